@@ -1,0 +1,1 @@
+src/napari_mltl2p/napari.yaml

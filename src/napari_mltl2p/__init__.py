@@ -1,0 +1,1 @@
+"""Denoising and destriping of hyperspectral cubes with MLTL2p."""

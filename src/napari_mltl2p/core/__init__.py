@@ -1,0 +1,1 @@
+"""The method: settings, estimation and the two-phase solver."""

@@ -1,0 +1,2 @@
+name: napari-mltl2p
+display_name: MLTL2p
