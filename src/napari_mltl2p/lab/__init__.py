@@ -1,0 +1,19 @@
+"""Experiments: simulated noise, quality figures, the sample cube and parameter sweeps."""
+
+from .blind import blind_score
+from .metrics import band_psnr, mpsnr, score
+from .noise import CASES, Noise
+from .sample import indian_pines
+from .simulation import Simulation, simulate
+
+__all__ = [
+    "CASES",
+    "Noise",
+    "Simulation",
+    "band_psnr",
+    "blind_score",
+    "indian_pines",
+    "mpsnr",
+    "score",
+    "simulate",
+]
