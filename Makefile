@@ -1,0 +1,30 @@
+# `make run` and `make test` set up all that they need. PYTHON picks the interpreter (3.11+).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test check system
+
+run: $(VENV)/.installed
+	@sh scripts/system-packages.sh window
+	$(BIN)/python -m napari_mltl2p.plugin.app
+
+test: check
+	$(BIN)/pytest
+
+check: $(VENV)/.installed system
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/npe2 validate --imports src/napari_mltl2p/napari.yaml
+
+system:
+	@sh scripts/system-packages.sh tests
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --editable ".[test]"
+	touch $@
+
+$(BIN)/pip:
+	@PYTHON=$(PYTHON) sh scripts/system-packages.sh python
+	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,172 @@
+"""A hyperspectral cube and all that travels with it."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .georeference import Georeference
+from .record import make_record
+from .window import cropped
+
+AXES = ("rows", "columns", "bands")
+# The fields that hold one value a band, and the type of that value.
+PER_BAND: dict[str, type] = {
+    "wavelengths": float,
+    "fwhm": float,
+    "good_bands": bool,
+    "band_names": str,
+    "scale": float,
+    "offset": float,
+}
+NANOMETRES_IN = {"nm": 1.0, "µm": 1e3, "mm": 1e6, "m": 1e9}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cube:
+    """Stored values of shape (rows, columns, bands), with their metadata.
+
+    Attributes
+    ----------
+    data : array, or a lazy array-like
+        The values as stored: neither `scale` nor `nodata` is applied.
+    wavelengths, fwhm : array of one float a band, or None
+    wavelength_units : str or None
+        ``"nm"``, ``"µm"``, or what the file says.
+    nodata : float or None
+        The stored value that marks a missing one.
+    scale, offset : array of one float a band, or None
+        The physical value is ``data * scale + offset``.
+    good_bands : array of one bool a band, or None
+        ENVI's ``bbl``.
+    band_names : array of one str a band, or None
+    default_bands : tuple of int, or None
+        The bands to show first, counted from 0.
+    georeference : Georeference or None
+    description : str
+    header : dict
+        Other ENVI header fields, which are written back as they were.
+    record : dict or None
+        The version and settings that made this cube.
+    source, source_dtype, origin
+        The file first read, its type, and this cube's first (row, column, band) in it.
+
+    Examples
+    --------
+    >>> cube = Cube(np.zeros((4, 5, 3)), wavelengths=[450, 550, 650])
+    >>> cube.crop(bands=slice(1, 3)).wavelengths
+    array([550., 650.])
+    """
+
+    data: Any
+    wavelengths: Any = None
+    _: dataclasses.KW_ONLY
+    wavelength_units: str | None = None
+    fwhm: Any = None
+    nodata: float | None = None
+    scale: Any = None
+    offset: Any = None
+    good_bands: Any = None
+    band_names: Any = None
+    default_bands: tuple[int, ...] | None = None
+    georeference: Georeference | None = None
+    description: str = ""
+    header: dict[str, str] = field(default_factory=dict)
+    record: dict[str, Any] | None = None
+    source: str = ""
+    source_dtype: str | None = None
+    origin: tuple[int, ...] = (0, 0, 0)
+
+    def __post_init__(self) -> None:
+        if not hasattr(self.data, "shape"):
+            object.__setattr__(self, "data", np.asarray(self.data))
+        shape, dtype = tuple(self.data.shape), np.dtype(self.data.dtype)
+        if len(shape) != 3 or 0 in shape:
+            raise ValueError(f"The data have shape {shape}; a cube is (rows, columns, bands).")
+        if dtype.kind not in "biuf":
+            kind = "complex" if dtype.kind == "c" else dtype
+            raise ValueError(f"The data hold {kind} values; a cube needs real numbers.")
+        for name, item in PER_BAND.items():
+            if (given := getattr(self, name)) is None:
+                continue
+            values: np.ndarray = np.array(given, item)
+            if name in ("scale", "offset") and values.size == 1:
+                values = np.full(shape[2], values.item())
+            if values.shape != shape[2:]:
+                raise ValueError(f"There are {values.size} {name} for {shape[2]} bands.")
+            object.__setattr__(self, name, values)
+
+    def __repr__(self) -> str:
+        return f"<Cube of {' × '.join(map(str, self.data.shape))} {self.data.dtype}>"
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """Every field but `data`, so that ``Cube(data, **metadata)`` is this cube again."""
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)[1:]}
+
+    @property
+    def nanometres(self) -> np.ndarray | None:
+        """The wavelengths in nm; None if there are none, or if they are not lengths."""
+        if self.wavelengths is None:
+            return None
+        units = self.wavelength_units or ("µm" if self.wavelengths.max() < 30 else "nm")
+        return self.wavelengths * NANOMETRES_IN[units] if units in NANOMETRES_IN else None
+
+    def crop(
+        self, rows: slice | None = None, columns: slice | None = None, bands: slice | None = None
+    ) -> "Cube":
+        """A part of the cube, with its map position and its bands' metadata. Nothing is copied."""
+        spans = map(_span, (rows, columns, bands), self.data.shape, AXES)
+        rows, columns, bands = slices = tuple(spans)
+        changes = {
+            name: values[bands] for name in PER_BAND if (values := getattr(self, name)) is not None
+        }
+        shown = self.default_bands or ()
+        kept = shown and all(bands.start <= band < bands.stop for band in shown)
+        return dataclasses.replace(
+            self,
+            data=cropped(self.data, slices),
+            default_bands=tuple(band - bands.start for band in shown) if kept else None,
+            georeference=self.georeference and self.georeference.shifted(rows.start, columns.start),
+            header=self.header
+            if bands == slice(0, self.data.shape[2])
+            else self._bandless_header(),
+            origin=tuple(at + part.start for at, part in zip(self.origin, slices, strict=True)),
+            **changes,
+        )
+
+    def with_data(self, data: Any, settings: Any = None, part: str = "L") -> "Cube":
+        """A result made from this cube: the same pixels, bands and metadata with new values.
+
+        Parameters
+        ----------
+        data : array of this cube's shape
+        settings : Settings, optional
+            Recorded in any file that the result is written to.
+        part : {"L", "S", "residual"}
+            S and the residual are differences, to which `offset` does not apply.
+        """
+        if tuple(data.shape) != tuple(self.data.shape):
+            raise ValueError(f"The result has shape {data.shape}, the cube {self.data.shape}.")
+        changes: dict[str, Any] = {"source_dtype": self.source_dtype or self.data.dtype.name}
+        if part.lower() in ("s", "residual"):
+            # In a difference, 0 means that nothing was removed.
+            changes |= {"offset": None, "nodata": self.nodata or None}
+        about = {"part": part, "source": self.source, "origin": list(self.origin)}
+        record = None if settings is None else make_record(settings.values()) | about
+        return dataclasses.replace(self, data=data, record=record, **changes)
+
+    def _bandless_header(self) -> dict[str, str]:
+        """The other header fields, without lists that seem to hold one value a band."""
+        commas = self.data.shape[2] - 1
+        return {key: text for key, text in self.header.items() if text.count(",") != commas}
+
+
+def _span(part: slice | None, size: int, name: str) -> slice:
+    part = part or slice(None)
+    start, stop, step = part.indices(size)
+    if step != 1 or start >= stop or (part.stop or 0) > size:
+        asked = f"{part.start or 0}:{size if part.stop is None else part.stop}"
+        raise ValueError(f"Cannot take {name} {asked}; choose an unbroken run within 0:{size}.")
+    return slice(start, stop)
