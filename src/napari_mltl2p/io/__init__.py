@@ -1,5 +1,7 @@
 """Cubes in files: one module a format."""
 
 from .cube import Cube
+from .reading import read_cube
+from .writing import write_cube
 
-__all__ = ["Cube"]
+__all__ = ["Cube", "read_cube", "write_cube"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .georeference import Georeference
 from .record import make_record
+from .text import shape_text
 from .window import cropped
 
 AXES = ("rows", "columns", "bands")
@@ -98,7 +99,7 @@ class Cube:
             object.__setattr__(self, name, values)
 
     def __repr__(self) -> str:
-        return f"<Cube of {' × '.join(map(str, self.data.shape))} {self.data.dtype}>"
+        return f"<Cube of {shape_text(self.data.shape)} {self.data.dtype}>"
 
     @property
     def metadata(self) -> dict[str, Any]:
@@ -161,6 +162,17 @@ class Cube:
         """The other header fields, without lists that seem to hold one value a band."""
         commas = self.data.shape[2] - 1
         return {key: text for key, text in self.header.items() if text.count(",") != commas}
+
+
+def fitted(metadata: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
+    """Kept metadata, less what no longer fits if another tool has since cut the data."""
+    known = dict(metadata)
+    earlier = tuple(known.pop("shape", shape))
+    if earlier[:2] != tuple(shape[:2]):
+        known["georeference"] = None
+    if earlier[2] != shape[2]:
+        known |= dict.fromkeys([*PER_BAND, "default_bands"]) | {"header": {}}
+    return known
 
 
 def _span(part: slice | None, size: int, name: str) -> slice:

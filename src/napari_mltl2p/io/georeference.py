@@ -29,7 +29,7 @@ class Georeference:
     rpc: dict[str, str] = field(default_factory=dict)
     envi: dict[str, str] = field(default_factory=dict)
 
-    def shifted(self, rows: int, columns: int) -> "Georeference":
+    def shifted(self, rows: float, columns: float) -> "Georeference":
         """The position of a crop whose first pixel is at (`rows`, `columns`)."""
         transform = self.transform
         if transform:

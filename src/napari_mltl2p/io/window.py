@@ -67,7 +67,8 @@ class Window:
             forward[axis] = forward[axis][:1]
         key = tuple(slice(s[0], s[-1] + 1, s.step if s.step > 1 else None) for s in forward)
         values = np.asarray(self.source[key]).astype(self.dtype, copy=False)
-        values = np.flip(values, [axis for axis, s in enumerate(self.ranges) if s.step < 0])
+        if backward := [axis for axis, span in enumerate(self.ranges) if span.step < 0]:
+            values = np.flip(values, backward)
         return values.transpose(*self.axes, *fixed).reshape(self.shape)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
-from ..io.cube import PER_BAND, Cube
+from ..io.cube import Cube, fitted
 from ..io.window import transposed
 
 KEY = "mltl2p"
@@ -54,14 +54,7 @@ def cube_from(data: Any, name: str, metadata: dict[str, Any]) -> Cube:
             f"'{name}' is {len(data.shape)}-D. Choose a 3-D layer of (bands, rows, columns)."
         )
     values = transposed(data, (1, 2, 0))
-    known = dict(metadata.get(KEY, {}))
-    # Another plugin may have cut the data and copied the metadata: drop what no longer fits.
-    shape = tuple(known.pop("shape", values.shape))
-    if shape[:2] != tuple(values.shape[:2]):
-        known["georeference"] = None
-    if shape[2] != values.shape[2]:
-        known |= dict.fromkeys([*PER_BAND, "default_bands"]) | {"header": {}}
-    return Cube(values, **known)
+    return Cube(values, **fitted(metadata.get(KEY, {}), values.shape))
 
 
 def contrast_limits(cube: Cube) -> tuple[float, float]:

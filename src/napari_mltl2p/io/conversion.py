@@ -1,0 +1,91 @@
+"""A cube's values in the type that they are saved in, a block of rows at a time."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .cube import Cube
+from .window import row_blocks
+
+TYPES = ("float32", "float64", *(f"{u}int{bits}" for bits in (8, 16, 32, 64) for u in ("u", "")))
+WIDER = {"bool": "uint8", "float16": "float32"}
+
+
+def saved_type(cube: Cube, dtype: Any) -> np.dtype:
+    """The type meant by `dtype`, which may be ``"source"``."""
+    if isinstance(dtype, str) and dtype == "source":
+        dtype = cube.source_dtype or cube.data.dtype
+    try:
+        name = np.dtype(dtype).name
+    except TypeError:
+        name = str(dtype)
+    if WIDER.get(name, name) not in TYPES:
+        raise ValueError(f"Cannot save as {name}; choose source, {', '.join(TYPES)}.")
+    return np.dtype(WIDER.get(name, name))
+
+
+class Conversion:
+    """Iterate for the blocks. `saved` describes them, and `clipped` counts what did not fit."""
+
+    def __init__(
+        self, cube: Cube, dtype: np.dtype, progress: Callable[[int, int], None] | None = None
+    ) -> None:
+        self.cube, self.dtype, self.progress = cube, dtype, progress
+        self.clipped = 0
+        limits: Any = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+        self.low, self.high = limits.min, limits.max
+        blank = np.broadcast_to(dtype.type(0), cube.data.shape)
+        self.saved = dataclasses.replace(cube, data=blank, nodata=self._saved_nodata())
+
+    def __iter__(self) -> Iterator[tuple[slice, np.ndarray]]:
+        for rows in row_blocks(self.saved.data):
+            yield rows, self._converted(np.asarray(self.cube.data[rows, :, :]))
+            if self.progress:
+                self.progress(rows.stop, self.cube.data.shape[0])
+
+    def _saved_nodata(self) -> float | None:
+        nodata = self.cube.nodata
+        if nodata is None:
+            return None
+        if self.dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                value = float(self.dtype.type(nodata))
+            return value if math.isfinite(value) or value == nodata else math.nan
+        return nodata if self.low <= nodata <= self.high and nodata % 1 == 0 else None
+
+    def _converted(self, block: np.ndarray) -> np.ndarray:
+        if block.dtype == self.dtype:
+            return block
+        nodata, marker = self.cube.nodata, self.saved.nodata
+        with np.errstate(over="ignore"):
+            missing = np.zeros(block.shape, bool) if nodata is None else block == float(nodata)
+            if self.dtype.kind == "f":
+                values = block.astype(self.dtype)
+                beyond = np.isinf(values) & np.isfinite(block) & ~missing
+                values[beyond] = np.copysign(self.high, values[beyond])
+                self.clipped += int(beyond.sum())
+            else:
+                missing |= ~np.isfinite(block)
+                values = self._whole(block, missing)
+        if missing.any():
+            if marker is None:
+                raise ValueError(
+                    f"The cube has missing values, and no no-data value that {self.dtype} can "
+                    "hold. Save it as float32."
+                )
+            values[missing] = marker
+        return values
+
+    def _whole(self, block: np.ndarray, missing: np.ndarray) -> np.ndarray:
+        rounded = np.where(missing, 0, np.rint(block) if block.dtype.kind == "f" else block)
+        # `high` itself may have no exact float, but high + 1 is a power of two.
+        below, above = rounded < self.low, rounded >= self.high + 1
+        values = np.where(below | above, 0, rounded).astype(self.dtype)
+        values[below], values[above] = self.low, self.high
+        self.clipped += int(below.sum() + above.sum())
+        if (marker := self.saved.nodata) is not None:  # a measured value must not become no-data
+            values[values == marker] = int(marker) + (1 if marker < self.high else -1)
+        return values

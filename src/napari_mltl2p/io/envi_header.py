@@ -1,0 +1,99 @@
+"""The syntax of an ENVI header: fields, lists and text.
+
+ENVI has no escapes. Characters that would end a value are written as numeric references, such as
+``&#125;`` for a closing brace, which other programs show as they are.
+"""
+
+import re
+from collections.abc import Iterable
+
+ITEMS_IN_A_LINE = 8
+# Two different answers to any of these would make the data mean different things.
+LAYOUT = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
+_SEPARATORS = r"\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff"
+
+
+def parse_header(text: str) -> dict[str, str]:
+    """Fields by lower-case name. Values keep their braces; empty ones are left out."""
+    lines = [line for line in text.split("\n") if line.strip()]
+    fields: dict[str, str] = {}
+    at = 0
+    while at < len(lines):
+        name, equals, value = (part.strip() for part in lines[at].partition("="))
+        at += 1
+        if not equals or name.startswith((";", "#")):
+            continue
+        name = " ".join(name.lower().split())
+        if not value and at < len(lines) and lines[at].lstrip().startswith("{"):
+            value, at = lines[at].strip(), at + 1
+        if value.startswith("{"):
+            value, at = _to_closing_brace(name, value, lines, at)
+        if name in LAYOUT:
+            value = unbraced(re.split("[;#]", value)[0]).strip("\"', ").lower()
+            if value and fields.get(name, value) != value:
+                raise ValueError(f"'{name}' is given as both {fields[name]} and {value}")
+        if unbraced(value):
+            fields[name] = value
+    return fields
+
+
+def _to_closing_brace(name: str, value: str, lines: list[str], at: int) -> tuple[str, int]:
+    parts = [value]
+    depth = value.count("{") - value.count("}")
+    while depth > 0 and at < len(lines):
+        # Free text may open a brace that it never closes; then its last line ends the value.
+        if parts[-1].endswith("}") and re.match(r"[a-z ]+=", lines[at]):
+            break
+        line, at = lines[at].strip(), at + 1
+        if not line.startswith(";") or "}" in line:
+            parts.append(line)
+            depth += line.count("{") - line.count("}")
+    value = "\n".join(parts)
+    if "}" not in value:
+        raise ValueError(f"the brace that opens '{name}' is never closed")
+    return value[: value.rindex("}") + 1], at
+
+
+def unbraced(value: str) -> str:
+    """A value without the braces around it."""
+    value = value.strip()
+    return value[1:-1].strip() if value.startswith("{") and value.endswith("}") else value
+
+
+def items(value: str) -> list[str]:
+    """The items of a list; stray commas make none."""
+    return [item for part in unbraced(value).split(",") if (item := part.strip())]
+
+
+def numbers(value: str) -> list[float]:
+    """The numbers of a list, whether commas or blanks part them."""
+    text = re.sub(r";[^\n]*", "", unbraced(value)).replace("−", "-")
+    return [float(item) for item in re.split(r"[,\s]+", text) if item]
+
+
+def escape(text: str, also: str = "") -> str:
+    """`text` as one line that cannot end a value, nor pass for a comment."""
+    pattern = rf"[{{}}{_SEPARATORS}{also}]|&(?=#)|\A[;\s]|\s\Z"
+    return re.sub(pattern, lambda match: f"&#{ord(match[0])};", text)
+
+
+def unescape(text: str) -> str:
+    """Undo `escape`."""
+    return re.sub(r"&#(\d{1,5});", lambda match: chr(int(match[1])), text)
+
+
+def format_list(values: Iterable[object]) -> str:
+    """A list on short lines, since GDAL stops reading at a very long one."""
+    texts = [escape(str(value), also=",") or "&#32;" for value in values]
+    lines = (texts[at : at + ITEMS_IN_A_LINE] for at in range(0, len(texts), ITEMS_IN_A_LINE))
+    return "{" + ",\n ".join(", ".join(line) for line in lines) + "}"
+
+
+def format_header(fields: dict[str, str]) -> str:
+    """The text of a header. A value that would not read back as one is escaped."""
+    lines = ["ENVI"]
+    for name, value in fields.items():
+        name = " ".join(re.sub(rf"[={{}};#{_SEPARATORS}]", " ", name).split())
+        whole = re.fullmatch(rf"\{{[^{{}}\r]*\}}|[^{{}}{_SEPARATORS}]*", value)
+        lines.append(f"{name} = {value if whole else '{' + escape(unbraced(value)) + '}'}")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,41 @@
+"""Errors that name the file and the cause."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class FileError(ValueError):
+    """A file cannot be used as asked. The message starts with its name."""
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Turn whatever a parser raises on a bad file into a FileError."""
+    try:
+        yield
+    except (FileError, MemoryError, FileNotFoundError, PermissionError):
+        raise
+    except Exception as error:
+        raise FileError(
+            f"{path} cannot be read ({str(error) or type(error).__name__}). "
+            "It may be damaged or cut short: copy or export it again."
+        ) from error
+
+
+def require_size(path: Path, expected: int, according_to: str = "its header") -> None:
+    """Refuse a file that is shorter than it should be."""
+    if (actual := path.stat().st_size) < expected:
+        raise FileError(
+            f"{path} is truncated: {according_to} calls for {expected} bytes, "
+            f"but it holds {actual}. Copy it again, or correct the header."
+        )
+
+
+def explain(error: BaseException) -> str:
+    """An error as a line for the user, without Python's trimmings."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else error.strerror
+    if isinstance(error, ValueError | OSError | MemoryError):
+        return str(error) or "There is not enough memory."
+    return f"Unexpected {type(error).__name__}: {error}"

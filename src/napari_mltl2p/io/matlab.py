@@ -1,0 +1,168 @@
+"""MATLAB: version 5 (also saved as -v6 and -v7), and version 7.3, which is HDF5."""
+
+import dataclasses
+import math
+import struct
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.io
+
+from . import stored
+from .candidate import Candidate, Certainty
+from .cube import Cube
+from .errors import FileError, require_size
+from .hdf5 import DatasetSource
+from .sources import Blocks, WholeSource
+from .variables import Variable, candidate, find_among, named, nearest_first
+from .window import Window, row_blocks
+
+CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {
+    f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
+HEADER_BYTES = 128
+V5_LIMIT = 2**31 - 2**10
+V73_HEADER = b"MATLAB 7.3 MAT-file, Created by: napari-mltl2p, HDF5 schema 1.00 .".ljust(116)
+LARGEST_CELL = 64
+SMALL = 2**12
+
+
+def find(path: Path) -> list[Candidate]:
+    """The cubes among the variables, in structs and cells too."""
+    if h5py.is_hdf5(path):
+        with h5py.File(path, "r") as file:
+            tops = [name for name in file if not name.startswith("#")]
+            variables = [v for name in tops for v in _v73_variables(path, name, file[name])]
+    else:
+        variables = list(_v5_variables(path))
+    # In MATLAB the bands come last unless the shape speaks against it.
+    found = [
+        dataclasses.replace(cube, certainty=Certainty.KNOWN)
+        if cube.certainty is Certainty.ASSUMED
+        else cube
+        for cube in find_among(variables)
+    ]
+    unfolded = [cube for variable in variables if (cube := _unfolded(path, variable, variables))]
+    return found + [dataclasses.replace(cube, minor=bool(found)) for cube in unfolded]
+
+
+def _v5_variables(path: Path) -> Iterator[Variable]:
+    _require_whole(path)
+    for name, shape, kind in scipy.io.whosmat(path):
+        if kind in CLASSES and math.prod(shape) > SMALL:
+            load = partial(_load_real, path, name)
+            yield Variable(name, WholeSource(path, shape, CLASSES[kind], load))
+        elif kind in (*CLASSES, "struct", "cell", "char"):
+            value = _load(path, name)
+            is_real = kind in CLASSES and value.dtype.kind != "c"
+            yield from _unpacked(name, value.astype(CLASSES[kind]) if is_real else value)
+
+
+def _require_whole(path: Path) -> None:
+    """Walk the top-level elements, each of which gives its own length."""
+    with path.open("rb") as file:
+        order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
+        while len(tag := file.read(8)) == 8:
+            require_size(path, file.seek(struct.unpack(order + "II", tag)[1], 1), "a variable")
+
+
+def _load(path: Path, name: str) -> np.ndarray:
+    return scipy.io.loadmat(path, variable_names=[name], appendmat=False)[name]
+
+
+def _load_real(path: Path, name: str) -> np.ndarray:
+    if (values := _load(path, name)).dtype.kind == "c":  # not known until it is read
+        raise FileError(f"{path}: {name} holds complex values; a cube needs real numbers.")
+    return values
+
+
+def _unpacked(name: str, value: Any) -> Iterator[Variable]:
+    if not isinstance(value, np.ndarray):
+        return
+    if not value.dtype.hasobject:
+        yield Variable(name, value)
+    elif value.size <= LARGEST_CELL:
+        for index, item in enumerate(value.ravel("F")):
+            inner = f"{name}/{index + 1}" if value.size > 1 else name
+            for field in value.dtype.names or ():
+                yield from _unpacked(f"{inner}/{field}", item[field])
+            yield from _unpacked(inner, item)
+
+
+def _v73_variables(path: Path, name: str, node: Any) -> Iterator[Variable]:
+    kind = np.asarray(node.attrs.get("MATLAB_class", b""), "S").item().decode()
+    if "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs:
+        return
+    if isinstance(node, h5py.Group):
+        for field in node:
+            yield from _v73_variables(path, f"{name}/{field}", node[field])
+    elif h5py.check_ref_dtype(node.dtype):
+        for index, item in enumerate(np.ravel(node) if node.size <= LARGEST_CELL else ()):
+            yield from _v73_variables(path, f"{name}/{index + 1}", node.file[item])
+    elif kind == "char":
+        text = np.asarray(node, "<u2").tobytes().decode("utf-16-le", "replace")
+        yield Variable(name, np.array(text))
+    elif kind in CLASSES or not kind:
+        yield Variable(name, Window(DatasetSource(path, node), range(node.ndim)[::-1]))
+
+
+def _unfolded(path: Path, matrix: Variable, variables: list[Variable]) -> Candidate | None:
+    """A matrix of bands × pixels, or of pixels × bands, whose image size is given beside it."""
+    shape = matrix.array.shape
+    if len(shape) != 2 or min(shape) < 2 or matrix.array.dtype.kind not in "iufc":
+        return None
+    near = nearest_first(variables, matrix)
+    rows, columns = (
+        next((int(v.numbers()[0]) for v in named(near, names) if v.numbers().size == 1), 0)
+        for names in ("n?(rows?|lines?)|nl|nr|height", "n?(col(umn)?s?|samples)|nc|width")
+    )
+    if min(rows, columns) < 1 or rows * columns not in shape:
+        return None
+    pixels_first = Window(matrix.array, (1, 0) if shape[1] == rows * columns else (0, 1))
+    folded = (rows, columns, pixels_first.shape[1])
+    source = WholeSource(path, folded, pixels_first.dtype, partial(_fold, pixels_first, folded))
+    return candidate(Variable(matrix.name, Window(source)), variables, "rcb")
+
+
+def _fold(matrix: Window, shape: tuple[int, ...]) -> np.ndarray:
+    return np.asarray(matrix).reshape(shape, order="F")  # MATLAB counts pixels down the columns
+
+
+def write(path: Path, cube: Cube, blocks: Blocks, memory: int) -> None:
+    """Write version 5, which is built in memory twice over; or 7.3, where that is too large."""
+    variables = stored.plain_values(cube) | {stored.NAME: stored.to_json(cube)}
+    if math.prod(cube.data.shape) * cube.data.dtype.itemsize > min(V5_LIMIT, memory // 3):
+        _write_v73(path, cube, blocks, variables)
+        return
+    data = np.empty(cube.data.shape, cube.data.dtype, order="F")
+    for rows, block in blocks:
+        data[rows] = block
+    with path.open("wb") as file:
+        scipy.io.savemat(file, {"data": data} | variables)
+
+
+def _write_v73(path: Path, cube: Cube, blocks: Blocks, variables: dict[str, Any]) -> None:
+    with path.open("w+b") as raw:
+        with h5py.File(raw, "w", userblock_size=512) as file:
+            for name, value in variables.items():
+                if isinstance(value, str):
+                    file[name] = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
+                    file[name].attrs["MATLAB_int_decode"] = np.int32(2)
+                else:
+                    file[name] = value.reshape(-1, 1)
+                kind = "char" if isinstance(value, str) else "double"
+                file[name].attrs["MATLAB_class"] = np.bytes_(kind)
+            chunks = (1, cube.data.shape[1], next(row_blocks(cube.data)).stop)
+            data = file.create_dataset(
+                "data", cube.data.shape[::-1], cube.data.dtype, chunks=chunks
+            )
+            kind = next(kind for kind, dtype in CLASSES.items() if cube.data.dtype == dtype)
+            data.attrs["MATLAB_class"] = np.bytes_(kind)
+            for rows, block in blocks:
+                data[:, :, rows] = block.T
+        raw.seek(0)
+        raw.write(V73_HEADER + bytes(8) + b"\x00\x02IM")

@@ -1,0 +1,68 @@
+"""Text as people and their tools write it: encodings, units, sizes and band names."""
+
+import codecs
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+_UNITS = {
+    "nm": r"nm|nanomet(?:er|re)s?",
+    "µm": r"[uµμ]m|microns?|micromet(?:er|re)s?",
+    "mm": r"mm|millimet(?:er|re)s?",
+    "m": r"m|met(?:er|re)s?",
+}
+UNIT_NAMES = {"nm": "Nanometers", "µm": "Micrometers", "mm": "Millimeters", "m": "Meters"}
+_NUMBER = r"(\d+(?:\.\d+)?)"
+_WITH_UNIT = re.compile(rf"{_NUMBER}[ _]*({_UNITS['nm']}|{_UNITS['µm']})(?![a-z])", re.IGNORECASE)
+
+
+def decode(raw: bytes) -> str:
+    """Text from UTF-8, UTF-16 or UTF-32, marked or not, or else from Latin-1; lines end in LF."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = raw.decode("utf-32", "replace")
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = raw.decode("utf-16", "replace")
+    elif 0 in raw[:2]:
+        text = raw.decode("utf-16-le" if raw[0] else "utf-16-be", "replace")
+    else:
+        raw = raw.removeprefix(codecs.BOM_UTF8)
+        try:
+            text = raw.decode("utf-8")
+        except UnicodeDecodeError:
+            text = raw.decode("cp1252", "replace")  # Latin-1, as Windows writes it
+    return re.sub(r"\r+\n|\r", "\n", text).strip("\ufeff\0\x1a")
+
+
+def units_of(name: str | None) -> str | None:
+    """The symbol of a wavelength unit, however it is spelled."""
+    name = (name or "").strip()
+    known = (symbol for symbol, form in _UNITS.items() if re.fullmatch(form, name, re.IGNORECASE))
+    return None if name.lower() in ("", "unknown", "<unspecified>") else next(known, name)
+
+
+def wavelengths_in(names: Sequence[str]) -> tuple[np.ndarray | None, str | None]:
+    """The wavelengths and unit that band names spell out, as in ``band 1 (418.2 Nanometers)``."""
+    found = [match for name in names if (match := _WITH_UNIT.search(name))]
+    if len(found) == len(names) and len(units := {units_of(match[2]) for match in found}) == 1:
+        return np.array([float(match[1]) for match in found]), units.pop()
+    bare = [match for name in names if (match := re.fullmatch(rf"{_NUMBER}(\s*\(.*\))?", name))]
+    values = np.array([float(match[1]) for match in bare])
+    if len(bare) == len(names) > 1 and (np.diff(values) != 1).any():
+        is_band_number = (values % 1 == 0).all() and values.min() < 300
+        return (None if is_band_number else values), None
+    return None, None
+
+
+def size_text(size: float) -> str:
+    """A number of bytes for people to read."""
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} TB"
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    """A shape for people to read."""
+    return " × ".join(map(str, shape))

@@ -1,0 +1,94 @@
+"""Settings in files: small versioned JSON, or the record inside a result."""
+
+import difflib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .core.parameters import Group
+from .core.settings import Settings
+from .io.atomic import replacing
+from .io.errors import FileError
+from .io.reading import read_cube
+from .io.record import FORMAT, VERSION, make_record
+from .io.text import decode
+
+G = TypeVar("G", bound=Group)
+
+
+def save_settings(
+    path: str | os.PathLike[str], settings: Settings, *, overwrite: bool = False
+) -> None:
+    """Write every value of `settings`, so that no later change of a default alters the file."""
+    with replacing(Path(path).expanduser(), overwrite=overwrite) as draft:
+        draft.write_text(settings_text(settings), "utf-8")
+
+
+def settings_text(settings: Settings) -> str:
+    """What a settings file holds."""
+    return json.dumps(make_record(settings.values()), indent=2) + "\n"
+
+
+def load_settings(path: str | os.PathLike[str]) -> Settings:
+    """Read a settings file, or the settings that made a saved result."""
+    path = Path(path).expanduser()
+    record = _parse(path) if _is_json(path) else read_cube(path, lazy=True).record
+    try:
+        return _settings_in(record)
+    except ValueError as error:
+        raise FileError(f"{path}: {error}") from None
+
+
+def changed(group: G, changes: Mapping[str, Any]) -> G:
+    """`group.changed`, with a suggestion for a misspelt name."""
+    known = group.values()
+    for name in changes.keys() - known.keys():
+        if close := difflib.get_close_matches(name, known, 1):
+            raise ValueError(f"There is no setting {name!r}. Did you mean {close[0]!r}?")
+    return group.changed(changes)
+
+
+def _is_json(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = decode(file.read(64)).lstrip()
+    return path.suffix.lower() == ".json" or (start[:1] == "{" and start[1:].lstrip()[:1] == '"')
+
+
+def _parse(path: Path) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        names = [name for name, _ in pairs]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise FileError(f"{path}: {repeated[0]!r} is given twice. Keep one.")
+        return dict(pairs)
+
+    try:
+        return json.loads(decode(path.read_bytes()), object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise FileError(
+            f"{path} is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}."
+        ) from None
+
+
+def _settings_in(record: Any) -> Settings:
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise ValueError(
+            "It holds no settings. Give a file from Save settings or `mltl2p settings`, "
+            "or a restored cube."
+        )
+    if record.get("part") == "noisy":
+        raise ValueError("It records simulated noise, not a restoration.")
+    version, values = record.get("version"), record.get("settings")
+    if version not in range(1, VERSION + 1):
+        raise ValueError(
+            f"Its version is {version!r}, and this release reads up to {VERSION}. "
+            "Upgrade napari-mltl2p."
+        )
+    if not isinstance(values, dict):
+        raise ValueError("'settings' must list names and their values.")
+    # Editors and other languages may write 3 as 3.0.
+    whole = {k: int(v) for k, v in values.items() if isinstance(v, float) and v.is_integer()}
+    return changed(Settings(), values | whole)
