@@ -112,6 +112,15 @@ class Phase(Group):
     local_scale: BlockScale = BlockScale(enabled=False)
     nonlocal_scale: NonlocalScale = NonlocalScale(enabled=False)
 
+    def scales(self) -> dict[str, BlockScale | NonlocalScale]:
+        """The scales that are switched on, by name."""
+        every: dict[str, BlockScale | NonlocalScale] = {
+            "global": self.global_scale,
+            "local": self.local_scale,
+            "nonlocal": self.nonlocal_scale,
+        }
+        return {name: scale for name, scale in every.items() if scale.enabled}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Extensions(Group):
@@ -133,8 +142,15 @@ class Extensions(Group):
         True, "Rare spectra", "Keep coherent features that lie outside the subspace."
     )
     hard_threshold: bool = parameter(
-        True, "Hard threshold", "An ℓ0 penalty on mean-free cores, in place of ℓ1."
+        True, "Hard threshold", "An ℓ0 penalty on the cores, in place of ℓ1."
     )
+    restart: bool = parameter(
+        True, "Restart", "Start phase 2 from D − S, so that it can regain what phase 1 smoothed."
+    )
+
+    def need_statistics(self) -> bool:
+        """Whether any extension that is on relies on the noise levels and the subspace."""
+        return any(on for name, on in self.values().items() if name != "restart")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -184,8 +200,10 @@ class Settings(Group):
     )
     extensions: Extensions = Extensions()
     preprocessing: Preprocessing = Preprocessing()
-    phase1: Phase = Phase(iterations=2, local_scale=BlockScale(delta=4.0, rows=8, columns=8))
-    phase2: Phase = Phase(iterations=3, nonlocal_scale=NonlocalScale(delta=10.0))
+    phase1: Phase = Phase(
+        iterations=1, threshold=2.7, local_scale=BlockScale(delta=1.0, rows=8, columns=8)
+    )
+    phase2: Phase = Phase(iterations=2, nonlocal_scale=NonlocalScale(delta=20.0))
 
     @staticmethod
     def preset(name: str) -> "Settings":

@@ -1,0 +1,48 @@
+"""Array types and small helpers that the whole method shares."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Window = tuple[slice, slice]  # rows and columns, each with its start and stop
+
+
+class Sliceable(Protocol):
+    """A (rows, columns, bands) cube that need not be in memory: ndarray, memmap, dask, a file."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+def energy(values: Array) -> float:
+    """The squared Frobenius norm, summed in float64 across the last axis's partial sums."""
+    return float(np.einsum("...i,...i->...", values, values).sum(dtype=np.float64))
+
+
+def length(span: slice) -> int:
+    return int(span.stop - span.start)
+
+
+def widened(span: slice, margin: int, size: int) -> slice:
+    return slice(max(span.start - margin, 0), min(span.stop + margin, size))
+
+
+def relative(span: slice, outer: slice) -> slice:
+    """Where `span` lies in an array that covers `outer`."""
+    return slice(span.start - outer.start, span.stop - outer.start)
+
+
+def spans(size: int, most: int, start: int = 0) -> list[slice]:
+    """Split `size` items into the fewest near-equal runs of at most `most`."""
+    count = -(-size // max(most, 1))
+    return [slice(start + size * i // count, start + size * (i + 1) // count) for i in range(count)]
+
+
+def row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
+    """Runs of rows that stay in the cache, yet are tall enough to show spatial structure."""
+    return spans(shape[0], max(16, 2**18 // (shape[1] * shape[2])), start)

@@ -1,0 +1,238 @@
+"""Everything that is estimated from the whole cube, and then held fixed during a run."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from .arrays import Array, Sliceable, Window
+from .direction import find_fibres, sample
+from .fibres import Fibres
+from .noise import Subspace, denoised_basis, signal_rank, spectrum, subspace
+from .offsets import fit_offsets
+from .outliers import Screen
+from .parallel import Mapper
+from .settings import Phase, Settings
+from .source import Scan, scan
+from .stripe_term import REFERENCE_LENGTH, gamma_for_excess
+from .survey import Survey, gram, is_hole, survey
+
+SHORTEST_SIDE = 8
+STRIPED = 4.0  # a fibre counts as striped from this many standard errors of its mean
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What was found in a cube. Arrays with one entry for each input band say so."""
+
+    survey: Survey
+    unit: Array | None  # each band's 0–1 range, where the solver works on that scale
+    offsets: Array  # (fibres, working bands), in σ
+    mean: Array  # of the destriped cube, in σ
+    directions: Subspace  # every spectral direction, strongest first
+    found_rank: int
+    rank: int
+    sensitivity: float
+
+    @property
+    def fibres(self) -> Fibres:
+        return self.survey.fibres
+
+    @property
+    def angle(self) -> float:
+        return self.fibres.angle
+
+    @property
+    def sigma(self) -> float:
+        """The noise level in the solver's units."""
+        return 1.0 if self.unit is None else float(np.median(self.survey.noise / self.unit))
+
+    @property
+    def noise(self) -> Array:
+        """σ of each input band in its own units; 0 for a band that passes through."""
+        return self._for_input_bands(self.survey.noise) * np.abs(self.survey.scan.twins.gain)
+
+    @property
+    def stripe_strength(self) -> Array:
+        """(fibres, input bands): the size of the offsets, in the input's units."""
+        return self._for_input_bands(np.abs(self.offsets)) * self.noise
+
+    @property
+    def dead(self) -> Array:
+        """(fibres, input bands): stuck, unresponsive or erratic."""
+        return self._for_input_bands(self._dead)
+
+    @property
+    def striped(self) -> Array:
+        """(fibres, input bands): with an offset that stands clear of the noise."""
+        return self._for_input_bands(self._striped)
+
+    @property
+    def faulty(self) -> Array:
+        """(fibres, working bands): where the estimates alone make S non-zero."""
+        return self._striped | (self._dead & self.survey.extensions.dead_lines)
+
+    @property
+    def _dead(self) -> Array:
+        found, fibres = self.survey, self.fibres
+        stuck = found.scan.stuck_rows if fibres.axis else found.scan.stuck_columns
+        return found.dead if fibres.slanted else found.dead | stuck
+
+    @property
+    def _striped(self) -> Array:
+        counts = self.survey.profiles.counts if self.survey.profiles else 0
+        return np.abs(self.offsets) * np.sqrt(counts) > STRIPED
+
+    @property
+    def striped_share(self) -> float:
+        return float(self.striped.mean())
+
+    @property
+    def dead_share(self) -> float:
+        return float(self.dead.mean())
+
+    @cached_property
+    def screen(self) -> Screen:
+        return replace(self.survey.screen, subspace=self.directions.first(self.rank))
+
+    def _for_input_bands(self, values: Array) -> Array:
+        of = self.survey.scan.twins.of
+        return values[..., of] * (of >= 0)
+
+    def stripes_in(self, values: Array, labels: Array, bands: Array | slice = slice(None)) -> Array:
+        """The part of whitened values that is due to their fibres' gains and offsets."""
+        slope, intercept = self._stripe_model
+        stripes = intercept[:, bands].take(labels, axis=0)
+        if slope is not None:
+            stripes += slope[:, bands].take(labels, axis=0) * values
+        return stripes
+
+    @cached_property
+    def _stripe_model(self) -> tuple[Array | None, Array]:
+        slope = 1 - 1 / self.survey.gains
+        intercept = self.offsets - slope * self.survey.means
+        return (slope if slope.any() else None), intercept.astype(np.float32)
+
+    def destriped(self, window: Window) -> tuple[Array, Array]:
+        """Whitened values less stripes and mean (NaN for no-data), and where they are missing."""
+        values, unusable = self.survey.read(window)
+        labels = self.fibres.labels(*window)
+        values -= self.stripes_in(values, labels)
+        values -= self.mean.astype(np.float32)
+        return values, unusable | self.survey.dead[labels]
+
+    def tuned(self, settings: Settings) -> "Estimates":
+        """Follow a new rank or sensitivity, which needs no pass over the cube."""
+        rank = min(settings.rank or self.found_rank, len(self.mean))
+        if (rank, settings.sensitivity) == (self.rank, self.sensitivity):
+            return self
+        offsets = self.offsets
+        if settings.sensitivity != self.sensitivity:
+            offsets = _offsets(self.survey, settings.sensitivity)
+        return replace(self, offsets=offsets, rank=rank, sensitivity=settings.sensitivity)
+
+    def fill(self, settings: Settings) -> Settings:
+        """The same settings, with what they leave to the cube written out."""
+        changes: dict[str, Any] = {"angle": self.angle}
+        if settings.extensions.subspace:
+            changes["rank"] = settings.rank or self.rank
+        for name, phase in (("phase1", settings.phase1), ("phase2", settings.phase2)):
+            changes[f"{name}.gamma"] = phase.gamma or self._gamma(phase)
+        return settings.changed(changes)
+
+    def _gamma(self, phase: Phase) -> float:
+        """From the tail of a sound fibre's energy: χ², or wider if this cube's is."""
+        excess = max(6.0, 3 * self.survey.fibre_excess) * np.sqrt(2 * REFERENCE_LENGTH)
+        gamma = gamma_for_excess(excess, phase) * self.sigma ** (2 - phase.p)
+        return float(f"{np.clip(gamma, 1e-6, 1e6):.4g}")
+
+
+def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Mapper) -> Estimates:
+    """Stream over the cube a few times; only sums for each band and fibre are kept."""
+    extensions = settings.extensions
+    if extensions.need_statistics() and min(data.shape[:2]) < SHORTEST_SIDE:
+        raise ValueError(
+            f"The cube has {data.shape[0]} rows and {data.shape[1]} columns; telling stripes from "
+            f"the scene takes at least {SHORTEST_SIDE} of each. Use a larger crop, or the paper preset."
+        )
+    found = scan(data, nodata, settings.preprocessing.anscombe, run)
+    unit = None
+    if not extensions.whiten:
+        low, unit = _unit_range(found, run)
+        found = replace(found, centre=low)
+    surveyed = survey(found, find_fibres(found, settings.angle, run), extensions, unit, run)
+    signal = surveyed.screen.subspace
+    rank, mean = len(signal.variances), np.zeros(len(found.centre))
+    estimates = Estimates(surveyed, unit, _offsets(surveyed, 1.0), mean, signal, rank, rank, 1.0)
+    if extensions.need_statistics():
+        estimates = _with_final_subspace(estimates, run)
+    return estimates.tuned(settings)
+
+
+def _offsets(found: Survey, sensitivity: float) -> Array:
+    if found.profiles is None or not found.extensions.offsets:
+        return np.zeros_like(found.means)
+    return fit_offsets(found.profiles, sensitivity)
+
+
+def _unit_range(found: Scan, run: Mapper) -> tuple[Array, Array]:
+    """Where the clean signal's 0 lies, and its range, from 3×3 means that shed most noise."""
+
+    def extremes(window: Window) -> Array:
+        smooth = ndimage.uniform_filter(sample(found, window), (3, 3, 1))[found.usable[window]]
+        if not len(smooth):
+            return np.full((2, smooth.shape[1]), np.nan)
+        return np.quantile(smooth, [0.005, 0.995], axis=0)
+
+    blocks = np.array(list(run(extremes, found.source.blocks()))) * found.spread + found.centre
+    low, high = np.nanmin(blocks[:, 0], axis=0), np.nanmax(blocks[:, 1], axis=0)
+    if np.median(low) > -0.2 and np.median(high) < 1.2 and np.median(high - low) > 0.4:
+        return np.zeros_like(low), np.ones_like(low)
+    return low, np.maximum(high - low, found.spread)
+
+
+def _with_final_subspace(estimates: Estimates, run: Mapper) -> Estimates:
+    """The subspace of the destriped cube, fibre means included.
+
+    Sums of 2×2 pixels have the same noise but more signal, so they show weak components better.
+    """
+    parts = run(partial(_moments, estimates), estimates.survey.scan.source.blocks())
+    (fine, coarse) = sum(parts, np.zeros(1))
+    samples, mean = fine[-1, -1], fine[-1, :-1] / max(fine[-1, -1], 1)
+    single, summed = (_covariance(moments) for moments in (fine, coarse))
+    quads = coarse[-1, -1]
+    blend = (single * samples + 4 * summed * quads) / (samples + 4 * quads)
+    effective = (samples + 4 * quads) ** 2 / (samples + 24 * quads)
+    whole, rank = subspace(blend, effective)
+    rank = max(rank, signal_rank(spectrum(single)[0], samples))
+    whole = denoised_basis(whole, blend, effective)
+    if not estimates.survey.extensions.whiten and not estimates.survey.extensions.subspace:
+        mean = np.zeros_like(mean)  # the paper's terms model the mean themselves
+    return replace(estimates, mean=mean, directions=whole, found_rank=rank, rank=rank)
+
+
+def _moments(estimates: Estimates, window: Window) -> Array:
+    """Products of the bands and a constant, for single pixels and for 2×2 sums."""
+    values, missing = estimates.destriped(window)
+    screened = estimates.screen(values, missing)
+    present = ~is_hole(missing)
+    absent = (
+        (missing | screened.impulses)[present].mean(axis=0) if present.any() else 0 * values[0, 0]
+    )
+    rows, columns = (size // 2 * 2 for size in present.shape)
+    corners = [np.s_[i:rows:2, j:columns:2] for i in (0, 1) for j in (0, 1)]
+    quads = sum(screened.filled[corner] for corner in corners) / 2
+    whole = np.logical_and.reduce([present[corner] for corner in corners])
+    moments = []
+    for spectra in (screened.filled[present], quads[whole]):
+        products = gram(np.hstack([spectra, np.ones((len(spectra), 1), np.float32)]))
+        # Imputed values lack the noise that measured ones have.
+        moments.append(products + np.diag(np.append(np.nan_to_num(absent), 0) * len(spectra)))
+    return np.array(moments)
+
+
+def _covariance(moments: Array) -> Array:
+    count, sums = max(moments[-1, -1], 1), moments[-1, :-1]
+    return (moments[:-1, :-1] - np.outer(sums, sums) / count) / count

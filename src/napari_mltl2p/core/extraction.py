@@ -1,0 +1,179 @@
+"""The extraction operators R: which values make up each low-rank tensor, and the way back.
+
+An operator is a list of `Groups`, each a few neighbouring tensors that are handled in one batch.
+The band mode is always contracted first, which turns a tensor into a few *planes*, an array of
+shape (tensors, spectral rank, m₁, m₂). The full R(L) is never built.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Protocol, Self
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Array, energy, length, spans
+
+BATCH_VALUES = 2**18  # a batch's planes then stay in the cache
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Tensors inside one box of the cube. Entry (a, b) of tensor n is the box's pixel
+    number ``first[a] + second[n, b]``."""
+
+    box: tuple[slice, slice, slice]
+    first: Array
+    second: Array
+
+    @classmethod
+    def from_positions(cls, first: Array, second: Array, bands: slice) -> Self:
+        """Build from (row, column) pairs in the cube, on the first axis of both arrays."""
+        low = second.min(axis=(1, 2))
+        high = second.max(axis=(1, 2)) + first.max(axis=1) + 1
+        width = high[1] - low[1]
+        return cls(
+            (slice(int(low[0]), int(high[0])), slice(int(low[1]), int(high[1])), bands),
+            (first[0] * width + first[1]).astype(np.int32),
+            ((second[0] - low[0]) * width + second[1] - low[1]).astype(np.int32),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(m₁, m₂, m₃) of each tensor."""
+        return len(self.first), self.second.shape[1], length(self.box[2])
+
+    def pixels(self) -> Array:
+        return self.first[:, None] + self.second[:, None, :]
+
+    def counts(self) -> Array:
+        """How often each pixel of the box is extracted: its share of W = RᵀR."""
+        rows, columns = length(self.box[0]), length(self.box[1])
+        return np.bincount(self.pixels().ravel(), minlength=rows * columns).reshape(rows, -1, 1)
+
+
+class Stack(Protocol):
+    """R(L) for one `Groups`, seen only through products along the band mode."""
+
+    def energy(self) -> float:
+        """‖R(L)‖²."""
+
+    def spectral_basis(self, rank: int) -> Array:
+        """Each tensor's leading left singular vectors along the band mode."""
+
+    def contract(self, basis: Array) -> Array:
+        """The planes R(L) ×₃ basisᵀ."""
+
+    def correlate(self, planes: Array) -> Array:
+        """The product of R(L)'s and the planes' mode-3 unfoldings."""
+
+    def put_back(self, planes: Array, basis: Array) -> Array:
+        """Rᵀ(planes ×₃ basis), as (pixels of the box, bands)."""
+
+
+def leading_vectors(grams: Array, rank: int) -> Array:
+    return np.ascontiguousarray(np.linalg.eigh(grams)[1][..., : -rank - 1 : -1])
+
+
+def _flat(planes: Array) -> Array:
+    return planes.reshape(*planes.shape[:2], -1)
+
+
+def _summation(targets: Array, size: int, dtype: np.dtype) -> sparse.csc_array:
+    """The matrix that adds row i of its operand to row ``targets[i]``."""
+    starts = np.arange(targets.size + 1, dtype=targets.dtype)
+    return sparse.csc_array((np.ones(targets.size, dtype), targets, starts), (size, targets.size))
+
+
+class GatheredStack:
+    """Copies every tensor out: best when the spectral rank is close to the number of bands."""
+
+    def __init__(self, cube: Array, groups: Groups) -> None:
+        spectra = cube[groups.box].reshape(-1, groups.shape[2])
+        self._size = len(spectra)
+        self._pixels = groups.pixels()
+        self._values = spectra.take(self._pixels.reshape(len(self._pixels), -1), axis=0)
+
+    def energy(self) -> float:
+        return energy(self._values)
+
+    def spectral_basis(self, rank: int) -> Array:
+        return leading_vectors(self._values.mT @ self._values, rank)
+
+    def contract(self, basis: Array) -> Array:
+        return (basis.mT @ self._values.mT).reshape(len(basis), -1, *self._pixels.shape[1:])
+
+    def correlate(self, planes: Array) -> Array:
+        return (_flat(planes) @ self._values).mT
+
+    def put_back(self, planes: Array, basis: Array) -> Array:
+        values = (_flat(planes).mT @ basis.mT).reshape(self._pixels.size, -1)
+        return _summation(self._pixels.ravel(), self._size, values.dtype) @ values
+
+
+class SharedStack:
+    """Contracts each distinct pixel once, then gathers a few channels in place of all bands."""
+
+    def __init__(self, cube: Array, groups: Groups) -> None:
+        self._groups = groups
+        self._spectra = cube[groups.box].reshape(-1, groups.shape[2])
+        pixels = groups.pixels()
+        self._count = len(pixels)
+        # Row of each entry in a table with one row for every (pixel, tensor) pair.
+        tensors = np.arange(self._count, dtype=np.int32)[:, None]
+        self._rows = pixels.reshape(self._count, -1) * self._count + tensors
+
+    def energy(self) -> float:
+        norms = np.einsum("ij,ij->i", self._spectra, self._spectra)
+        return float(norms.astype(np.float64) @ self._groups.counts().ravel())
+
+    def spectral_basis(self, rank: int) -> Array:
+        # The tensors share most of their pixels, so one large eigenproblem serves them all.
+        shared = leading_vectors(self._spectra.T @ self._spectra, 2 * rank)
+        values = (self._spectra @ shared).take(self._rows // self._count, axis=0)
+        return shared @ leading_vectors(values.mT @ values, rank)
+
+    def contract(self, basis: Array) -> Array:
+        table = (self._spectra @ np.hstack(list(basis))).reshape(-1, basis.shape[2])
+        planes = np.ascontiguousarray(table.take(self._rows, axis=0).mT)
+        return planes.reshape(self._count, -1, *self._groups.shape[:2])
+
+    def correlate(self, planes: Array) -> Array:
+        products = self._sum_by_pixel(planes).T @ self._spectra
+        return products.reshape(self._count, planes.shape[1], -1).mT
+
+    def put_back(self, planes: Array, basis: Array) -> Array:
+        return self._sum_by_pixel(planes) @ np.hstack(list(basis)).T
+
+    def _sum_by_pixel(self, planes: Array) -> Array:
+        values = _flat(planes).mT.reshape(self._rows.size, -1)
+        table = _summation(self._rows.ravel(), len(self._spectra) * self._count, values.dtype)
+        return (table @ values).reshape(len(self._spectra), -1)
+
+
+def stack(cube: Array, groups: Groups, spectral_rank: int) -> Stack:
+    """R(cube), in whichever form is faster."""
+    m1, m2, bands = groups.shape
+    overlapping = m1 * m2 * len(groups.second) > 2 * length(groups.box[0]) * length(groups.box[1])
+    shared = overlapping and 4 * spectral_rank <= bands
+    return SharedStack(cube, groups) if shared else GatheredStack(cube, groups)
+
+
+def starts(size: int, block: int, step: int) -> Array:
+    """Where blocks begin: every `step`, and the last one flush with the edge."""
+    return np.unique(np.r_[0 : size - block : step, size - block])
+
+
+def block_groups(shape: tuple[int, ...], block: tuple[int, ...]) -> list[Groups]:
+    """The local extraction: a grid of blocks. A block as large as the cube is the global one."""
+    tops, lefts, fronts = (starts(n, m, m) for n, m in zip(shape, block, strict=True))
+    down = np.stack([np.arange(block[0]), np.zeros(block[0], int)])
+    batch = max(BATCH_VALUES // int(np.prod(block)), 1)
+    groups = []
+    for front, rows, columns in product(
+        fronts, spans(len(tops), max(batch // len(lefts), 1)), spans(len(lefts), batch)
+    ):
+        top, left = (grid.reshape(-1, 1) for grid in np.meshgrid(tops[rows], lefts[columns]))
+        across = np.stack(np.broadcast_arrays(top, left + np.arange(block[1])))
+        groups.append(Groups.from_positions(down, across, slice(front, front + block[2])))
+    return groups

@@ -1,0 +1,135 @@
+"""One low-rank term of the objective: its extraction operator, factors and cores."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from . import tucker
+from .arrays import Array
+from .extraction import Groups, block_groups, stack
+from .matching import matched_groups
+from .parallel import Mapper
+from .problem import Problem
+from .settings import BlockScale, Phase, Scale, Settings
+from .tucker import Tucker, Weights
+
+
+class _Stored(NamedTuple):
+    """A decomposition between iterations. Hard-thresholded cores are mostly zero, and dense
+    ones would take several times the cube's memory."""
+
+    shape: tuple[int, ...]
+    nonzero: Array | None
+    values: Array
+    factors: tuple[Array, ...]
+
+    @classmethod
+    def pack(cls, full: Tucker, sparse: bool) -> "_Stored":
+        if not sparse:
+            return cls(full.core.shape, None, full.core, full[1:])
+        nonzero = full.core.ravel() != 0
+        return cls(full.core.shape, np.packbits(nonzero), full.core.compress(nonzero), full[1:])
+
+    def unpack(self) -> Tucker:
+        if self.nonzero is None:
+            return Tucker(self.values, *self.factors)
+        core = np.zeros(self.shape, self.values.dtype)
+        core.ravel()[np.flatnonzero(np.unpackbits(self.nonzero).view(bool))] = self.values
+        return Tucker(core, *self.factors)
+
+
+@dataclass(frozen=True)
+class Update:
+    """What one batch gives back: its part of Rᵀ(Y), and of ψ(G) + δ/2·‖R(L) − Y‖² at the old L."""
+
+    box: tuple[slice, slice, slice]
+    put_back: Array
+    value: float
+
+
+class LowRankTerm:
+    """ψ(G) + δ/2·‖R(L) − G ×₁ X₁ ×₂ X₂ ×₃ X₃‖² for one scale."""
+
+    def __init__(
+        self,
+        groups: list[Groups],
+        shape: tuple[int, ...],
+        scale: Scale,
+        phase: Phase,
+        settings: Settings,
+        sigma: float,
+    ) -> None:
+        self.groups = groups
+        self.ranks = fitted_ranks(scale, groups[0].shape)
+        self.overlap = _overlap(groups, shape)
+        delta = scale.delta
+        if not isinstance(scale, BlockScale):
+            delta /= float(np.median(self.overlap))
+        hard = settings.extensions.hard_threshold
+        level = phase.threshold * settings.strength * sigma
+        w = (delta + phase.alpha_g) * level**2 / 2 if hard else phase.w * settings.strength
+        self.weights = Weights(delta, w, hard, phase.alpha_x, phase.alpha_g)
+        self._stored: list[_Stored | None] = [None] * len(groups)
+
+    def update(self, index: int, cube: Array) -> Update:
+        """Take the factor and core steps for one batch. Batches may run side by side."""
+        groups, stored = self.groups[index], self._stored[index]
+        tensors = stack(cube, groups, self.ranks[2])
+        if stored is None:
+            new, data = tucker.first_update(tensors, self.ranks, self.weights)
+        else:
+            new, data = tucker.update(tensors, stored.unpack(), self.weights)
+        self._stored[index] = _Stored.pack(new, sparse=self.weights.hard)
+        planes = new.planes()
+        misfit = tucker.misfit(tensors, new.x3, data, planes)
+        value = self.weights.penalty(new.core) + self.weights.delta / 2 * misfit
+        put_back = tensors.put_back(planes, new.x3).reshape(cube[groups.box].shape)
+        return Update(groups.box, put_back, value)
+
+    def decompositions(self) -> list[Tucker]:
+        return [stored.unpack() for stored in self._stored if stored is not None]
+
+    def stationarity(self, index: int, cube: Array) -> Array:
+        stored = self._stored[index]
+        assert stored is not None, "the batch has not been updated yet"
+        return tucker.stationarity(stack(cube, self.groups[index], self.ranks[2]), stored.unpack())
+
+
+def low_rank_terms(
+    problem: Problem, guide: Array, phase: Phase, settings: Settings, run: Mapper
+) -> dict[str, LowRankTerm]:
+    """The terms that are switched on in `phase`, by name. Patches are matched in `guide`."""
+    terms = {}
+    for name, scale in phase.scales().items():
+        if isinstance(scale, BlockScale):
+            groups = block_groups(guide.shape, fitted_block(scale, guide.shape))
+        else:
+            groups = matched_groups(guide, problem.holes, scale, run)
+        terms[name] = LowRankTerm(groups, guide.shape, scale, phase, settings, problem.sigma)
+    return terms
+
+
+def fitted_block(scale: BlockScale, shape: tuple[int, ...]) -> tuple[int, ...]:
+    asked = (scale.rows, scale.columns, scale.bands)
+    return tuple(min(block or size, size) for block, size in zip(asked, shape, strict=True))
+
+
+def fitted_ranks(scale: Scale, shape: tuple[int, ...]) -> tuple[int, int, int]:
+    def fit(rank: int | None, size: int, share: float) -> int:
+        return min(rank or max(round(share * size), 1), size)
+
+    return (
+        fit(scale.rank1, shape[0], scale.rank_share),
+        fit(scale.rank2, shape[1], scale.rank_share),
+        fit(scale.rank3, shape[2], 1),
+    )
+
+
+def _overlap(groups: list[Groups], shape: tuple[int, ...]) -> Array:
+    """W = RᵀR, with a single band if it is the same in all of them."""
+    full_band = groups[0].shape[2] == shape[2]
+    overlap = np.zeros((*shape[:2], 1 if full_band else shape[2]), np.float32)
+    for batch in groups:
+        overlap[batch.box] += batch.counts()
+    return overlap

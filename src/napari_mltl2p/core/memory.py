@@ -1,0 +1,76 @@
+"""How much memory a run takes, worked out before it starts."""
+
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from .low_rank import fitted_block, fitted_ranks
+from .noise import USUAL_RANK
+from .parallel import thread_count
+from .settings import BlockScale, Phase, Settings
+
+
+def available_memory() -> int:
+    """Bytes that this process can still get: the machine's, or its container's if that is less."""
+    free = int(psutil.virtual_memory().available)
+    try:
+        limit, used = (
+            int(Path("/sys/fs/cgroup", name).read_text())
+            for name in ("memory.max", "memory.current")
+        )
+        statistics = dict(
+            line.split() for line in Path("/sys/fs/cgroup/memory.stat").read_text().splitlines()
+        )
+        return min(free, limit - used + int(statistics["file"]))  # the page cache gives way
+    except (OSError, ValueError, KeyError):  # no control group, or no limit on it
+        return free
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def solver_memory(shape: tuple[int, ...], settings: Settings, rank: int | None = None) -> int:
+    """Bytes for solving a window of this shape, not counting the input or the dense results."""
+    rows, columns, bands = shape
+    channels = bands
+    if settings.extensions.subspace:
+        channels = min(rank or settings.rank or USUAL_RANK, bands)
+    phases = (
+        _phase_values((rows, columns, channels), p, settings)
+        for p in (settings.phase1, settings.phase2)
+    )
+    # D; S and the marks, which are sparse; seven arrays like L; the factors and cores.
+    values = rows * columns * (1.4 * bands + 7 * channels) + max(phases)
+    return int(4 * values) + pass_memory(shape)
+
+
+def pass_memory(shape: tuple[int, ...]) -> int:
+    """Bytes for the blocks of rows that the threads are working on."""
+    return 4 * 14 * thread_count() * max(min(22, shape[0]) * shape[1] * shape[2], 2**18)
+
+
+def _phase_values(shape: tuple[int, int, int], phase: Phase, settings: Settings) -> float:
+    total = 0.0
+    for scale in phase.scales().values():
+        if isinstance(scale, BlockScale):
+            sides = fitted_block(scale, shape)
+            count = np.prod(np.ceil(np.divide(shape, sides)))
+            total += 4 * np.prod(sides)  # a block's working copies
+        else:
+            sides = (scale.patch**2, scale.matches, shape[2])
+            count = shape[0] * shape[1] / min(scale.step, scale.patch) ** 2
+        ranks = fitted_ranks(scale, sides)
+        stored_share = 0.3 if settings.extensions.hard_threshold else 1
+        total += count * (stored_share * np.prod(ranks) + np.dot(sides, ranks))
+    return float(total)
+
+
+def require_memory(needed: int, shape: tuple[int, ...]) -> None:
+    if needed > (free := available_memory()):
+        raise MemoryError(
+            f"Restoring {' × '.join(map(str, shape))} values at once takes about "
+            f"{size_text(needed)}, and {size_text(free)} is free. Crop the cube, or restore it "
+            "in tiles from file to file: mltl2p restore IN -o OUT"
+        )

@@ -1,0 +1,71 @@
+"""Tells stripes from chance: a spike-and-slab model of one number per fibre and band."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+
+
+class Posterior(NamedTuple):
+    mean: Array
+    variance: Array  # of the single Gaussian prior that would pull as hard
+    outlying: Array  # probability of the slab
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """In each band, most fibres have the variance `dense`, often zero, and a `share` of them
+    the far larger `slab`. So sparse and dense stripes are one model."""
+
+    dense: Array
+    slab: Array
+    share: Array
+
+    @classmethod
+    def guess(cls, values: Array, noise: Array) -> "Mixture":
+        """`noise` is each value's variance, infinite if the value is unknown."""
+        known = np.isfinite(noise)
+        ordered = np.sort(np.where(known, np.square(values), np.inf), axis=0)
+        lower = ordered[known.sum(axis=0) * 2 // 5, np.arange(values.shape[1])]
+        typical = np.nan_to_num(lower, posinf=0) / 0.275  # the 40th percentile of χ²₁
+        dense = np.maximum(typical - _typical(noise), 0)
+        return cls(dense, 25 * (dense + _typical(noise)), np.full(len(dense), 0.1))
+
+    def posterior(self, values: Array, noise: Array) -> Posterior:
+        narrow, wide = 1 / (noise + self.dense), 1 / (noise + self.slab)
+        ratio = 1 + (self.slab - self.dense) * narrow
+        against = np.exp(np.square(values) * (wide - narrow) / 2) * np.sqrt(ratio)
+        outlying = self.share / (self.share + (1 - self.share) * against)
+        # A slab's variance is at least the value's square, so that huge stripes go entirely.
+        slab = np.maximum(self.slab, np.square(values))
+        kept = outlying * slab / (noise + slab) + (1 - outlying) * self.dense * narrow
+        precision = outlying / (noise + slab) + (1 - outlying) * narrow
+        return Posterior(kept * values, kept / np.maximum(precision, 1e-30), outlying)
+
+    def refitted(self, values: Array, noise: Array) -> "Mixture":
+        """One step of expectation–maximisation."""
+        known = np.isfinite(noise)
+        count, typical = np.maximum(known.sum(axis=0), 1), _typical(noise)
+        outlying = self.posterior(values, noise).outlying * known
+        squares, precision = np.square(values), 1 / (noise + self.dense)
+        weights = (1 - outlying) * precision
+        excess = np.sum(weights * (squares * precision - 1), axis=0)
+        dense = self.dense + excess / (np.sum(weights * precision, axis=0) + 1e-30)
+        dense = np.where(dense > 2 * np.sqrt(2 / count) * typical, dense, 0)  # else it is chance
+        slab = np.sum(outlying * squares, axis=0) / (outlying.sum(axis=0) + 1e-30)
+        share = np.clip(outlying.sum(axis=0) / count, 1e-3, 0.7)
+        return Mixture(dense, np.maximum(slab, 16 * (dense + typical)), share)
+
+
+def _typical(noise: Array) -> Array:
+    return np.maximum(np.isfinite(noise).sum(axis=0), 1) / (np.sum(1 / noise, axis=0) + 1e-12)
+
+
+def shrunk(values: Array, noise: Array) -> Posterior:
+    """Fit the mixture to (fibres, bands) values, and return what it believes of each."""
+    mixture = Mixture.guess(values, noise)
+    for _ in range(3):
+        mixture = mixture.refitted(values, noise)
+    return mixture.posterior(values, noise)

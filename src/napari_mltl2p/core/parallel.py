@@ -1,0 +1,88 @@
+"""One thread pool for chunks of work, with BLAS held to a single thread meanwhile."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Protocol, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Out = TypeVar("Out")
+
+_blas_lock = threading.Lock()
+_blas_limit = ExitStack()
+_blas_users = 0
+
+
+class Mapper(Protocol):
+    """Applies a function to items, anywhere and in any order, and yields results in order."""
+
+    def __call__(self, work: Callable[[Item], Out], items: Iterable[Item], /) -> Iterator[Out]: ...
+
+
+def thread_count() -> int:
+    """MLTL2P_THREADS if it is set, else the cores that this process may use, up to 16."""
+    if asked := os.environ.get("MLTL2P_THREADS"):
+        if not asked.isdecimal() or int(asked) < 1:
+            raise ValueError(f"MLTL2P_THREADS is {asked!r}; set it to 1 or more, or unset it.")
+        return int(asked)
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, 16)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """The limit is process-wide, so overlapping runs share it and the last one out lifts it."""
+    global _blas_users
+    with _blas_lock:
+        if _blas_users == 0:
+            _blas_limit.enter_context(_blas().limit(limits=1, user_api="blas"))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if _blas_users == 0:
+                _blas_limit.close()
+
+
+@dataclass(frozen=True)
+class Threads:
+    """A `Mapper` on threads. `checkpoint` runs before each item, and may block or raise."""
+
+    checkpoint: Callable[[], Any] | None = None
+    count: int | None = None
+
+    def __call__(self, work: Callable[[Item], Out], items: Iterable[Item], /) -> Iterator[Out]:
+        def checked(item: Item) -> Out:
+            if self.checkpoint:
+                self.checkpoint()
+            return work(item)
+
+        count = self.count or thread_count()
+        if count == 1:
+            yield from map(checked, items)
+            return
+        pool = ThreadPoolExecutor(count, thread_name_prefix="mltl2p")
+        waiting: deque[Future[Out]] = deque()
+        try:
+            for item in items:
+                waiting.append(pool.submit(checked, item))
+                if len(waiting) > 2 * count:  # results must not pile up unread
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)

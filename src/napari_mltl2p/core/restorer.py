@@ -1,0 +1,222 @@
+"""Runs the two phases on one cube, and remembers what a further run can reuse."""
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Sliceable, Window, length, widened
+from .estimates import Estimates, estimate
+from .memory import require_memory, solver_memory
+from .outcome import Outcome, Solution, output_type
+from .parallel import Mapper, Threads, single_threaded_blas
+from .posing import pose
+from .preprocessing import median_fill, midway_equalise
+from .settings import Settings
+from .solver import State, solve_phase
+from .source import is_nodata
+from .step import Step
+
+Checkpoint = Callable[[], Any] | None
+MARGIN = 16  # pixels of context around a region, so that its edge is restored like its middle
+
+
+class Restorer:
+    """Restores one cube, as often as asked. Use it from one thread at a time."""
+
+    def __init__(self, data: Sliceable, nodata: float | None = None) -> None:
+        self.data, self.nodata = _checked(data), None if nodata is None else float(nodata)
+        self._estimated: tuple[Settings, Estimates] | None = None
+        self._after_phase1: dict[bool, Step] = {}  # of the whole cube, and of the last region
+
+    def estimate(
+        self, settings: Settings, *, checkpoint: Checkpoint = None, run: Mapper | None = None
+    ) -> Estimates:
+        """What the whole cube shows under these settings."""
+        with single_threaded_blas():
+            if self._estimated is None or not _same_survey(*self._estimated, settings):
+                self._estimated = None
+                run = run or Threads(checkpoint)
+                data, nodata = _preprocessed(self.data, self.nodata, settings, Threads(checkpoint))
+                self._estimated = settings, estimate(data, nodata, settings, run)
+            asked, estimates = self._estimated
+            self._estimated = asked, estimates.tuned(settings)
+        return self._estimated[1]
+
+    def steps(
+        self,
+        settings: Settings,
+        *,
+        region: Window | None = None,
+        resume: Step | None = None,
+        diagnostics: bool = False,
+        stationarity: bool = False,
+        checkpoint: Checkpoint = None,
+    ) -> Iterator[Step]:
+        """Yield a `Step` after each iteration.
+
+        Parameters
+        ----------
+        region
+            Rows and columns to restore by themselves, with the whole cube's estimates.
+        resume
+            A step to carry on from. If the new settings change the estimates, the run starts over.
+        checkpoint
+            Called often, from any thread. It may block to pause, or raise to cancel.
+        """
+        _check_runnable(settings)
+        region = self._region(region)
+        window = context_window(region, self.data.shape, settings)
+        shape = (length(window[0]), length(window[1]), self.data.shape[2])
+        require_memory(solver_memory(shape, settings, rank=1), shape)
+        estimates = self.estimate(settings, checkpoint=checkpoint)
+        require_memory(solver_memory(shape, settings, estimates.rank), shape)
+        outcome = Outcome(self.data, self.nodata, estimates, settings)
+        whole = shape == tuple(self.data.shape)
+
+        if resume is None and (cached := self._after_phase1.get(whole)):
+            same_phase = replace(cached.settings, phase2=settings.phase2, denoise=settings.denoise)
+            if settings.phase2.iterations and estimates.fill(same_phase) == estimates.fill(
+                settings
+            ):
+                resume = cached
+        if resume is not None and not _can_resume(resume, outcome, region, window):
+            resume = None
+        steps = solve(
+            outcome,
+            region,
+            Threads(checkpoint),
+            resume,
+            diagnostics=diagnostics,
+            stationarity=stationarity,
+        )
+        for step in steps:
+            ended = step.iteration == settings.phase1.iterations or step._state.converged(
+                settings.phase1
+            )
+            # A phase that was changed on the way is not what these settings alone would give.
+            if step.phase == 1 and ended and resume is None:
+                self._after_phase1[whole] = copy(step)  # without the arrays its holder may build
+            yield step
+
+    def _region(self, region: Window | None) -> Window:
+        spans = region or (slice(None), slice(None))
+        rows, columns = (
+            slice(*span.indices(size)[:2])
+            for span, size in zip(spans, self.data.shape, strict=False)
+        )
+        if length(rows) < 1 or length(columns) < 1:
+            raise ValueError("The region holds no pixels; choose one inside the image.")
+        return rows, columns
+
+
+def solve(
+    outcome: Outcome, region: Window, run: Mapper, resume: Step | None = None, **reports: bool
+) -> Iterator[Step]:
+    """The two phases on one region, with fixed estimates."""
+    estimates = outcome.estimates
+    settings = estimates.fill(outcome.settings)
+    window = context_window(region, outcome.data.shape, settings)
+    with single_threaded_blas():
+        problem, marks = pose(estimates, settings, window, run)
+    first_fibre = int(estimates.fibres.labels(*window).min())
+    faulty = estimates.faulty[first_fibre : first_fibre + len(problem.lengths)]
+    state = State.start(problem) if resume is None else resume._state
+    for number, phase in enumerate((settings.phase1, settings.phase2), start=1):
+        done = 0
+        if resume is not None and number <= resume.phase:
+            if number < resume.phase or state.converged(phase):
+                continue
+            done = resume.iteration
+        restart = settings.extensions.restart and number == 2 and done == 0
+        states = solve_phase(problem, state, phase, settings, run, restart=restart, **reports)
+        for iteration in range(done + 1, phase.iterations + 1):
+            with single_threaded_blas():
+                state = next(states)
+            solution = Solution(window, state.clean, state.stripes, marks, state.scales)
+            share = float(np.mean(faulty | state.free))
+            yield Step(number, iteration, state, outcome, solution.cropped(region), share)
+            if state.converged(phase):
+                break
+
+
+def context_window(region: Window, shape: tuple[int, ...], settings: Settings) -> Window:
+    """The region with a margin, starting on the whole cube's grid of patches."""
+    grid = settings.phase2.nonlocal_scale.step * 2
+    rows, columns = (widened(span, MARGIN, size) for span, size in zip(region, shape, strict=False))
+    return slice(rows.start // grid * grid, rows.stop), slice(
+        columns.start // grid * grid, columns.stop
+    )
+
+
+def _same_survey(asked: Settings, estimates: Estimates, settings: Settings) -> bool:
+    return (
+        settings.angle in (asked.angle, estimates.angle)
+        and settings.extensions == asked.extensions
+        and settings.preprocessing == asked.preprocessing
+    )
+
+
+def _can_resume(step: Step, outcome: Outcome, region: Window, window: Window) -> bool:
+    """Whether the step's iterate is in the coordinates of the coming run."""
+    before, now = step._outcome.estimates, outcome.estimates
+    return (
+        before.survey is now.survey
+        and before.rank == now.rank
+        and step._solution.window == region
+        and step._state.clean.shape[:2] == (length(window[0]), length(window[1]))
+    )
+
+
+def _checked(data: Any) -> Sliceable:
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(output_type(data)).filled(np.nan)
+    elif not hasattr(data, "shape"):
+        data = np.asarray(data)
+    if len(data.shape) != 3 or 0 in data.shape:
+        raise ValueError(
+            f"The data have shape {tuple(data.shape)}; pass a cube of (rows, columns, bands)."
+        )
+    if np.dtype(data.dtype).kind not in "biuf":
+        raise ValueError(f"The cube holds {data.dtype} values; convert it to real numbers.")
+    return data
+
+
+def _check_runnable(settings: Settings) -> None:
+    if not (settings.phase1.iterations or settings.phase2.iterations):
+        raise ValueError("Both phases have 0 iterations; give at least one of them some.")
+    for number, phase in enumerate((settings.phase1, settings.phase2), start=1):
+        if phase.iterations and not phase.scales():
+            raise ValueError(
+                f"Phase {number} has every scale switched off; switch on its global, local or "
+                "nonlocal scale, or give it 0 iterations."
+            )
+
+
+def _preprocessed(
+    data: Sliceable, nodata: float | None, settings: Settings, run: Mapper
+) -> tuple[Sliceable, float | None]:
+    """The cube after median filling and midway equalisation, which need whole lines at once."""
+    chosen = settings.preprocessing
+    steps = [median_fill] * chosen.median_fill + [midway_equalise] * chosen.midway
+    if not steps:
+        return data, nodata
+    if settings.angle not in (0, 90, -90):
+        raise ValueError(
+            "Median filling and midway equalisation work on whole columns or rows; set the "
+            "stripe angle to 0 or 90, or switch them off."
+        )
+    require_memory(2 * int(np.prod(data.shape)) * output_type(data).itemsize, data.shape)
+    stored = np.asarray(data[:, :, :])
+    cube = stored.astype(output_type(data))
+    lines = cube if settings.angle == 0 else cube.swapaxes(0, 1)
+
+    def prepare(band: int) -> None:
+        cube[is_nodata(stored[..., band], nodata), band] = np.nan
+        for step in steps:
+            lines[..., band] = step(lines[..., band])
+
+    list(run(prepare, range(cube.shape[2])))
+    return cube, None

@@ -1,0 +1,153 @@
+"""The P-BCD algorithm (the paper's Algorithm 2), one phase at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Array, energy, row_blocks
+from .low_rank import LowRankTerm, low_rank_terms
+from .parallel import Mapper
+from .problem import Problem
+from .settings import Phase, Settings
+from .stripe_term import StripeTerm
+
+
+class Stationarity(NamedTuple):
+    """Norms of the first-order conditions on the factors, which vanish at a stationary point."""
+
+    substationarity: float
+    symmetry: float
+    feasibility: float
+
+
+@dataclass(frozen=True)
+class State:
+    """The iterate in the solver's own units. Its arrays are never changed."""
+
+    clean: Array  # L, as eigenimages if the problem has a basis
+    stripes: sparse.csr_array  # the free fibres of S, (pixels, bands)
+    objective: float = np.inf
+    clean_change: float = np.inf
+    stripes_change: float = np.inf
+    free: Array | None = None  # (fibres, bands)
+    scales: dict[str, Array] = field(default_factory=dict)  # L_g, L_l and L_nl, on request
+    scale_changes: dict[str, float] = field(default_factory=dict)
+    stationarity: Stationarity | None = None
+
+    @classmethod
+    def start(cls, problem: Problem) -> "State":
+        """L = D and S = 0."""
+        rows, columns, bands = problem.observed.shape
+        return cls(
+            problem.start, sparse.csr_array((rows * columns, bands), dtype=problem.start.dtype)
+        )
+
+    def converged(self, phase: Phase) -> bool:
+        return (
+            phase.tolerance > 0 and max(self.clean_change, self.stripes_change) <= phase.tolerance
+        )
+
+
+def solve_phase(
+    problem: Problem,
+    state: State,
+    phase: Phase,
+    settings: Settings,
+    run: Mapper,
+    *,
+    restart: bool = False,
+    diagnostics: bool = False,
+    stationarity: bool = False,
+) -> Iterator[State]:
+    """Yield the state after each iteration, for as long as the caller asks.
+
+    With `restart`, the incoming L only guides the block matching and the first S step,
+    and the low-rank terms start again from D − S.
+    """
+    stripe_term = StripeTerm(problem, phase, settings.sensitivity)
+    terms = low_rank_terms(problem, state.clean, phase, settings, run)
+    stiffness = sum((term.weights.delta * term.overlap for term in terms.values()), np.float32(0))
+    stiffness = np.broadcast_to(stiffness, state.clean.shape)
+    while True:
+        update = stripe_term.update(state.clean, state.stripes, run)
+        old = update.target if restart else state.clean
+        restart = False
+        pull, scales, value = _update_terms(terms, old, run, diagnostics)
+        clean, gain = _update_clean(old, update.target, pull, stiffness, run)
+        objective = update.value + value + gain
+        if not np.isfinite(objective):
+            raise ValueError(
+                "The solver met values too large to compute with. If the cube holds a fill "
+                "value, give it as the no-data value."
+            )
+        if diagnostics and problem.basis is not None:
+            scales.setdefault("global", update.target)  # the subspace stands in for that term
+        state = State(
+            clean,
+            update.stripes,
+            objective,
+            _change(clean, state.clean),
+            _ratio(energy((update.stripes - state.stripes).data), energy(update.stripes.data)),
+            update.free,
+            scales,
+            {name: _change(new, state.scales.get(name, old)) for name, new in scales.items()},
+            _stationarity(terms, clean, run) if stationarity else None,
+        )
+        del update, old, pull
+        yield state
+
+
+def _batches(terms: dict[str, LowRankTerm]) -> list[tuple[str, int]]:
+    return [(name, index) for name, term in terms.items() for index in range(len(term.groups))]
+
+
+def _update_terms(
+    terms: dict[str, LowRankTerm], clean: Array, run: Mapper, keep_scales: bool
+) -> tuple[Array, dict[str, Array], float]:
+    """The X and G steps. Return Σ δ·Rᵀ(Y), each W⁻¹Rᵀ(Y) if asked, and the terms' value."""
+    pull, value = np.zeros_like(clean), 0.0
+    scales = {name: np.zeros_like(clean) for name in terms if keep_scales}
+    batches = _batches(terms)
+    updates = run(lambda batch: terms[batch[0]].update(batch[1], clean), batches)
+    for (name, _), update in zip(batches, updates, strict=True):
+        pull[update.box] += terms[name].weights.delta * update.put_back
+        value += update.value
+        if keep_scales:
+            scales[name][update.box] += update.put_back
+    for name, total in scales.items():
+        total /= terms[name].overlap
+    return pull, scales, value
+
+
+def _update_clean(
+    old: Array, target: Array, pull: Array, stiffness: Array, run: Mapper
+) -> tuple[Array, float]:
+    """The L step, and the value of ½‖target − L‖² plus what the step changes in the other terms."""
+    new = np.empty_like(old)
+
+    def block(rows: slice) -> float:
+        weight = 1 + stiffness[rows]
+        new[rows] = (target[rows] + pull[rows]) / weight
+        # The objective is quadratic in L, so it falls by exactly this from the old L to the new.
+        fall = energy((new[rows] - old[rows]) * np.sqrt(weight))
+        return (energy(target[rows] - old[rows]) - fall) / 2
+
+    return new, sum(run(block, row_blocks(old.shape)))
+
+
+def _stationarity(terms: dict[str, LowRankTerm], clean: Array, run: Mapper) -> Stationarity:
+    parts = run(lambda batch: terms[batch[0]].stationarity(batch[1], clean), _batches(terms))
+    return Stationarity(*np.sqrt(sum(parts, np.zeros(3))).tolist())
+
+
+def _change(new: Array, old: Array) -> float:
+    difference = sum(energy(new[rows] - old[rows]) for rows in row_blocks(new.shape))
+    return _ratio(difference, energy(new))
+
+
+def _ratio(squared_change: float, squared_size: float) -> float:
+    """0/0 counts as no change, and a fall to zero as a full one."""
+    return (squared_change / squared_size) ** 0.5 if squared_size else float(squared_change > 0)

@@ -1,0 +1,300 @@
+"""Passes over the cube that learn the noise, the subspace and what is wrong with each fibre.
+
+They work on deviations from each fibre's mean, from which offsets drop out whatever their size.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .arrays import Array, Window
+from .fibres import Fibres, Sums
+from .inpainting import fill_from_neighbours
+from .mixture import shrunk
+from .noise import Subspace, can_regress, regression_noise, spatial_noise, subspace
+from .offsets import Links, Profiles
+from .outliers import CLIP, Screen
+from .parallel import Mapper
+from .settings import Extensions
+from .source import Scan
+
+MOST_PASSES = 6
+SEGMENTS = 8  # pieces of a fibre whose means are compared, to find stripes that come and go
+GAIN_RANGE = (0.4, 2.5)  # beyond it, a detector element is dead
+NOISE_FLOOR = 1e-4  # of a band's spread: below it, float32 rounding would pass for signal
+LINK_REACH = 2
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The model so far: (value − centre) / noise = mean + gain × deviation, for each fibre."""
+
+    scan: Scan
+    fibres: Fibres
+    extensions: Extensions
+    noise: Array
+    screen: Screen
+    means: Array  # (fibres, bands)
+    gains: Array
+    dead: Array  # erratic fibres and those with a gain out of range; stuck lines are in `scan`
+    profiles: Profiles | None = None
+    fibre_excess: float = 0.0  # how far above its length a sound fibre's energy strays, in sd
+
+    def read(self, window: Window) -> tuple[Array, Array]:
+        """Whitened values, and where they are no-data or stuck."""
+        values = self.scan.source.scaled(window, self.scan.centre, self.noise)
+        unusable = np.isnan(values)
+        if self.extensions.dead_lines:
+            unusable |= self.scan.stuck(window)
+        return values, unusable
+
+
+class _Part(NamedTuple):
+    """Sums for some labels: `values` has one (labels, channels) array a quantity."""
+
+    present: Array
+    values: list[Array]
+
+
+def _part(labels: Array, *quantities: Array) -> _Part:
+    sums = Sums(labels)
+    return _Part(sums.present, [sums(quantity) for quantity in quantities])
+
+
+class _Totals:
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self.values: list[Array] = []
+
+    def add(self, part: _Part) -> None:
+        self.values = self.values or [np.zeros((self._count, v.shape[1])) for v in part.values]
+        for total, value in zip(self.values, part.values, strict=True):
+            total[part.present] += value
+
+
+def gram(block: Array) -> Array:
+    spectra = block.reshape(-1, block.shape[-1]).astype(np.float64)
+    return spectra.T @ spectra
+
+
+def is_hole(missing: Array) -> Array:
+    """Pixels with too few bands left to predict the others."""
+    return np.count_nonzero(missing, axis=2) > 0.8 * missing.shape[2]
+
+
+def survey(
+    scan: Scan, fibres: Fibres, extensions: Extensions, shape: Array | None, run: Mapper
+) -> Survey:
+    """Repeat the passes until they agree. With `shape`, noise levels keep those proportions."""
+    found = _first_survey(scan, fibres, extensions, shape, run)
+    if not extensions.need_statistics():
+        return found
+    for _ in range(MOST_PASSES):
+        found, settled = _next_survey(found, shape, run)
+        if settled:
+            break
+    return found
+
+
+def _first_survey(
+    scan: Scan, fibres: Fibres, extensions: Extensions, shape: Array | None, run: Mapper
+) -> Survey:
+    per_fibre = (fibres.count, len(scan.centre))
+    screen = Screen(
+        Subspace(np.empty(0), np.empty(0)), extensions.impulses, extensions.rare_spectra
+    )
+    blank = Survey(
+        scan, fibres, extensions, scan.spread, screen,
+        np.zeros(per_fibre, np.float32), np.ones(per_fibre, np.float32), np.zeros(per_fibre, bool),
+    )  # fmt: skip
+    totals, products = _Totals(fibres.count), np.zeros((per_fibre[1],) * 2)
+    for part, block_gram in run(partial(_first_sums, blank), scan.source.blocks()):
+        totals.add(part)
+        products += block_gram
+    sums, pixels = totals.values
+    return _recentred(blank, sums, pixels, products, np.zeros(per_fibre[1]), shape)
+
+
+def _first_sums(found: Survey, window: Window) -> tuple[_Part, Array]:
+    values, unusable = found.read(window)
+    holes = is_hole(unusable)
+    fill_from_neighbours(values, unusable)
+    values[holes] = 0
+    labels = found.fibres.labels(*window)
+    return _part(labels, values.astype(np.float64), ~holes), gram(values)
+
+
+def _recentred(
+    found: Survey, sums: Array, pixels: Array, products: Array, imputed: Array, shape: Array | None
+) -> Survey:
+    """Update the means, the noise and the subspace from the sums of one pass's deviations."""
+    shifts = sums / np.maximum(pixels, 1)
+    samples = max(pixels.sum() - np.count_nonzero(pixels), 1)
+    # Imputed values lack the noise that measured ones have.
+    covariance = (products - shifts.T @ sums + np.diag(imputed)) / samples
+    scan = found.scan
+    if can_regress(len(covariance), samples):
+        noise = found.noise * regression_noise(covariance, samples)
+    else:
+        values, unusable = found.read(scan.sample_window())
+        noise = found.noise * spatial_noise(np.where(unusable, np.nan, values))
+    noise = np.maximum(noise, NOISE_FLOOR * scan.spread)
+    if shape is not None:
+        noise = shape * np.median(noise / shape)
+    change = found.noise / noise
+    whole, rank = subspace(covariance * np.outer(change, change), samples)
+    return replace(
+        found,
+        noise=noise,
+        screen=replace(found.screen, subspace=whole.first(rank)),
+        means=((found.means + shifts * found.gains) * change).astype(np.float32),
+    )
+
+
+class _Sums(NamedTuple):
+    fibres: _Part
+    segments: _Part
+    links: _Part
+    gram: Array
+    imputed: Array
+    wild_count: int
+
+
+def _sums(found: Survey, window: Window) -> _Sums:
+    values, unusable = found.read(window)
+    labels = found.fibres.labels(*window)
+    values -= found.means[labels]
+    if (found.gains != 1).any():
+        values /= found.gains[labels]
+    missing = unusable | found.dead[labels]
+    holes = is_hole(missing)
+    filled, coefficients, impulses, rare, wild_count = found.screen(values, missing)
+    filled[holes] = 0
+    basis = found.screen.subspace.basis
+    scene = coefficients @ basis.T
+    # Dead fibres are measured too, so that each pass judges them afresh.
+    counted = ~(unusable | rare | holes[..., None] | (impulses & ~found.dead[labels]))
+    counted = counted.astype(np.float32)
+    residual = np.clip(np.nan_to_num(values - scene, copy=False), -1e4, 1e4) * counted
+    scene *= counted
+    clipped = np.clip(residual, -CLIP, CLIP)
+    absent = (missing | impulses)[~holes]
+    levels = (found.means @ basis)[labels] + coefficients
+    return _Sums(
+        _part(
+            labels,
+            filled,
+            ~holes,
+            scene,
+            scene * scene,
+            scene * residual,
+            residual,
+            clipped * clipped,
+        ),
+        _part(found.fibres.segments(*window, SEGMENTS), counted, clipped),
+        _link_sums(found.fibres, window, coefficients, levels, holes),
+        gram(filled),
+        absent.sum(axis=0),
+        wild_count,
+    )
+
+
+def _link_sums(
+    fibres: Fibres, window: Window, deviations: Array, levels: Array, holes: Array
+) -> _Part:
+    """Steps from each pixel to the next across the fibres, weighted towards flat ground, and
+    summed for each pair of fibres and each half of their length."""
+    halves = fibres.segments(*window, 2)
+    if fibres.axis == 1:
+        halves, deviations, levels, holes = (
+            a.swapaxes(0, 1) for a in (halves, deviations, levels, holes)
+        )
+    gaps = np.diff(halves // 2, axis=1)
+    linked = (gaps >= 1) & (gaps <= LINK_REACH) & ~holes[:, 1:] & ~holes[:, :-1]
+    across = np.square(np.diff(levels, axis=1)).sum(axis=2)
+    along = np.square(np.gradient(levels, axis=0)).sum(axis=2) if len(levels) > 1 else 0 * holes
+    activity = across + along[:, 1:] + along[:, :-1]
+    weights = (linked / (activity + 4 * levels.shape[2]))[..., None]
+    labels = halves[:, :-1] * LINK_REACH + np.clip(gaps, 1, LINK_REACH) - 1
+    return _part(labels, weights, -np.diff(deviations, axis=1) * weights)
+
+
+def _links(totals: _Totals, count: int) -> Links:
+    weights, steps = (total.reshape(count, 2, LINK_REACH, -1) for total in totals.values)
+    first, gap = np.nonzero(weights.sum(axis=1)[..., 0])
+    weights, steps = weights[first, :, gap], steps[first, :, gap]
+    whole = weights.sum(axis=1)
+    halves = steps / np.maximum(weights, 1e-30)
+    doubt = (halves[:, 0] - halves[:, 1]) * np.sqrt(weights[:, 0] * weights[:, 1]) / whole
+    return Links(
+        first, first + gap + 1, steps.sum(axis=1) / whole, doubt, whole[:, 0] / whole.mean()
+    )
+
+
+def _next_survey(old: Survey, shape: Array | None, run: Mapper) -> tuple[Survey, bool]:
+    """One more pass, and whether it changed so little that another is not worth its time."""
+    count, bands = old.means.shape
+    fibres, segments = _Totals(count), _Totals(count * SEGMENTS)
+    links = _Totals(count * 2 * LINK_REACH)
+    products, imputed, wild_count = np.zeros((bands, bands)), np.zeros(bands), 0
+    for part in run(partial(_sums, old), old.scan.source.blocks()):
+        fibres.add(part.fibres)
+        segments.add(part.segments)
+        links.add(part.links)
+        products += part.gram
+        imputed += part.imputed
+        wild_count += part.wild_count
+    sums, pixels, scene, scene_squares, cross, residual, squares = fibres.values
+    lengths, pieces = (total.reshape(count, SEGMENTS, bands) for total in segments.values)
+    counts = lengths.sum(axis=1)
+    safe_counts = np.maximum(counts, 1)
+
+    gains, dead, explained = old.gains, np.zeros_like(old.dead), 0.0
+    contrast = np.maximum(scene_squares - scene**2 / safe_counts, 1e-9)
+    slopes = (cross - scene * residual / safe_counts) / contrast
+    doubt = np.where(counts >= 8, 1 / contrast, np.inf)
+    belief = shrunk(old.gains * (1 + slopes) - 1, doubt)
+    broken = (belief.mean < GAIN_RANGE[0] - 1) | (belief.mean > GAIN_RANGE[1] - 1)
+    if old.extensions.dead_lines:
+        dead = broken | _erratic(lengths, pieces, slopes * belief.mean * contrast)
+    if old.extensions.gains:
+        gains = np.where(broken | dead, 1, 1 + belief.mean).astype(np.float32)
+        explained = float(np.sum((gains - old.gains) ** 2 * contrast) / max(counts.sum(), 1))
+
+    new = _recentred(old, sums, pixels, products, imputed, shape)
+    change = new.noise / old.noise
+    wild_share = wild_count / max(counts.sum(), 1)
+    # A fibre that was missing has only had its mean predicted; put the measured one back.
+    means = new.means + (old.dead * residual / safe_counts / change).astype(np.float32)
+    profiles = Profiles(means * change, counts * ~dead, old.screen.subspace, _links(links, count))
+    stray = ((squares - counts) / np.sqrt(2 * safe_counts))[(counts > 0) & ~dead]
+    settled = (
+        np.quantile(np.abs(np.log(change)), 0.9) < 0.03
+        and explained < 0.02
+        and np.mean(dead != old.dead) < 0.003
+    )
+    return replace(
+        new,
+        screen=replace(new.screen, wild_share=wild_share),
+        means=means,
+        gains=gains,
+        dead=dead,
+        profiles=replace(profiles, unit=1 / change),
+        fibre_excess=float(np.quantile(stray, 0.99)) if stray.size else 0.0,
+    ), bool(settled)
+
+
+def _erratic(lengths: Array, sums: Array, explained: Array) -> Array:
+    """Fibres whose residual drifts from piece to piece, far more than the rest of their band's
+    and than their own other bands'."""
+    counts = np.maximum(lengths.sum(axis=1), 1)
+    scatter = np.sum(sums**2 / np.maximum(lengths, 1), axis=1) - sums.sum(axis=1) ** 2 / counts
+    freedom = np.maximum(np.count_nonzero(lengths, axis=1) - 1, 1)
+    level = np.maximum(scatter - np.maximum(explained, 0), 0) / freedom
+    for axis in (0, 1):
+        level = level / np.maximum(np.median(level, axis=axis, keepdims=True), 1)
+    limits = special.chdtri(np.arange(1, SEGMENTS), 1e-4)
+    return level * freedom > limits[freedom - 1]
