@@ -5,15 +5,21 @@ from .metrics import band_psnr, mpsnr, score
 from .noise import CASES, Noise
 from .sample import indian_pines
 from .simulation import Simulation, simulate
+from .sweeps import STUDIES, Axis, Study, Trial, sweep
 
 __all__ = [
     "CASES",
+    "STUDIES",
+    "Axis",
     "Noise",
     "Simulation",
+    "Study",
+    "Trial",
     "band_psnr",
     "blind_score",
     "indian_pines",
     "mpsnr",
     "score",
     "simulate",
+    "sweep",
 ]

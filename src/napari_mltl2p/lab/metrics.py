@@ -13,9 +13,14 @@ SSIM_WINDOW = 11
 LEAST_ERROR = 1e-12  # caps PSNR at 120 dB, so that one exact band cannot make the mean infinite
 
 
-def band_psnr(estimate: Any, truth: Any, *, nodata: float | None = None) -> np.ndarray:
-    """Each band's PSNR in dB. The peak is 1 if the truth lies within 0–1, else the band's range."""
-    return _band_psnr(*_pair(estimate, truth, nodata))
+def band_psnr(
+    estimate: Any, truth: Any, *, nodata: float | None = None, peak: Any = None
+) -> np.ndarray:
+    """Each band's PSNR in dB.
+
+    Unless it is given, the peak is 1 if the truth lies within 0–1, else the band's range.
+    """
+    return _band_psnr(*_pair(estimate, truth, nodata), peak)
 
 
 def mpsnr(estimate: Any, truth: Any, *, nodata: float | None = None) -> float:
@@ -70,8 +75,8 @@ def _band_error(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return finite_mean(np.square(estimate - truth, dtype=np.float64), axis=(0, 1))
 
 
-def _band_psnr(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    peak = unit_scale(truth)[1].astype(np.float64)
+def _band_psnr(estimate: np.ndarray, truth: np.ndarray, peak: Any = None) -> np.ndarray:
+    peak = np.asarray(unit_scale(truth)[1] if peak is None else peak, np.float64)
     return -10 * np.log10(np.maximum(_band_error(estimate, truth) / peak**2, LEAST_ERROR))
 
 

@@ -1,0 +1,174 @@
+"""What the window costs: live layers, the first picture, previews, and fifty runs in a row.
+
+    python benchmarks/live.py [--repeats N] [PART ...]
+
+All parts but `large` run by default. It needs a display;
+without one, put `xvfb-run -a -s "-screen 0 1440x900x24"` in front.
+"""
+
+import argparse
+import gc
+import time
+from collections import deque
+from statistics import median
+
+import napari
+import numpy as np
+import psutil
+from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtOpenGLWidgets import QOpenGLWidget
+
+from napari_mltl2p import iterate, lab
+from napari_mltl2p.plugin.app import furnish
+from napari_mltl2p.plugin.layers import to_layer
+
+
+class Bench:
+    """The window that `mltl2p` opens, with the sample in it."""
+
+    def __init__(self):
+        self.viewer = napari.Viewer(show=False)
+        self.restore = furnish(self.viewer)["Restore"]
+        self.session = self.restore.session
+        self.frames = []
+        canvas = self.restore.window().findChild(QOpenGLWidget)
+        canvas.frameSwapped.connect(lambda: self.frames.append(time.perf_counter()))
+        self.settle()
+
+    def until(self, condition):
+        """Run Qt's event loop; return the longest time for which it did not answer."""
+        loop, timer, ticks = QEventLoop(), QTimer(), [time.perf_counter()]
+
+        def tick():
+            ticks.append(time.perf_counter())
+            if condition():
+                loop.quit()
+
+        timer.timeout.connect(tick)
+        timer.start(10)
+        loop.exec()
+        return float(np.diff(ticks).max())
+
+    def settle(self):
+        for _ in range(2):
+            later = time.perf_counter() + 0.15
+            self.until(lambda later=later: time.perf_counter() > later and self.session.quiet)
+
+    def frame_after(self, moment):
+        self.until(lambda: self.frames and self.frames[-1] > moment)
+        return next(frame for frame in self.frames if frame > moment)
+
+    def run(self):
+        """Press Run. Return the seconds to the first and last picture, and the longest stall."""
+        steps = []
+        link = self.session.runner.stepped.connect(lambda: steps.append(time.perf_counter()))
+        start = time.perf_counter()
+        self.restore.run.click()
+        stall = self.until(lambda: self.session.runner.state == "idle")
+        self.session.runner.stepped.disconnect(link)
+        if self.session.is_error:
+            raise SystemExit(self.session.message)
+        return self.frame_after(steps[0]) - start, self.frame_after(steps[-1]) - start, stall
+
+    def forget(self, layers):
+        """Start again with nothing cached, and without result layers if asked."""
+        if layers:
+            self.session.stage.results.remove(*self.session.stage.results.layers)
+        self.session.choose(self.session.layer)
+        self.session.solver.cancel()
+
+
+def without_window(cube):
+    start = time.perf_counter()
+    _ = deque(iterate(cube), 1).pop().clean
+    return time.perf_counter() - start
+
+
+def layers(bench, repeats):
+    cube = bench.session.source.cube.data
+    bench.run()
+    for name, first_time in (("first run on a cube", True), ("later run", False)):
+        rows = []
+        for _ in range(repeats):
+            bench.forget(layers=first_time)
+            bench.settle()
+            rows.append((without_window(cube), *bench.run()))
+        plain, first, live, stall = np.median(rows, axis=0)
+        slower = median(row[2] / row[0] - 1 for row in rows)
+        print(
+            f"{name}, nothing cached: {live:.2f} s live, {plain:.2f} s without ({slower:+.0%}); "
+            f"first picture after {first:.2f} s; longest stall {stall:.2f} s"
+        )
+
+
+def first_picture(bench, repeats):
+    times = []
+    for _ in range(repeats):
+        bench.forget(layers=True)
+        bench.session.choose(bench.session.layer)
+        bench.settle()
+        times.append(bench.run()[0])
+    print(f"open a cube, look at it, press Run: first picture after {median(times):.2f} s")
+
+
+def preview(bench, repeats):
+    session, shown, times = bench.session, [], []
+    settings = session.settings
+    session.preview.shown.connect(lambda: shown.append(time.perf_counter()))
+    session.preview.enable()
+    bench.settle()
+    for repeat in range(repeats):
+        shown.clear()
+        start = time.perf_counter()
+        session.change({"strength": 1.1 + repeat / 20})
+        bench.until(lambda: shown)
+        times.append(bench.frame_after(shown[0]) - start)
+    session.preview.enable(False)
+    session.set_settings(settings)
+    print(f"preview of 64 × 64 × 128, from the change to the picture: {median(times):.2f} s")
+
+
+def memory(bench, repeats):
+    resident = []
+    for number in range(60):
+        bench.session.change({"strength": 1 + number / 100})
+        bench.run()
+        gc.collect()
+        resident.append(psutil.Process().memory_info().rss / 2**20)
+    early, late = median(resident[5:15]), median(resident[50:])
+    print(f"memory: {early:.0f} MB around run 10, {late:.0f} MB around run 55")
+
+
+def large(bench, repeats):
+    clean = lab.indian_pines().clean[..., np.linspace(0, 127, 200).round().astype(int)]
+    cube = np.pad(clean, ((0, 872), (0, 872), (0, 0)), "symmetric")
+    for band in range(0, 200, 10):
+        cube[..., band : band + 10] = lab.simulate(cube[..., band : band + 10], rng=band).noisy
+    bench.viewer.layers.clear()
+    bench.viewer.add_image(to_layer(cube), rgb=False, contrast_limits=(0, 1))
+    bench.settle()
+    first, last, stall = bench.run()
+    print(
+        f"1000 × 1000 × 200: first picture after {first:.1f} s, last after {last:.1f} s, "
+        f"longest stall {stall:.2f} s"
+    )
+
+
+PARTS = {part.__name__: part for part in (layers, first_picture, preview, memory, large)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
+    parser.add_argument("--repeats", type=int, default=7)
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)}")
+    bench = Bench()
+    for name in args.parts or list(PARTS)[:-1]:
+        PARTS[name](bench, args.repeats)
+    bench.viewer.close()
+
+
+if __name__ == "__main__":
+    main()

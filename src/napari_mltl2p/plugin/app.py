@@ -1,0 +1,97 @@
+"""The window that `mltl2p [FILE]` opens."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+PLUGIN = "napari-mltl2p"
+WINDOW = (1440, 900)
+SIDE_WIDTH, BOTTOM_HEIGHT = 350, 265
+
+
+def has_display() -> bool:
+    """Whether a window can open. Qt aborts the process, with no exception, where it cannot."""
+    if os.environ.get("QT_QPA_PLATFORM") in ("offscreen", "minimal"):
+        return False
+    named = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    return sys.platform in ("win32", "darwin") or bool(named)
+
+
+def open_viewer(path: str | Path | None = None) -> Any:
+    """Open napari with the docks in place and the file, or the striped sample, loaded."""
+    import napari
+
+    viewer = napari.Viewer(title="napari: MLTL2p", show=False)
+    furnish(viewer, path)
+    return viewer
+
+
+def furnish(viewer: Any, path: str | Path | None = None) -> dict[str, Any]:
+    """Dock the widgets in a viewer, show it and load the cube. Returns the widgets by name."""
+    from . import samples
+    from .session import Session
+
+    docks, widgets = _dock_widgets(viewer)
+    session = Session.of(viewer)
+    session.stage.results.follow_band(True)
+    if path is None:
+        for data, options, _ in samples.both():
+            viewer.add_image(data, **options)
+        session.set_reference(viewer.layers[-2])
+        viewer.layers[-2].visible = False
+        session.say("Press Run to take the stripes and the noise out of this sample.")
+    else:
+        docks["Load"].raise_()  # where its progress, or why it failed, is shown
+        widgets["Load"].loaded.connect(docks["Restore"].raise_)
+        widgets["Load"].open(path, load=True)
+    session.stage.switch(side_by_side=True)
+    return widgets
+
+
+def _dock_widgets(viewer: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    from qtpy.QtCore import Qt
+    from qtpy.QtWidgets import QApplication, QTabBar, QTabWidget
+
+    docks, widgets = {}, {}
+    for name in ("Load", "Simulate noise", "Restore", "Inspect"):
+        docks[name], widgets[name] = viewer.window.add_plugin_dock_widget(PLUGIN, name)
+        docks[name].setWindowTitle(name)
+    window, area = docks["Restore"].parent(), Qt.DockWidgetArea
+    window.setCorner(Qt.Corner.BottomLeftCorner, area.LeftDockWidgetArea)
+    window.setCorner(Qt.Corner.BottomRightCorner, area.RightDockWidgetArea)
+    window.setTabPosition(area.RightDockWidgetArea, QTabWidget.TabPosition.North)
+    window.addDockWidget(area.BottomDockWidgetArea, docks["Inspect"])
+    window.addDockWidget(area.RightDockWidgetArea, docks["Load"])
+    window.tabifyDockWidget(docks["Load"], docks["Simulate noise"])
+    window.tabifyDockWidget(docks["Simulate noise"], docks["Restore"])
+    viewer.show()
+    screen = window.screen().availableGeometry()
+    if window.width() < WINDOW[0] or window.height() < WINDOW[1]:
+        size = min(WINDOW[0], screen.width()), min(WINDOW[1], screen.height())
+        window.setGeometry(screen.x(), screen.y(), *size)
+    QApplication.processEvents()
+    window.resizeDocks([docks["Restore"]], [SIDE_WIDTH], Qt.Orientation.Horizontal)
+    window.resizeDocks([docks["Inspect"]], [BOTTOM_HEIGHT], Qt.Orientation.Vertical)
+    docks["Restore"].raise_()
+    for tabs in window.findChildren(QTabBar):
+        tabs.setDrawBase(False)  # napari's themes leave it white
+    QApplication.processEvents()
+    return docks, widgets
+
+
+def main(picture: str = "before-after.png") -> None:
+    """Show the sample: in the window if there is a display, else as a picture."""
+    if has_display():
+        import napari
+
+        viewer = open_viewer()  # noqa: F841 (a viewer that nothing refers to is closed)
+        napari.run()
+    else:
+        from .picture import write_picture
+
+        print(f"There is no display, so the restored sample is in {write_picture(picture)}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:2])

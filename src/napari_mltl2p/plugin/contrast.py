@@ -1,0 +1,67 @@
+"""Contrast that is shared by before and after, signed for differences, and the user's to keep."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from .source import Source
+
+SAMPLED_SIDE = 256
+
+
+def band_limits(source: Source, band: int) -> tuple[float, float]:
+    """Limits that suit one band of the input."""
+    values = _sample(source, source.cube.data, band)
+    low, high = np.percentile(values, (0.5, 99.5)).tolist() if values.size else (0.0, 1.0)
+    return (low, high) if high > low else (low, low + max(1.0, abs(low)))
+
+
+def signed_limits(source: Source, view: Any, band: int) -> tuple[float, float]:
+    """Symmetric limits for one band of a difference, which may well be zero for now."""
+    low, high = band_limits(source, band)
+    sizes = np.abs(_sample(source, view, band))
+    size = float(np.percentile(sizes, 99.5)) if sizes.size else 0.0
+    limit = max(size, (high - low) / 20)
+    return -limit, limit
+
+
+def _sample(source: Source, view: Any, band: int) -> np.ndarray:
+    rows, columns = (slice(None, None, -(-size // SAMPLED_SIDE)) for size in source.shape[:2])
+    values = source.read(view, (rows, columns, band))
+    return values[np.isfinite(values)]
+
+
+class Link:
+    """Gives a set of layers one contrast, and notices when the user changes any."""
+
+    def __init__(self, on_user_change: Any) -> None:
+        self.layers: list[Image] = []
+        self._on_user_change = on_user_change
+        self._ours = False
+
+    def watch(self, layer: Image) -> None:
+        layer.events.contrast_limits.connect(self._changed)
+
+    @contextmanager
+    def adjusting(self) -> Iterator[None]:
+        """Changes made in this block are not the user's."""
+        before, self._ours = self._ours, True
+        try:
+            yield
+        finally:
+            self._ours = before
+
+    def share(self, limits: Any) -> None:
+        with self.adjusting():
+            for layer in self.layers:
+                if list(layer.contrast_limits) != list(limits):
+                    layer.contrast_limits = limits
+
+    def _changed(self, event: Any) -> None:
+        if not self._ours:
+            if event.source in self.layers:
+                self.share(event.source.contrast_limits)
+            self._on_user_change()

@@ -1,0 +1,87 @@
+"""The table of past runs."""
+
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
+
+from .history import MOST_RESULTS, describe
+from .meter import FORMATS, formatted
+from .parts import Note, button, column, row, save_with_dialog
+from .runner import Run
+from .session import Session
+
+HEADER = ("Run", "Time", "MPSNR", "Stripes left", "Settings")
+
+
+class HistoryTab(QWidget):
+    """The newest run is on top; the selected one is described in full below."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._runs: list[Run] = []
+        self.table = table = QTableWidget(0, len(HEADER))
+        table.setHorizontalHeaderLabels(HEADER)
+        table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        table.setWordWrap(False)
+        table.verticalHeader().hide()
+        table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        table.horizontalHeader().setSectionResizeMode(4, QHeaderView.ResizeMode.Stretch)
+        table.itemSelectionChanged.connect(self._describe)
+        self.details = Note()
+        self.use = button("Use settings", "Put this run's settings in the controls.", self._use)
+        tip = f"Add this run's L and S as layers. The last {MOST_RESULTS} runs still have them."
+        self.keep = button("Keep layers", tip, self._keep)
+        self.export = button("Export…", "Save all runs, figures and settings as CSV.", self._export)
+        layout = column(table, self.details, row(self.use, self.keep, self.export), parent=self)
+        layout.setContentsMargins(6, 6, 6, 6)
+        session.history.changed.connect(self._fill)
+
+    @property
+    def selected(self) -> Run | None:
+        index = self.table.currentRow()
+        return self._runs[index] if 0 <= index < len(self._runs) else None
+
+    def showEvent(self, event: object) -> None:
+        self._fill()
+
+    def _fill(self) -> None:
+        if not self.isVisible():
+            return
+        runs = list(reversed(self._session.history.runs))
+        chosen = self.table.currentRow() if runs == self._runs else 0
+        self._runs = runs
+        self.table.setRowCount(len(runs))
+        for index, run in enumerate(runs):
+            figures = (formatted(name, run.figures.get(name)) for name in HEADER[2:4])
+            cells = (str(run.number), f"{run.seconds:.1f} s", *figures, describe(run.settings))
+            for place, text in enumerate(cells):
+                self.table.setItem(index, place, QTableWidgetItem(text))
+        self.table.setColumnHidden(2, not any("MPSNR" in run.figures for run in runs))
+        self.table.selectRow(chosen)
+        self._describe()
+
+    def _describe(self) -> None:
+        run = self.selected
+        self.use.setEnabled(run is not None)
+        self.keep.setEnabled(bool(run and run.step))
+        self.export.setEnabled(bool(self._runs))
+        if run is None:
+            self.details.say("Each run is listed here, with its settings, time and figures.")
+            return
+        retuned = ", changed while paused" * run.retuned
+        figures = [f"{n} {formatted(n, run.figures[n])}" for n in FORMATS if n in run.figures]
+        lines = [f"Run {run.number} on {run.name}: {run.status}", describe(run.settings) + retuned]
+        self.details.say("\n".join([*lines, ", ".join(figures)]))
+
+    def _use(self) -> None:
+        if run := self.selected:
+            self._session.set_settings(run.settings)
+            self._session.say(f"The controls now have the settings of run {run.number}.")
+
+    def _keep(self) -> None:
+        if (run := self.selected) and run.step:
+            self._session.stage.keep(run)
+
+    def _export(self) -> None:
+        save_with_dialog(self, "runs.csv", self._session.history.export, self._session.say)

@@ -1,0 +1,88 @@
+"""The objective, the relative changes and the share of non-zero fibres, by iteration."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from pyqtgraph import InfLineLabel
+from qtpy.QtWidgets import QCheckBox
+
+from ..jobs import Checkpoint
+from ..parts import set_checked
+from ..runner import Point
+from ..session import Session
+from .chart import BLUE, GREEN, GREY, ORANGE, PINK, RED, Panel, curve, marker, set_curve
+
+CHANGES = {
+    "clean": ("L", BLUE),
+    "global": ("L<sub>g</sub>", ORANGE),
+    "local": ("L<sub>l</sub>", GREEN),
+    "nonlocal": ("L<sub>nl</sub>", PINK),
+    "stripes": ("S", RED),
+}
+
+
+def phase_boundary(points: Sequence[Point]) -> float | None:
+    """Where phase 2 begins, on an axis that counts all iterations from 1."""
+    first = sum(point.phase == 1 for point in points)
+    return first + 0.5 if 0 < first < len(points) else None
+
+
+def mark_iterations(plot: Any, line: Any, points: Sequence[Point]) -> None:
+    """Fit the axis to whole iterations, and put the line between the phases."""
+    boundary = phase_boundary(points)
+    line.setVisible(boundary is not None)
+    line.setValue(boundary or 0)
+    plot.setXRange(0.5, len(points) + 0.5, padding=0)
+    stride = next(n for n in (1, 2, 5, 10, 20, 50, 100, 500) if len(points) <= 6 * n)
+    plot.getAxis("bottom").setTickSpacing(levels=[(stride, 0)])
+
+
+class ConvergencePanel(Panel):
+    hint = "Press Run to follow the solver here."
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session, session.result_changed)
+        labels = ("Objective", "Relative change", "Non-zero fibres (%)")
+        objective, changes, share = (self.chart.add("Iteration", label) for label in labels)
+        self.chart.ci.layout.setColumnStretchFactor(1, 2)
+        self.chart.add_legend(changes, len(CHANGES))
+        changes.setLogMode(y=True)
+        # The phases minimise different sums, so their objectives are not joined.
+        self.objectives = {phase: curve(objective, BLUE, dots=True) for phase in (1, 2)}
+        self.changes = {k: curve(changes, c, name, dots=True) for k, (name, c) in CHANGES.items()}
+        self.share = curve(share, RED, dots=True)
+        self.boundaries = [marker(plot) for plot in self.chart.plots]
+        InfLineLabel(
+            self.boundaries[1], "phase 2", position=0.06, color=GREY, anchors=[(0, 0.5)] * 2
+        )
+        self.scales = QCheckBox("Show L_g, L_l and L_nl as layers")
+        self.scales.setToolTip("What each scale of the latest iteration makes of the cube.")
+        self.scales.toggled.connect(self._show_scales)
+        self.body.addWidget(self.scales)
+        session.stage.changed.connect(self._follow)
+
+    def measurement(self) -> Callable[[Checkpoint], Any] | None:
+        run = self.session.shown
+        self.scales.setEnabled(run is not None)
+        return None if run is None else lambda checkpoint: run.points
+
+    def draw(self, points: Sequence[Point]) -> None:
+        objective, changes, share = self.chart.plots
+        x = np.arange(1, len(points) + 1)
+        for phase, line in self.objectives.items():
+            values = [point.objective if point.phase == phase else np.nan for point in points]
+            set_curve(objective, line, x, np.array(values))
+        for key, line in self.changes.items():
+            values = [point.changes.get(key) or np.nan for point in points]  # 0 has no logarithm
+            set_curve(changes, line, x, np.array(values))
+        set_curve(share, self.share, x, np.array([100 * point.fibre_share for point in points]))
+        for plot, boundary in zip(self.chart.plots, self.boundaries, strict=True):
+            mark_iterations(plot, boundary, points)
+
+    def _show_scales(self, shown: bool) -> None:
+        together = {"side_by_side": True, "shows_rgb": False} if shown else {}
+        self.session.stage.switch(shows_scales=shown, **together)
+
+    def _follow(self) -> None:
+        set_checked(self.scales, self.session.stage.shows_scales)

@@ -1,0 +1,97 @@
+"""Restore the drawn region again whenever it, or a setting, changes."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from ..core.settings import Settings
+from .jobs import Checkpoint
+from .source import Source
+
+if TYPE_CHECKING:
+    from .session import Session
+
+SETTLE_MS = 60  # a dragged slider reports every notch
+
+
+class Preview(QObject):
+    """Yields to runs and sweeps, and catches up once they pause or end."""
+
+    changed = Signal()
+    shown = Signal(object)
+
+    def __init__(self, session: "Session") -> None:
+        super().__init__(session)
+        self.enabled = False
+        self._session = session
+        self._stale = False
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._start)
+        session.settings_changed.connect(self.request)
+        session.regions.changed.connect(self.request)
+        session.solver.changed.connect(self._catch_up)
+
+    def enable(self, enabled: bool = True) -> None:
+        session = self._session
+        was, self.enabled = self.enabled, enabled and session.require_source() is not None
+        if self.enabled and session.source:
+            session.stage.switch(side_by_side=False, shows_rgb=False)
+            session.regions.offer(session.source)
+            self.request()
+        elif was:
+            self.clear()
+            session.regions.withdraw()
+            session.say("")
+        self.changed.emit()
+
+    def request(self) -> None:
+        self._stale = self.enabled
+        if self._session.solver.task == "preview":
+            self._session.solver.cancel()
+        self._catch_up()
+
+    def clear(self) -> None:
+        """Take the preview away, until the next change."""
+        self._stale = False
+        if self._session.solver.task == "preview":
+            self._session.solver.cancel()
+        self._session.stage.results.remove("Preview")
+        self._session.stage.label()
+
+    def _catch_up(self) -> None:
+        if self._stale:
+            self._timer.start(SETTLE_MS)
+
+    def _start(self) -> None:
+        session, source = self._session, self._session.source
+        if not (self._stale and source) or session.solver.task:
+            return
+        self._stale = False
+        if (region := session.regions.current(source)) is None:
+            self.clear()
+            session.say("Draw a rectangle on the image to preview it.")
+            return
+        work = partial(_restore, source, session.settings, region.window)
+        session.solver.start("preview", work, partial(self._show, region), session.complain)
+
+    def _show(self, region: Any, result: tuple[Any, Any, float]) -> None:
+        step, estimates, seconds = result
+        self._session.stage.show_preview(step, region.window)
+        self._session.note_estimates(estimates)
+        rows, columns = region.size
+        self._session.say(f"Preview of {rows} × {columns} pixels in {seconds:.2f} s. B flips it.")
+        self.shown.emit(step)
+
+
+def _restore(
+    source: Source, settings: Settings, window: tuple[slice, slice], checkpoint: Checkpoint
+) -> Iterator[tuple[Any, Any, float]]:
+    start = time.perf_counter()
+    last = deque(source.restorer.steps(settings, region=window, checkpoint=checkpoint), 1).pop()
+    estimates = source.restorer.estimate(settings, checkpoint=checkpoint)
+    yield last, estimates, time.perf_counter() - start

@@ -1,0 +1,157 @@
+"""The layers that show a restoration: one for each part and input, reused by every run."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+from qtpy.QtCore import QObject, Signal
+
+from .contrast import Link, band_limits, signed_limits
+from .layers import cube_of, layer_data, layer_metadata, to_layer
+from .source import Source
+
+SCALES = {"global": "L_g", "local": "L_l", "nonlocal": "L_nl"}
+NAMES = {"L": "L (clean)", "S": "S (stripes)", "Residual": "Residual (D − L − S)"}
+SIGNED = {"S": "coolwarm", "Residual": "gray"}  # the parts that are differences, and their colours
+
+
+def views(step: Any) -> dict[str, Any]:
+    """Every part of a step, by role, as lazy cubes."""
+    parts = {"L": step.clean_view, "S": step.stripes_view, "Residual": step.residual_view}
+    return parts | {SCALES[scale]: view for scale, view in step.scales.items()}
+
+
+class Results(QObject):
+    """Makes and updates layers by role: "L", "S", "Residual", "L_g", "Preview", and so on."""
+
+    changed = Signal()  # which layers there are, or how their contrast is set
+    updated = Signal()  # what is in L
+
+    def __init__(self, viewer: Any, parent: QObject) -> None:
+        super().__init__(parent)
+        self.source: Source | None = None
+        self.follows_band = False  # whether the contrast is fitted to each band
+        self._viewer = viewer
+        self._made: dict[Image, dict[str, Image]] = {}
+        self._link = Link(self._keep_contrast)
+        self.changed.connect(self.updated)
+
+    @property
+    def layers(self) -> dict[str, Image]:
+        """The present input's layers, by role."""
+        return self._made.get(self.source.layer, {}) if self.source else {}
+
+    @property
+    def band(self) -> int:
+        if not self.source:
+            return 0
+        band = round(self.source.index(self._viewer.dims.point)[0])
+        return int(np.clip(band, 0, self.source.shape[2] - 1))
+
+    def view(self, role: str) -> Any:
+        """The lazy cube in a layer; None if there is no such layer."""
+        return cube_of(self.layers[role]).data if role in self.layers else None
+
+    def owns(self, layer: Any) -> bool:
+        return any(layer in made.values() for made in self._made.values())
+
+    def set_source(self, source: Source | None) -> None:
+        """Turn to another cube. The layers of the last one stay, hidden."""
+        if source:
+            for layer in self.layers.values():
+                layer.visible = False
+            self._link.watch(source.layer)
+        self.source = source
+        self._relink()
+        self.fit_contrast()
+
+    def show(self, role: str, view: Any, settings: Any, window: Any = ()) -> Image:
+        """Put a lazy cube, the whole or a window, in the layer of that role."""
+        assert self.source
+        cube = self.source.cube.crop(*window).with_data(view, settings, _part(role))
+        placement = self.source.placement(*(side.start for side in window))
+        if (layer := self.layers.get(role)) is None:
+            name = NAMES.get(role, role)
+            if len(self._made.keys() - {self.source.layer}):
+                name += f" of {self.source.layer.name}"
+            data, options, _ = layer_data(cube, name, **self._look(role, view), **placement)
+            return self.adopt(role, Image(data, **options))
+        layer.metadata.update(layer_metadata(cube))
+        layer.data = to_layer(view)
+        if window:
+            layer.translate = placement["translate"]
+        if role == "L":
+            self.updated.emit()
+        return layer
+
+    def adopt(self, role: str, layer: Image) -> Image:
+        """Add a layer to the viewer without taking the selection, which may be a drawing tool."""
+        assert self.source
+        self._made.setdefault(self.source.layer, {})[role] = layer
+        self._link.watch(layer)
+        self._relink()
+        layers = self._viewer.layers
+        above = [i for i, other in enumerate(layers) if isinstance(other, Image)]
+        selected = list(layers.selection)
+        layers.insert(above[-1] + 1, layer)  # under any shapes
+        layers.selection = selected
+        self.changed.emit()
+        return layer
+
+    def remove(self, *roles: str) -> None:
+        for role in roles:
+            if (layer := self.layers.get(role)) is not None:
+                self.forget(layer)
+                self._viewer.layers.remove(layer)
+
+    def forget(self, layer: Any) -> None:
+        """A layer has left the viewer. The results of an input that left become plain layers."""
+        self._made.pop(layer, None)
+        for made in self._made.values():
+            for role in [role for role, other in made.items() if other is layer]:
+                del made[role]
+        self._relink()
+        self.changed.emit()
+
+    def follow_band(self, follow: bool) -> None:
+        self.follows_band = follow
+        self.fit_contrast()
+        self.changed.emit()
+
+    def fit_contrast(self) -> None:
+        """Fit every layer to the band on show, unless the contrast is the user's."""
+        if self.source and self.follows_band:
+            self._link.share(band_limits(self.source, self.band))
+            self.fit_differences()
+
+    def fit_differences(self) -> None:
+        if self.source and self.follows_band:
+            with self._link.adjusting():
+                for role, layer in self.layers.items():
+                    if _kind(role) in SIGNED and layer.visible:
+                        view = self.view(role)
+                        layer.contrast_limits = signed_limits(self.source, view, self.band)
+
+    def _look(self, role: str, view: Any) -> dict[str, Any]:
+        assert self.source
+        if _kind(role) in SIGNED:
+            limits = signed_limits(self.source, view, self.band)
+            return {"colormap": SIGNED[_kind(role)], "contrast_limits": limits, "visible": False}
+        return {k: getattr(self.source.layer, k) for k in ("colormap", "contrast_limits", "gamma")}
+
+    def _relink(self) -> None:
+        alike = [v for role, v in self.layers.items() if _kind(role) not in SIGNED and not v.rgb]
+        self._link.layers = [self.source.layer, *alike] if self.source else []
+
+    def _keep_contrast(self) -> None:
+        if self.follows_band:
+            self.follow_band(False)
+
+
+def _kind(role: str) -> str:
+    """A kept layer, such as "S of run 3", is of the same kind as the live one."""
+    return role.split()[0]
+
+
+def _part(role: str) -> str:
+    return {"S": "S", "Residual": "residual"}.get(_kind(role), "L")

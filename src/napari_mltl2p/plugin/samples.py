@@ -1,0 +1,28 @@
+"""The sample data of napari's File menu."""
+
+from typing import Any
+
+from .. import lab
+from ..io.cube import Cube
+from .layers import layer_data
+
+
+def both() -> list[Any]:
+    """The clean and the striped cube, as layer data."""
+    sample = lab.indian_pines()
+    about: dict[str, Any] = {"wavelength_units": "nm", "description": sample.credit}
+    return [
+        layer_data(Cube(data, sample.wavelengths, **about), name, contrast_limits=(0, 1))
+        for name, data in (
+            ("Indian Pines (clean)", sample.clean),
+            ("Indian Pines (striped)", sample.striped),
+        )
+    ]
+
+
+def clean() -> list[Any]:
+    return both()[:1]
+
+
+def striped() -> list[Any]:
+    return both()[1:]

@@ -1,0 +1,346 @@
+"""The model under all the docks of one viewer. Whatever a button does, a script can do here."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+from weakref import WeakValueDictionary
+
+from napari.layers import Image
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from ..core.settings import Settings
+from .history import History
+from .jobs import Lane
+from .layers import cube_of
+from .meter import Meter
+from .preview import Preview
+from .regions import Regions
+from .runner import Run, Runner
+from .source import Source
+from .stage import Stage
+from .sweeper import Sweeper
+
+FLIP_KEY = "B"
+_sessions: "WeakValueDictionary[int, Session]" = WeakValueDictionary()
+
+
+class Session(QObject):
+    """The input, the settings, and all that is done with them.
+
+    Widgets listen to these signals and never to napari's events, as Qt disconnects a deleted
+    widget and napari does not.
+    """
+
+    inputs_changed = Signal()  # the layers on offer, the input or the reference
+    settings_changed = Signal()
+    estimates_changed = Signal()
+    result_changed = Signal()  # a new step, or new figures
+    band_changed = Signal()
+    cursor_moved = Signal()
+    theme_changed = Signal()
+    said = Signal(str, bool)  # a message, and whether it is an error
+
+    @staticmethod
+    def of(viewer: Any) -> "Session":
+        """The one session of a viewer."""
+        viewer = getattr(viewer, "__wrapped__", viewer)  # napari hands widgets a proxy
+        if (session := _sessions.get(id(viewer))) is None:
+            session = _sessions[id(viewer)] = Session(viewer)
+        return session
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self.viewer = viewer
+        self.settings = Settings()
+        self.layer: Image | None = None
+        self.source: Source | None = None  # None too if `layer` holds no cube
+        self.meter: Meter | None = None
+        self.estimates: Any = None
+        self.message, self.is_error = "", False
+        self._references: dict[Image, Image] = {}
+        self._filled: dict[str, Any] = {}  # what Estimate wrote into the settings
+        self._band = -1
+
+        self.solver = Lane(self)  # one for all, as a Restorer serves one thread at a time
+        self.stage = Stage(viewer, self)
+        self.regions = Regions(viewer, self)
+        self.history = History(self)
+        self.runner = Runner(self.solver, self)
+        self.preview = Preview(self)
+        self.sweeper = Sweeper(self)
+
+        self.runner.stepped.connect(self._show_step)
+        self.runner.ended.connect(self._end_run)
+        self.stage.failed.connect(self.complain)
+        self.history.changed.connect(self.result_changed)
+        for signal in (self.solver.changed, self.history.changed):
+            signal.connect(self._score_when_idle)
+        viewer.layers.events.inserted.connect(self._layer_added)
+        viewer.layers.events.removed.connect(self._layer_removed)
+        viewer.layers.events.renamed.connect(self._layer_renamed)
+        viewer.dims.events.point.connect(self._slider_moved)
+        viewer.cursor.events.position.connect(self._cursor_moved)
+        viewer.events.theme.connect(self._theme_changed)
+        # This binding also keeps the session alive for as long as its viewer.
+        viewer.bind_key(FLIP_KEY, lambda _: self.stage.flip(), overwrite=True)
+
+        for layer in viewer.layers:
+            self.regions.watch(layer)
+        self.choose(self._likeliest())
+
+    # The input and the reference
+
+    @property
+    def candidates(self) -> list[Image]:
+        layers = self.viewer.layers
+        return [v for v in layers if isinstance(v, Image) and not self.stage.results.owns(v)]
+
+    @property
+    def reference(self) -> Image | None:
+        return self._references.get(self.layer)  # type: ignore[arg-type]
+
+    def choose(self, layer: Image | None) -> None:
+        """Make a layer the input. Whatever was running on the last one stops."""
+        self.runner.stop(deliver=False)
+        self.solver.cancel()
+        self.preview.enable(False)
+        self.sweeper.clear()
+        if self.source:
+            self.history.forget(self.source)
+        self.layer, self.source = layer, None
+        self._unfill()
+        self.note_estimates(None)
+        self.say("")
+        if layer is not None:
+            layer.events.data.connect(self._data_replaced)
+            self.require_source()
+        self.stage.set_source(self.source, None)
+        self.set_reference(self.reference)
+        self.result_changed.emit()
+
+    def require_source(self) -> Source | None:
+        """The input; if it is no cube, None, and a message says why."""
+        if not self.source:
+            try:
+                self.source = Source(self.layer)  # type: ignore[arg-type]
+            except ValueError as error:
+                self.complain(str(error))
+        return self.source
+
+    def set_reference(self, layer: Image | None) -> None:
+        """Name the ground truth of the present input."""
+        self._references.pop(self.layer, None)  # type: ignore[arg-type]
+        self.meter, reference = None, None
+        if source := self.source:
+            try:
+                if layer is not None:
+                    reference = _reference_for(source, layer)
+                    self._references[source.layer] = layer
+                    layer.events.data.connect(self._data_replaced)
+            except ValueError as error:
+                self.complain(str(error))
+            self.meter = Meter(source.cube, reference)
+            self.history.score_again(source)
+        self.inputs_changed.emit()
+
+    # Settings
+
+    def set_settings(self, settings: Settings) -> None:
+        if settings != self.settings:
+            self.settings = settings
+            self.settings_changed.emit()
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Change settings by path. If one is impossible, none changes and a message says why."""
+        try:
+            self.set_settings(self.settings.changed(changes))
+        except ValueError as error:
+            self.complain(str(error))
+
+    def estimate(self) -> None:
+        """Fill every unset setting with what the cube suggests."""
+        if not self.runner.is_working and (source := self.require_source()):
+            self._unfill()
+            self.say("")
+            work = partial(_estimate, source, self.settings)
+            self.solver.start("estimate", work, self._fill, self.complain)
+
+    def note_estimates(self, estimates: Any) -> None:
+        if estimates is not self.estimates:
+            self.estimates = estimates
+            self.estimates_changed.emit()
+
+    # Running
+
+    @property
+    def shown(self) -> Run | None:
+        """The run whose result is in the layers."""
+        return self.stage.run if self.stage.run and self.stage.run.step else None
+
+    @property
+    def quiet(self) -> bool:
+        """Whether nothing is going on in the background."""
+        return all(lane.quiet for lane in self.findChildren(Lane))
+
+    def run(self, once: bool = False) -> None:
+        """Start, or carry on after a pause; with `once`, for one iteration."""
+        if (source := self.require_source()) and self.meter:
+            self.say("")
+            self.preview.clear()
+            self.runner.advance(source, self.settings, self.meter, once, self.shown)
+
+    def stop(self) -> None:
+        """Stop the sweep, estimate or preview if there is one, else the run."""
+        if self.solver.task in ("", "run"):
+            self.runner.stop()
+        else:
+            task = self.solver.task
+            self.solver.cancel(deliver=True)
+            self.say(f"The {task} was stopped.")
+
+    def halt(self) -> None:
+        """Stop everything, without touching the viewer, which may be closing."""
+        self.preview.enabled = False
+        self.runner.stop(deliver=False)
+        for lane in self.findChildren(Lane):
+            lane.cancel()
+
+    def say(self, text: str, is_error: bool = False) -> None:
+        self.message, self.is_error = text, is_error
+        self.said.emit(text, is_error)
+
+    def complain(self, failure: str) -> None:
+        if failure:
+            self.say(failure, True)
+
+    def _fill(self, found: tuple[Any, Settings]) -> None:
+        estimates, filled = found
+        values = filled.values()
+        self._filled = {
+            path: values[path] for path, v in self.settings.values().items() if v is None
+        }
+        self.change(self._filled)
+        self.note_estimates(estimates)
+
+    def _unfill(self) -> None:
+        """Estimates belong to one cube; the values that the user has not touched go with it."""
+        untouched = self._filled.items() & self.settings.values().items()
+        self._filled = {}
+        self.change({path: None for path, _ in untouched})
+
+    def _show_step(self, run: Run) -> None:
+        self.stage.show(run)
+        self.note_estimates(run.estimates)
+        self.result_changed.emit()
+
+    def _end_run(self, run: Run, failure: str) -> None:
+        if run.step:
+            self.history.add(run)
+        if run.status == "done":
+            self.stage.results.fit_differences()
+            self.say(f"Done in {run.seconds:.1f} s. {FLIP_KEY} flips between before and after.")
+        else:
+            kept = "Stopped; the latest result is kept." if run.step else "Stopped."
+            self.say(failure or kept, bool(failure))
+
+    def _score_when_idle(self) -> None:
+        """Figures can wait; they must not slow a run or a preview down."""
+        if self.solver.task:
+            self.history.lane.cancel()
+        elif self.source and self.meter:
+            self.history.score_next(self.source, self.meter)
+
+    # napari's events
+
+    def _likeliest(self) -> Image | None:
+        """The selected cube, else the topmost, else any image, so that the user learns why not."""
+        images = sorted(self.candidates, key=lambda v: v is self.viewer.layers.selection.active)
+        return next(reversed([v for v in images if _is_cube(v)] or images), None)
+
+    def _layer_added(self, event: Any) -> None:
+        layer = event.value
+        self.regions.watch(layer)
+        if layer in self.candidates:
+            busy = self.runner.state != "idle" or self.solver.task == "sweep"
+            is_result = _is_cube(layer) and (cube_of(layer).record or {}).get("part") in ("L", "S")
+            if not self.source or (_is_cube(layer) and not busy and not is_result):
+                self.choose(layer)
+            self.inputs_changed.emit()
+
+    def _layer_removed(self, event: Any) -> None:
+        layer = event.value
+        results = self.stage.results
+        vital = [self.layer, results.layers.get("L"), results.layers.get("S")]
+        interrupted = self.runner.state != "idle" and layer in vital
+        self.regions.forget(layer)
+        if layer is self.layer:
+            self.choose(None)
+            QTimer.singleShot(0, self._choose_again)  # once any other removals are through
+        elif interrupted:
+            self.runner.stop(deliver=False)
+        elif layer is results.layers.get("Preview"):
+            QTimer.singleShot(0, self._end_preview)
+        results.forget(layer)
+        if layer is self.reference:
+            self.set_reference(None)
+        self._references = {k: v for k, v in self._references.items() if layer not in (k, v)}
+        if interrupted:
+            self.say(f"Stopped, as the layer '{layer.name}' was deleted.")
+        self.inputs_changed.emit()
+
+    def _end_preview(self) -> None:
+        self.preview.enable(False)
+
+    def _choose_again(self) -> None:
+        if self.layer is None and (layer := self._likeliest()) is not None:
+            message = self.message
+            self.choose(layer)
+            self.say(message or self.message, not message and self.is_error)
+
+    def _data_replaced(self, event: Any) -> None:
+        if event.source is self.layer:
+            interrupted = self.runner.state != "idle"
+            self.choose(self.layer)
+            if interrupted:
+                self.say("Stopped, as the input's data were replaced.")
+        elif event.source is self.reference:
+            self.set_reference(self.reference)
+
+    def _slider_moved(self) -> None:
+        if self.source and (band := self.stage.results.band) != self._band:
+            self._band = band
+            self.stage.results.fit_contrast()
+            self.stage.label()
+            self.band_changed.emit()
+
+    def _layer_renamed(self) -> None:
+        self.inputs_changed.emit()
+
+    def _cursor_moved(self) -> None:
+        self.cursor_moved.emit()
+
+    def _theme_changed(self) -> None:
+        self.theme_changed.emit()
+
+
+def _is_cube(layer: Image) -> bool:
+    try:
+        cube_of(layer)
+    except ValueError:
+        return False
+    return True
+
+
+def _reference_for(source: Source, layer: Image) -> Any:
+    cube = cube_of(layer)
+    if tuple(cube.data.shape) != source.shape:
+        raise ValueError(
+            f"'{layer.name}' cannot be the reference: it has shape {tuple(cube.data.shape)} and "
+            f"the input {source.shape}. Choose a layer of the same pixels and bands."
+        )
+    return cube
+
+
+def _estimate(source: Source, settings: Settings, checkpoint: Any) -> Any:
+    estimates = source.restorer.estimate(settings, checkpoint=checkpoint)
+    yield estimates, estimates.fill(settings)

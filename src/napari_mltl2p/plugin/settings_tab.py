@@ -1,0 +1,95 @@
+"""The settings: two plain controls first, and every parameter folded below."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qtpy.QtWidgets import QFileDialog, QWidget
+
+from ..settings_file import load_settings, save_settings
+from .forms import Form
+from .jobs import explain
+from .parts import Note, button, column, row, save_with_dialog, scrolling, set_checked
+from .session import Session
+
+PLAIN = ("strength", "sensitivity", "denoise")
+
+
+def findings(estimates: Any) -> str:
+    """What was estimated, in a few words."""
+    noise = estimates.noise[estimates.noise > 0]
+    level = "no noise"
+    if noise.size:
+        low, middle, high = (_digits(value) for value in np.percentile(noise, (0, 50, 100)))
+        level = f"noise σ {middle} ({low} to {high} by band)"
+    angle = abs(estimates.angle)
+    direction = {0: "along columns", 90: "along rows"}.get(angle, f"at {estimates.angle:.1f}°")
+    return (
+        f"Found {level}, rank {estimates.rank}, stripes {direction}: "
+        f"{estimates.striped_share:.1%} of the lines striped, {estimates.dead_share:.1%} dead."
+    )
+
+
+def _digits(value: float) -> str:
+    return np.format_float_positional(value, 2, fractional=False, trim="-")
+
+
+class SettingsTab(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.form = form = Form(session.settings, "auto", self)
+        form.edited.connect(self._edit)
+        tip = "Measure noise, rank and stripes, and fill in the settings that are on auto."
+        self.estimate = button("Estimate", tip, session.estimate)
+        tip = "Restore a rectangle again whenever you change a setting or draw another."
+        self.preview = button("Preview a region", tip, self._switch_preview, checkable=True)
+        self.findings = Note()
+        plain = form.rows(PLAIN, sliders=True)
+        self.sections = form.sections()
+        self.load = button("Load settings…", "From a settings file or a saved result.", self._load)
+        self.save = button("Save settings…", "For later, or for `mltl2p restore`.", self._save)
+        self.area = scrolling(
+            plain,
+            row(self.estimate, self.preview),
+            self.findings,
+            *self.sections.values(),
+            row(self.load, self.save),
+        )
+        column(self.area, parent=self)
+        for signal in (
+            session.settings_changed,
+            session.estimates_changed,
+            session.preview.changed,
+            session.runner.changed,
+        ):
+            signal.connect(self._follow)
+        self._follow()
+
+    def _follow(self) -> None:
+        session = self._session
+        self.form.show(session.settings)
+        self.form.controls["strength"].setEnabled(session.settings.denoise)
+        self.findings.say("" if session.estimates is None else findings(session.estimates))
+        self.estimate.setEnabled(not session.runner.is_working)
+        set_checked(self.preview, session.preview.enabled)
+
+    def _edit(self, path: str, value: Any) -> None:
+        self._session.change({path: value})
+        self._follow()  # a refused value springs back
+
+    def _switch_preview(self) -> None:
+        self._session.preview.enable(self.preview.isChecked())
+
+    def _load(self) -> None:
+        kinds = "Settings (*.json);;Saved results (*)"
+        if path := QFileDialog.getOpenFileName(self, "Load settings", "", kinds)[0]:
+            try:
+                self._session.set_settings(load_settings(path))
+                self._session.say(f"Loaded the settings of {path}.")
+            except (ValueError, OSError) as error:
+                self._session.complain(explain(error))
+
+    def _save(self) -> None:
+        write = partial(save_settings, settings=self._session.settings, overwrite=True)
+        save_with_dialog(self, "settings.json", write, self._session.say)

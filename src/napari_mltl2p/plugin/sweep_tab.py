@@ -1,0 +1,158 @@
+"""Set up a sweep, watch it fill in, and adopt a point of it."""
+
+import math
+from typing import Any
+
+from qtpy.QtWidgets import QLineEdit, QWidget
+
+from ..core.parameters import Parameter
+from ..core.settings import Settings
+from ..lab.sweeps import STUDIES, Axis, Study, Trial
+from .forms import heading
+from .history import nearest_preset
+from .meter import formatted
+from .parts import Choice, Note, button, column, labelled, row
+from .plots.sweep import SweepChart
+from .session import Session
+
+TITLES = {"gamma-p": "γ × p", "w-rank": "w × spectral rank", "ablation": "ablation of the scales"}
+
+
+def parameter_name(path: str, declared: Parameter) -> str:
+    """Such as "Phase 2, Local scale (L): Weight δ"."""
+    where = ", ".join(map(heading, path.split(".")[:-1]))
+    return f"{where}{': ' * bool(where)}{declared.label} {declared.symbol}".strip()
+
+
+def suggestions(declared: Parameter, value: Any) -> str:
+    """Values around the present one."""
+    if declared.kind is bool:
+        return "off, on"
+    around = [(value or 4) * factor for factor in (0.5, 0.7, 1, 1.4, 2)]
+    inside = {min(max(v, declared.low), declared.high) for v in around}
+    numbers = {round(v) if declared.kind is int else v for v in inside}
+    return ", ".join(f"{v:.3g}" if declared.kind is float else str(v) for v in sorted(numbers))
+
+
+def parse_values(text: str) -> list[Any]:
+    words = {"auto": None, "on": True, "off": False}
+    values = []
+    for word in text.replace(",", " ").lower().split():
+        try:
+            number = words[word] if word in words else float(word)
+        except ValueError:
+            raise ValueError(f"'{word}' is not a number. List values like 0.5, 1, 2.") from None
+        values.append(int(number) if isinstance(number, float) and number.is_integer() else number)
+    return values
+
+
+class AxisRow(QWidget):
+    """A parameter, and the values to try."""
+
+    def __init__(self, session: Session, optional: bool) -> None:
+        super().__init__()
+        self._session = session
+        options: list[Any] = [
+            (parameter_name(p, d), p) for p, d, _ in session.settings.parameters()
+        ]
+        self.parameter = Choice("The parameter to vary.", [("nothing", None)] * optional + options)
+        self.parameter.view().setMinimumWidth(380)
+        self.values = QLineEdit()
+        self.values.setToolTip("The values to try, with commas between them.")
+        self.parameter.chosen.connect(self._suggest)
+        column(self.parameter, self.values, parent=self)
+        self._suggest()
+
+    def axes(self) -> list[Axis]:
+        path, name = self.parameter.value, self.parameter.currentText().rpartition(": ")[2]
+        return [Axis.over(path, parse_values(self.values.text()), name)] if path else []
+
+    def _suggest(self) -> None:
+        self.values.setHidden(self.parameter.value is None)
+        for path, declared, value in self._session.settings.parameters():
+            if path == self.parameter.value:
+                self.values.setText(suggestions(declared, value))
+
+
+class SweepTab(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        studies = [(f"Paper: {TITLES[name]}", name) for name in STUDIES]
+        tip = "The paper's studies start from the paper preset, with any changes you made to it."
+        self.study = Choice(tip, [("Your own", None), *studies])
+        self.first, self.second = AxisRow(session, False), AxisRow(session, True)
+        self._own = QWidget()
+        column(labelled({"Vary": self.first, "and": self.second}), parent=self._own)
+        self.study.chosen.connect(self._follow)
+        tip = "Try every value. With a preview on, only its region is restored, which is quicker."
+        self.start = button("Start sweep", tip, self._start_or_cancel)
+        self.figure = Choice("The figure to draw. Only for MPSNR is higher better.")
+        self.figure.chosen.connect(self._follow)
+        self.chart = SweepChart(session)
+        self.chart.picked.connect(self._adopt)
+        self.best = Note()
+        layout = column(
+            labelled({"Study": self.study}),
+            self._own,
+            row(self.start, self.figure),
+            self.chart,
+            self.best,
+            parent=self,
+        )
+        layout.setContentsMargins(6, 6, 6, 6)
+        layout.setStretchFactor(self.chart, 100)
+        layout.addStretch(1)
+        for signal in (session.sweeper.changed, session.solver.changed, session.settings_changed):
+            signal.connect(self._follow)
+
+    def showEvent(self, event: object) -> None:
+        self._follow()
+
+    def _start_or_cancel(self) -> None:
+        session = self._session
+        if session.solver.task == "sweep":
+            session.stop()
+            return
+        try:
+            session.sweeper.start(self._chosen_study(session.settings))
+        except ValueError as error:
+            session.complain(str(error))
+
+    def _chosen_study(self, settings: Settings) -> Study:
+        if self.study.value is None:
+            return Study(settings, (*self.first.axes(), *self.second.axes()))
+        is_papers = nearest_preset(settings)[0].startswith("paper")
+        return STUDIES[self.study.value](settings if is_papers else Settings.preset("paper"))
+
+    def _adopt(self, trial: Trial) -> None:
+        self._session.set_settings(trial.settings)
+        self._session.say(f"Adopted {self._named(trial)}. Press Run to apply it.")
+
+    def _named(self, trial: Trial) -> str:
+        study = self._session.sweeper.study
+        pairs = zip(study.axes if study else (), trial.labels, strict=False)
+        return ", ".join(f"{axis.name} = {label}" for axis, label in pairs)
+
+    def _follow(self) -> None:
+        if not self.isVisible():
+            return
+        study, trials = self._session.sweeper.study, self._session.sweeper.trials
+        self._own.setVisible(self.study.value is None)
+        self.start.setText("Cancel" if self._session.solver.task == "sweep" else "Start sweep")
+        names = list(dict.fromkeys(name for trial in trials for name in trial.figures))
+        figure = self.figure.value if self.figure.value in names else next(iter(names), "")
+        self.figure.offer([(name, name) for name in names], figure)
+        self.figure.setVisible(bool(names))
+        self.chart.setVisible(study is not None)
+        if study:
+            self.chart.draw(study, trials, figure)
+        self.best.say(self._best(trials, figure))
+
+    def _best(self, trials: tuple[Trial, ...], figure: str) -> str:
+        scored = [trial for trial in trials if math.isfinite(trial.figures.get(figure, math.nan))]
+        if not scored:
+            return ""
+        choose, word = (max, "Highest") if figure == "MPSNR" else (min, "Lowest")
+        best = choose(scored, key=lambda trial: trial.figures[figure])
+        return f"{word}: {formatted(figure, best.figures[figure])}, at {self._named(best)}."

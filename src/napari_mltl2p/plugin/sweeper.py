@@ -1,0 +1,69 @@
+"""A sweep in the background, on the drawn region if a preview is on."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from qtpy.QtCore import QObject, Signal
+
+from ..lab.sweeps import Study, Trial, sweep
+from .jobs import Checkpoint
+from .meter import Meter
+from .source import Source
+
+if TYPE_CHECKING:
+    from .session import Session
+
+
+class Sweeper(QObject):
+    """Holds the latest study and the trials that it has so far."""
+
+    changed = Signal()
+
+    def __init__(self, session: "Session") -> None:
+        super().__init__(session)
+        self.study: Study | None = None
+        self.trials: tuple[Trial, ...] = ()
+        self._session = session
+
+    def start(self, study: Study) -> None:
+        session = self._session
+        if not (source := session.require_source()) or not session.meter:
+            return
+        if session.runner.is_working:
+            session.complain("A run is under way; pause or stop it, then start the sweep.")
+            return
+        region = session.regions.current(source) if session.preview.enabled else None
+        meter = session.meter
+        window = region.window if region else meter.window if meter.is_partial else None
+        where = "the previewed region" if region else "the centre" if window else "the whole cube"
+        self.study, self.trials = study, ()
+        work = partial(_trials, source, study, meter, window)
+        session.solver.start("sweep", work, self._note, self._end)
+        session.say(f"Sweeping {where}.")
+        self.changed.emit()
+
+    def clear(self) -> None:
+        self.study, self.trials = None, ()
+        self.changed.emit()
+
+    def _note(self, trials: tuple[Trial, ...]) -> None:
+        self.trials = trials
+        self.changed.emit()
+
+    def _end(self, failure: str) -> None:
+        refused = [trial for trial in self.trials if trial.error]
+        if refused and not failure:
+            failure = f"{len(refused)} of the settings were refused: {refused[0].error}"
+        self._session.say(failure or "Sweep done. Click a point to adopt it.", bool(failure))
+
+
+def _trials(
+    source: Source, study: Study, meter: Meter, window: Any, checkpoint: Checkpoint
+) -> Iterator[tuple[Trial, ...]]:
+    truth = meter.reference.data if meter.reference else None
+    options = {"truth": truth, "region": window, "nodata": source.cube.nodata}
+    trials: tuple[Trial, ...] = ()
+    for trial in sweep(source.restorer, study, checkpoint=checkpoint, **options):
+        trials += (trial,)
+        yield trials
