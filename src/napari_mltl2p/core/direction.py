@@ -1,10 +1,14 @@
 """Which way the stripes run."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 from scipy import fft, ndimage
 
-from .arrays import Array, Window
-from .fibres import Fibres
+from .arrays import Array, Window, length, spans
+from .fibres import Fibres, Sums
 from .inpainting import fill_from_neighbours
 from .noise import can_regress
 from .parallel import Mapper
@@ -14,79 +18,116 @@ IMAGES = 12  # the most striped bands are enough to show the direction
 LONGEST_LAG = 48
 SLANT_MARGIN = 1.15  # a slant must beat the nearest axis by this much
 SIGNIFICANT = 6.0  # standard scores
+LARGEST_WINDOW = 1024  # on which a slant is refined
 
 
 def find_fibres(scan: Scan, angle: float | None, run: Mapper) -> Fibres:
     """The fibres at `angle`, or at the detected angle. Without stripes they are the columns."""
-    shape = scan.source.shape[:2]
+    fibres = Fibres(scan.source.shape[:2], angle or 0.0)
+    if angle is not None and not fibres.slanted:
+        return fibres
+    window = scan.sample_window()
+    values = sample(scan, window)
+    reveal = _stripe_filter(values, scan.usable[window])
     if angle is None:
-        angle = _detect(scan)
-    return Fibres(shape, angle)
+        fibres = replace(fibres, angle=_detect(scan, reveal(values, scan.usable[window])))
+        if not fibres.slanted:
+            return fibres
+
+    window = scan.sample_window(LARGEST_WINDOW)
+    blocks = [(rows, window[1]) for rows in spans(length(window[0]), 64, window[0].start)]
+    images = np.concatenate(list(run(lambda w: reveal(sample(scan, w), scan.usable[w]), blocks)))
+    if angle is None:
+        fibres = Fibres(fibres.shape, round(_refined(fibres, images, window, run).angle, 3))
+    shifts = [replace(fibres, shift=(k + 0.5) / 16) for k in range(16)]
+    return _best(shifts, images, window, run)
 
 
 def sample(scan: Scan, window: Window) -> Array:
+    """A window's values on a common scale, with the gaps filled."""
     values = scan.source.scaled(window, scan.centre, scan.spread)
     fill_from_neighbours(values, np.isnan(values) | scan.stuck(window))
     return values
 
 
-def _detect(scan: Scan) -> float:
-    window = scan.sample_window()
-    images = _stripe_images(sample(scan, window), scan.usable[window])
-    correlation = _autocorrelation(images)
+def _stripe_filter(values: Array, usable: Array) -> Callable[[Array, Array], Array]:
+    """A map from values to a few images in which stripes stand out: what other bands cannot
+    predict of the bands where that has the most direction."""
+    bands = values.shape[2]
+    spectra = values[usable]
+    spectra = spectra[:: max(len(spectra) // (16 * bands), 1) | 1].astype(np.float64)
+    mean = spectra.mean(axis=0)
+    spectral = can_regress(bands, len(spectra))
+    weights = np.eye(bands)
+    if spectral:
+        products = (spectra - mean).T @ (spectra - mean)
+        weights = np.linalg.inv(products + np.diag(1e-9 * products.diagonal() + 1e-9))
+        weights /= weights.diagonal()
+
+    def residuals(values: Array, usable: Array, weights: Array) -> Array:
+        images = (values - mean.astype(np.float32)) @ weights.astype(np.float32)
+        if not spectral:
+            images -= ndimage.uniform_filter(images, (3, 3, 1))
+        return images * usable[..., None]
+
+    every = residuals(values, usable, weights)
+    size = 1.25 * np.abs(every).sum(axis=(0, 1)) / usable.sum() + 1e-20
+    every = np.clip(every / size, -4, 4)
+    pairs = [
+        (every[1:], every[:-1]),
+        (every[:, 1:], every[:, :-1]),
+        (every[1:, 1:], every[:-1, :-1]),
+        (every[1:, :-1], every[:-1, 1:]),
+    ]
+    direction = np.ptp([np.einsum("ijk,ijk->k", a, b) for a, b in pairs], axis=0)
+    chosen = (weights / size)[:, np.argsort(-direction)[:IMAGES]]
+    return lambda values, usable: np.clip(residuals(values, usable, chosen), -4, 4)
+
+
+def _detect(scan: Scan, images: Array) -> float:
+    """The angle along which the images' autocorrelation lasts longest."""
+    padded = [fft.next_fast_len(size + LONGEST_LAG + 1, real=True) for size in images.shape[:2]]
+    power = np.square(np.abs(fft.rfft2(np.moveaxis(images, 2, 0), padded))).sum(axis=0)
+    correlation = fft.irfft2(power, padded)
+    correlation /= correlation[0, 0] + 1e-20
+
     angles = np.arange(-89.75, 90.1, 0.25)
-    scores = _line_sums(correlation, angles)
+    ray = np.stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
+    points = (ray / np.abs(ray).max(axis=0))[..., None] * np.arange(3, LONGEST_LAG + 1)
+    scores = ndimage.map_coordinates(correlation, points, order=1, mode="grid-wrap").sum(axis=1)
     scores -= np.median(scores)
     best = int(scores.argmax())
-    chance = np.sqrt(LONGEST_LAG / images.size)
-    if scores[best] < SIGNIFICANT * chance:
+    if scores[best] < SIGNIFICANT * np.sqrt(LONGEST_LAG / images.size):
         return 90.0 if scan.stuck_rows.mean() > scan.stuck_columns.mean() else 0.0
     axis = 0.0 if abs(angles[best]) <= 45 else 90.0
-    if scores[best] < SLANT_MARGIN * scores[angles == axis][0]:
-        return axis
-    return float(angles[best])
+    return axis if scores[best] < SLANT_MARGIN * scores[angles == axis][0] else float(angles[best])
 
 
-def _stripe_images(values: Array, usable: Array) -> Array:
-    """(images, rows, columns): the bands with the most structure that other bands do not share."""
-    spectra = values[usable].astype(np.float64)
-    mean = spectra.mean(axis=0)
-    spectra -= mean
-    if can_regress(values.shape[2], len(spectra)):
-        products = spectra.T @ spectra
-        precision = np.linalg.inv(products + np.diag(1e-9 * products.diagonal() + 1e-9))
-        residuals = (values - mean.astype(np.float32)) @ (precision / precision.diagonal()).astype(
-            np.float32
+def _refined(fibres: Fibres, images: Array, window: Window, run: Mapper) -> Fibres:
+    """A pattern search on angle and shift, until the fibres' ends move by a small part of a pixel."""
+    span = window[fibres.axis]
+    middle = (span.start + span.stop) / 2
+
+    def moved(start: Fibres, turn: float, slide: float) -> Fibres:
+        turned = replace(start, angle=(start.angle + turn + 90) % 180 - 90)
+        return replace(
+            turned, shift=(start.shift + slide + middle * (turned.slope - start.slope)) % 1
         )
-    else:
-        residuals = values - ndimage.median_filter(values, (3, 3, 1))
-    residuals *= usable[..., None]
-    residuals /= np.abs(residuals).mean(axis=(0, 1)) + 1e-20
-    np.clip(residuals, -5, 5, out=residuals)
-    pairs = [
-        (residuals[2:], residuals[:-2]),
-        (residuals[:, 2:], residuals[:, :-2]),
-        (residuals[1:, 1:], residuals[:-1, :-1]),
-        (residuals[1:, :-1], residuals[:-1, 1:]),
-        (residuals[1:], residuals[:-1]),
-        (residuals[:, 1:], residuals[:, :-1]),
-    ]
-    likeness = np.ptp([np.einsum("ijk,ijk->k", a, b) for a, b in pairs], axis=0)
-    images = np.moveaxis(residuals[..., np.argsort(-likeness)[:IMAGES]], 2, 0)
-    return images / (np.sqrt(np.square(images).mean(axis=(1, 2), keepdims=True)) + 1e-20)
+
+    pixel = float(np.degrees(1 / length(span)))
+    turns = np.arange(-0.3, 0.31, pixel / 2).tolist()
+    fibres = _best([moved(fibres, *move) for move in product(turns, (0, 0.5))], images, window, run)
+    for step in (1 / 4, 1 / 8, 1 / 16, 1 / 32):
+        moves = product((0, -2 * step * pixel, 2 * step * pixel), (0, -step, step))
+        fibres = _best([moved(fibres, *move) for move in moves], images, window, run)
+    return fibres
 
 
-def _autocorrelation(images: Array) -> Array:
-    """Summed over the images, 1 at lag zero, with negative lags wrapped round."""
-    padded = [fft.next_fast_len(size + LONGEST_LAG + 1, real=True) for size in images.shape[1:]]
-    power = np.square(np.abs(fft.rfft2(images, padded))).sum(axis=0)
-    return fft.irfft2(power, padded) / images.size
+def _best(candidates: list[Fibres], images: Array, window: Window, run: Mapper) -> Fibres:
+    """The fibres whose means explain most of the images."""
 
+    def explained(fibres: Fibres) -> float:
+        sums = Sums(fibres.labels(*window))
+        return float(np.sum(np.square(sums(images)) / sums(np.ones(images.shape[:2]))))
 
-def _line_sums(correlation: Array, angles: Array) -> Array:
-    """The correlation summed along a ray at each angle."""
-    radians = np.radians(angles)[:, None]
-    stride = np.maximum(np.abs(np.cos(radians)), np.abs(np.sin(radians)))
-    lags = np.arange(2, LONGEST_LAG + 1) / stride
-    points = [lags * np.cos(radians), lags * np.sin(radians)]
-    return ndimage.map_coordinates(correlation, points, order=1, mode="grid-wrap").sum(axis=1)
+    return candidates[int(np.argmax(list(run(explained, candidates))))]

@@ -15,7 +15,8 @@ from .offsets import fit_offsets
 from .outliers import Screen
 from .parallel import Mapper
 from .settings import Phase, Settings
-from .source import Scan, scan
+from .source import SAMPLE_SIDE, Scan, scan
+from .streaks import streak_spectra
 from .stripe_term import REFERENCE_LENGTH, gamma_for_excess
 from .survey import Survey, gram, is_hole, survey
 
@@ -96,6 +97,16 @@ class Estimates:
     @cached_property
     def screen(self) -> Screen:
         return replace(self.survey.screen, subspace=self.directions.first(self.rank))
+
+    @cached_property
+    def streaks(self) -> Array | None:
+        """The part of the basis that holds slanted stripes, and so goes to S."""
+        found = self.survey
+        if not (self.fibres.slanted and found.extensions.subspace and found.extensions.streaks):
+            return None
+        values, missing = self.destriped(found.scan.sample_window(2 * SAMPLE_SIDE))
+        images = self.screen(values, missing).coefficients
+        return streak_spectra(images, ~is_hole(missing), self.screen.subspace.basis, self.fibres)
 
     def _for_input_bands(self, values: Array) -> Array:
         of = self.survey.scan.twins.of

@@ -64,9 +64,13 @@ class Sums:
     """Adds up the spectra of a window by label."""
 
     def __init__(self, labels: Array) -> None:
-        self.present, local = np.unique(labels.ravel(), return_inverse=True)
+        low = labels.min()
+        used = np.bincount(labels.ravel() - low) > 0
+        self.present = low + np.flatnonzero(used)
+        local = (np.cumsum(used) - 1)[labels.ravel() - low]
         self._matrix = sparse.csc_array(
-            (np.ones(local.size, np.float32), local, np.arange(local.size + 1))
+            (np.ones(local.size, np.float32), local, np.arange(local.size + 1)),
+            (len(self.present), local.size),
         )
 
     def __call__(self, values: Array) -> Array:

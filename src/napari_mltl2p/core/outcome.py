@@ -122,7 +122,8 @@ class Outcome:
         working = np.maximum(self.estimates.survey.scan.twins.of[bands], 0)
         clean = solution.clean[solution.local(window)]
         if self.settings.extensions.subspace:
-            clean = clean @ self.estimates.screen.subspace.basis[working].T
+            basis, streaks = self.estimates.screen.subspace.basis, self.estimates.streaks
+            clean = clean @ (basis if streaks is None else basis - streaks)[working].T
         else:
             clean = clean[..., working]
         values = self._in_input_units(clean / np.float32(self.estimates.sigma), working)
@@ -147,6 +148,9 @@ class Outcome:
             stripes += solution.dense(solution.stripes, window, working) / np.float32(
                 estimates.sigma
             )
+        if estimates.streaks is not None:
+            images = solution.clean[solution.local(window)] / np.float32(estimates.sigma)
+            stripes += images @ estimates.streaks[working].T
         values = values - stripes * noise
         if self._poisson:
             values = np.where(stripes == 0, before, algebraic_inverse_anscombe(values))

@@ -43,6 +43,12 @@ class Screen:
     rare_spectra: bool
     wild_share: float = 0.0  # of values beyond 4σ: the more impulses, the less proof each needs
 
+    @property
+    def limit(self) -> float:
+        """From how many σ a value is more likely an impulse than noise."""
+        beyond_chance = max(self.wild_share - 1e-4, 1e-9)
+        return float(np.clip(np.sqrt(2 * np.log(1 / beyond_chance)), 3, 5))
+
     def __call__(self, block: Array, missing: Array) -> Screened:
         filled = block.copy()
         coefficients = self._project(filled, missing)
@@ -53,7 +59,7 @@ class Screen:
         scores = filled - coefficients @ self.subspace.basis.T
         scores /= np.sqrt(np.maximum(1 - self.subspace.leverage(), 0.2))
         sizes = np.abs(scores)
-        limit = float(np.clip(np.sqrt(2 * np.log(2 / (self.wild_share + 1e-9))), 3, 6))
+        limit = self.limit
         seeds = np.flatnonzero(sizes > min(SEED, limit))
         # Noise grows with the signal, and one huge impulse spills into its pixel's other bands.
         level = np.maximum(sizes.mean(axis=2), 1).ravel()

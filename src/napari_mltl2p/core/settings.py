@@ -137,6 +137,9 @@ class Extensions(Group):
     dead_lines: bool = parameter(
         True, "Dead lines", "Treat stuck and erratic fibres as missing, and fill them."
     )
+    streaks: bool = parameter(
+        True, "Streaks", "Move ragged slanted stripes that span many bands from the subspace to S."
+    )
     impulses: bool = parameter(True, "Impulses", "Move isolated outliers (salt and pepper) to S.")
     rare_spectra: bool = parameter(
         True, "Rare spectra", "Keep coherent features that lie outside the subspace."
@@ -150,7 +153,7 @@ class Extensions(Group):
 
     def need_statistics(self) -> bool:
         """Whether any extension that is on relies on the noise levels and the subspace."""
-        return any(on for name, on in self.values().items() if name != "restart")
+        return any(on for name, on in self.values().items() if name not in ("restart", "streaks"))
 
 
 @dataclass(frozen=True, kw_only=True)

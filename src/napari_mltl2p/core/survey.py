@@ -23,7 +23,7 @@ from .source import Scan
 
 MOST_PASSES = 6
 SEGMENTS = 8  # pieces of a fibre whose means are compared, to find stripes that come and go
-GAIN_RANGE = (0.4, 2.5)  # beyond it, a detector element is dead
+GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
 NOISE_FLOOR = 1e-4  # of a band's spread: below it, float32 rounding would pass for signal
 LINK_REACH = 2
 
@@ -266,19 +266,20 @@ def _next_survey(old: Survey, shape: Array | None, run: Mapper) -> tuple[Survey,
 
     new = _recentred(old, sums, pixels, products, imputed, shape)
     change = new.noise / old.noise
-    wild_share = wild_count / max(counts.sum(), 1)
+    screen = replace(new.screen, wild_share=wild_count / max(counts.sum(), 1))
     # A fibre that was missing has only had its mean predicted; put the measured one back.
     means = new.means + (old.dead * residual / safe_counts / change).astype(np.float32)
     profiles = Profiles(means * change, counts * ~dead, old.screen.subspace, _links(links, count))
     stray = ((squares - counts) / np.sqrt(2 * safe_counts))[(counts > 0) & ~dead]
     settled = (
         np.quantile(np.abs(np.log(change)), 0.9) < 0.03
+        and screen.limit > old.screen.limit - 0.5
         and explained < 0.02
         and np.mean(dead != old.dead) < 0.003
     )
     return replace(
         new,
-        screen=replace(new.screen, wild_share=wild_share),
+        screen=screen,
         means=means,
         gains=gains,
         dead=dead,
