@@ -82,7 +82,9 @@ def _settings_in(record: Any) -> Settings:
     if record.get("part") == "noisy":
         raise ValueError("It records simulated noise, not a restoration.")
     version, values = record.get("version"), record.get("settings")
-    if version not in range(1, VERSION + 1):
+    if not isinstance(version, int | float) or version < 1:
+        raise ValueError(f"'version' is {version!r}; set it to the number {VERSION}.")
+    if version > VERSION:
         raise ValueError(
             f"Its version is {version!r}, and this release reads up to {VERSION}. "
             "Upgrade napari-mltl2p."

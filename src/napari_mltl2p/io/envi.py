@@ -136,7 +136,7 @@ def describe(fields: dict[str, str], path: Path) -> dict[str, Any]:
         (value,) = set(numbers(text)[:1] if "nan" in text.lower() else numbers(text))
         return value
 
-    known = {name: field(key, numbers) for key, name in LISTS.items()} | {
+    known: dict[str, Any] = {name: field(key, numbers) for key, name in LISTS.items()} | {
         "wavelength_units": units_of(unescape(unbraced(fields.get("wavelength units", "")))),
         "band_names": field("band names", lambda text: [*map(unescape, items(text))]),
         "default_bands": field("default bands", lambda t: tuple(int(n) - 1 for n in numbers(t))),

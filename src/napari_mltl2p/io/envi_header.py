@@ -6,6 +6,7 @@ ENVI has no escapes. Characters that would end a value are written as numeric re
 
 import re
 from collections.abc import Iterable
+from itertools import chain
 
 ITEMS_IN_A_LINE = 8
 # Two different answers to any of these would make the data mean different things.
@@ -37,21 +38,24 @@ def parse_header(text: str) -> dict[str, str]:
     return fields
 
 
-def _to_closing_brace(name: str, value: str, lines: list[str], at: int) -> tuple[str, int]:
-    parts = [value]
-    depth = value.count("{") - value.count("}")
-    while depth > 0 and at < len(lines):
-        # Free text may open a brace that it never closes; then its last line ends the value.
-        if parts[-1].endswith("}") and re.match(r"[a-z ]+=", lines[at]):
-            break
-        line, at = lines[at].strip(), at + 1
-        if not line.startswith(";") or "}" in line:
-            parts.append(line)
-            depth += line.count("{") - line.count("}")
-    value = "\n".join(parts)
-    if "}" not in value:
+def _to_closing_brace(name: str, first: str, lines: list[str], at: int) -> tuple[str, int]:
+    """The value that starts with `first` and goes on at line `at`, and the line after it."""
+    parts, depth, ends = [], 0, []
+    for after, line in enumerate(chain([first], map(str.strip, lines[at:])), at):
+        if line.startswith(";") and "}" not in line:
+            continue
+        parts.append(line)
+        depth += line.count("{") - line.count("}")
+        if depth <= 0:
+            value = "\n".join(parts)
+            return value[: value.rindex("}") + 1], after
+        if line.endswith("}"):
+            ends.append((len(parts), after))
+    # Free text may open a brace that it never closes, but a value may not swallow other fields.
+    count, after = ends[0] if ends else (0, at)
+    if not count or any("=" in line for line in parts[1:count]):
         raise ValueError(f"the brace that opens '{name}' is never closed")
-    return value[: value.rindex("}") + 1], at
+    return "\n".join(parts[:count]), after
 
 
 def unbraced(value: str) -> str:

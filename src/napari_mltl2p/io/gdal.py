@@ -77,15 +77,13 @@ def from_envi(header: dict[str, str]) -> Georeference | None:
     plain = dict(fields)
     tie = [1.0, 1.0]
     if "map info" in fields:
-        # GDAL wants "rotation=" just so, and forgets to rotate about any tie point but the first.
-        name, *numbers = (
-            re.sub(r"(?i)^(units|rotation)[ =]+", lambda m: f"{m[1].lower()}=", item)
-            for item in items(fields["map info"])
-        )
-        if name.upper() == "UTM" and re.fullmatch("[C-M]", "".join(numbers[7:8])):
-            numbers[7] = "South"  # Resonon gives the latitude band's letter
-        tie = [float(number) for number in numbers[:6]][:2]
-        plain["map info"] = _braced([name, "1", "1", *numbers[2:]])
+        name, *rest = _map_info(fields["map info"])
+        fields["map info"] = _braced([name, *rest])
+        tie = [float(number) for number in rest[:2]]
+        if "coordinate system string" in fields:  # which alone knows whose feet they are
+            rest = [item for item in rest if item.lower() != "units=feet"]
+        # GDAL forgets to rotate about any tie point but the first.
+        plain["map info"] = _braced([name, "1", "1", *rest[2:]])
     with _scratch("pixel.img") as path:
         path.write_bytes(bytes(2))  # GDAL opens nothing shorter
         path.with_suffix(".hdr").write_text(format_header(ONE_PIXEL | plain), "utf-8")
@@ -136,6 +134,19 @@ def to_tiff(place: Georeference) -> list[tuple[Any, ...]]:
     with _pixel(place, "GTiff") as path, tifffile.TiffFile(path) as file:
         tags = [file.pages.first.tags.get(code) for code in TIFF_TAGS]
         return [tag.astuple() for tag in tags if tag]
+
+
+def _map_info(text: str) -> list[str]:
+    """The items of `map info`, spelled as ENVI does."""
+    found = [
+        re.sub(r"(?i)^(units|rotation)[ =]+", lambda match: f"{match[1].lower()}=", item)
+        for item in items(text)
+    ]
+    if np.isfinite(np.array(found[1:7], float)).sum() < 6:
+        raise ValueError("map info needs a tie point and a pixel size")
+    if found[0].upper() == "UTM" and re.fullmatch("[C-RT-X]", "".join(found[8:9])):
+        found[8] = "South" if found[8] < "N" else "North"  # Resonon gives the latitude band
+    return found
 
 
 def _geo_points(place: Georeference) -> str:

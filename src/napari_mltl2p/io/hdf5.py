@@ -1,6 +1,9 @@
 """HDF5, and NetCDF-4, which is built on it."""
 
+import io
 from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -69,10 +72,47 @@ def _dimension_name(dimension: Any) -> str:
     return dimension.label or (dimension[0].name if len(dimension) else "")
 
 
+class _Guarded(io.FileIO):
+    """Keeps a failed write from HDF5, which cannot close the file after one and later crashes."""
+
+    failure: BaseException | None = None
+
+    def write(self, values: Any) -> int:
+        left = memoryview(values).cast("B")
+        size = len(left)
+        with self._holding_back():
+            while left and not self.failure:
+                left = left[super().write(left) :]
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._holding_back():
+            super().truncate(size)
+        return size or 0
+
+    @contextmanager
+    def _holding_back(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, KeyboardInterrupt) as error:
+            self.failure = self.failure or error
+
+
+@contextmanager
+def creating(path: Path, blocks: Blocks, **options: Any) -> Iterator[tuple[h5py.File, Blocks]]:
+    """A new file, and the blocks to put in it, which end early if a write has failed."""
+    with _Guarded(path, "w+") as raw:
+        try:
+            with h5py.File(raw, "w", **options) as file:
+                yield file, takewhile(lambda _: not raw.failure, blocks)
+        finally:
+            if raw.failure:
+                raise raw.failure
+
+
 def write(path: Path, cube: Cube, blocks: Blocks) -> None:
     """Write `data` as (rows, columns, bands), with its metadata beside it."""
-    # Through a Python file, a full disk is an ordinary OSError.
-    with path.open("w+b") as raw, h5py.File(raw, "w") as file:
+    with creating(path, blocks) as (file, blocks):
         for name, value in stored.plain_values(cube).items():
             file[name] = value
         file[stored.NAME] = stored.to_json(cube)

@@ -16,7 +16,7 @@ from . import stored
 from .candidate import Candidate, Certainty
 from .cube import Cube
 from .errors import FileError, require_size
-from .hdf5 import DatasetSource
+from .hdf5 import DatasetSource, creating
 from .sources import Blocks, WholeSource
 from .variables import Variable, candidate, find_among, named, nearest_first
 from .window import Window, row_blocks
@@ -146,23 +146,20 @@ def write(path: Path, cube: Cube, blocks: Blocks, memory: int) -> None:
 
 
 def _write_v73(path: Path, cube: Cube, blocks: Blocks, variables: dict[str, Any]) -> None:
-    with path.open("w+b") as raw:
-        with h5py.File(raw, "w", userblock_size=512) as file:
-            for name, value in variables.items():
-                if isinstance(value, str):
-                    file[name] = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
-                    file[name].attrs["MATLAB_int_decode"] = np.int32(2)
-                else:
-                    file[name] = value.reshape(-1, 1)
-                kind = "char" if isinstance(value, str) else "double"
-                file[name].attrs["MATLAB_class"] = np.bytes_(kind)
-            chunks = (1, cube.data.shape[1], next(row_blocks(cube.data)).stop)
-            data = file.create_dataset(
-                "data", cube.data.shape[::-1], cube.data.dtype, chunks=chunks
-            )
-            kind = next(kind for kind, dtype in CLASSES.items() if cube.data.dtype == dtype)
-            data.attrs["MATLAB_class"] = np.bytes_(kind)
-            for rows, block in blocks:
-                data[:, :, rows] = block.T
-        raw.seek(0)
+    with creating(path, blocks, userblock_size=512) as (file, blocks):
+        for name, value in variables.items():
+            if isinstance(value, str):
+                file[name] = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
+                file[name].attrs["MATLAB_int_decode"] = np.int32(2)
+            else:
+                file[name] = value.reshape(-1, 1)
+            kind = "char" if isinstance(value, str) else "double"
+            file[name].attrs["MATLAB_class"] = np.bytes_(kind)
+        chunks = (1, cube.data.shape[1], next(row_blocks(cube.data)).stop)
+        data = file.create_dataset("data", cube.data.shape[::-1], cube.data.dtype, chunks=chunks)
+        kind = next(kind for kind, dtype in CLASSES.items() if cube.data.dtype == dtype)
+        data.attrs["MATLAB_class"] = np.bytes_(kind)
+        for rows, block in blocks:
+            data[:, :, rows] = block.T
+    with path.open("r+b") as raw:
         raw.write(V73_HEADER + bytes(8) + b"\x00\x02IM")

@@ -108,9 +108,22 @@ def loaded(cube: Cube) -> Cube:
     if needed > free:
         raise MemoryError(
             f"{cube.source} needs {size_text(needed)} of memory, and {size_text(free)} is free. "
-            "Open it with lazy=True, or crop it."
+            "Crop it, or leave it on disk (lazy=True in Python)."
         )
     return dataclasses.replace(cube, data=np.asarray(cube.data))
+
+
+def is_large(cube: Cube, count: int = 1) -> bool:
+    """Whether so many cubes like this, once in memory, would leave too little to work in."""
+    return 3 * count * cube.data.nbytes > psutil.virtual_memory().available
+
+
+def bare_name(path: Path) -> str:
+    """A cube's name without the format's extensions; any other dot is part of the name."""
+    name = Path(path.absolute().name)
+    while name.suffix.lower() in SUFFIXES + envi_files.DATA_SUFFIXES:
+        name = Path(name.stem)
+    return str(name)
 
 
 def _rank(candidate: Candidate) -> tuple[bool, bool]:

@@ -26,11 +26,12 @@ def decode(raw: bytes) -> str:
     elif 0 in raw[:2]:
         text = raw.decode("utf-16-le" if raw[0] else "utf-16-be", "replace")
     else:
-        raw = raw.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = raw.decode("utf-8")
-        except UnicodeDecodeError:
-            text = raw.decode("cp1252", "replace")  # Latin-1, as Windows writes it
+        # Any byte that is no UTF-8 is Latin-1, as Windows writes it; edited files mix the two.
+        text = re.sub(
+            "[\udc80-\udcff]",
+            lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
+            raw.decode("utf-8", "surrogateescape"),
+        )
     return re.sub(r"\r+\n|\r", "\n", text).strip("\ufeff\0\x1a")
 
 

@@ -25,6 +25,7 @@ from .window import Window
 GDAL_METADATA, GDAL_NODATA = 42112, 42113
 STRIP_BYTES = 2**18
 CLASSIC_LIMIT = 2**32 - 2**26
+SOFTWARE = "napari-mltl2p"
 RECORD = "mltl2p_record"
 BAND_ITEMS = {"wavelength": "wavelengths", "fwhm": "fwhm", "bbl": "good_bands"}
 
@@ -108,7 +109,7 @@ def _whole_pages(path: Path, file: tifffile.TiffFile) -> list[Any]:
     ends = (np.add(page.dataoffsets, page.databytecounts).max() for page in pages)
     require_size(path, int(max(ends)))
     # tifffile stops quietly at a page that lies beyond the end, which would lose bands.
-    file.filehandle.seek(file.pages.next_page_offset)
+    file.filehandle.seek(file.pages.next_page_offset or 0)
     link = file.filehandle.read(file.tiff.offsetsize)
     if following := struct.unpack(file.tiff.offsetformat, link)[0]:
         require_size(path, following + 64, f"page {len(pages) + 1}")
@@ -118,12 +119,12 @@ def _whole_pages(path: Path, file: tifffile.TiffFile) -> list[Any]:
 def _candidates(path: Path, pages: list[Any], unlabelled: bool) -> list[Candidate]:
     first = pages[0]
     if first.samplesperpixel == 1:
-        if len(pages) == 1:
+        if len(pages) == 1 and first.software != SOFTWARE:
             return []
         stack = Window(PagesSource(path, pages), (0, 2, 3))
         # tifffile writes any array as pages of its last two axes, whatever those mean.
         axes, sure = guess_axes(stack.shape, 0) if unlabelled else ("brc", Certainty.KNOWN)
-        return [Candidate("pages", stack, axes, lambda _: describe(path, bands=False), sure)]
+        return [Candidate("pages", stack, axes, lambda _: describe(path, len(pages) == 1), sure)]
     found = []
     planar = first.shaped[0] > 1
     for page in pages:
@@ -198,7 +199,7 @@ def write(path: Path, cube: Cube, blocks: Blocks) -> None:
     """Write one page with a plane for each band, which is what GDAL takes for bands."""
     rows, columns, bands = cube.data.shape
     dtype = cube.data.dtype
-    tags = [(GDAL_METADATA, "s", 0, _gdal_metadata(cube), True)]
+    tags: list[Any] = [(GDAL_METADATA, "s", 0, _gdal_metadata(cube), True)]
     if cube.nodata is not None:
         tags.append((GDAL_NODATA, "s", 0, f"{cube.nodata:.17g}", True))
     placed = tifffile.imwrite(
@@ -211,7 +212,7 @@ def write(path: Path, cube: Cube, blocks: Blocks) -> None:
         planarconfig="separate" if bands > 1 else None,
         rowsperstrip=max(1, STRIP_BYTES // (columns * dtype.itemsize)),
         metadata=None,
-        software="napari-mltl2p",
+        software=SOFTWARE,
         extratags=tags + (gdal.to_tiff(cube.georeference) if cube.georeference else []),
         returnoffset=True,
     )
@@ -227,7 +228,7 @@ def _gdal_metadata(cube: Cube) -> bytes:
     def add(name: str, value: Any, **attributes: str) -> None:
         # GDAL unescapes twice, and XML has no place for control characters.
         text = re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", " ", str(value)).replace("&", "&amp;")
-        ElementTree.SubElement(root, "Item", name=name, **attributes).text = text
+        ElementTree.SubElement(root, "Item", {"name": name} | attributes).text = text
 
     if cube.description:
         add("description", cube.description)

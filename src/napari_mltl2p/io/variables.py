@@ -155,7 +155,7 @@ def _describe(cube: Variable, near: list[Variable], axes: str) -> dict[str, Any]
     known = {
         "wavelengths": wavelengths and wavelengths.numbers(),
         "wavelength_units": wavelengths
-        and (_units(wavelengths) or units_of(units and units.text())),
+        and (_units(wavelengths) or units_of(units.text() if units else None)),
         "fwhm": fwhm and fwhm.numbers(),
         "good_bands": good and good.numbers(),
         "nodata": nodata and next(iter(nodata.numbers().tolist()), None),

@@ -68,7 +68,7 @@ class Window:
         key = tuple(slice(s[0], s[-1] + 1, s.step if s.step > 1 else None) for s in forward)
         values = np.asarray(self.source[key]).astype(self.dtype, copy=False)
         if backward := [axis for axis, span in enumerate(self.ranges) if span.step < 0]:
-            values = np.flip(values, backward)
+            values = np.flip(values, tuple(backward))
         return values.transpose(*self.axes, *fixed).reshape(self.shape)
 
 
@@ -92,9 +92,9 @@ def transposed(data: Any, axes: Sequence[int]) -> Any:
         return data.transpose(axes) if hasattr(data, "__array_function__") else Window(data, axes)
     turned = data.transpose(axes)
     whole = Window(turned.source)
-    # Turning a view back gives the very object that went in, with all else that it offers.
+    # Turning a view back gives the very array that went in, with all else that it offers.
     same = (turned.axes, turned.ranges) == (whole.axes, whole.ranges)
-    return turned.source if same else turned
+    return turned.source if same and hasattr(turned.source, "ndim") else turned
 
 
 def cropped(data: Any, slices: Sequence[slice]) -> Any:

@@ -1,0 +1,52 @@
+"""Rewrite the tables in docs/settings.md from the parameters' declarations."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+
+from napari_mltl2p import lab
+from napari_mltl2p.core.parameters import Group, Parameter
+from napari_mltl2p.core.settings import PRESETS
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
+MARK = "<!-- scripts/settings_reference.py writes all that follows. -->\n"
+
+
+def updated(page: str) -> str:
+    """The page with its tables written anew."""
+    sections = ["## Restoration", *tables(PRESETS), "## Simulated noise", *tables(lab.CASES)]
+    return page.partition(MARK)[0] + MARK + "\n" + "\n\n".join(sections) + "\n"
+
+
+def tables(presets: Mapping[str, Group]) -> list[str]:
+    """A table for each group of parameters, with a column for each preset."""
+    values = [preset.values() for preset in presets.values()]
+    groups = defaultdict(list)
+    for path, declared, _ in next(iter(presets.values())).parameters():
+        group, _, name = path.rpartition(".")
+        shown = [_value(preset[path]) for preset in values]
+        meaning = f"{declared.label}. {declared.help}"
+        groups[group].append([f"`{name}`", declared.symbol, _range(declared), *shown, meaning])
+    head = ["Name", "Symbol", "Range", *(f"`{name}`" for name in presets), "Meaning"]
+    return [
+        (f"### `{group}.`\n\n" if group else "")
+        + "\n".join(f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *rows])
+        for group, rows in groups.items()
+    ]
+
+
+def _range(declared: Parameter) -> str:
+    if declared.kind is bool:
+        return "true, false"
+    whole = ", whole" if declared.kind is int else ""
+    return f"{declared.low:g} to {declared.high:g}{whole}{', null' if declared.optional else ''}"
+
+
+def _value(value: float | None) -> str:
+    if value is None:
+        return "null"
+    return str(value).lower() if isinstance(value, bool) else f"{value:g}"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(updated(PAGE.read_text("utf-8")), "utf-8")

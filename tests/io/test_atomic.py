@@ -1,0 +1,115 @@
+import errno
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from made_up import SUFFIXES, counting, write_envi
+
+from napari_mltl2p import read_cube, write_cube
+
+OLD, NEW = counting((4, 5, 6)), counting((60, 50, 40)) + 1
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and resource limits")
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_nothing_is_overwritten_unasked(tmp_path, suffix):
+    path = write_cube(tmp_path / f"a{suffix}", OLD)
+    before = contents(tmp_path)
+    with pytest.raises(FileExistsError, match="overwrite"):
+        write_cube(path, NEW)
+    assert contents(tmp_path) == before
+    np.testing.assert_array_equal(read_cube(write_cube(path, NEW, overwrite=True)).data, NEW)
+    assert contents(tmp_path).keys() == before.keys()
+
+
+def test_envi_replaces_its_own_data_file_and_spares_another_cubes_header(tmp_path):
+    header = write_envi(tmp_path, OLD, names=("a.hdr", "a.raw"))
+    write_cube(header, OLD + 1, overwrite=True)
+    write_cube(tmp_path / "a.img", NEW)
+    assert contents(tmp_path).keys() == {"a.hdr", "a.raw", "a.img", "a.img.hdr"}
+    np.testing.assert_array_equal(read_cube(header).data, OLD + 1)
+    np.testing.assert_array_equal(read_cube(tmp_path / "a.img").data, NEW)
+
+
+def test_a_lone_data_file_is_not_overwritten_either(tmp_path):
+    (tmp_path / "a.img").write_bytes(b"precious")
+    with pytest.raises(FileExistsError, match=r"a\.img"):
+        write_cube(tmp_path / "a.hdr", NEW)
+
+
+@posix_only
+@pytest.mark.parametrize(("suffix", "memory"), [*((s, None) for s in SUFFIXES), (".mat", 1)])
+def test_a_full_disk_leaves_the_earlier_file(tmp_path, suffix, memory):
+    import resource
+
+    path = write_cube(tmp_path / f"a{suffix}", OLD)
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"a\.\w+ was not written") as caught:
+            write_cube(path, NEW, overwrite=True, memory=memory)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert caught.value.errno == errno.EFBIG
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("failing", range(4))
+def test_envi_rolls_back_if_any_rename_fails(tmp_path, monkeypatch, failing):
+    path = write_cube(tmp_path / "a.hdr", OLD)
+    before, rename, calls = contents(tmp_path), Path.replace, iter(range(99))
+
+    def interrupted(source, target):
+        if next(calls) == failing:
+            raise KeyboardInterrupt
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        write_cube(path, NEW, overwrite=True)
+    assert contents(tmp_path) == before
+
+
+# Overwrites each file given, in a process that is killed at the rename that its folder names.
+KILLED_SAVES = """
+import os, pathlib, sys, numpy
+from napari_mltl2p import write_cube
+
+for path in map(pathlib.Path, sys.argv[1:]):
+    if os.fork() == 0:
+        calls, rename = iter(range(99)), pathlib.Path.replace
+        def dying(source, target):
+            if next(calls) == int(path.parent.name):
+                os.kill(os.getpid(), 9)
+            return rename(source, target)
+        pathlib.Path.replace = dying
+        write_cube(path, numpy.ones((7, 8, 9)), overwrite=True)
+        os._exit(0)
+    print(os.WTERMSIG(os.wait()[1]), flush=True)
+"""
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore:A save over")
+def test_a_kill_at_any_moment_leaves_the_earlier_cube(tmp_path):
+    paths = [tmp_path / "envi" / str(at) / "a.hdr" for at in range(4)]
+    paths.append(tmp_path / "npy" / "0" / "a.npy")
+    for path in paths:
+        path.parent.mkdir(parents=True)
+        write_cube(path, OLD)
+    run = subprocess.run([sys.executable, "-c", KILLED_SAVES, *paths], capture_output=True)
+    assert [*map(int, run.stdout.split())] == [signal.SIGKILL] * 5
+    for path in paths:
+        names = {path.name, path.name.replace("hdr", "img")}
+        for name in names:
+            np.testing.assert_array_equal(read_cube(path.with_name(name)).data, OLD)
+        np.testing.assert_array_equal(read_cube(write_cube(path, NEW, overwrite=True)).data, NEW)
+        assert contents(path.parent).keys() == names

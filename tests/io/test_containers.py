@@ -1,0 +1,218 @@
+"""MATLAB, HDF5, NetCDF and NumPy files, as other programs write them."""
+
+import h5py
+import netCDF4
+import numpy as np
+import pytest
+import scipy.io
+from made_up import counting, described
+from rasterio.crs import CRS
+
+from napari_mltl2p import read_cube, write_cube
+
+DATA = counting()
+WAVELENGTHS = np.linspace(400, 900, 6)
+
+
+def save_v73(path, variables):
+    def put(group, name, value):
+        if isinstance(value, dict):
+            node, kind = group.create_group(name), "struct"
+            for field, inner in value.items():
+                put(node, field, inner)
+        else:
+            value = np.atleast_2d(value)
+            if value.dtype.kind == "c":
+                value = value.view([("real", "f8"), ("imag", "f8")])
+            node = group.create_dataset(name, data=value.T, compression="gzip")
+            kind = value.dtype.name if value.dtype.kind in "iu" else "double"
+        node.attrs["MATLAB_class"] = np.bytes_(kind)
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            put(file, name, value)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+@pytest.fixture(params=[scipy.io.savemat, save_v73])
+def mat(request, tmp_path):
+    def save(**variables):
+        request.param(tmp_path / "cube.mat", variables)
+        return tmp_path / "cube.mat"
+
+    return save
+
+
+def test_matlab_cube_among_other_variables(mat):
+    path = mat(map=DATA[..., 0], rgb=DATA[..., :3], scene={"hsi": DATA, "wl": WAVELENGTHS})
+    cube = read_cube(path)
+    np.testing.assert_array_equal(cube.data, DATA, strict=True)
+    np.testing.assert_array_equal(cube.wavelengths, WAVELENGTHS)
+    assert read_cube(path, variable="rgb").data.shape == (4, 5, 3)
+    assert read_cube(path, variable="scene.hsi").data.shape == (4, 5, 6)
+
+
+@pytest.mark.parametrize("names", [("nRow", "nCol"), ("lines", "cols")])
+@pytest.mark.parametrize("shape", [(4, 5, 6), (20, 30, 9)])
+def test_matlab_matrix_of_bands_and_pixels(mat, names, shape):
+    data = counting(shape)
+    matrix = np.stack([data[r, c] for c in range(shape[1]) for r in range(shape[0])], axis=1)
+    for stored in (matrix, matrix.T):
+        path = mat(Y=stored, nBand=224, **dict(zip(names, shape[:2], strict=True)))
+        np.testing.assert_array_equal(read_cube(path).data, data)
+
+
+def test_several_cubes_are_named_with_the_option(mat):
+    path = mat(noisy=DATA, truth=DATA + 1)
+    with pytest.raises(ValueError, match=r"--variable.*noisy \(4 × 5 × 6 uint16\), truth"):
+        read_cube(path)
+    with pytest.raises(ValueError, match=r"no cube named 'clean'.*noisy"):
+        read_cube(path, variable="clean")
+    assert read_cube(path, variable="truth").data[0, 0, 0] == 2
+
+
+@pytest.mark.parametrize("shape", [(4, 5, 6), (20, 30, 9)])
+def test_complex_matlab_data_are_refused(mat, shape):
+    with pytest.raises(ValueError, match=r"cube\.mat.*complex"):
+        read_cube(mat(z=counting(shape) * 1j))
+
+
+def test_a_file_without_a_cube_says_so(mat):
+    with pytest.raises(ValueError, match=r"cube\.mat holds no cube"):
+        read_cube(mat(picture=DATA[..., 0], info={"n": 3}))
+
+
+def test_a_cube_in_a_matlab_cell(tmp_path):
+    cell = np.empty(2, object)
+    cell[:] = "name", DATA
+    scipy.io.savemat(tmp_path / "cube.mat", {"c": cell}, do_compression=True)
+    np.testing.assert_array_equal(read_cube(tmp_path / "cube.mat").data, DATA)
+
+
+def test_neon_layout(tmp_path):
+    with h5py.File(tmp_path / "neon.h5", "w") as file:
+        group = file.create_group("SITE/Reflectance")
+        group["Reflectance_Data"] = DATA
+        group["Reflectance_Data"].attrs.update(Data_Ignore_Value=[-9999.0], Scale_Factor=[1e4])
+        group["Metadata/Spectral_Data/Wavelength"] = WAVELENGTHS
+        group["Metadata/Spectral_Data/Wavelength"].attrs["Units"] = "nanometers"
+        group["Metadata/Coordinate_System/EPSG Code"] = b"32611"
+        group["Metadata/Coordinate_System/Map_Info"] = (
+            "UTM, 1.000, 1.000, 257000.00, 4112000.0, 1.0, 1.0, 11, North, WGS-84, units=Meters, 0"
+        )
+    cube = read_cube(tmp_path / "neon.h5")
+    assert (cube.nodata, cube.scale[0], cube.wavelength_units) == (-9999, 1e-4, "nm")
+    assert cube.georeference.transform == (1, 0, 257000, 0, -1, 4112000)
+    assert CRS.from_wkt(cube.georeference.crs).to_epsg() == 32611
+
+
+def test_prisma_layout_has_bands_in_the_middle_and_wavelengths_in_attributes(tmp_path):
+    with h5py.File(tmp_path / "prisma.he5", "w") as file:
+        file.attrs.update(List_Cw_Vnir=WAVELENGTHS, List_Cw_Swir=np.arange(7.0) + 1000)
+        group = file.create_group("HDFEOS/SWATHS/PRS_L1_HCO/Data Fields")
+        group["VNIR_Cube"] = group["VNIR_PIXEL_SAT_ERR_MATRIX"] = DATA.transpose(0, 2, 1)
+        group["SWIR_Cube"] = counting((4, 7, 5))
+    with pytest.raises(ValueError, match=r"SWIR_Cube.*VNIR_Cube \(4 × 6 × 5 uint16\)\.$"):
+        read_cube(tmp_path / "prisma.he5")
+    cube = read_cube(tmp_path / "prisma.he5", variable="VNIR_Cube")
+    np.testing.assert_array_equal(cube.data, DATA)
+    np.testing.assert_array_equal(cube.wavelengths, WAVELENGTHS)
+
+
+def test_hdf5_fill_value_property(tmp_path):
+    with h5py.File(tmp_path / "cube.h5", "w") as file:
+        file.create_dataset("a/b", data=counting((4, 4, 6), ">i2"), fillvalue=-1)
+    cube = read_cube(tmp_path / "cube.h5")
+    assert (cube.nodata, cube.data.dtype) == (-1, np.int16)
+
+
+@pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF4"])
+@pytest.mark.parametrize("order", [("y", "x", "band"), ("band", "y", "x"), ("band", "x", "y")])
+def test_netcdf_follows_its_dimensions(tmp_path, kind, order):
+    data = counting((6, 6, 6), "int16")
+    with netCDF4.Dataset(tmp_path / "cube.nc", "w", format=kind) as file:
+        file.createDimension("time", None)
+        axes = {
+            "y": 4995 - 10.0 * np.arange(6),
+            "x": 1005 + 10.0 * np.arange(6),
+            "band": WAVELENGTHS,
+        }
+        for name, values in axes.items():
+            file.createDimension(name, 6)
+            file.createVariable(name, "f8", name)[:] = values
+        file["band"].units = "nm"
+        file.createVariable("crs", "i4").crs_wkt = CRS.from_epsg(3035).to_wkt()
+        variable = file.createVariable("radiance", "i2", ("time", *order), fill_value=-99)
+        variable[0] = data.transpose([list(axes).index(name) for name in order])
+        variable.setncatts({"scale_factor": 2.0, "add_offset": 1.0, "grid_mapping": "crs"})
+    cube = read_cube(tmp_path / "cube.nc")
+    np.testing.assert_array_equal(cube.data, data, strict=True)
+    np.testing.assert_array_equal(cube.wavelengths, WAVELENGTHS)
+    assert (cube.nodata, cube.scale[0], cube.offset[0]) == (-99, 2, 1)
+    assert cube.georeference.transform == (10, 0, 1000, 0, -10, 5000)
+
+
+def test_emit_layout_keeps_its_wavelengths_in_another_group(tmp_path):
+    with netCDF4.Dataset(tmp_path / "emit.nc", "w") as file:
+        file.geotransform = [10.0, 1, 0, 50, 0, -1]  # of another grid than the cube's
+        for name, size in zip(("downtrack", "crosstrack", "bands"), DATA.shape, strict=True):
+            file.createDimension(name, size)
+        file.createVariable("reflectance", "f4", file.dimensions, fill_value=-9999)[:] = DATA
+        group = file.createGroup("sensor_band_parameters")
+        group.createVariable("wavelengths", "f4", "bands")[:] = WAVELENGTHS
+        group.createVariable("good_wavelengths", "u1", "bands")[:] = [1, 1, 0, 1, 1, 1]
+    cube = read_cube(tmp_path / "emit.nc")
+    np.testing.assert_array_equal(cube.wavelengths, WAVELENGTHS)
+    assert (cube.nodata, cube.good_bands.sum(), cube.georeference) == (-9999, 5, None)
+
+
+def test_npz_and_fortran_order(tmp_path):
+    np.savez_compressed(tmp_path / "a.npz", x=DATA.transpose(2, 0, 1), wavelengths=WAVELENGTHS)
+    np.save(tmp_path / "b.npy", np.asfortranarray(DATA.astype(">u2")))
+    np.testing.assert_array_equal(read_cube(tmp_path / "a.npz").data, DATA)
+    with pytest.warns(UserWarning, match="read as rows,columns,bands"):
+        np.testing.assert_array_equal(read_cube(tmp_path / "b.npy").data, DATA, strict=True)
+
+
+def test_a_doubtful_band_axis_is_asked_for(tmp_path):
+    np.save(tmp_path / "cube.npy", counting((6, 4, 4)))
+    with pytest.raises(ValueError, match=r"--axes.*looks like bands,rows,columns"):
+        read_cube(tmp_path / "cube.npy")
+    for axes in ("bands,rows,columns", "brc", "bsq"):
+        assert read_cube(tmp_path / "cube.npy", axes=axes).data.shape == (4, 4, 6)
+    with pytest.raises(ValueError, match="name the stored order"):
+        read_cube(tmp_path / "cube.npy", axes="xyz")
+
+
+def test_nothing_is_unpickled(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "ran").touch, ()
+
+    objects = np.full((2, 2, 2), Trap())
+    np.save(tmp_path / "a.npy", objects)
+    np.savez(tmp_path / "b.npz", data=objects)
+    with pytest.raises(ValueError, match="pickled"):
+        read_cube(tmp_path / "a.npy")
+    with pytest.raises(ValueError, match="no cube"):
+        read_cube(tmp_path / "b.npz")
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("suffix", [".mat", ".h5", ".npy", ".tif", ".npz", ".nc"])
+def test_a_file_cut_short_anywhere_is_refused(tmp_path, suffix):
+    path, data = tmp_path / f"cube{suffix}", counting((30, 30, 20), "float32")
+    if suffix == ".npz":
+        np.savez(path, data)
+    elif suffix == ".nc":
+        with netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC") as file:
+            names = [file.createDimension(n, s) for n, s in zip("yxb", data.shape, strict=True)]
+            file.createVariable("data", "f4", names)[:] = data
+    else:
+        write_cube(path, described(data))
+    whole = path.read_bytes()
+    for length in (0, 5, 100, 1000, len(whole) // 2, int(len(whole) * 0.9)):
+        path.write_bytes(whole[:length])
+        with pytest.raises(ValueError, match=rf"cube\{suffix}"):
+            read_cube(path, lazy=True)

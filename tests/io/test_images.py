@@ -1,0 +1,139 @@
+"""TIFF files and folders of images, as other programs write them."""
+
+import numpy as np
+import PIL.Image
+import pytest
+import rasterio
+import tifffile
+from made_up import counting, envi_header
+
+from napari_mltl2p import read_cube
+
+DATA = counting((40, 37, 5))
+BANDS_FIRST = DATA.transpose(2, 0, 1)
+GRID = rasterio.Affine(2, 0, 500, 0, -2, 900)
+
+
+def create(path, **options):
+    profile = {"height": 40, "width": 37, "count": 5, "dtype": "uint16", "transform": GRID}
+    return rasterio.open(path, "w", driver="GTiff", crs="EPSG:32633", **profile, **options)
+
+
+@pytest.mark.parametrize("interleave", ["band", "pixel"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"endianness": "big"},
+        {"compress": "lzw", "blockysize": 7},
+        {"compress": "deflate", "predictor": 2, "tiled": True, "blockxsize": 16, "blockysize": 16},
+    ],
+)
+def test_geotiff_from_gdal(tmp_path, interleave, options):
+    with create(tmp_path / "cube.tif", interleave=interleave, nodata=9, **options) as file:
+        file.write(BANDS_FIRST)
+        file.scales = [0.5] * 5
+        for band in file.indexes:
+            file.update_tags(band, wavelength=400 + band, wavelength_units="Nanometers")
+        file.build_overviews([2])
+    cube = read_cube(tmp_path / "cube.tif", lazy=True)
+    for key in np.s_[...], np.s_[5:35:3, 15:33, 1::2], np.s_[39, 36]:
+        np.testing.assert_array_equal(cube.data[key], DATA[key], strict=True)
+    assert cube.wavelengths.tolist() == [401, 402, 403, 404, 405]
+    assert (cube.wavelength_units, cube.nodata, cube.scale[0]) == ("nm", 9, 0.5)
+    assert cube.georeference.transform == GRID[:6]
+
+
+def test_tiles_that_were_never_written_are_no_data(tmp_path):
+    tiles = {"tiled": True, "blockxsize": 16, "blockysize": 16, "sparse_ok": True}
+    with create(tmp_path / "cube.tif", nodata=9, **tiles) as file:
+        file.write(BANDS_FIRST[:, :16, :16], window=((0, 16), (0, 16)))
+    data = read_cube(tmp_path / "cube.tif").data
+    np.testing.assert_array_equal(data[:16, :16], DATA[:16, :16])
+    assert (data[16:] == 9).all()
+
+
+def save_pages(path):
+    first, *rest = map(PIL.Image.fromarray, BANDS_FIRST)
+    first.save(path, save_all=True, append_images=rest)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        save_pages,
+        lambda path: tifffile.imwrite(path, BANDS_FIRST, imagej=True),
+        lambda path: tifffile.imwrite(path, BANDS_FIRST, imagej=True, truncate=True),
+        lambda path: tifffile.imwrite(path, BANDS_FIRST, ome=True),
+        lambda path: [tifffile.imwrite(path, band, append=True) for band in BANDS_FIRST],
+    ],
+)
+def test_one_page_a_band(tmp_path, save):
+    save(tmp_path / "cube.tif")
+    np.testing.assert_array_equal(read_cube(tmp_path / "cube.tif").data, DATA)
+
+
+def test_lost_pages_are_not_passed_over(tmp_path):
+    path = tmp_path / "cube.tif"
+    save_pages(path)
+    with tifffile.TiffFile(path) as file:
+        cut = file.pages[3].offset
+    path.write_bytes(path.read_bytes()[:cut])
+    with pytest.raises(ValueError, match="truncated: page 4"):
+        read_cube(path)
+
+
+def test_an_array_saved_bands_last_by_tifffile_is_not_misread(tmp_path):
+    tifffile.imwrite(tmp_path / "cube.tif", DATA[:37])
+    with pytest.raises(ValueError, match="looks like rows,columns,bands"):
+        read_cube(tmp_path / "cube.tif")
+    np.testing.assert_array_equal(read_cube(tmp_path / "cube.tif", axes="rcb").data, DATA[:37])
+
+
+def test_envi_header_beside_a_tiff(tmp_path):
+    with create(tmp_path / "cube.tif") as file:
+        file.write(BANDS_FIRST)
+    more = "file type = TIFF\nwavelength = {1.5, 2, 3, 4, 5}"
+    (tmp_path / "cube.hdr").write_text(envi_header(DATA, more=more))
+    for name in ("cube.tif", "cube.hdr"):
+        cube = read_cube(tmp_path / name)
+        np.testing.assert_array_equal(cube.data, DATA)
+        assert cube.wavelengths[0] == 1.5
+
+
+def test_a_single_image_points_to_its_folder(tmp_path):
+    tifffile.imwrite(tmp_path / "band.tif", DATA[..., 0])
+    with pytest.raises(ValueError, match="open the folder"):
+        read_cube(tmp_path / "band.tif")
+
+
+def save_bands(folder, names):
+    for name, band in zip(names, BANDS_FIRST, strict=True):
+        PIL.Image.fromarray(band).save(folder / name)
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif"])
+def test_a_folder_is_read_in_natural_order(tmp_path, suffix):
+    save_bands(tmp_path, [f"b{number}.{suffix}" for number in (1, 2, 10, 11, 100)])
+    (tmp_path / "Thumbs.db").touch()
+    (tmp_path / f"._b1.{suffix}").touch()
+    PIL.Image.new("RGB", (3, 3)).save(tmp_path / "preview.bmp")
+    with pytest.warns(UserWarning, match=r"preview\.bmp"):
+        cube = read_cube(tmp_path)
+    np.testing.assert_array_equal(cube.data, DATA, strict=True)
+    assert cube.wavelengths is None
+
+
+def test_wavelengths_in_file_names(tmp_path):
+    save_bands(tmp_path, [f"leaf_{nm}nm.png" for nm in (400.25, 400.5, 650, 900, 1000)])
+    cube = read_cube(tmp_path)
+    np.testing.assert_array_equal(cube.data, DATA)
+    assert cube.wavelengths.tolist() == [400.25, 400.5, 650, 900, 1000]
+
+
+def test_an_odd_image_in_a_folder_is_named(tmp_path):
+    with pytest.raises(ValueError, match="holds no cube"):
+        read_cube(tmp_path)
+    save_bands(tmp_path, [f"{band}.png" for band in range(5)])
+    PIL.Image.new("L", (3, 3)).save(tmp_path / "3.png")
+    with pytest.raises(ValueError, match=r"3\.png is 3 × 3 uint8, but 0\.png is 40 × 37 uint16"):
+        read_cube(tmp_path)
