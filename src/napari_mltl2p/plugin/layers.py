@@ -1,11 +1,13 @@
 """Between cubes, which are (rows, columns, bands), and layers, which are (bands, rows, columns)."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
 
 from ..io.cube import Cube, fitted
+from ..io.reading import bare_name
 from ..io.window import transposed
 
 KEY = "mltl2p"
@@ -27,8 +29,19 @@ def layer_data(cube: Cube, name: str, **options: Any) -> tuple[Any, dict[str, An
     """The cube as napari's layer data tuple; `options` are further arguments of the layer."""
     if "contrast_limits" not in options:
         options["contrast_limits"] = contrast_limits(cube)
-    own = {"name": name, "rgb": False, "multiscale": False, "metadata": layer_metadata(cube)}
+    own = {
+        "name": name,
+        "rgb": False,
+        "multiscale": False,
+        "axis_labels": ("band", "row", "column"),
+        "metadata": layer_metadata(cube),
+    }
     return to_layer(cube.data), own | options, "image"
+
+
+def layer_name(path: Path, variable: str = "") -> str:
+    """A layer's name for a file, and for one of its several cubes."""
+    return f"{bare_name(path)} {variable.rpartition('/')[2]}".strip()
 
 
 def cube_of(layer: Layer | None) -> Cube:

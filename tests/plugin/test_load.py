@@ -1,0 +1,129 @@
+import os
+import threading
+
+import numpy as np
+import pytest
+import scipy.io
+from made_up import counting, described
+from napari.components import ViewerModel
+
+from napari_mltl2p import write_cube
+from napari_mltl2p.plugin import load
+from napari_mltl2p.plugin.layers import cube_of
+
+DATA = counting()
+
+
+@pytest.fixture
+def layers():
+    return ViewerModel()
+
+
+@pytest.fixture
+def widget(qtbot, layers):
+    widget = load.LoadWidget(layers)
+    qtbot.addWidget(widget)
+    widget.show()
+    widget.settle = lambda: qtbot.waitUntil(lambda: widget.lane.quiet, timeout=30_000)
+    yield widget
+    widget.settle()
+
+
+def look(widget, path):
+    widget.open(path, load=False)
+    widget.settle()
+
+
+def press_load(widget):
+    widget.load_button.click()
+    widget.settle()
+
+
+def test_facts_come_first_and_follow_the_crop(widget, layers, tmp_path):
+    look(widget, write_cube(tmp_path / "scene.hdr", described()))
+    for fact in ("4 × 5 × 6", "float32", "480 bytes", "400.5 to 450.5 nm"):
+        assert fact in widget.facts.text()
+    assert not layers.layers
+    widget.spans["rows"].first.setValue(1)
+    widget.spans["bands"].last.setValue(2)
+    assert "3 × 5 × 3" in widget.facts.text()
+    press_load(widget)
+    cube = cube_of(layers.layers["scene"])
+    assert isinstance(cube.data, np.ndarray)
+    np.testing.assert_array_equal(cube.data, DATA[1:, :, :3])
+    assert (cube.nodata, cube.georeference.transform[5]) == (7, 5807055)
+
+
+def test_a_guess_is_shown_and_can_be_changed(widget, layers, tmp_path):
+    small = counting((6, 4, 4))
+    scipy.io.savemat(tmp_path / "two.mat", {"large": DATA, "small": small})
+    look(widget, tmp_path / "two.mat")
+    assert "2 cubes" in widget.note.text()
+    widget.variable.setCurrentIndex(1)
+    widget.settle()
+    assert widget.axes.currentText() == "bands, rows, columns"
+    assert "which axis" in widget.note.text()
+    widget.axes.setCurrentText("rows, bands, columns")
+    widget.settle()
+    press_load(widget)
+    np.testing.assert_array_equal(
+        cube_of(layers.layers["two small"]).data, small.transpose(0, 2, 1)
+    )
+
+
+def test_a_bad_file_is_explained_and_the_next_one_loads(widget, layers, tmp_path):
+    os.truncate(write_cube(tmp_path / "bad.img", DATA), 100)
+    widget.open(tmp_path / "bad.hdr")
+    widget.settle()
+    assert widget.note.is_error
+    assert "480 bytes, but it holds 100" in widget.note.text()
+    assert not widget.load_button.isEnabled()
+    widget.open(write_cube(tmp_path / "good.npy", DATA))
+    widget.settle()
+    assert [layer.name for layer in layers.layers] == ["good"]
+    assert not widget.note.is_error
+
+
+def test_no_data_can_be_typed(widget, layers, tmp_path):
+    look(widget, write_cube(tmp_path / "a.npy", DATA))
+    widget.nodata.setText("black")
+    press_load(widget)
+    assert widget.note.is_error
+    widget.nodata.setText("-1")
+    press_load(widget)
+    assert [cube_of(layer).nodata for layer in layers.layers] == [-1]
+
+
+def test_loading_is_off_the_gui_thread_and_can_be_cancelled(widget, layers, tmp_path, monkeypatch):
+    release = threading.Event()
+
+    def slow(cube):
+        release.wait(30)
+        return cube
+
+    monkeypatch.setattr(load, "loaded", slow)
+    look(widget, write_cube(tmp_path / "a.npy", DATA))
+    widget.load_button.click()
+    assert widget.load_button.text() == "Cancel"
+    widget.load_button.click()
+    release.set()
+    widget.settle()
+    assert not layers.layers
+    assert widget.load_button.text() == "Load"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a sparse file")
+def test_a_cube_larger_than_memory_opens_as_a_lazy_layer(widget, layers, tmp_path):
+    (tmp_path / "huge.hdr").write_text(
+        "ENVI\nsamples = 100\nlines = 100\nbands = 20000000\ndata type = 4\ninterleave = bsq\n"
+    )
+    with (tmp_path / "huge.img").open("wb") as file:
+        file.truncate(8 * 10**11)
+    widget.open(tmp_path / "huge.hdr")
+    widget.settle()
+    assert widget.lazy.isChecked()
+    assert "800 GB" in widget.facts.text()
+    assert layers.layers["huge"].data[12345].shape == (100, 100)
+    widget.lazy.setChecked(False)
+    press_load(widget)
+    assert "needs 800 GB of memory" in widget.note.text()

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from made_up import counting, described
+from napari.layers import Layer
+from qtpy.QtWidgets import QMessageBox
+
+from napari_mltl2p import Settings, load_settings, read_cube
+from napari_mltl2p.plugin import save
+from napari_mltl2p.plugin.layers import layer_data
+
+DATA = counting() + 10
+SETTINGS = Settings(strength=2)
+
+
+@pytest.fixture
+def button(qtbot):
+    parts = {"L": DATA + 0.25, "S": -1.0 * DATA, "Residual": 0.5 * DATA}
+    layers = {
+        part: Layer.create(*layer_data(described().with_data(values, SETTINGS, part), part))
+        for part, values in parts.items()
+    }
+    button = save.SaveButton(lambda: layers)
+    qtbot.addWidget(button)
+    button.settle = lambda: qtbot.waitUntil(lambda: button.lane.quiet, timeout=30_000)
+    yield button
+    button.settle()
+
+
+def test_the_dialog_saves_the_chosen_parts(button, tmp_path, monkeypatch):
+    def choose(dialog):
+        dialog.parts["Residual"].setChecked(True)
+        dialog.format.setCurrentText("GeoTIFF (.tif)")
+        dialog.dtype.setCurrentText("as the source (uint16)")
+        return True
+
+    monkeypatch.setattr(save.SaveDialog, "exec", choose)
+    monkeypatch.setattr(save, "ask_save_path", lambda _, name: tmp_path / name)
+    button.click()
+    button.settle()
+    names = ["cube_restored.tif", "cube_restored_residual.tif"]
+    assert sorted(file.name for file in tmp_path.iterdir()) == names
+    np.testing.assert_array_equal(read_cube(tmp_path / names[0]).data, DATA, strict=True)
+    assert load_settings(tmp_path / names[0]) == SETTINGS
+    assert button.text() == "Save…"
+
+
+@pytest.mark.parametrize("agree", [False, True])
+def test_files_that_the_dialog_did_not_name_are_asked_about(button, tmp_path, monkeypatch, agree):
+    def answer(_, title, question, *buttons):
+        assert "a_S.img" in question
+        return QMessageBox.StandardButton.Yes if agree else QMessageBox.StandardButton.No
+
+    (tmp_path / "a_S.img").write_bytes(b"precious")
+    monkeypatch.setattr(QMessageBox, "question", answer)
+    button.save(tmp_path / "a.hdr", ["L", "S"])
+    button.settle()
+    assert ((tmp_path / "a_S.img").read_bytes() != b"precious") == agree
+    assert (tmp_path / "a.hdr").exists() == agree
+
+
+def test_a_failure_is_shown_and_the_button_stays_usable(button, tmp_path):
+    button.save(tmp_path / "absent" / "a.tif", ["L"])
+    button.settle()
+    box = button.findChild(QMessageBox)
+    assert "There is no folder" in box.text()
+    box.accept()
+    button.save(tmp_path / "a.tif", ["S"])
+    button.settle()
+    np.testing.assert_array_equal(read_cube(tmp_path / "a.tif").data, -1.0 * DATA)
