@@ -9,8 +9,9 @@ run: $(VENV)/.installed
 	@sh scripts/system-packages.sh window
 	$(BIN)/python -m napari_mltl2p.plugin.app
 
+# On Linux the tests' windows open in Xvfb, whatever the desktop has asked Qt to use.
 test: check
-	$(BIN)/pytest
+	$(if $(filter Linux,$(shell uname)),QT_QPA_PLATFORM=xcb) $(BIN)/pytest
 
 check: $(VENV)/.installed system
 	$(BIN)/ruff check

@@ -1,5 +1,7 @@
 """MATLAB, HDF5, NetCDF and NumPy files, as other programs write them."""
 
+import struct
+
 import h5py
 import netCDF4
 import numpy as np
@@ -88,6 +90,44 @@ def test_a_cube_in_a_matlab_cell(tmp_path):
     cell[:] = "name", DATA
     scipy.io.savemat(tmp_path / "cube.mat", {"c": cell}, do_compression=True)
     np.testing.assert_array_equal(read_cube(tmp_path / "cube.mat").data, DATA)
+
+
+def test_a_matlab_cell_of_bands(tmp_path):
+    data, cell = counting((4, 5, 12)), np.empty(12, object)
+    cell[:] = list(data.transpose(2, 0, 1))
+    scipy.io.savemat(tmp_path / "cube.mat", {"bands": cell})
+    np.testing.assert_array_equal(read_cube(tmp_path / "cube.mat").data, data)
+
+
+def test_a_matlab_object_beside_the_cube_does_no_harm(tmp_path):
+    def element(kind, content):
+        return struct.pack("=II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    scipy.io.savemat(tmp_path / "ids.mat", {"i": np.zeros((6, 1), "uint32")})
+    names = b"".join(element(1, name) for name in (b"title", b"MCOS", b"string"))
+    opaque = (
+        element(6, struct.pack("=II", 17, 0)) + names + (tmp_path / "ids.mat").read_bytes()[128:]
+    )
+    scipy.io.savemat(tmp_path / "cube.mat", {"cube": DATA})
+    with (tmp_path / "cube.mat").open("ab") as file:
+        file.write(element(14, opaque))
+    np.testing.assert_array_equal(read_cube(tmp_path / "cube.mat").data, DATA)
+
+
+@pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_netcdf_with_a_variable_a_band_as_gdal_writes_it(tmp_path, kind):
+    data = counting((4, 5, 12), "int16")
+    with netCDF4.Dataset(tmp_path / "cube.nc", "w", format=kind) as file:
+        for name, centres in {"lat": 50.5 - np.arange(4), "lon": 10.5 + np.arange(5)}.items():
+            file.createDimension(name, len(centres))
+            file.createVariable(name, "f8", name)[:] = centres
+        for band in range(12):
+            variable = file.createVariable(f"Band{band + 1}", "i2", ("lat", "lon"), fill_value=-1)
+            variable[:], variable.wavelength = data[..., band], str(400 + band)
+    cube = read_cube(tmp_path / "cube.nc")
+    np.testing.assert_array_equal(cube.data, data)
+    assert cube.wavelengths.tolist() == list(range(400, 412))
+    assert (cube.nodata, cube.georeference.transform) == (-1, (1, 0, 10, 0, -1, 51))
 
 
 def test_neon_layout(tmp_path):

@@ -13,7 +13,7 @@ from .cube import AXES, PER_BAND, Cube
 from .text import shape_text
 from .window import Window
 
-MANY_BANDS = 500
+PICTURE_BANDS, MANY_BANDS = 4, 500
 INTERLEAVES = {"bsq": "brc", "bil": "rbc", "bip": "rcb"}
 
 

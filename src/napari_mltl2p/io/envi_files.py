@@ -10,7 +10,7 @@ DATA_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".cube"
 OTHER_SUFFIXES = (
     *(".hdr", ".xml", ".aux", ".ovr", ".sta", ".stx", ".enp", ".prj", ".roi", ".txt", ".log"),
     *(".json", ".csv", ".md", ".pdf", ".zip", ".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff"),
-    *(".mat", ".h5", ".hdf5", ".he5", ".nc", ".nc4", ".npy", ".npz"),
+    *(".mat", ".h5", ".hdf5", ".he5", ".nc", ".nc4", ".npy", ".npz", ".hdf", ".jp2", ".gz", ".kml"),
 )
 
 

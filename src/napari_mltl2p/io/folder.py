@@ -82,6 +82,15 @@ def find(folder: Path) -> list[Candidate]:
     return [Candidate("images", Window(ImagesSource(folder, files)), "brc", lambda _: known)]
 
 
+def is_one_band(file: Path) -> bool:
+    """Whether a file is a TIFF of a single band. Its values are not read."""
+    try:
+        with blaming(file), tifffile.TiffFile(file) as opened:
+            return len(opened.series) == 1 and opened.series[0].ndim == 2
+    except (FileError, OSError):
+        return False
+
+
 def _kind(file: Path) -> str:
     return file.suffix.lower().replace("tiff", "tif").replace("jpeg", "jpg")
 

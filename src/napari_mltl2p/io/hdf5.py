@@ -55,7 +55,7 @@ def _variables(path: Path, node: Any) -> Iterator[Variable]:
             and node.fillvalue
         ):
             attributes.setdefault("_FillValue", node.fillvalue)
-        names = tuple(map(_dimension_name, node.dims)) if node.ndim >= 3 else ()
+        names = tuple(map(_dimension_name, node.dims)) if node.ndim >= 2 else ()
         yield Variable(node.name.lstrip("/"), DatasetSource(path, node), attributes, names)
 
 

@@ -27,8 +27,9 @@ CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {
 HEADER_BYTES = 128
 V5_LIMIT = 2**31 - 2**10
 V73_HEADER = b"MATLAB 7.3 MAT-file, Created by: napari-mltl2p, HDF5 schema 1.00 .".ljust(116)
-LARGEST_CELL = 64
+LARGEST_CELL = 1024
 SMALL = 2**12
+ROW_COUNT, COLUMN_COUNT = "n?(rows?|lines?)|nl|nr|height", "n?(col(umn)?s?|samples)|nc|width"
 
 
 def find(path: Path) -> list[Candidate]:
@@ -46,13 +47,24 @@ def find(path: Path) -> list[Candidate]:
         else cube
         for cube in find_among(variables)
     ]
-    unfolded = [cube for variable in variables if (cube := _unfolded(path, variable, variables))]
+    sizes = list(named(variables, f"{ROW_COUNT}|{COLUMN_COUNT}"))
+    unfolded = [
+        candidate(Variable(matrix.name, folded), variables, "rcb")
+        for matrix in variables
+        if (folded := _folded(path, matrix, sizes))
+    ]
     return found + [dataclasses.replace(cube, minor=bool(found)) for cube in unfolded]
 
 
 def _v5_variables(path: Path) -> Iterator[Variable]:
     _require_whole(path)
-    for name, shape, kind in scipy.io.whosmat(path):
+    try:
+        listed = scipy.io.whosmat(path, appendmat=False)
+    except TypeError:  # it trips over strings, tables and dates, which loadmat passes by
+        for name, value in scipy.io.loadmat(path, appendmat=False).items():
+            yield from () if name.startswith("__") else _unpacked(name, value)
+        return
+    for name, shape, kind in listed:
         if kind in CLASSES and math.prod(shape) > SMALL:
             load = partial(_load_real, path, name)
             yield Variable(name, WholeSource(path, shape, CLASSES[kind], load))
@@ -110,22 +122,22 @@ def _v73_variables(path: Path, name: str, node: Any) -> Iterator[Variable]:
         yield Variable(name, Window(DatasetSource(path, node), range(node.ndim)[::-1]))
 
 
-def _unfolded(path: Path, matrix: Variable, variables: list[Variable]) -> Candidate | None:
+def _folded(path: Path, matrix: Variable, sizes: list[Variable]) -> Window | None:
     """A matrix of bands × pixels, or of pixels × bands, whose image size is given beside it."""
     shape = matrix.array.shape
     if len(shape) != 2 or min(shape) < 2 or matrix.array.dtype.kind not in "iufc":
         return None
-    near = nearest_first(variables, matrix)
+    near = nearest_first(sizes, matrix)
     rows, columns = (
         next((int(v.numbers()[0]) for v in named(near, names) if v.numbers().size == 1), 0)
-        for names in ("n?(rows?|lines?)|nl|nr|height", "n?(col(umn)?s?|samples)|nc|width")
+        for names in (ROW_COUNT, COLUMN_COUNT)
     )
     if min(rows, columns) < 1 or rows * columns not in shape:
         return None
     pixels_first = Window(matrix.array, (1, 0) if shape[1] == rows * columns else (0, 1))
     folded = (rows, columns, pixels_first.shape[1])
     source = WholeSource(path, folded, pixels_first.dtype, partial(_fold, pixels_first, folded))
-    return candidate(Variable(matrix.name, Window(source)), variables, "rcb")
+    return Window(source)
 
 
 def _fold(matrix: Window, shape: tuple[int, ...]) -> np.ndarray:

@@ -10,21 +10,21 @@ import numpy as np
 import psutil
 
 from . import envi, envi_files, folder, hdf5, matlab, netcdf, npy, tiff
-from .candidate import Candidate, Certainty, axes_text, parse_axes
+from .atomic import earlier_pair
+from .candidate import PICTURE_BANDS, Candidate, Certainty, axes_text, parse_axes
 from .cube import Cube
 from .errors import FileError, blaming
 from .text import shape_text, size_text
 
 FINDERS = {
-    b"MATLAB": matlab.find,
+    (b"MATLAB",): matlab.find,
     (b"CDF\x01", b"CDF\x02"): netcdf.find,
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): tiff.find,
-    b"\x93NUMPY": npy.find,
-    b"PK": npy.find_in_archive,
+    (b"\x93NUMPY",): npy.find,
+    (b"PK\x03\x04", b"PK\x05\x06"): npy.find_in_archive,
 }
 UNSUPPORTED = {b"\x0e\x03\x13\x01": "HDF4", b"CDF\x05": "NetCDF's 64-bit data format"}
 SUFFIXES = (".hdr", ".tif", ".tiff", ".mat", ".h5", ".hdf5", ".he5", ".nc", ".nc4", ".npy", ".npz")
-PICTURE_BANDS = 4
 
 
 def read_cube(
@@ -151,29 +151,31 @@ def _find(path: Path) -> list[Candidate]:
         return folder.find(path)
     is_header = path.suffix.lower() == ".hdr"
     header = path if is_header else envi_files.header_of(path)
-    if not path.exists() and not (header and envi.earlier_pair(header)):
+    is_data = path.suffix.lower() not in envi_files.OTHER_SUFFIXES
+    if header and earlier_pair(header) and (is_header or is_data):
+        return envi.find(header, None if is_header else path)
+    if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     if is_header:
         beside = (path.with_name(path.stem + end) for end in ("", ".tif", ".tiff", ".TIF"))
-        if envi.describes_tiff(envi.read_header(path)) and (
-            image := next(filter(Path.is_file, beside), None)
-        ):
-            return tiff.find(image)
-        return envi.find(path)
-    if header and path.suffix.lower() not in envi_files.OTHER_SUFFIXES:
-        return envi.find(header, path)
+        image = next(filter(Path.is_file, beside), None)
+        is_sidecar = envi.describes_tiff(envi.read_header(path))
+        return tiff.find(image) if image and is_sidecar else envi.find(path)
+    # What a file says it is counts for more than its name, or a header that lies beside it.
     with path.open("rb") as file:
         start = file.read(8)
-    for signature, find in FINDERS.items():
-        if start.startswith(signature):  # type: ignore[arg-type]
+    for signatures, find in FINDERS.items():
+        if start.startswith(signatures):
             return find(path)
     if h5py.is_hdf5(path):
         return hdf5.find(path)
     if name := UNSUPPORTED.get(start[:4]):
         raise FileError(f"{path} is {name}, which is not read. Convert it with gdal_translate.")
+    if header and is_data:
+        return envi.find(header, path)
     if not start:
         raise FileError(f"{path} is empty.")
     raise FileError(
-        f"{path} is not GeoTIFF, MATLAB, HDF5, NetCDF or NumPy. If it is ENVI data, "
+        f"{path} is not GeoTIFF, MATLAB (v5 or later), HDF5, NetCDF or NumPy. If it is ENVI data, "
         f"put its header {path.stem}.hdr beside it."
     )

@@ -81,6 +81,17 @@ class WholeSource(Source):
         return self._values[key]
 
 
+class Stack:
+    """2-D arrays of one shape and type, as (array, row, column)."""
+
+    def __init__(self, planes: Sequence[Any]) -> None:
+        self.planes = planes
+        self.shape, self.dtype = (len(planes), *planes[0].shape), planes[0].dtype
+
+    def __getitem__(self, key: Key) -> np.ndarray:
+        return np.stack([plane[key[1:]] for plane in self.planes[key[0]]])
+
+
 def write_raw(file: IO[bytes], rows: int, order: Sequence[int], blocks: Blocks) -> None:
     """Write a cube from the file's position on, little-endian, with its axes in this order."""
     start = file.tell()

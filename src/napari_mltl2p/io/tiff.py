@@ -5,6 +5,7 @@ import json
 import logging
 import re
 import struct
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -148,9 +149,20 @@ def describe(path: Path, bands: bool = True) -> dict[str, Any]:
             known = envi.describe(fields, header) if envi.describes_tiff(fields) else {}
         except FileError:  # some other file's header
             pass
+    try:
+        own = _gdal_view(path, bands)
+    except (OSError, ValueError) as error:
+        warnings.warn(
+            f"{path}: its metadata cannot be read, and is left out ({error}).", stacklevel=2
+        )
+        return known
+    return known | {name: value for name, value in own.items() if value is not None}
+
+
+def _gdal_view(path: Path, bands: bool) -> dict[str, Any]:
     with gdal.opened(path, "GTiff") as dataset:
         tags = dataset.tags()
-        own = {
+        return {
             "georeference": gdal.place_of(dataset),
             "nodata": dataset.nodata,
             "description": tags.get("description"),
@@ -161,7 +173,6 @@ def describe(path: Path, bands: bool = True) -> dict[str, Any]:
             or None,
             **(_band_metadata(dataset) if bands else {}),
         }
-    return known | {name: value for name, value in own.items() if value is not None}
 
 
 def _band_metadata(dataset: Any) -> dict[str, Any]:

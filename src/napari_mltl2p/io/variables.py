@@ -2,18 +2,21 @@
 
 import dataclasses
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from operator import itemgetter
 from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 
 from . import gdal, stored
-from .candidate import Candidate, Certainty, guess_axes, with_bands_at
+from .candidate import PICTURE_BANDS, Candidate, Certainty, guess_axes, with_bands_at
 from .cube import fitted
 from .georeference import Georeference
+from .sources import Stack
 from .text import decode, units_of
 from .window import Window
 
@@ -101,7 +104,26 @@ def find_among(variables: Sequence[Variable]) -> list[Candidate]:
             squeezed = Window(variable.array, axes)
             cube = dataclasses.replace(variable, array=squeezed, dimensions=dimensions)
             found.append(candidate(cube, variables))
-    return found
+    return found or [candidate(stack, variables, "brc") for stack in _stacks(variables)]
+
+
+def _stacks(variables: Sequence[Variable]) -> Iterator[Variable]:
+    """Numbered images of one size, such as GDAL's Band1, Band2..., or those in a MATLAB cell."""
+    series = defaultdict(list)
+    for variable in variables:
+        array, match = variable.array, re.fullmatch(r"(.*?)([0-9]+)", variable.name)
+        if match and len(array.shape) == 2 and min(array.shape) > 1 and array.dtype.kind in "iuf":
+            series[match[1], array.shape, array.dtype].append((int(match[2]), variable))
+    for (prefix, *_), numbered in series.items():
+        bands = [variable for _, variable in sorted(numbered, key=itemgetter(0))]
+        if len(bands) > PICTURE_BANDS:
+            stack = Window(Stack([band.array for band in bands]))
+            dimensions = ("band", *bands[0].dimensions) if bands[0].dimensions else ()
+            attributes = dict(bands[0].attributes)
+            for name in attributes.keys() & {"wavelength", "fwhm", "bbl"}:
+                own = (band.attribute(name) for band in bands)
+                attributes[name] = np.concatenate([value.numbers() for value in own if value])
+            yield Variable(f"{prefix}*", stack, attributes, dimensions)
 
 
 def candidate(cube: Variable, variables: Sequence[Variable], axes: str = "") -> Candidate:
