@@ -91,7 +91,8 @@ def simulate(
 
 def _sigmas(noise: Noise, bands: int, rng: np.random.Generator) -> np.ndarray:
     other = noise.sigma if noise.sigma_to is None else noise.sigma_to
-    return rng.uniform(*sorted((noise.sigma, other)), bands).astype(np.float32)
+    low, high = sorted((noise.sigma, other))
+    return rng.uniform(low, high, bands).astype(np.float32)
 
 
 def _stripes(stripes: Stripes, signal: np.ndarray, rng: np.random.Generator) -> np.ndarray:

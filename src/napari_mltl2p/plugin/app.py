@@ -40,12 +40,13 @@ def furnish(viewer: Any, path: str | Path | None = None) -> dict[str, Any]:
             viewer.add_image(data, **options)
         session.set_reference(viewer.layers[-2])
         viewer.layers[-2].visible = False
+        session.stage.prepare_panes()
+        viewer.fit_to_view()
         session.say("Press Run to take the stripes and the noise out of this sample.")
     else:
         docks["Load"].raise_()  # where its progress, or why it failed, is shown
         widgets["Load"].loaded.connect(docks["Restore"].raise_)
         widgets["Load"].open(path, load=True)
-    session.stage.switch(side_by_side=True)
     return widgets
 
 

@@ -5,9 +5,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from magicgui import use_app
 from magicgui.widgets import create_widget
+from magicgui.widgets.bases import RangedWidget
 from qtpy.QtCore import QEvent, QLocale, QObject, Qt, Signal
-from qtpy.QtWidgets import QAbstractSpinBox, QCheckBox, QFormLayout, QLabel, QWidget
+from qtpy.QtWidgets import QAbstractSpinBox, QCheckBox, QDoubleSpinBox, QFormLayout, QLabel, QWidget
 
 from ..core.parameters import Group, Parameter
 from .parts import button, column, row
@@ -49,17 +51,21 @@ class Control(QWidget):
         if self.unset:
             self.unset.clicked.connect(self._report)
             layout.addWidget(self.unset)
+            policy = self.editor.native.sizePolicy()
+            policy.setRetainSizeWhenHidden(True)
+            self.editor.native.setSizePolicy(policy)
         self.setToolTip(f"<p>{declared.help}</p><p><code>{path}</code></p>")
         for part in self.findChildren(QWidget):
             part.installEventFilter(self)
             if part.focusPolicy() == Qt.FocusPolicy.WheelFocus:
                 part.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
 
-    def show_value(self, value: Any) -> None:
-        """Show a value without reporting it as an edit."""
+    def show_value(self, value: Any, hint: Any = None) -> None:
+        """Show a value without reporting an edit. An unset one will start from the hint."""
         if self.unset:
             self.unset.setChecked(value is None)
-            self.editor.enabled = value is not None
+            self.editor.native.setHidden(value is None)
+        value = hint if value is None else value
         if value is not None and value != self.editor.value:
             with self.editor.changed.blocked():
                 self.editor.value = value
@@ -79,22 +85,46 @@ class Control(QWidget):
 def _editor(declared: Parameter, slider: bool) -> Any:
     if declared.kind is bool:
         return create_widget(False, options={"text": declared.label})
-    start = declared.kind(0 if declared.low < 0 else min(max(1, declared.low), declared.high))
+    start = (
+        8 if declared.kind is int else 1.0
+    )  # what an unset value turns into, with no better hint
+    start = declared.kind(0 if declared.low < 0 else min(max(start, declared.low), declared.high))
+    limits = {"min": declared.kind(declared.low), "max": declared.kind(declared.high)}
     if slider:
-        limits = {"min": declared.low, "max": declared.high, "step": 0.05}
-        slide: Any = create_widget(start, widget_type="FloatSlider", options=limits)
-        slide.native.findChild(QAbstractSpinBox).setFixedWidth(40)  # the rest is for the slider
+        slide: Any = create_widget(
+            start, widget_type="FloatSlider", options=limits | {"step": 0.05}
+        )
+        slide.native.findChild(QAbstractSpinBox).setStyleSheet("min-width: 32px; padding: 0")
         return slide
-    editor: Any = create_widget(start, options={"step": None if declared.kind is float else 1})
-    box = editor.native
-    box.setLocale(QLocale.c())
-    box.setKeyboardTracking(False)  # half a number is not an edit
-    box.setMinimumWidth(90)
     if declared.kind is float:
-        box.setDecimals(6)
-        box.textFromValue = lambda value: np.format_float_positional(value, 6, trim="-")
-    editor.range = (declared.kind(declared.low), declared.kind(declared.high))
+        editor: Any = RangedWidget(start, step=None, widget_type=_DecimalBackend, **limits)
+    else:
+        editor = create_widget(start, options=limits)
+    editor.native.setLocale(QLocale.c())
+    editor.native.setKeyboardTracking(False)  # half a number is not an edit
+    editor.native.setMinimumWidth(90)
     return editor
+
+
+class _DecimalBox(QDoubleSpinBox):
+    """Takes six decimals, and shows only those that are there."""
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.setDecimals(6)
+
+    def textFromValue(self, value: float) -> str:
+        return np.format_float_positional(value, 6, trim="-")
+
+
+_FloatBackend: Any = use_app().get_obj("FloatSpinBox")
+
+
+class _DecimalBackend(_FloatBackend):
+    """magicgui's own, but for the Qt widget that it makes."""
+
+    def __init__(self, **options: Any) -> None:
+        super(_FloatBackend, self).__init__(_DecimalBox, **options)
 
 
 class Form(QObject):
@@ -102,9 +132,10 @@ class Form(QObject):
 
     edited = Signal(str, object)
 
-    def __init__(self, group: Group, unset: str, parent: QObject) -> None:
+    def __init__(self, group: Group, unset: str, parent: Any) -> None:
         super().__init__(parent)
         self.controls: dict[str, Control] = {}
+        self.hints: Mapping[str, Any] = {}  # by path: where values that are unset will start
         self._group, self._unset = group, unset
         self._declared = {path: declared for path, declared, _ in group.parameters()}
 
@@ -145,7 +176,7 @@ class Form(QObject):
         self._group = group
         values = group.values()
         for path, control in self.controls.items():
-            control.show_value(values[path])
+            control.show_value(values[path], self.hints.get(path))
             control.setEnabled(_matters(path, values))
 
 

@@ -1,7 +1,7 @@
 """Finished runs, their figures and their export. Only the latest few keep their pictures."""
 
 from collections import deque
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +19,16 @@ MOST_RESULTS = 5
 MOST_BYTES = 256 * 2**20  # of the results before the latest, which the layers hold anyway
 
 
+@lru_cache(maxsize=MOST_ROWS)
 def nearest_preset(settings: Settings) -> tuple[str, dict[str, Any]]:
     """The preset that these settings differ least from, and how they differ."""
     values = settings.values().items()
-    changes = {name: dict(values - preset.values().items()) for name, preset in PRESETS.items()}
-    name = min(changes, key=lambda name: len(changes[name]))
-    return name, dict(sorted(changes[name].items()))
+    changes = {
+        name: {path: value for path, value in values if value != its[path]}
+        for name, preset in PRESETS.items()
+        for its in [preset.values()]
+    }
+    return min(changes.items(), key=lambda named: len(named[1]))
 
 
 def describe(settings: Settings) -> str:
@@ -41,7 +45,7 @@ class History(QObject):
 
     changed = Signal()
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: Any) -> None:
         super().__init__(parent)
         self.runs: deque[Run] = deque(maxlen=MOST_ROWS)
         self.lane = Lane(self)
@@ -86,8 +90,15 @@ class History(QObject):
         """Write the table as CSV, with a column for each figure and each setting."""
         header = ["run", "input", "status", "seconds", "retuned", *FORMATS, *Settings().values()]
         rows = (
-            [run.number, run.name, run.status, round(run.seconds, 3), run.retuned]
-            + [*map(run.figures.get, FORMATS), *run.settings.values().values()]
+            [
+                run.number,
+                run.name,
+                run.status,
+                round(run.seconds, 3),
+                run.retuned,
+                *map(run.figures.get, FORMATS),
+                *run.settings.values().values(),
+            ]
             for run in self.runs
         )
         write_csv(path, header, rows)

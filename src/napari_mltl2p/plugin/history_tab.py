@@ -24,9 +24,11 @@ class HistoryTab(QWidget):
         table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         table.setWordWrap(False)
-        table.verticalHeader().hide()
-        table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        table.horizontalHeader().setSectionResizeMode(4, QHeaderView.ResizeMode.Stretch)
+        columns, rows = table.horizontalHeader(), table.verticalHeader()
+        assert columns is not None and rows is not None
+        rows.hide()
+        columns.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        columns.setSectionResizeMode(HEADER.index("Settings"), QHeaderView.ResizeMode.Stretch)
         table.itemSelectionChanged.connect(self._describe)
         self.details = Note()
         self.use = button("Use settings", "Put this run's settings in the controls.", self._use)
@@ -57,7 +59,11 @@ class HistoryTab(QWidget):
             cells = (str(run.number), f"{run.seconds:.1f} s", *figures, describe(run.settings))
             for place, text in enumerate(cells):
                 self.table.setItem(index, place, QTableWidgetItem(text))
-        self.table.setColumnHidden(2, not any("MPSNR" in run.figures for run in runs))
+        has_truth = any("MPSNR" in run.figures for run in runs)
+        self.table.setColumnHidden(2, not has_truth)
+        self.table.setColumnHidden(
+            3, has_truth
+        )  # the dock is narrow; the details have every figure
         self.table.selectRow(chosen)
         self._describe()
 

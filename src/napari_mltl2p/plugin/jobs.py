@@ -10,6 +10,8 @@ from typing import Any
 from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QObject, Qt, QThreadPool, Signal
 
+from ..io import errors
+
 Checkpoint = Callable[[], None]
 Work = Callable[[Checkpoint], Iterable[Any]]
 POOL_THREADS = 6  # Qt's default, one a core, would make a plot wait for a whole run
@@ -21,14 +23,13 @@ class Cancelled(Exception):
 
 def explain(error: BaseException) -> str:
     """A failure in words for the user. Only the unexpected leaves a traceback, in the log."""
-    if isinstance(error, MemoryError):
-        remedy = "Preview a region, load a crop, or use `mltl2p restore --memory`."
-        ours = type(error) is MemoryError and str(error)
-        return ours or f"There is too little memory. {error} {remedy}".replace("  ", " ")
-    if isinstance(error, ValueError | OSError):
-        return str(error)
-    logging.getLogger(__name__).error("Unexpected failure", exc_info=error)
-    return f"Unexpected {type(error).__name__}: {error}. Your data are unchanged."
+    if isinstance(error, MemoryError) and (type(error) is not MemoryError or not str(error)):
+        # Not a refusal of ours, which has its own remedy, but an allocation that failed.
+        cause = f" ({error})" if str(error) else ""
+        return f"The memory ran out{cause}. Load a crop, or use `mltl2p restore --memory`."
+    if not isinstance(error, ValueError | OSError | MemoryError):
+        logging.getLogger(__name__).error("Unexpected failure", exc_info=error)
+    return errors.explain(error)
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Lane(QObject):
     changed = Signal()
     _posted = Signal()
 
-    def __init__(self, parent: QObject | None = None) -> None:
+    def __init__(self, parent: Any = None) -> None:
         super().__init__(parent)
         self.task = ""  # what the wanted job is called; empty when there is none
         self._wanted: _Job | None = None

@@ -25,7 +25,8 @@ class Preview(QObject):
     shown = Signal(object)
 
     def __init__(self, session: "Session") -> None:
-        super().__init__(session)
+        super().__init__()
+        self.setParent(session)
         self.enabled = False
         self._session = session
         self._stale = False
@@ -82,7 +83,7 @@ class Preview(QObject):
     def _show(self, region: Any, result: tuple[Any, Any, float]) -> None:
         step, estimates, seconds = result
         self._session.stage.show_preview(step, region.window)
-        self._session.note_estimates(estimates)
+        self._session.estimator.note(estimates)
         rows, columns = region.size
         self._session.say(f"Preview of {rows} × {columns} pixels in {seconds:.2f} s. B flips it.")
         self.shown.emit(step)

@@ -46,7 +46,7 @@ class Regions(QObject):
 
     changed = Signal()
 
-    def __init__(self, viewer: Any, parent: QObject) -> None:
+    def __init__(self, viewer: Any, parent: Any) -> None:
         super().__init__(parent)
         self.layer: Shapes | None = None  # where the last shape was drawn
         self._own: Shapes | None = None
@@ -75,7 +75,7 @@ class Regions(QObject):
         """Let the user draw a rectangle, and put one in the centre if there is no shape yet."""
         if self.current(source) is None:
             if self._own is None:
-                width = max(source.shape[:2]) / 200
+                width = max(max(source.shape[:2]) // 200, 1)
                 look = {"edge_color": "orange", "face_color": "transparent", "edge_width": width}
                 self._own = Shapes(ndim=2, name="Region", **look, **source.placement(ndim=2))
                 self._viewer.add_layer(self._own)

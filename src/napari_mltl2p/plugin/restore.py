@@ -99,7 +99,7 @@ class RestoreWidget(Dock):
         self.pause.setText("Resume" if state in ("pausing", "paused") else "Pause")
         self.step.setEnabled(not session.runner.is_working)
         self.stop.setEnabled(state != "idle" or bool(session.solver.task))
-        self.save.setEnabled(not session.runner.is_working and "L" in session.stage.results.layers)
+        self.save.setEnabled(not session.runner.is_working and session.stage.results.has_result)
         bar, (text, done, total) = self.progress, self._progress()
         if (text, done, total) != (bar.format(), bar.value(), bar.maximum()):
             bar.setUpdatesEnabled(False)  # or the bar would repaint the whole window at once

@@ -1,5 +1,6 @@
 """The layers that show a restoration: one for each part and input, reused by every run."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,13 @@ class Results(QObject):
     changed = Signal()  # which layers there are, or how their contrast is set
     updated = Signal()  # what is in L
 
-    def __init__(self, viewer: Any, parent: QObject) -> None:
+    def __init__(self, viewer: Any, parent: Any) -> None:
         super().__init__(parent)
         self.source: Source | None = None
         self.follows_band = False  # whether the contrast is fitted to each band
         self._viewer = viewer
         self._made: dict[Image, dict[str, Image]] = {}
+        self._described: dict[str, Any] = {}  # the settings and window in each role's metadata
         self._link = Link(self._keep_contrast)
         self.changed.connect(self.updated)
 
@@ -40,6 +42,11 @@ class Results(QObject):
     def layers(self) -> dict[str, Image]:
         """The present input's layers, by role."""
         return self._made.get(self.source.layer, {}) if self.source else {}
+
+    @property
+    def has_result(self) -> bool:
+        """Whether there is an L, other than an empty pane."""
+        return "L" in self.layers and cube_of(self.layers["L"]).record is not None
 
     @property
     def band(self) -> int:
@@ -61,30 +68,40 @@ class Results(QObject):
             for layer in self.layers.values():
                 layer.visible = False
             self._link.watch(source.layer)
-        self.source = source
+        self.source, self._described = source, {}
         self._relink()
         self.fit_contrast()
 
-    def show(self, role: str, view: Any, settings: Any, window: Any = ()) -> Image:
+    def show(self, role: str, view: Any, settings: Any, window: Any = ()) -> None:
         """Put a lazy cube, the whole or a window, in the layer of that role."""
         assert self.source
-        cube = self.source.cube.crop(*window).with_data(view, settings, _part(role))
-        placement = self.source.placement(*(side.start for side in window))
-        if (layer := self.layers.get(role)) is None:
-            name = NAMES.get(role, role)
-            if len(self._made.keys() - {self.source.layer}):
-                name += f" of {self.source.layer.name}"
-            data, options, _ = layer_data(cube, name, **self._look(role, view), **placement)
-            return self.adopt(role, Image(data, **options))
-        layer.metadata.update(layer_metadata(cube))
-        layer.data = to_layer(view)
-        if window:
-            layer.translate = placement["translate"]
+        layer = self.layers.get(role)
+        if layer is None or self._described.get(role) != (settings, window):
+            layer = self._describe(role, view, settings, window)
+        if layer is not None:
+            layer.data = to_layer(view)
         if role == "L":
             self.updated.emit()
-        return layer
 
-    def adopt(self, role: str, layer: Image) -> Image:
+    def _describe(self, role: str, view: Any, settings: Any, window: Any) -> Image | None:
+        """Record what made a layer, and return it; or else add it, complete."""
+        assert self.source
+        self._described[role] = (settings, window)
+        cube = self.source.cube.crop(*window).with_data(view, settings, _part(role))
+        placement = partial(self.source.placement, *(side.start for side in window))
+        if (layer := self.layers.get(role)) is not None:
+            layer.metadata.update(layer_metadata(cube))
+            if window:
+                layer.translate = placement()["translate"]
+            return layer
+        name = NAMES.get(role, role)
+        if self._made.keys() - {self.source.layer}:
+            name += f" of {self.source.layer.name}"
+        data, options, _ = layer_data(cube, name, **self._look(role, view), **placement())
+        self.adopt(role, Image(data, **options))
+        return None
+
+    def adopt(self, role: str, layer: Image) -> None:
         """Add a layer to the viewer without taking the selection, which may be a drawing tool."""
         assert self.source
         self._made.setdefault(self.source.layer, {})[role] = layer
@@ -96,7 +113,6 @@ class Results(QObject):
         layers.insert(above[-1] + 1, layer)  # under any shapes
         layers.selection = selected
         self.changed.emit()
-        return layer
 
     def remove(self, *roles: str) -> None:
         for role in roles:

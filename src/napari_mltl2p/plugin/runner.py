@@ -69,7 +69,7 @@ class Runner(QObject):
     stepped = Signal(object)
     ended = Signal(object, str)  # the run, and why if it failed
 
-    def __init__(self, lane: Lane, parent: QObject) -> None:
+    def __init__(self, lane: Lane, parent: Any) -> None:
         super().__init__(parent)
         self.run: Run | None = None
         self._lane = lane

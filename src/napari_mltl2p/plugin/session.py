@@ -1,14 +1,14 @@
 """The model under all the docks of one viewer. Whatever a button does, a script can do here."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
 from napari.layers import Image
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from ..core.settings import Settings
+from .estimator import Estimator
 from .history import History
 from .jobs import Lane
 from .layers import cube_of
@@ -19,25 +19,18 @@ from .runner import Run, Runner
 from .source import Source
 from .stage import Stage
 from .sweeper import Sweeper
+from .watcher import Watcher
 
 FLIP_KEY = "B"
 _sessions: "WeakValueDictionary[int, Session]" = WeakValueDictionary()
 
 
 class Session(QObject):
-    """The input, the settings, and all that is done with them.
-
-    Widgets listen to these signals and never to napari's events, as Qt disconnects a deleted
-    widget and napari does not.
-    """
+    """The input, the settings, and all that is done with them."""
 
     inputs_changed = Signal()  # the layers on offer, the input or the reference
     settings_changed = Signal()
-    estimates_changed = Signal()
     result_changed = Signal()  # a new step, or new figures
-    band_changed = Signal()
-    cursor_moved = Signal()
-    theme_changed = Signal()
     said = Signal(str, bool)  # a message, and whether it is an error
 
     @staticmethod
@@ -55,11 +48,8 @@ class Session(QObject):
         self.layer: Image | None = None
         self.source: Source | None = None  # None too if `layer` holds no cube
         self.meter: Meter | None = None
-        self.estimates: Any = None
         self.message, self.is_error = "", False
         self._references: dict[Image, Image] = {}
-        self._filled: dict[str, Any] = {}  # what Estimate wrote into the settings
-        self._band = -1
 
         self.solver = Lane(self)  # one for all, as a Restorer serves one thread at a time
         self.stage = Stage(viewer, self)
@@ -68,6 +58,8 @@ class Session(QObject):
         self.runner = Runner(self.solver, self)
         self.preview = Preview(self)
         self.sweeper = Sweeper(self)
+        self.estimator = Estimator(self)
+        self.watcher = Watcher(self)
 
         self.runner.stepped.connect(self._show_step)
         self.runner.ended.connect(self._end_run)
@@ -75,18 +67,9 @@ class Session(QObject):
         self.history.changed.connect(self.result_changed)
         for signal in (self.solver.changed, self.history.changed):
             signal.connect(self._score_when_idle)
-        viewer.layers.events.inserted.connect(self._layer_added)
-        viewer.layers.events.removed.connect(self._layer_removed)
-        viewer.layers.events.renamed.connect(self._layer_renamed)
-        viewer.dims.events.point.connect(self._slider_moved)
-        viewer.cursor.events.position.connect(self._cursor_moved)
-        viewer.events.theme.connect(self._theme_changed)
         # This binding also keeps the session alive for as long as its viewer.
         viewer.bind_key(FLIP_KEY, lambda _: self.stage.flip(), overwrite=True)
-
-        for layer in viewer.layers:
-            self.regions.watch(layer)
-        self.choose(self._likeliest())
+        self.choose(self.watcher.likeliest_input())
 
     # The input and the reference
 
@@ -97,7 +80,7 @@ class Session(QObject):
 
     @property
     def reference(self) -> Image | None:
-        return self._references.get(self.layer)  # type: ignore[arg-type]
+        return self._references.get(self.layer)
 
     def choose(self, layer: Image | None) -> None:
         """Make a layer the input. Whatever was running on the last one stops."""
@@ -108,35 +91,44 @@ class Session(QObject):
         if self.source:
             self.history.forget(self.source)
         self.layer, self.source = layer, None
-        self._unfill()
-        self.note_estimates(None)
+        self.estimator.clear()
         self.say("")
         if layer is not None:
-            layer.events.data.connect(self._data_replaced)
             self.require_source()
         self.stage.set_source(self.source, None)
         self.set_reference(self.reference)
+        self.estimator.look_ahead()
         self.result_changed.emit()
+
+    def forget(self, layer: Any) -> None:
+        """Let go of a layer that has left the viewer."""
+        self.regions.forget(layer)
+        self.stage.results.forget(layer)
+        if layer is self.layer:
+            self.choose(None)
+        elif layer is self.reference:
+            self.set_reference(None)
+        self._references = {k: v for k, v in self._references.items() if layer not in (k, v)}
+        self.inputs_changed.emit()
 
     def require_source(self) -> Source | None:
         """The input; if it is no cube, None, and a message says why."""
         if not self.source:
             try:
-                self.source = Source(self.layer)  # type: ignore[arg-type]
+                self.source = Source(self.layer)
             except ValueError as error:
                 self.complain(str(error))
         return self.source
 
     def set_reference(self, layer: Image | None) -> None:
         """Name the ground truth of the present input."""
-        self._references.pop(self.layer, None)  # type: ignore[arg-type]
+        self._references.pop(self.layer, None)
         self.meter, reference = None, None
         if source := self.source:
             try:
                 if layer is not None:
                     reference = _reference_for(source, layer)
                     self._references[source.layer] = layer
-                    layer.events.data.connect(self._data_replaced)
             except ValueError as error:
                 self.complain(str(error))
             self.meter = Meter(source.cube, reference)
@@ -156,19 +148,6 @@ class Session(QObject):
             self.set_settings(self.settings.changed(changes))
         except ValueError as error:
             self.complain(str(error))
-
-    def estimate(self) -> None:
-        """Fill every unset setting with what the cube suggests."""
-        if not self.runner.is_working and (source := self.require_source()):
-            self._unfill()
-            self.say("")
-            work = partial(_estimate, source, self.settings)
-            self.solver.start("estimate", work, self._fill, self.complain)
-
-    def note_estimates(self, estimates: Any) -> None:
-        if estimates is not self.estimates:
-            self.estimates = estimates
-            self.estimates_changed.emit()
 
     # Running
 
@@ -213,24 +192,9 @@ class Session(QObject):
         if failure:
             self.say(failure, True)
 
-    def _fill(self, found: tuple[Any, Settings]) -> None:
-        estimates, filled = found
-        values = filled.values()
-        self._filled = {
-            path: values[path] for path, v in self.settings.values().items() if v is None
-        }
-        self.change(self._filled)
-        self.note_estimates(estimates)
-
-    def _unfill(self) -> None:
-        """Estimates belong to one cube; the values that the user has not touched go with it."""
-        untouched = self._filled.items() & self.settings.values().items()
-        self._filled = {}
-        self.change({path: None for path, _ in untouched})
-
     def _show_step(self, run: Run) -> None:
         self.stage.show(run)
-        self.note_estimates(run.estimates)
+        self.estimator.note(run.estimates)
         self.result_changed.emit()
 
     def _end_run(self, run: Run, failure: str) -> None:
@@ -250,86 +214,6 @@ class Session(QObject):
         elif self.source and self.meter:
             self.history.score_next(self.source, self.meter)
 
-    # napari's events
-
-    def _likeliest(self) -> Image | None:
-        """The selected cube, else the topmost, else any image, so that the user learns why not."""
-        images = sorted(self.candidates, key=lambda v: v is self.viewer.layers.selection.active)
-        return next(reversed([v for v in images if _is_cube(v)] or images), None)
-
-    def _layer_added(self, event: Any) -> None:
-        layer = event.value
-        self.regions.watch(layer)
-        if layer in self.candidates:
-            busy = self.runner.state != "idle" or self.solver.task == "sweep"
-            is_result = _is_cube(layer) and (cube_of(layer).record or {}).get("part") in ("L", "S")
-            if not self.source or (_is_cube(layer) and not busy and not is_result):
-                self.choose(layer)
-            self.inputs_changed.emit()
-
-    def _layer_removed(self, event: Any) -> None:
-        layer = event.value
-        results = self.stage.results
-        vital = [self.layer, results.layers.get("L"), results.layers.get("S")]
-        interrupted = self.runner.state != "idle" and layer in vital
-        self.regions.forget(layer)
-        if layer is self.layer:
-            self.choose(None)
-            QTimer.singleShot(0, self._choose_again)  # once any other removals are through
-        elif interrupted:
-            self.runner.stop(deliver=False)
-        elif layer is results.layers.get("Preview"):
-            QTimer.singleShot(0, self._end_preview)
-        results.forget(layer)
-        if layer is self.reference:
-            self.set_reference(None)
-        self._references = {k: v for k, v in self._references.items() if layer not in (k, v)}
-        if interrupted:
-            self.say(f"Stopped, as the layer '{layer.name}' was deleted.")
-        self.inputs_changed.emit()
-
-    def _end_preview(self) -> None:
-        self.preview.enable(False)
-
-    def _choose_again(self) -> None:
-        if self.layer is None and (layer := self._likeliest()) is not None:
-            message = self.message
-            self.choose(layer)
-            self.say(message or self.message, not message and self.is_error)
-
-    def _data_replaced(self, event: Any) -> None:
-        if event.source is self.layer:
-            interrupted = self.runner.state != "idle"
-            self.choose(self.layer)
-            if interrupted:
-                self.say("Stopped, as the input's data were replaced.")
-        elif event.source is self.reference:
-            self.set_reference(self.reference)
-
-    def _slider_moved(self) -> None:
-        if self.source and (band := self.stage.results.band) != self._band:
-            self._band = band
-            self.stage.results.fit_contrast()
-            self.stage.label()
-            self.band_changed.emit()
-
-    def _layer_renamed(self) -> None:
-        self.inputs_changed.emit()
-
-    def _cursor_moved(self) -> None:
-        self.cursor_moved.emit()
-
-    def _theme_changed(self) -> None:
-        self.theme_changed.emit()
-
-
-def _is_cube(layer: Image) -> bool:
-    try:
-        cube_of(layer)
-    except ValueError:
-        return False
-    return True
-
 
 def _reference_for(source: Source, layer: Image) -> Any:
     cube = cube_of(layer)
@@ -339,8 +223,3 @@ def _reference_for(source: Source, layer: Image) -> Any:
             f"the input {source.shape}. Choose a layer of the same pixels and bands."
         )
     return cube
-
-
-def _estimate(source: Source, settings: Settings, checkpoint: Any) -> Any:
-    estimates = source.restorer.estimate(settings, checkpoint=checkpoint)
-    yield estimates, estimates.fill(settings)

@@ -41,7 +41,7 @@ class SettingsTab(QWidget):
         self.form = form = Form(session.settings, "auto", self)
         form.edited.connect(self._edit)
         tip = "Measure noise, rank and stripes, and fill in the settings that are on auto."
-        self.estimate = button("Estimate", tip, session.estimate)
+        self.estimate = button("Estimate", tip, session.estimator.fill)
         tip = "Restore a rectangle again whenever you change a setting or draw another."
         self.preview = button("Preview a region", tip, self._switch_preview, checkable=True)
         self.findings = Note()
@@ -59,20 +59,24 @@ class SettingsTab(QWidget):
         column(self.area, parent=self)
         for signal in (
             session.settings_changed,
-            session.estimates_changed,
+            session.estimator.changed,
             session.preview.changed,
-            session.runner.changed,
         ):
             signal.connect(self._follow)
+        session.runner.changed.connect(self._follow_run)
         self._follow()
 
     def _follow(self) -> None:
         session = self._session
+        estimates = session.estimator.estimates
+        self.form.hints = estimates.fill(session.settings).values() if estimates else {}
         self.form.show(session.settings)
         self.form.controls["strength"].setEnabled(session.settings.denoise)
-        self.findings.say("" if session.estimates is None else findings(session.estimates))
-        self.estimate.setEnabled(not session.runner.is_working)
+        self.findings.say(findings(estimates) if estimates else "")
         set_checked(self.preview, session.preview.enabled)
+
+    def _follow_run(self) -> None:
+        self.estimate.setEnabled(not self._session.runner.is_working)
 
     def _edit(self, path: str, value: Any) -> None:
         self._session.change({path: value})

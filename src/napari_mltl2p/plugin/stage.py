@@ -1,6 +1,7 @@
 """What the canvas shows: one picture or several side by side, in grey or in colour."""
 
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from .runner import Run
 from .source import Source
 
 RGB_BEFORE, RGB_AFTER = "RGB of input", "RGB of L"
+FONT_SIZE = 8
+PARTS = ("L", "S", "Residual")
 
 
 class Stage(QObject):
@@ -22,7 +25,7 @@ class Stage(QObject):
     changed = Signal()
     failed = Signal(str)
 
-    def __init__(self, viewer: Any, parent: QObject) -> None:
+    def __init__(self, viewer: Any, parent: Any) -> None:
         super().__init__(parent)
         self.results = Results(viewer, self)
         self.run: Run | None = None
@@ -35,7 +38,7 @@ class Stage(QObject):
 
     @property
     def can_flip(self) -> bool:
-        return bool(self.results.layers.keys() & {"L", "Preview"})
+        return self.results.has_result or "Preview" in self.results.layers
 
     def set_source(self, source: Source | None, run: Run | None) -> None:
         self.lane.cancel()
@@ -50,11 +53,14 @@ class Stage(QObject):
         """Update the layers. Only a new run touches what is visible."""
         is_new, self.run = run is not self.run, run
         before = set(self.results.layers)
+        was_blank = "L" in before and not self.results.has_result
         self._fill()
         if is_new:
             self.shows_before = False
         if is_new or before != set(self.results.layers):
             self.arrange()
+        if was_blank:
+            self.results.fit_differences()
 
     def show_preview(self, step: Any, window: tuple[slice, slice]) -> None:
         self.results.show("Preview", step.clean_view, step.settings, window)
@@ -93,10 +99,10 @@ class Stage(QObject):
     def parts(self) -> dict[str, Image]:
         """L, S and the residual as layers, to be saved."""
         if self.run and self.run.step:
-            for role in {"L", "S", "Residual"} - set(self.results.layers):
+            for role in [role for role in PARTS if role not in self.results.layers]:
                 self.results.show(role, views(self.run.step)[role], self.run.settings)
         layers = self.results.layers
-        return {role: layers[role] for role in ("L", "S", "Residual") if role in layers}
+        return {role: layers[role] for role in PARTS if role in layers and self.results.has_result}
 
     def label(self) -> None:
         """Write the band and its wavelength on the canvas."""
@@ -106,8 +112,28 @@ class Stage(QObject):
             words = [source.band_label(band).strip() for band in bands]
             if not self.side_by_side and self.can_flip:
                 words.append("before" if self.shows_before else "after")
-            text.update({"text": "  |  ".join(words), "position": "bottom_left", "box": True})
+            text.update(
+                {
+                    "text": "  |  ".join(words),
+                    "position": "bottom_left",
+                    "box": True,
+                    "font_size": FONT_SIZE,
+                }
+            )
         text.visible = source is not None
+
+    def prepare_panes(self) -> None:
+        """Lay out empty panes for a first run to fill, which then has no layers to wait for."""
+        if source := self.results.source:
+            blank = np.broadcast_to(np.float32(np.nan), source.shape)
+            for role in PARTS:
+                self.results.show(role, blank, None)
+            self.switch(side_by_side=True)
+
+    def close_gaps(self) -> None:
+        """After the user has deleted a layer that had a pane."""
+        if any(pane not in self._viewer.layers for pane in self._panes):
+            self.arrange()
 
     def arrange(self) -> None:
         """Show and hide layers to suit the switches."""
@@ -119,12 +145,13 @@ class Stage(QObject):
         with _SteadyView(self._viewer, active=panes != self._panes):
             ours = [source.layer, *layers.values()] if source else []
             self._set_others_aside(ours if panes else None)
-            for layer in ours:
-                if layer.visible != (layer in shown):
-                    layer.visible = layer in shown
+            wrong = [layer for layer in ours if layer.visible != (layer in shown)]
+            for layer in wrong:
+                layer.visible = not layer.visible
             if panes != self._panes:
                 self._lay_out(panes)
-        self.results.fit_differences()
+        if wrong:
+            self.results.fit_differences()
         self.label()
         self.changed.emit()
 
@@ -156,8 +183,8 @@ class Stage(QObject):
             self.results.remove(RGB_BEFORE, RGB_AFTER)
             return
         cubes = {RGB_BEFORE: source.cube.data}
-        if (clean := self.results.view("L")) is not None:
-            cubes[RGB_AFTER] = clean
+        if self.results.has_result:
+            cubes[RGB_AFTER] = self.results.view("L")
         work = partial(composite.composites, source, cubes, self.rgb_bands)
         self.lane.start("rgb", work, partial(self._show_rgb, source), self.failed.emit)
 
@@ -184,10 +211,12 @@ class Stage(QObject):
 
     def _lay_out(self, panes: list[Image]) -> None:
         for layer in {*self._panes, *panes}:
-            layer.name_overlay.update({"visible": layer in panes, "box": True})
+            layer.name_overlay.update(
+                {"visible": layer in panes, "box": True, "font_size": FONT_SIZE}
+            )
         self._panes = panes
         layers = self._viewer.layers
-        for earlier, later in zip(panes, panes[1:], strict=False):
+        for earlier, later in pairwise(panes):
             if layers.index(later) < layers.index(earlier):
                 layers.move(layers.index(later), layers.index(earlier) + 1)
         grid = self._viewer.canvas.grid

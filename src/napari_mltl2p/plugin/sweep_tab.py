@@ -56,7 +56,7 @@ class AxisRow(QWidget):
             (parameter_name(p, d), p) for p, d, _ in session.settings.parameters()
         ]
         self.parameter = Choice("The parameter to vary.", [("nothing", None)] * optional + options)
-        self.parameter.view().setMinimumWidth(380)
+        self.parameter.setStyleSheet("QAbstractItemView { min-width: 380px }")
         self.values = QLineEdit()
         self.values.setToolTip("The values to try, with commas between them.")
         self.parameter.chosen.connect(self._suggest)

@@ -21,7 +21,8 @@ class Sweeper(QObject):
     changed = Signal()
 
     def __init__(self, session: "Session") -> None:
-        super().__init__(session)
+        super().__init__()
+        self.setParent(session)
         self.study: Study | None = None
         self.trials: tuple[Trial, ...] = ()
         self._session = session

@@ -19,7 +19,7 @@ from ..session import Session
 GREY, BLUE, ORANGE, GREEN, PINK, RED = (
     "#8f949c", "#2f9bea", "#e69f00", "#00a67d", "#cc79a7", "#e5534b",
 )  # fmt: skip
-RUNNING_REFRESH_MS = 250  # a run has better uses for the processor
+RUNNING_REFRESH_MS = 400  # a run has better uses for the processor
 
 
 class Chart(pg.GraphicsLayoutWidget):
@@ -35,7 +35,7 @@ class Chart(pg.GraphicsLayoutWidget):
         self.setMinimumSize(200, 130)
         self.ci.setContentsMargins(2, 2, 6, 4)
         self.scene().sigMouseClicked.connect(self._click)
-        session.theme_changed.connect(self.apply_theme)
+        session.watcher.theme_changed.connect(self.apply_theme)
 
     def add(self, x_label: str, y_label: str) -> pg.PlotItem:
         plot = self.addPlot(enableMenu=False)

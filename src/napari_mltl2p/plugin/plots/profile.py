@@ -16,7 +16,11 @@ from .chart import BLUE, GREY, Panel, curve, set_curve
 
 class ProfilePanel(Panel):
     def __init__(self, session: Session) -> None:
-        triggers = (session.band_changed, session.stage.results.updated, session.estimates_changed)
+        triggers = (
+            session.watcher.band_changed,
+            session.stage.results.updated,
+            session.estimator.changed,
+        )
         super().__init__(session, *triggers)
         self.plot = self.chart.add("Column", "Mean")
         self.chart.add_legend(self.plot, 2)
@@ -26,7 +30,7 @@ class ProfilePanel(Panel):
         source, results = self.session.source, self.session.stage.results
         assert source
         cubes = {"Input": source.cube.data, "L": results.view("L")}
-        return partial(_profiles, source, cubes, results.band, self.session.estimates)
+        return partial(_profiles, source, cubes, results.band, self.session.estimator.estimates)
 
     def draw(self, measured: tuple[str, int, dict[str, np.ndarray]]) -> None:
         fibre, band, profiles = measured

@@ -28,7 +28,11 @@ class SpectrumPanel(Panel):
     hint = "Draw a shape on the image to see its mean spectrum."
 
     def __init__(self, session: Session) -> None:
-        triggers = (session.cursor_moved, session.stage.results.updated, session.regions.changed)
+        triggers = (
+            session.watcher.cursor_moved,
+            session.stage.results.updated,
+            session.regions.changed,
+        )
         super().__init__(session, *triggers)
         self.plot = self.chart.add("Band", "Value")
         self.chart.add_legend(self.plot, 3)
@@ -44,7 +48,7 @@ class SpectrumPanel(Panel):
         self.body.addLayout(controls)
         self._pixel: tuple[int, ...] | None = None
         self.chart.clicked.connect(self._go_to_band)
-        session.band_changed.connect(self._mark_band)
+        session.watcher.band_changed.connect(self._mark_band)
 
     def measurement(self) -> Callable[[Checkpoint], Any] | None:
         session, source = self.session, self.session.source

@@ -20,7 +20,7 @@ class StripesPanel(Panel):
     hint = "Press Estimate or Run to map the stripes."
 
     def __init__(self, session: Session) -> None:
-        super().__init__(session, session.estimates_changed, session.stage.results.updated)
+        super().__init__(session, session.estimator.changed, session.stage.results.updated)
         self.map = self.chart.add("Column", "Band")
         self.image, self.bar = self.chart.add_image(self.map, "inferno")
         self.bar.axis.setLabel("Mean |S| in σ")
@@ -39,20 +39,22 @@ class StripesPanel(Panel):
         controls.addStretch()
         self.body.addLayout(controls)
         self.chart.clicked.connect(self._go_to_band)
-        session.band_changed.connect(self._mark_band)
+        session.watcher.band_changed.connect(self._mark_band)
 
     def measurement(self) -> Callable[[Checkpoint], Any] | None:
         session = self.session
         for control in (self.worst, self.export):
-            control.setEnabled(session.estimates is not None and self.strength is not None)
-        if session.estimates is None:
+            control.setEnabled(
+                session.estimator.estimates is not None and self.strength is not None
+            )
+        if session.estimator.estimates is None or session.source is None:
             return None
         run, meter = session.shown, session.meter
         # Going through all of a large S after every iteration would slow the run down.
         too_costly = session.runner.is_working and meter and meter.is_partial
-        current = run and run.estimates is session.estimates and not too_costly
+        current = run and run.estimates is session.estimator.estimates and not too_costly
         stripes = run.step.stripes_view if run and current else None
-        return partial(_strength, session.source, stripes, session.estimates)
+        return partial(_strength, session.source, stripes, session.estimator.estimates)
 
     def draw(self, measured: tuple[np.ndarray, Any]) -> None:
         strength, estimates = measured
@@ -83,8 +85,10 @@ class StripesPanel(Panel):
 
     def _export(self) -> None:
         session = self.session
-        if session.source and session.estimates is not None:
-            write = partial(write_elements, source=session.source, estimates=session.estimates)
+        if session.source and session.estimator.estimates is not None:
+            write = partial(
+                write_elements, source=session.source, estimates=session.estimator.estimates
+            )
             save_with_dialog(self, "detector-elements.csv", write, session.say)
 
 

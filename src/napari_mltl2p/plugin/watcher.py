@@ -1,0 +1,124 @@
+"""Keeps a session in step with what the user does in napari itself."""
+
+from typing import TYPE_CHECKING, Any
+
+from napari.layers import Image
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from ..io import Cube
+from .layers import cube_of
+
+if TYPE_CHECKING:
+    from .session import Session
+
+
+class Watcher(QObject):
+    """Widgets listen to these signals and never to napari's events, which would outlive them."""
+
+    band_changed = Signal()
+    cursor_moved = Signal()
+    theme_changed = Signal()
+
+    def __init__(self, session: "Session") -> None:
+        super().__init__()
+        self.setParent(session)
+        self._session = session
+        self._band = -1
+        viewer = session.viewer
+        viewer.layers.events.inserted.connect(self._layer_added)
+        viewer.layers.events.removed.connect(self._layer_removed)
+        viewer.layers.events.renamed.connect(self._layer_renamed)
+        viewer.dims.events.point.connect(self._slider_moved)
+        viewer.cursor.events.position.connect(self._cursor_moved)
+        viewer.events.theme.connect(self._theme_changed)
+        session.inputs_changed.connect(self._forget_band)
+        for layer in viewer.layers:
+            self._watch(layer)
+
+    def likeliest_input(self) -> Image | None:
+        """The selected cube, else the topmost, else any image, so that the user learns why not."""
+        active = self._session.viewer.layers.selection.active
+        images = sorted(self._session.candidates, key=lambda layer: layer is active)
+        return next(reversed([layer for layer in images if _cube(layer)] or images), None)
+
+    def _watch(self, layer: Any) -> None:
+        self._session.regions.watch(layer)
+        if layer in self._session.candidates:
+            layer.events.data.connect(self._data_replaced)
+
+    def _layer_added(self, event: Any) -> None:
+        """A new cube becomes the input, unless that would interrupt work or it is a result."""
+        session, layer = self._session, event.value
+        self._watch(layer)
+        if layer in session.candidates:
+            busy = session.runner.state != "idle" or session.solver.task == "sweep"
+            cube = _cube(layer)
+            is_input = cube and (cube.record or {}).get("part", "noisy") == "noisy"
+            if not session.source or (is_input and not busy):
+                session.choose(layer)
+            session.inputs_changed.emit()
+
+    def _layer_removed(self, event: Any) -> None:
+        session, layer = self._session, event.value
+        made = session.stage.results.layers
+        vital = (session.layer, made.get("L"), made.get("S"))
+        interrupted = session.runner.state != "idle" and layer in vital
+        if layer is made.get("Preview"):
+            QTimer.singleShot(0, self._end_preview)
+        if interrupted:
+            session.runner.stop(deliver=False)
+        session.forget(layer)
+        if interrupted:
+            session.say(f"Stopped, as the layer '{layer.name}' was deleted.")
+        QTimer.singleShot(0, self._tidy)  # once any other removals are through
+
+    def _end_preview(self) -> None:
+        self._session.preview.enable(False)
+
+    def _tidy(self) -> None:
+        session = self._session
+        if session.layer is None and (layer := self.likeliest_input()) is not None:
+            message = session.message
+            session.choose(layer)
+            if message:
+                session.say(message)
+        session.stage.close_gaps()
+        if session.layer is not None and not session.viewer.layers.selection:
+            session.viewer.layers.selection.active = session.layer
+
+    def _data_replaced(self, event: Any) -> None:
+        session = self._session
+        if event.source is session.layer:
+            interrupted = session.runner.state != "idle"
+            session.choose(session.layer)
+            if interrupted:
+                session.say("Stopped, as the input's data were replaced.")
+        elif event.source is session.reference:
+            session.set_reference(session.reference)
+
+    def _slider_moved(self) -> None:
+        stage = self._session.stage
+        if self._session.source and stage.results.band != self._band:
+            self._band = stage.results.band
+            stage.results.fit_contrast()
+            stage.label()
+            self.band_changed.emit()
+
+    def _forget_band(self) -> None:
+        self._band = -1
+
+    def _layer_renamed(self) -> None:
+        self._session.inputs_changed.emit()
+
+    def _cursor_moved(self) -> None:
+        self.cursor_moved.emit()
+
+    def _theme_changed(self) -> None:
+        self.theme_changed.emit()
+
+
+def _cube(layer: Image) -> Cube | None:
+    try:
+        return cube_of(layer)
+    except ValueError:
+        return None

@@ -1,0 +1,114 @@
+"""Works the plugin's widgets in a real viewer, as a user would."""
+
+import napari
+import numpy as np
+from qtpy.QtCore import Qt
+from scipy.ndimage import gaussian_filter
+
+from napari_mltl2p import Cube, Settings, lab
+from napari_mltl2p.plugin.layers import cube_of, layer_data
+
+SHAPE = (40, 48, 24)
+WAVELENGTHS = np.linspace(420, 880, SHAPE[2])
+NOISE = lab.Noise.preset("case2").changed({"sigma": 0.03})
+# Two iterations in each phase, whatever the preset's own are.
+SETTINGS = Settings().changed({"phase1.iterations": 2, "phase2.iterations": 2})
+
+
+def _scene():
+    rng = np.random.default_rng(0)
+    maps = gaussian_filter(rng.random((*SHAPE[:2], 3)), (2, 2, 0))
+    cube = maps @ gaussian_filter(rng.random((3, SHAPE[2])), (0, 2))
+    return ((cube - cube.min((0, 1))) / np.ptp(cube, (0, 1))).astype(np.float32)
+
+
+CLEAN = _scene()
+ADDED = lab.simulate(CLEAN, NOISE)
+NOISY = ADDED.noisy
+
+
+class Window:
+    def __init__(self):
+        self.viewer = napari.Viewer()
+        self.restore, self.inspect, self.simulate = (
+            self.viewer.window.add_plugin_dock_widget("napari-mltl2p", name, tabify=tabify)[1]
+            for name, tabify in (("Restore", False), ("Inspect", False), ("Simulate noise", True))
+        )
+        self.inspect.parent().raise_()
+        self.session = self.restore.session
+        self.session.set_settings(SETTINGS)
+        self.qtbot = None
+
+    def add_cube(self, data=NOISY, name="noisy", nodata=None, **options):
+        wavelengths = WAVELENGTHS if data.shape[2] == SHAPE[2] else None
+        cube = Cube(data, wavelengths, wavelength_units="nm", nodata=nodata)
+        data, options, _ = layer_data(cube, name, **options)
+        layer = self.viewer.add_image(data, **options)
+        self.settle()
+        return layer
+
+    def add_reference(self):
+        noisy = self.session.layer
+        clean = self.add_cube(CLEAN, "clean")
+        self.session.choose(noisy)
+        self.session.set_reference(clean)
+
+    def click(self, button):
+        assert button.isEnabled()
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+    def settle(self):
+        self.until(lambda: self.session.quiet)
+
+    def run(self):
+        self.click(self.restore.run)
+        self.settle()
+
+    def start(self):
+        """Press Run, and wait for the first picture."""
+        self.click(self.restore.run)
+        self.until(lambda: self.session.runner.run and self.session.runner.run.step)
+
+    def panel(self, name):
+        panel = self.inspect.show_panel(name)
+        self.until(lambda: panel.is_current and self.session.quiet)
+        return panel
+
+    def layer(self, role):
+        return self.session.stage.results.layers[role]
+
+    def values(self, role):
+        return np.asarray(cube_of(self.layer(role)).data)
+
+    @property
+    def visible(self):
+        return [layer.name for layer in self.viewer.layers if layer.visible]
+
+    @property
+    def error(self):
+        message = self.restore.message
+        return message.text() if message.is_error and not message.isHidden() else ""
+
+    def reset(self):
+        session = self.session
+        session.halt()
+        self.viewer.layers.clear()
+        session.stage.switch(side_by_side=False, shows_scales=False)
+        session.stage.results.follow_band(False)
+        session.set_settings(SETTINGS)
+        session.history.runs.clear()
+        session.say("")
+        self.restore.tabs.setCurrentIndex(0)
+        self.inspect.show_panel("Spectrum").over_shape.setChecked(False)
+        self.settle()
+
+    def close(self):
+        self.viewer.close()
+
+
+def plotted(curve):
+    """The y values of a plotted curve."""
+    return curve.getOriginalDataset()[1]

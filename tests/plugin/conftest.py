@@ -1,0 +1,54 @@
+import os
+import tempfile
+import threading
+from pathlib import Path
+
+import pytest
+
+# A closing viewer saves its layout, which must not land in the user's own settings.
+_SETTINGS = tempfile.TemporaryDirectory()
+os.environ["NAPARI_CONFIG"] = str(Path(_SETTINGS.name) / "settings.yaml")
+
+
+@pytest.fixture(scope="module")
+def shared_window(qapp):
+    from driver import Window
+
+    window = Window()
+    yield window
+    window.close()
+
+
+@pytest.fixture
+def empty(shared_window, qtbot):
+    """A real viewer with the three docks and no layers. Opening one is slow, so it is reused."""
+    shared_window.qtbot = qtbot
+    yield shared_window
+    shared_window.reset()
+
+
+@pytest.fixture
+def gui(empty):
+    """The same with a small striped cube as the input, which no test may change."""
+    data = empty.add_cube().data
+    before = data.copy()
+    yield empty
+    assert (data == before).all()
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    """Holds the solver inside its second iteration, as a large cube would, until it is set."""
+    from napari_mltl2p.core.restorer import Restorer
+
+    opened, steps = threading.Event(), Restorer.steps
+
+    def held(self, settings, *, checkpoint=lambda: None, **options):
+        for number, step in enumerate(steps(self, settings, checkpoint=checkpoint, **options)):
+            while number and not opened.wait(0.005):
+                checkpoint()
+            yield step
+
+    monkeypatch.setattr(Restorer, "steps", held)
+    yield opened
+    opened.set()

@@ -1,0 +1,68 @@
+"""The window of `mltl2p`, and its stand-in where there is no display."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from driver import NOISY
+from PIL import Image
+from qtpy.QtWidgets import QAbstractButton, QLabel
+
+from napari_mltl2p import write_cube
+from napari_mltl2p.plugin.app import open_viewer
+from napari_mltl2p.plugin.session import Session
+
+
+@pytest.fixture
+def opened(qtbot):
+    viewers = []
+    yield lambda *path: viewers.append(open_viewer(*path)) or viewers[-1]
+    for viewer in viewers:
+        viewer.close()
+        qtbot.waitUntil(lambda viewer=viewer: Session.of(viewer).quiet, timeout=60_000)
+
+
+def test_the_sample_opens_in_a_window_that_fits(opened, qtbot):
+    viewer = opened()
+    session, restore = Session.of(viewer), viewer.window.dock_widgets["Restore (napari-mltl2p)"]
+    assert session.source.shape == (128, 128, 128) and session.reference is not None
+    assert restore.run.isVisible() and not restore.save.isEnabled()
+    for section in restore.settings.sections.values():
+        section.header.setChecked(True)
+    qtbot.wait(50)
+    window = restore.window()
+    assert window.minimumSizeHint().width() <= 1440 and window.minimumSizeHint().height() <= 900
+    assert min(viewer.canvas.size) >= 480
+    assert restore.settings.area.horizontalScrollBar().maximum() == 0
+    for dock in viewer.window.dock_widgets.values():
+        for part in dock.findChildren(QAbstractButton) + dock.findChildren(QLabel):
+            wraps = isinstance(part, QLabel) and part.wordWrap()
+            if part.isVisible() and not wraps:
+                assert part.width() >= part.sizeHint().width(), part.text()
+
+    layers = list(viewer.layers)
+    restore.step.click()
+    qtbot.waitUntil(lambda: session.runner.state == "paused", timeout=60_000)
+    assert list(viewer.layers) == layers and restore.save.isEnabled()
+    assert viewer.layers["S (stripes)"].contrast_limits[1] == pytest.approx(0.2, abs=0.05)
+    for key, names in (("indian_pines", "(clean)"), ("indian_pines_striped", "(striped)")):
+        (layer,) = viewer.open_sample("napari-mltl2p", key)
+        assert names in layer.name and layer.data.shape == (128, 128, 128)
+
+
+def test_a_file_opens_as_the_input(opened, qtbot, tmp_path):
+    write_cube(tmp_path / "scene.hdr", NOISY)
+    session = Session.of(opened(tmp_path / "scene.hdr"))
+    qtbot.waitUntil(lambda: session.source is not None, timeout=60_000)
+    np.testing.assert_array_equal(session.source.cube.data, NOISY)
+
+
+def test_with_no_display_a_picture_is_written(tmp_path):
+    blind = {k: v for k, v in os.environ.items() if "DISPLAY" not in k}
+    command = [sys.executable, "-m", "napari_mltl2p.plugin.app", tmp_path / "new" / "sample.png"]
+    said = subprocess.check_output(command, env=blind | {"QT_QPA_PLATFORM": "offscreen"}, text=True)
+    assert str(command[-1].resolve()) in said
+    before, after, _ = np.array_split(np.array(Image.open(command[-1]), float)[40:-10], 3, axis=1)
+    assert np.diff(after, axis=0).std() < np.diff(before, axis=0).std() / 2

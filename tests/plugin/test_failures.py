@@ -1,0 +1,143 @@
+"""Whatever goes wrong, there is a message or a clean stop, and Run works afterwards."""
+
+import numpy as np
+import pytest
+from driver import NOISY, SETTINGS, Window
+from qtpy.QtCore import QThreadPool
+
+from napari_mltl2p.core import memory
+from napari_mltl2p.core.restorer import Restorer
+from napari_mltl2p.plugin.layers import to_layer
+
+
+def assert_run_works(gui):
+    gui.session.set_settings(SETTINGS)
+    gui.run()
+    assert not gui.error and gui.session.history.runs[-1].status == "done"
+
+
+@pytest.mark.parametrize(
+    ("failure", "words"),
+    [
+        (RuntimeError("out of luck"), "RuntimeError: out of luck"),
+        (MemoryError(), "memory ran out. Load a crop"),
+    ],
+)
+def test_failure_in_the_worker(gui, monkeypatch, failure, words):
+    steps = Restorer.steps
+
+    def failing(*arguments, **options):
+        yield next(steps(*arguments, **options))
+        raise failure
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Restorer, "steps", failing)
+        gui.run()
+    assert words in gui.error and np.isfinite(gui.values("L")).all()
+    assert_run_works(gui)
+
+
+def test_impossible_settings(gui):
+    gui.session.change({"phase2.p": 1.5})
+    assert "phase2.p is 1.5" in gui.error and gui.session.settings == SETTINGS
+    gui.session.change({"phase2.nonlocal_scale.enabled": False})
+    gui.run()
+    assert "Phase 2 has every scale switched off" in gui.error and len(gui.viewer.layers) == 1
+    assert_run_works(gui)
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (None, "no cube yet"),
+        (np.ones((40, 40)), "is 2-D"),
+        (np.ones((40, 40, 3), np.uint8), "is an RGB picture"),
+        (np.ones((2, 3, 40, 40)), "is 4-D"),
+    ],
+)
+def test_a_layer_that_is_no_cube(empty, data, words):
+    if data is not None:
+        empty.viewer.add_image(data)
+    tab = empty.restore.settings
+    for button in (empty.restore.run, tab.estimate, tab.preview, empty.restore.sweep.start):
+        empty.session.say("")
+        empty.click(button)
+        assert words in empty.error
+    assert not tab.preview.isChecked()
+    empty.add_cube()
+    assert_run_works(empty)
+
+
+def test_too_little_memory_is_refused_with_the_figure_and_the_remedy(gui, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(memory, "available_memory", lambda: 2**20)
+        gui.run()
+    assert "MB" in gui.error and "mltl2p restore" in gui.error and len(gui.viewer.layers) == 1
+    assert_run_works(gui)
+
+
+@pytest.mark.parametrize("name", ["noisy", "L (clean)", "S (stripes)"])
+def test_layer_deleted_mid_run(gui, gate, name):
+    gui.start()
+    gui.viewer.layers.remove(name)
+    gui.settle()
+    assert f"'{name}' was deleted" in gui.restore.message.text()
+    assert gui.session.runner.state == "idle" and len(gui.viewer.layers) == 2
+    gate.set()
+    if name == "noisy":
+        gui.add_cube()
+    assert_run_works(gui)
+
+
+def test_input_replaced_mid_run(gui, gate):
+    gui.start()
+    gui.session.layer.data = to_layer(NOISY[:20])
+    assert "data were replaced" in gui.restore.message.text()
+    gate.set()
+    assert_run_works(gui)
+    assert gui.values("L").shape == NOISY[:20].shape
+
+
+def test_another_cube_does_not_interrupt_a_run(gui, gate):
+    gui.start()
+    gui.viewer.add_image(to_layer(NOISY * 2), rgb=False)
+    gate.set()
+    gui.settle()
+    assert gui.session.layer.name == "noisy" and gui.session.history.runs[-1].status == "done"
+
+
+def test_a_reference_of_another_shape_is_refused(gui):
+    noisy = gui.session.layer
+    gui.add_cube(NOISY[:20], "short")
+    gui.session.choose(noisy)
+    choice = gui.inspect.panels["Quality"].reference
+    choice.setCurrentText("short")
+    assert "'short' cannot be the reference" in gui.error and choice.currentText() == "none"
+
+
+def test_docks_closed_mid_run_and_opened_again(gate, qtbot):
+    gui = Window()
+    gui.qtbot = qtbot
+    gui.add_cube()
+    gui.start()
+    for widget in (gui.restore, gui.inspect, gui.simulate):
+        gui.viewer.window.remove_dock_widget(widget)
+        widget.deleteLater()
+    gui.settle()
+    assert gui.session.runner.state == "idle"
+    gate.set()
+    gui.restore = gui.viewer.window.add_plugin_dock_widget("napari-mltl2p", "Restore")[1]
+    assert_run_works(gui)
+    assert len(gui.viewer.layers) == 3
+    gui.close()
+
+
+@pytest.mark.parametrize("how", ["script", "window"])
+def test_viewer_closed_mid_run(gate, qtbot, how):
+    gui = Window()
+    gui.qtbot = qtbot
+    gui.add_cube()
+    gui.start()
+    (gui.viewer if how == "script" else gui.restore.window()).close()
+    gui.until(lambda: gui.session.quiet and not QThreadPool.globalInstance().activeThreadCount())
+    assert gui.session.runner.state == "idle"
