@@ -1,5 +1,6 @@
 """Array types and small helpers that the whole method shares."""
 
+from itertools import product
 from typing import Any, Protocol
 
 import numpy as np
@@ -43,6 +44,12 @@ def spans(size: int, most: int, start: int = 0) -> list[slice]:
     return [slice(start + size * i // count, start + size * (i + 1) // count) for i in range(count)]
 
 
+def blocks(shape: tuple[int, ...]) -> list[Window]:
+    """Windows that stay in the cache, yet are large enough to show spatial structure."""
+    columns = spans(shape[1], 128)
+    return list(product(row_blocks((shape[0], length(columns[0]), shape[2])), columns))
+
+
 def row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
-    """Runs of rows that stay in the cache, yet are tall enough to show spatial structure."""
+    """Runs of whole rows, as few as the cache asks for but about 16 at least."""
     return spans(shape[0], max(16, 2**18 // (shape[1] * shape[2])), start)

@@ -38,9 +38,13 @@ def find_fibres(scan: Scan, angle: float | None, run: Mapper) -> Fibres:
     blocks = [(rows, window[1]) for rows in spans(length(window[0]), 64, window[0].start)]
     images = np.concatenate(list(run(lambda w: reveal(sample(scan, w), scan.usable[w]), blocks)))
     if angle is None:
-        fibres = Fibres(fibres.shape, round(_refined(fibres, images, window, run).angle, 3))
-    shifts = [replace(fibres, shift=(k + 0.5) / 16) for k in range(16)]
-    return _best(shifts, images, window, run)
+        kinds = [
+            _refined(replace(fibres, rotated=kind), images, window, run) for kind in (False, True)
+        ]
+        fibres = Fibres(fibres.shape, round(_best(kinds, images, window, run).angle, 3))
+    # The same search for a given angle as for a detected one, so that both give one result.
+    choices = product((np.arange(24) + 0.5) / 24, (False, True))
+    return _best([Fibres(fibres.shape, fibres.angle, *c) for c in choices], images, window, run)
 
 
 def sample(scan: Scan, window: Window) -> Array:
@@ -106,17 +110,18 @@ def _detect(scan: Scan, images: Array) -> float:
 def _refined(fibres: Fibres, images: Array, window: Window, run: Mapper) -> Fibres:
     """A pattern search on angle and shift, until the fibres' ends move by a small part of a pixel."""
     span = window[fibres.axis]
-    middle = (span.start + span.stop) / 2
+    along, across = ((s.start + s.stop) / 2 for s in (span, window[1 - fibres.axis]))
 
     def moved(start: Fibres, turn: float, slide: float) -> Fibres:
+        """Turned about the window's middle."""
         turned = replace(start, angle=(start.angle + turn + 90) % 180 - 90)
-        return replace(
-            turned, shift=(start.shift + slide + middle * (turned.slope - start.slope)) % 1
-        )
+        before, after = ((across - along * f.slope) / f.pitch for f in (start, turned))
+        return replace(turned, shift=(start.shift + slide + before - after) % 1)
 
     pixel = float(np.degrees(1 / length(span)))
-    turns = np.arange(-0.3, 0.31, pixel / 2).tolist()
-    fibres = _best([moved(fibres, *move) for move in product(turns, (0, 0.5))], images, window, run)
+    turns = np.arange(-np.ceil(0.6 / pixel), np.ceil(0.6 / pixel) + 1) * pixel / 2
+    moves = product(turns.tolist(), (0, 0.5))
+    fibres = _best([moved(fibres, *move) for move in moves], images, window, run)
     for step in (1 / 4, 1 / 8, 1 / 16, 1 / 32):
         moves = product((0, -2 * step * pixel, 2 * step * pixel), (0, -step, step))
         fibres = _best([moved(fibres, *move) for move in moves], images, window, run)
@@ -128,6 +133,7 @@ def _best(candidates: list[Fibres], images: Array, window: Window, run: Mapper) 
 
     def explained(fibres: Fibres) -> float:
         sums = Sums(fibres.labels(*window))
-        return float(np.sum(np.square(sums(images)) / sums(np.ones(images.shape[:2]))))
+        squares = np.square(sums(images)) / sums(np.ones(images.shape[:2]))
+        return float(np.sum(squares - 1))  # chance alone explains about 1 for each mean
 
     return candidates[int(np.argmax(list(run(explained, candidates))))]

@@ -5,20 +5,19 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
-from .arrays import Array, Sliceable, Window
-from .direction import find_fibres, sample
+from .arrays import Array, Sliceable, Window, blocks
+from .direction import find_fibres
 from .fibres import Fibres
-from .noise import Subspace, denoised_basis, signal_rank, spectrum, subspace
+from .noise import FEWEST_BANDS, Subspace, denoised_basis, signal_rank, spectrum, subspace
 from .offsets import fit_offsets
 from .outliers import Screen
 from .parallel import Mapper
 from .settings import Phase, Settings
-from .source import SAMPLE_SIDE, Scan, scan
+from .source import SAMPLE_SIDE, scan
 from .streaks import streak_spectra
 from .stripe_term import REFERENCE_LENGTH, gamma_for_excess
-from .survey import Survey, gram, is_hole, survey
+from .survey import Survey, first_survey, gram, is_hole, refined_survey
 
 SHORTEST_SIDE = 8
 STRIPED = 4.0  # a fibre counts as striped from this many standard errors of its mean
@@ -169,11 +168,13 @@ def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Map
             f"the scene takes at least {SHORTEST_SIDE} of each. Use a larger crop, or the paper preset."
         )
     found = scan(data, nodata, settings.preprocessing.anscombe, run)
+    surveyed = first_survey(found, find_fibres(found, settings.angle, run), extensions, None, run)
     unit = None
     if not extensions.whiten:
-        low, unit = _unit_range(found, run)
-        found = replace(found, centre=low)
-    surveyed = survey(found, find_fibres(found, settings.angle, run), extensions, unit, run)
+        low, unit = _unit_range(surveyed, run)
+        surveyed = first_survey(replace(found, centre=low), surveyed.fibres, extensions, unit, run)
+    if extensions.need_statistics():
+        surveyed = refined_survey(surveyed, unit, run)
     signal = surveyed.screen.subspace
     rank, mean = len(signal.variances), np.zeros(len(found.centre))
     estimates = Estimates(surveyed, unit, _offsets(surveyed, 1.0), mean, signal, rank, rank, 1.0)
@@ -188,20 +189,26 @@ def _offsets(found: Survey, sensitivity: float) -> Array:
     return fit_offsets(found.profiles, sensitivity)
 
 
-def _unit_range(found: Scan, run: Mapper) -> tuple[Array, Array]:
-    """Where the clean signal's 0 lies, and its range, from 3×3 means that shed most noise."""
+def _unit_range(found: Survey, run: Mapper) -> tuple[Array, Array]:
+    """Where the clean signal's 0 lies, and its range.
+
+    Noise would stretch the range by nearly half, so it is measured on a low-rank fit.
+    """
+    screen = Screen(found.screen.subspace.first(8), impulses=True, rare_spectra=False)
 
     def extremes(window: Window) -> Array:
-        smooth = ndimage.uniform_filter(sample(found, window), (3, 3, 1))[found.usable[window]]
-        if not len(smooth):
-            return np.full((2, smooth.shape[1]), np.nan)
-        return np.quantile(smooth, [0.005, 0.995], axis=0)
+        values, missing = found.read(window)
+        values[missing] = 0
+        fitted = screen(values, missing).coefficients[~is_hole(missing)] @ screen.subspace.basis.T
+        return np.array([fitted.min(axis=0, initial=0), fitted.max(axis=0, initial=0)])
 
-    blocks = np.array(list(run(extremes, found.source.blocks()))) * found.spread + found.centre
-    low, high = np.nanmin(blocks[:, 0], axis=0), np.nanmax(blocks[:, 1], axis=0)
-    if np.median(low) > -0.2 and np.median(high) < 1.2 and np.median(high - low) > 0.4:
+    blocks = np.array(list(run(extremes, blocks(found.scan.source.shape))))
+    low, high = (
+        np.array([blocks[:, 0].min(0), blocks[:, 1].max(0)]) * found.noise + found.scan.centre
+    )
+    if np.mean((low > -0.3) & (high < 1.3)) > 0.9 and np.median(high - low) > 0.5:
         return np.zeros_like(low), np.ones_like(low)
-    return low, np.maximum(high - low, found.spread)
+    return low, np.maximum(high - low, found.scan.spread)
 
 
 def _with_final_subspace(estimates: Estimates, run: Mapper) -> Estimates:
@@ -209,7 +216,7 @@ def _with_final_subspace(estimates: Estimates, run: Mapper) -> Estimates:
 
     Sums of 2×2 pixels have the same noise but more signal, so they show weak components better.
     """
-    parts = run(partial(_moments, estimates), estimates.survey.scan.source.blocks())
+    parts = run(partial(_moments, estimates), blocks(estimates.survey.scan.source.shape))
     (fine, coarse) = sum(parts, np.zeros(1))
     samples, mean = fine[-1, -1], fine[-1, :-1] / max(fine[-1, -1], 1)
     single, summed = (_covariance(moments) for moments in (fine, coarse))
@@ -218,6 +225,8 @@ def _with_final_subspace(estimates: Estimates, run: Mapper) -> Estimates:
     effective = (samples + 4 * quads) ** 2 / (samples + 24 * quads)
     whole, rank = subspace(blend, effective)
     rank = max(rank, signal_rank(spectrum(single)[0], samples))
+    if len(blend) < FEWEST_BANDS:
+        rank = len(blend)  # dropping so few would save little noise, and risk signal
     whole = denoised_basis(whole, blend, effective)
     if not estimates.survey.extensions.whiten and not estimates.survey.extensions.subspace:
         mean = np.zeros_like(mean)  # the paper's terms model the mean themselves

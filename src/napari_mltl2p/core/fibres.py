@@ -13,13 +13,15 @@ from .arrays import Array
 class Fibres:
     """Parallel digital lines that cover an image, each pixel on exactly one.
 
-    `angle` is in degrees anticlockwise from vertical. `shift`, from 0 to 1, says where
-    a slanted line steps sideways.
+    `angle` is in degrees anticlockwise from vertical. For slanted lines, `shift` (0 to 1) says
+    where they step sideways. They are one pixel wide along a row or column, or with `rotated`
+    at right angles to themselves, as in a rotated image.
     """
 
     shape: tuple[int, int]
     angle: float = 0.0
     shift: float = 0.5
+    rotated: bool = False
 
     @property
     def axis(self) -> int:
@@ -38,20 +40,30 @@ class Fibres:
         tangent = float(np.tan(np.radians(self.angle)))
         return tangent if self.axis == 0 else 1 / tangent
 
-    @cached_property
-    def _drift(self) -> Array:
-        drift = np.floor(self.shift - np.arange(self.shape[self.axis]) * self.slope).astype(np.intp)
-        return drift - drift.min()
+    @property
+    def pitch(self) -> float:
+        """The distance between fibres, along a row or column."""
+        return float(np.hypot(1, self.slope)) if self.rotated else 1.0
 
     @property
     def count(self) -> int:
-        return self.shape[1 - self.axis] + int(self._drift.max())
+        return self._range[1] - self._range[0] + 1
 
     def labels(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
         """The fibre of each pixel in a window. Neighbouring fibres have consecutive numbers."""
-        if self.axis == 0:
-            return self._drift[rows, None] + np.arange(self.shape[1])[columns]
-        return np.arange(self.shape[0])[rows, None] + self._drift[columns]
+        down, right = np.arange(self.shape[0])[rows], np.arange(self.shape[1])[columns]
+        return self._numbers(down[:, None], right) - self._range[0]
+
+    @cached_property
+    def _range(self) -> tuple[int, int]:
+        corners = self._numbers(
+            np.array([[0], [self.shape[0] - 1]]), np.array([0, self.shape[1] - 1])
+        )
+        return int(corners.min()), int(corners.max())
+
+    def _numbers(self, rows: Array, columns: Array) -> Array:
+        along, across = (rows, columns) if self.axis == 0 else (columns, rows)
+        return np.floor((across - along * self.slope) / self.pitch + self.shift).astype(np.intp)
 
     def segments(self, rows: slice, columns: slice, count: int) -> Array:
         """Like `labels`, for fibres cut into `count` pieces: fibre × count + piece."""

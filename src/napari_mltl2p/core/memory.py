@@ -31,7 +31,9 @@ def size_text(size: float) -> str:
     return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 
 
-def solver_memory(shape: tuple[int, ...], settings: Settings, rank: int | None = None) -> int:
+def solver_memory(
+    shape: tuple[int, ...], settings: Settings, rank: int | None = None, threads: int | None = None
+) -> int:
     """Bytes for solving a window of this shape, not counting the input or the dense results."""
     rows, columns, bands = shape
     channels = bands
@@ -43,12 +45,12 @@ def solver_memory(shape: tuple[int, ...], settings: Settings, rank: int | None =
     )
     # D; S and the marks, which are sparse; seven arrays like L; the factors and cores.
     values = rows * columns * (1.4 * bands + 7 * channels) + max(phases)
-    return int(4 * values) + pass_memory(shape)
+    return int(4 * values) + pass_memory(shape, threads)
 
 
-def pass_memory(shape: tuple[int, ...]) -> int:
+def pass_memory(shape: tuple[int, ...], threads: int | None = None) -> int:
     """Bytes for the blocks of rows that the threads are working on."""
-    return 4 * 14 * thread_count() * max(min(22, shape[0]) * shape[1] * shape[2], 2**18)
+    return 4 * 8 * (threads or thread_count()) * max(min(22, shape[0]) * shape[1] * shape[2], 2**18)
 
 
 def _phase_values(shape: tuple[int, int, int], phase: Phase, settings: Settings) -> float:

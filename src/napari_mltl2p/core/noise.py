@@ -58,8 +58,6 @@ def spectrum(covariance: Array) -> tuple[Array, Array]:
 
 def signal_rank(values: Array, samples: float) -> int:
     """How many eigenvalues of a whitened covariance stand above the largest that noise gives."""
-    if len(values) < FEWEST_BANDS:
-        return len(values)
     edge = (1 + np.sqrt(len(values) / min(samples, MOST_SAMPLES))) ** 2
     above, strong = np.count_nonzero(values > 1.02 * edge), np.count_nonzero(values > 2 * edge)
     return int(np.clip(min(above, max(strong, USUAL_RANK)), 1, HIGHEST_RANK))

@@ -13,22 +13,17 @@ from scipy import linalg, ndimage
 
 from .arrays import Array
 from .mixture import Mixture
-from .noise import Subspace
+from .noise import FEWEST_BANDS, Subspace
 
 ROUNDS = 7
 
 
 class Links(NamedTuple):
-    """Pairs of adjacent fibres, and how the scene's coefficients c differ between them."""
+    """How the scene's coefficients c differ from each fibre to the next."""
 
-    first: Array
-    second: Array
-    step: Array  # (links, rank): c[second] − c[first] as the pixels suggest, free of offsets
-    doubt: Array  # (links, rank): a sample of the error of `step`
-    weight: Array  # about 1 for a typical link
-
-    def errors(self, scene: Array) -> Array:
-        return scene[self.second] - scene[self.first] - self.step
+    step: Array  # (fibres − 1, rank): as the pixels suggest, whatever the offsets
+    doubt: Array  # (fibres − 1, rank): a sample of the error of `step`
+    weight: Array  # (fibres − 1, 1): about 1, and 0 where two fibres never meet
 
 
 @dataclass(frozen=True)
@@ -44,29 +39,24 @@ class Profiles:
 
 def fit_offsets(profiles: Profiles, sensitivity: float) -> Array:
     """Return the (fibres, bands) offsets, by iteratively reweighted least squares."""
-    counts, links = profiles.counts, profiles.links
+    counts = profiles.counts
     basis = profiles.subspace.basis.astype(np.float64)
     bands, rank = basis.shape
     products = (basis[:, :, None] * basis[:, None, :]).reshape(bands, -1)
     seen = counts > 0
     with np.errstate(divide="ignore"):
         noise = 1 / (counts * sensitivity**2)
-    means = profiles.means - np.sum(profiles.means * counts, 0) / np.maximum(counts.sum(0), 1)
-    means = means * seen
+    centre = np.sum(profiles.means * counts, axis=0) / np.maximum(counts.sum(axis=0), 1)
+    means = (profiles.means - centre) * seen
 
-    scene = means @ basis
-    mixture = Mixture.guess(means - scene @ basis.T, noise)
-    weights = 1 / (noise + mixture.dense)
-    centre = np.zeros(bands)
-    lines = np.zeros(len(means), bool)
+    mixture = Mixture.guess(_rough_offsets(means, basis, profiles.links), noise)
+    weights = 1 / (noise + mixture.dense + 1 / ROUNDS)
     for _ in range(ROUNDS):
         information = (weights @ products).reshape(-1, rank, rank)
-        evidence = (weights * (means - centre)) @ basis
-        scene, covariance = _solve_scene(information, evidence, profiles)
-        residual = (means - centre - scene @ basis.T) * seen
+        scene, covariance = _solve_scene(information, (weights * means) @ basis, profiles)
+        residual = means - scene @ basis.T
         shift = np.sum(weights * residual, axis=0) / (weights.sum(axis=0) + 1e-30)
-        centre += shift
-        residual -= shift * seen
+        means, residual = (means - shift) * seen, (residual - shift) * seen
         # Judge each value by a fit that leaves it out, or it would hide behind its own pull.
         variance = covariance.reshape(len(means), -1) @ products.T
         freedom = np.maximum(1 - weights * variance, 0.02)
@@ -74,18 +64,41 @@ def fit_offsets(profiles: Profiles, sensitivity: float) -> Array:
         mixture = mixture.refitted(alone, doubt)
         posterior = mixture.posterior(alone, doubt)
         weights = 1 / (noise + posterior.variance)
-    offsets = posterior.mean * seen
-    return offsets * profiles.unit
+
+    offsets = posterior.mean
+    outside = means - means @ basis @ basis.T
+    for fibre in _scene_lines(outside, residual / np.sqrt(noise + mixture.dense)):
+        jagged = outside[fibre] - ndimage.median_filter(outside[fibre], 7, mode="nearest")
+        own_doubt = np.maximum(np.median(jagged**2) / 0.2 - mixture.dense, noise[fibre])
+        offsets[fibre] = mixture.posterior(jagged, own_doubt).mean
+    return offsets * seen * profiles.unit
+
+
+def _rough_offsets(means: Array, basis: Array, links: Links) -> Array:
+    """Values as large as the offsets, to start from."""
+    bands, rank = basis.shape
+    if 2 * rank <= bands:
+        return means - means @ basis @ basis.T
+    jumps = np.diff(means, axis=0) - links.step @ basis.T
+    return np.vstack([jumps, jumps[-1:]]) / np.sqrt(2)
+
+
+def _scene_lines(outside: Array, scores: Array) -> Array:
+    """Fibres that leave the subspace in most bands, and smoothly: a material of their own,
+    such as a road. Stripes jump from band to band."""
+    if outside.shape[1] < FEWEST_BANDS:
+        return np.empty(0, int)
+    signs = np.sign(outside)
+    smooth = np.mean(signs[:, 1:] * signs[:, :-1], axis=1) > 0.4
+    return np.flatnonzero(smooth & (np.median(np.abs(scores), axis=1) > 1.5))
 
 
 def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tuple[Array, Array]:
     """The fibres' coefficients c, from their own spectra and their links, and their covariance."""
-    links = profiles.links
+    links, variances = profiles.links, profiles.subspace.variances
     count, rank = evidence.shape
     diagonal = np.arange(rank)
-    own = information.copy()
-    own[:, diagonal, diagonal] += 1 / (10 * profiles.subspace.variances + 10)
-    own_covariance = np.linalg.inv(own)
+    own_covariance = np.linalg.inv(information + np.diag(0.01 / (variances + 1)))
     alone = (own_covariance @ evidence[..., None])[..., 0]
     blur = own_covariance[:, diagonal, diagonal]
 
@@ -93,33 +106,23 @@ def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tup
     length = np.maximum(profiles.counts.max(axis=1), 1)[:, None]
     trust = 1 / (blur + np.median(blur, axis=0))
     size = np.sum(trust * (alone**2 - blur), axis=0) / trust.sum(axis=0)
-    size = np.maximum(size, 2 * (profiles.subspace.variances + 0.1) / length)
+    size = np.maximum(size, 2 * (variances + 0.1) / length)
     prior = 1 / np.maximum(size, alone**2 / 4 - blur)
-    expected = (
-        np.mean(links.weight[:, None] * links.doubt**2, axis=0) / links.weight[:, None] + 1e-3
-    )
-    surprise = np.mean(
-        links.errors(alone) ** 2 / (expected + blur[links.first] + blur[links.second]), axis=1
-    )
-    stiffness = 1 / (expected * np.maximum(surprise / 2, 1)[:, None] ** 2)
+    firmness = links.weight / (np.mean(links.weight * links.doubt**2, axis=0) + 1e-3)
+    errors = np.diff(alone, axis=0) - links.step
+    surprise = np.mean(errors**2 * firmness / (1 + firmness * (blur[1:] + blur[:-1])), axis=1)
+    stiffness = firmness / np.maximum(surprise / 2, 1)[:, None] ** 2
 
-    right = evidence.copy()
-    np.add.at(right, links.second, stiffness * links.step)
-    np.subtract.at(right, links.first, stiffness * links.step)
-    held = np.zeros_like(prior)
-    np.add.at(held, links.first, stiffness)
-    np.add.at(held, links.second, stiffness)
-    gaps = links.second - links.first
-    banded = np.zeros((gaps.max(initial=1) * rank + 1, count, rank))
+    forces, springs = (np.pad(a, ((1, 1), (0, 0))) for a in (stiffness * links.step, stiffness))
+    held = springs[1:] + springs[:-1]
+    banded = np.zeros((rank + 1, count, rank))
     for below in range(rank):
-        banded[below, :, : rank - below] = information[
-            :, diagonal[below:], diagonal[: rank - below]
-        ]
+        banded[below, :, : rank - below] = np.diagonal(information, -below, 1, 2)
     banded[0] += prior + held
-    banded[gaps * rank, links.first] = -stiffness
-    scene = linalg.solveh_banded(banded.reshape(len(banded), -1), right.ravel(), lower=True)
+    banded[rank, :-1] = -stiffness
+    right = evidence - np.diff(forces, axis=0)
+    scene = linalg.solveh_banded(banded.reshape(rank + 1, -1), right.ravel(), lower=True)
     # Each fibre's covariance, with the links' help taken as in an endless even chain.
     sure = 1 / blur + prior
-    helped = np.sqrt(sure * (sure + 2 * held))
-    ratio = np.sqrt(1 / (blur * helped))
+    ratio = np.sqrt(1 / (blur * np.sqrt(sure * (sure + 2 * held))))
     return scene.reshape(count, rank), own_covariance * ratio[:, :, None] * ratio[:, None, :]

@@ -9,21 +9,16 @@ from .arrays import Array
 from .inpainting import fill_from_subspace
 from .noise import Subspace
 
-REACH = 3  # how many pixels away a value can influence the verdict on another
-CLIP = 3.0  # no single value counts for more, so that impulses cannot vouch for each other
-SEED = 3.5
-COHERENT = 4.5  # standard scores of a neighbourhood's sum
-
-_BOX = np.indices((3, 3, 5)).reshape(3, -1) - np.array([[1], [1], [2]])
-_BOX = _BOX[:, _BOX.any(axis=0)]
-_NEIGHBOURHOODS = np.stack(
-    [
-        _BOX[2] == 0,  # the same band
-        ~_BOX[:2].any(axis=0),  # the same pixel
-        np.abs(_BOX[2]) <= 1,
-    ],
-    axis=1,
-).astype(np.float32)
+REACH = 2  # how many pixels away a value can influence the verdict on another
+CLIP = 3  # σ. No single value counts for more, so that impulses cannot vouch for each other
+GIANT = 20  # σ. An impulse this large spills into its pixel's other bands
+# Half-widths in rows, columns and bands of a neighbourhood and of what is kept around it, and the
+# mean score in it that makes a feature: over 5.5 standard errors, and well above the noise kept.
+NEIGHBOURHOODS = (
+    ((1, 1, 1), (1, 1, 3), 1.6),
+    ((1, 1, 0), (1, 1, 0), 2.0),
+    ((0, 0, 2), (0, 0, 3), 2.5),
+)
 
 
 class Screened(NamedTuple):
@@ -31,7 +26,7 @@ class Screened(NamedTuple):
     coefficients: Array  # (rows, columns, rank)
     impulses: Array
     rare: Array
-    wild_count: int  # values beyond 4σ
+    wild_count: int  # lone values beyond 4σ
 
 
 @dataclass(frozen=True)
@@ -52,60 +47,91 @@ class Screen:
     def __call__(self, block: Array, missing: Array) -> Screened:
         filled = block.copy()
         coefficients = self._project(filled, missing)
-        nothing = np.zeros(block.shape, bool)
+        impulses, rare = np.zeros(block.shape, bool), np.zeros(block.shape, bool)
         if not (self.impulses or self.rare_spectra):
-            return Screened(filled, coefficients, nothing, nothing, 0)
+            return Screened(filled, coefficients, impulses, rare, 0)
 
-        scores = filled - coefficients @ self.subspace.basis.T
-        scores /= np.sqrt(np.maximum(1 - self.subspace.leverage(), 0.2))
-        sizes = np.abs(scores)
-        limit = self.limit
-        seeds = np.flatnonzero(sizes > min(SEED, limit))
-        # Noise grows with the signal, and one huge impulse spills into its pixel's other bands.
-        level = np.maximum(sizes.mean(axis=2), 1).ravel()
-        standing = sizes.take(seeds) / level[seeds // block.shape[2]]
-        rare = (
-            _rare(scores, sizes, seeds[sizes.take(seeds) > SEED]) if self.rare_spectra else nothing
-        )
-        lone = ~rare.take(seeds)
-        impulses = nothing.copy()
-        if self.impulses and (found := seeds[lone & (standing > limit)]).size:
-            impulses.put(found, True)
-            hit = impulses.any(axis=2, keepdims=True)
-            coefficients = self._project(filled, (missing | impulses) & hit)
+        measured = filled.copy()
+        scores = self._scores(measured, coefficients)
+        if self.impulses and max(scores.max(), -scores.min()) > GIANT:
+            suspects, standing = _suspects(scores, GIANT)
+            impulses.put(suspects[standing > 4], True)
+            coefficients = self._project(filled, _in_hit_pixels(missing, impulses))
+            np.copyto(measured, filled, where=missing)
+            scores = self._scores(measured, coefficients)
+        if self.rare_spectra:
+            rare = _rare(scores) & ~missing
+        suspects, standing = _suspects(scores, min(self.limit, 4))
+        lone = ~rare.take(suspects)
+        # An impulse inside a rare feature still stands out from the feature.
+        lone[~lone] = standing[~lone] > 4 + 2.5 * _support(scores, suspects[~lone])
+        if self.impulses:
+            giants = impulses.any()
+            impulses[:] = False
+            impulses.put(suspects[lone & (standing > self.limit)], True)
+            if giants or impulses.any():
+                filled = measured
+                coefficients = self._project(filled, _in_hit_pixels(missing, impulses))
         wild_count = np.count_nonzero(lone & (standing > 4))
-        return Screened(filled, coefficients, impulses, rare & ~missing, int(wild_count))
+        return Screened(filled, coefficients, impulses, rare, int(wild_count))
 
     def _project(self, block: Array, missing: Array) -> Array:
         bands = block.shape[2]
         fill_from_subspace(block.reshape(-1, bands), missing.reshape(-1, bands), *self.subspace)
         return block @ self.subspace.basis
 
+    def _scores(self, block: Array, coefficients: Array) -> Array:
+        # A weak component may owe its place to one rare target, which must still count as rare.
+        strong = self.subspace.first(max(int(np.count_nonzero(self.subspace.variances > 1)), 1))
+        scores = coefficients[..., : len(strong.variances)] @ strong.basis.T
+        np.subtract(block, scores, out=scores)
+        scores /= np.sqrt(np.maximum(1 - strong.leverage(), 0.2))
+        return scores
 
-def _rare(scores: Array, sizes: Array, seeds: Array) -> Array:
+
+def _in_hit_pixels(missing: Array, impulses: Array) -> Array:
+    return (missing | impulses) & impulses.any(axis=2, keepdims=True)
+
+
+def _suspects(scores: Array, limit: float) -> tuple[Array, Array]:
+    """Flat indices of scores beyond `limit`, and their size against the rest of their pixel,
+    since noise grows with the signal."""
+    sizes = np.abs(scores).reshape(-1, scores.shape[2])
+    suspects = np.flatnonzero(sizes > limit)
+    level = np.maximum(np.einsum("ij->i", sizes) / sizes.shape[1], 1)
+    return suspects, sizes.take(suspects) / level[suspects // sizes.shape[1]]
+
+
+def _support(scores: Array, suspects: Array) -> Array:
+    """How far each suspect's neighbours lean its way, along the axis where they lean most."""
+    steps = np.array(scores.strides) // scores.itemsize
+    around = scores.take(suspects[:, None, None] + steps[:, None] * [-1, 1], mode="clip")
+    return np.maximum(around.mean(axis=2) * np.sign(scores.take(suspects))[:, None], 0).max(axis=1)
+
+
+def _rare(scores: Array) -> Array:
     """Features that neighbouring bands or pixels confirm, and pixels that are odd in most bands."""
+    levels = np.rint(np.clip(scores, -CLIP, CLIP)).astype(np.int8)
+    power = np.einsum("ijk->ij", levels * levels, dtype=np.int32) / scores.shape[2]
+    spread = np.sqrt(max(float(np.median(power)), 1))
     rare = np.zeros(scores.shape, bool)
-    rare[2 * np.count_nonzero(sizes > 2.5, axis=2) > scores.shape[2]] = True
-    seeds = seeds[~rare.take(seeds)]
-    padded = np.pad(np.clip(scores, -CLIP, CLIP), ((1, 1), (1, 1), (2, 2)))
-    strides = np.array(padded.strides) // padded.itemsize
-    steps = strides @ _BOX
-    at = strides @ (np.array(np.unravel_index(seeds, scores.shape)) + np.array([[1], [1], [2]]))
-    signs = np.sign(padded.take(at))
-    sums = signs[:, None] * (padded.take(at[:, None] + steps) @ _NEIGHBOURHOODS)
-    spread = np.sqrt(np.square(padded[::2, ::2]).sum() * 4 / scores.size)
-    confirmed = (sums > COHERENT * max(spread, 1) * np.sqrt(_NEIGHBOURHOODS.sum(axis=0))).any(
-        axis=1
-    )
-    if not confirmed.any():
-        return rare
+    rare[power > 0.6 * CLIP**2] = True
+    for summed, kept, mean in NEIGHBOURHOODS:
+        count = np.prod(2 * np.array(summed) + 1)
+        centres = np.abs(_box(levels, summed)) > int(mean * spread * count)
+        if centres.any():
+            rare |= _box(centres, kept)
+    return rare
 
-    # Grow each confirmed value over the neighbours whose own run of bands leans the same way.
-    around = at[confirmed, None] + np.append(steps, 0)
-    lean = (
-        sum(padded.take(around + band, mode="clip") for band in (-1, 0, 1)) * signs[confirmed, None]
-    )
-    grown = np.zeros(padded.shape, bool)
-    grown.put(around[lean > 3], True)
-    grown.put(at[confirmed], True)
-    return rare | grown[1:-1, 1:-1, 2:-2]
+
+def _box(values: Array, reach: tuple[int, int, int]) -> Array:
+    """The sum over a box around each value; for booleans, whether any is set."""
+    for axis, steps in enumerate(reach):
+        if steps:
+            source = np.moveaxis(values, axis, 0)
+            values = values.copy()
+            total = np.moveaxis(values, axis, 0)
+            for step in range(1, steps + 1):
+                total[step:] += source[:-step]
+                total[:-step] += source[step:]
+    return values

@@ -66,7 +66,7 @@ class Restorer:
         checkpoint
             Called often, from any thread. It may block to pause, or raise to cancel.
         """
-        _check_runnable(settings)
+        check_runnable(settings)
         region = self._region(region)
         window = context_window(region, self.data.shape, settings)
         shape = (length(window[0]), length(window[1]), self.data.shape[2])
@@ -184,7 +184,7 @@ def _checked(data: Any) -> Sliceable:
     return data
 
 
-def _check_runnable(settings: Settings) -> None:
+def check_runnable(settings: Settings) -> None:
     if not (settings.phase1.iterations or settings.phase2.iterations):
         raise ValueError("Both phases have 0 iterations; give at least one of them some.")
     for number, phase in enumerate((settings.phase1, settings.phase2), start=1):

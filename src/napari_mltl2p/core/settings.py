@@ -93,9 +93,9 @@ class Phase(Group):
         within=(0, 1e4),
     )
     threshold: float = parameter(
-        2.0,
+        1.8,
         "Core threshold",
-        "With the hard threshold on, core values below this many σ become zero.",
+        "With the hard threshold on, core values below about this many σ become zero.",
         symbol="τ",
         within=(0, 100),
     )
@@ -204,9 +204,9 @@ class Settings(Group):
     extensions: Extensions = Extensions()
     preprocessing: Preprocessing = Preprocessing()
     phase1: Phase = Phase(
-        iterations=1, threshold=2.7, local_scale=BlockScale(delta=1.0, rows=8, columns=8)
+        iterations=1, threshold=2.4, local_scale=BlockScale(delta=0.5, rows=8, columns=8)
     )
-    phase2: Phase = Phase(iterations=2, nonlocal_scale=NonlocalScale(delta=20.0))
+    phase2: Phase = Phase(iterations=2, alpha_x=10.0, nonlocal_scale=NonlocalScale(delta=40.0))
 
     @staticmethod
     def preset(name: str) -> "Settings":

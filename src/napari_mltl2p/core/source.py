@@ -56,8 +56,8 @@ class Source:
     def shape(self) -> tuple[int, int, int]:
         return self.data.shape[0], self.data.shape[1], len(self.bands)
 
-    def blocks(self) -> list[Window]:
-        return [(rows, slice(0, self.shape[1])) for rows in row_blocks(self.data.shape)]
+    def strips(self) -> list[Window]:
+        return [(rows, slice(0, self.shape[1])) for rows in row_blocks(self.shape)]
 
 
 class Twins(NamedTuple):
@@ -120,7 +120,7 @@ def scan(data: Sliceable, nodata: float | None, poisson: bool, run: Mapper) -> S
         )
 
     columns, row_parts, depths = None, [], []
-    for part, row_part, depth in run(lines, every.blocks()):
+    for part, row_part, depth in run(lines, every.strips()):
         if columns is not None:
             low, high = np.fmin(columns.low, part.low), np.fmax(columns.high, part.high)
             part = _Lines(low, high, columns.count + part.count)
@@ -166,7 +166,7 @@ def _blank_areas(source: Source, run: Mapper) -> Array:
             break
     else:
         return source.blank
-    same = np.concatenate(list(run(lambda w: (source.values(w) == fill).all(2), source.blocks())))
+    same = np.concatenate(list(run(lambda w: (source.values(w) == fill).all(2), source.strips())))
     wide = ndimage.binary_opening(same, np.ones((BLANK_WIDTH, BLANK_WIDTH), bool))
     # Regain the thin tips of triangular borders, but do not run up the length of a dead line.
     return ndimage.binary_dilation(wide, iterations=4 * BLANK_WIDTH, mask=same)

@@ -4,13 +4,13 @@ They work on deviations from each fibre's mean, from which offsets drop out what
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .arrays import Array, Window
+from .arrays import Array, Window, blocks, length
 from .fibres import Fibres, Sums
 from .inpainting import fill_from_neighbours
 from .mixture import shrunk
@@ -24,8 +24,8 @@ from .source import Scan
 MOST_PASSES = 6
 SEGMENTS = 8  # pieces of a fibre whose means are compared, to find stripes that come and go
 GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
+WILDEST = 100  # spreads: the first pass has no other guard against hot pixels
 NOISE_FLOOR = 1e-4  # of a band's spread: below it, float32 rounding would pass for signal
-LINK_REACH = 2
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,15 @@ class Survey:
     dead: Array  # erratic fibres and those with a gain out of range; stuck lines are in `scan`
     profiles: Profiles | None = None
     fibre_excess: float = 0.0  # how far above its length a sound fibre's energy strays, in sd
+
+    @cached_property
+    def has_gains(self) -> bool:
+        return bool((self.gains != 1).any())
+
+    @cached_property
+    def levels(self) -> Array:
+        """The fibres' means in the subspace."""
+        return self.means @ self.screen.subspace.basis
 
     def read(self, window: Window) -> tuple[Array, Array]:
         """Whitened values, and where they are no-data or stuck."""
@@ -85,13 +94,8 @@ def is_hole(missing: Array) -> Array:
     return np.count_nonzero(missing, axis=2) > 0.8 * missing.shape[2]
 
 
-def survey(
-    scan: Scan, fibres: Fibres, extensions: Extensions, shape: Array | None, run: Mapper
-) -> Survey:
+def refined_survey(found: Survey, shape: Array | None, run: Mapper) -> Survey:
     """Repeat the passes until they agree. With `shape`, noise levels keep those proportions."""
-    found = _first_survey(scan, fibres, extensions, shape, run)
-    if not extensions.need_statistics():
-        return found
     for _ in range(MOST_PASSES):
         found, settled = _next_survey(found, shape, run)
         if settled:
@@ -99,9 +103,10 @@ def survey(
     return found
 
 
-def _first_survey(
+def first_survey(
     scan: Scan, fibres: Fibres, extensions: Extensions, shape: Array | None, run: Mapper
 ) -> Survey:
+    """Noise levels and a subspace from the plain covariance, with no defence against outliers."""
     per_fibre = (fibres.count, len(scan.centre))
     screen = Screen(
         Subspace(np.empty(0), np.empty(0)), extensions.impulses, extensions.rare_spectra
@@ -111,7 +116,7 @@ def _first_survey(
         np.zeros(per_fibre, np.float32), np.ones(per_fibre, np.float32), np.zeros(per_fibre, bool),
     )  # fmt: skip
     totals, products = _Totals(fibres.count), np.zeros((per_fibre[1],) * 2)
-    for part, block_gram in run(partial(_first_sums, blank), scan.source.blocks()):
+    for part, block_gram in run(partial(_first_sums, blank), blocks(scan.source.shape)):
         totals.add(part)
         products += block_gram
     sums, pixels = totals.values
@@ -121,6 +126,7 @@ def _first_survey(
 def _first_sums(found: Survey, window: Window) -> tuple[_Part, Array]:
     values, unusable = found.read(window)
     holes = is_hole(unusable)
+    np.clip(values, -WILDEST, WILDEST, out=values)
     fill_from_neighbours(values, unusable)
     values[holes] = 0
     labels = found.fibres.labels(*window)
@@ -164,40 +170,40 @@ class _Sums(NamedTuple):
 
 
 def _sums(found: Survey, window: Window) -> _Sums:
-    values, unusable = found.read(window)
-    labels = found.fibres.labels(*window)
+    # One more fibre is read, to link this block's last one to the next block's first.
+    fibres, across = found.fibres, 1 - found.fibres.axis
+    longer = slice(window[across].start, min(window[across].stop + 1, fibres.shape[across]))
+    wider = (window[0], longer) if across else (longer, window[1])
+    values, unusable = found.read(wider)
+    labels = fibres.labels(*wider)
     values -= found.means[labels]
-    if (found.gains != 1).any():
+    if found.has_gains:
         values /= found.gains[labels]
-    missing = unusable | found.dead[labels]
+    dead = found.dead[labels]
+    missing = unusable | dead
     holes = is_hole(missing)
     filled, coefficients, impulses, rare, wild_count = found.screen(values, missing)
-    filled[holes] = 0
     basis = found.screen.subspace.basis
-    scene = coefficients @ basis.T
+    levels = found.levels[labels] + coefficients
+    links = _link_sums(fibres, wider, coefficients, levels, holes)
+    holes[length(window[0]) :] = holes[:, length(window[1]) :] = True
+
     # Dead fibres are measured too, so that each pass judges them afresh.
-    counted = ~(unusable | rare | holes[..., None] | (impulses & ~found.dead[labels]))
-    counted = counted.astype(np.float32)
-    residual = np.clip(np.nan_to_num(values - scene, copy=False), -1e4, 1e4) * counted
-    scene *= counted
+    unusable[holes] = True
+    filled[holes] = 0
+    scene = coefficients @ basis.T
+    residual = np.subtract(values, scene, out=values)
+    np.putmask(residual, unusable, 0)
     clipped = np.clip(residual, -CLIP, CLIP)
-    absent = (missing | impulses)[~holes]
-    levels = (found.means @ basis)[labels] + coefficients
+    np.copyto(residual, clipped, where=impulses | rare)
+    np.putmask(scene, unusable | (rare & ~dead), 0)  # or a small target would pass for a gain
+    products = (scene * scene, scene * residual, residual, clipped * clipped)
     return _Sums(
-        _part(
-            labels,
-            filled,
-            ~holes,
-            scene,
-            scene * scene,
-            scene * residual,
-            residual,
-            clipped * clipped,
-        ),
-        _part(found.fibres.segments(*window, SEGMENTS), counted, clipped),
-        _link_sums(found.fibres, window, coefficients, levels, holes),
+        _part(labels, filled, ~holes, scene, *products),
+        _part(fibres.segments(*wider, SEGMENTS), ~unusable, clipped),
+        links,
         gram(filled),
-        absent.sum(axis=0),
+        (missing | impulses)[~holes].sum(axis=0, dtype=np.int32),
         wild_count,
     )
 
@@ -212,35 +218,29 @@ def _link_sums(
         halves, deviations, levels, holes = (
             a.swapaxes(0, 1) for a in (halves, deviations, levels, holes)
         )
-    gaps = np.diff(halves // 2, axis=1)
-    linked = (gaps >= 1) & (gaps <= LINK_REACH) & ~holes[:, 1:] & ~holes[:, :-1]
+    linked = (np.diff(halves // 2, axis=1) == 1) & ~holes[:, 1:] & ~holes[:, :-1]
     across = np.square(np.diff(levels, axis=1)).sum(axis=2)
     along = np.square(np.gradient(levels, axis=0)).sum(axis=2) if len(levels) > 1 else 0 * holes
     activity = across + along[:, 1:] + along[:, :-1]
     weights = (linked / (activity + 4 * levels.shape[2]))[..., None]
-    labels = halves[:, :-1] * LINK_REACH + np.clip(gaps, 1, LINK_REACH) - 1
-    return _part(labels, weights, -np.diff(deviations, axis=1) * weights)
+    return _part(halves[:, :-1], weights, -np.diff(deviations, axis=1) * weights)
 
 
 def _links(totals: _Totals, count: int) -> Links:
-    weights, steps = (total.reshape(count, 2, LINK_REACH, -1) for total in totals.values)
-    first, gap = np.nonzero(weights.sum(axis=1)[..., 0])
-    weights, steps = weights[first, :, gap], steps[first, :, gap]
-    whole = weights.sum(axis=1)
-    halves = steps / np.maximum(weights, 1e-30)
+    weights, steps = (total.reshape(count, 2, -1)[:-1] for total in totals.values)
+    whole = weights.sum(axis=1) + 1e-30
+    halves = steps / (weights + 1e-30)
     doubt = (halves[:, 0] - halves[:, 1]) * np.sqrt(weights[:, 0] * weights[:, 1]) / whole
-    return Links(
-        first, first + gap + 1, steps.sum(axis=1) / whole, doubt, whole[:, 0] / whole.mean()
-    )
+    return Links(steps.sum(axis=1) / whole, doubt, whole / whole.mean())
 
 
 def _next_survey(old: Survey, shape: Array | None, run: Mapper) -> tuple[Survey, bool]:
     """One more pass, and whether it changed so little that another is not worth its time."""
     count, bands = old.means.shape
     fibres, segments = _Totals(count), _Totals(count * SEGMENTS)
-    links = _Totals(count * 2 * LINK_REACH)
+    links = _Totals(count * 2)
     products, imputed, wild_count = np.zeros((bands, bands)), np.zeros(bands), 0
-    for part in run(partial(_sums, old), old.scan.source.blocks()):
+    for part in run(partial(_sums, old), blocks(old.scan.source.shape)):
         fibres.add(part.fibres)
         segments.add(part.segments)
         links.add(part.links)
@@ -273,6 +273,7 @@ def _next_survey(old: Survey, shape: Array | None, run: Mapper) -> tuple[Survey,
     stray = ((squares - counts) / np.sqrt(2 * safe_counts))[(counts > 0) & ~dead]
     settled = (
         np.quantile(np.abs(np.log(change)), 0.9) < 0.03
+        and np.abs(np.log(change)).max() < 0.2
         and screen.limit > old.screen.limit - 0.5
         and explained < 0.02
         and np.mean(dead != old.dead) < 0.003

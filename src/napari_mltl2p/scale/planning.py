@@ -1,0 +1,69 @@
+"""Whether a cube fits in memory, and the tiles that do if it does not."""
+
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+import psutil
+
+from ..core.arrays import Window, spans
+from ..core.memory import available_memory, pass_memory, size_text, solver_memory
+from ..core.noise import HIGHEST_RANK
+from ..core.parallel import thread_count
+from ..core.restorer import MARGIN
+from ..core.settings import Settings
+from .scheduling import cluster_workers
+
+WRITING = 250_000_000  # bytes for the blocks that a file is written from
+TILE_SIDES = (384, 256, 192, 128, 64)  # larger tiles save little more of the margins' work
+
+
+class Plan(NamedTuple):
+    tiles: list[Window]
+    threads: int
+
+
+def fits_in_memory(shape: tuple[int, ...], settings: Settings, memory: int | None = None) -> bool:
+    """Whether a process limited to `memory` bytes can hold a cube, restore it and write it."""
+    needed = 8 * prod(shape) + solver_memory(shape, settings, settings.rank or HIGHEST_RANK)
+    return needed + WRITING <= _spare(memory)
+
+
+def require_passes_fit(shape: tuple[int, ...], settings: Settings, memory: int | None) -> None:
+    """Refuse at once what could never fit, whatever the estimates turn out to be."""
+    fibres = shape[0] + shape[1]
+    # Masks and stripe images of the whole scene, and sums for each fibre and band.
+    sums = 16 * shape[0] * shape[1] + 250 * fibres * shape[2]
+    smallest = _tile_memory(shape, settings, settings.rank or HIGHEST_RANK, TILE_SIDES[-1])
+    needed = max(sums + pass_memory(shape), WRITING, smallest)
+    if needed > _spare(memory):
+        raise MemoryError(
+            f"Even in tiles, {' × '.join(map(str, shape))} values need about "
+            f"{size_text(needed + _used())} of memory, and {size_text(_spare(memory) + _used())} "
+            "is allowed. Allow more, or restore a crop or fewer bands."
+        )
+
+
+def plan(shape: tuple[int, ...], settings: Settings, rank: int, memory: int | None) -> Plan:
+    """The most threads, and then the largest tiles, that fit here or on every worker."""
+    shares = [
+        w["memory_limit"] // (2 * w["nthreads"]) for w in cluster_workers() if w["memory_limit"]
+    ]
+    for threads, side in product(range(thread_count(), 0, -1), TILE_SIDES):
+        if _tile_memory(shape, settings, rank, side) <= min([_spare(memory) // threads, *shares]):
+            break
+    return Plan(list(product(spans(shape[0], side), spans(shape[1], side))), threads)
+
+
+def _tile_memory(shape: tuple[int, ...], settings: Settings, rank: int, side: int) -> int:
+    rows, columns = (min(size, side + 3 * MARGIN) for size in shape[:2])
+    return solver_memory((rows, columns, shape[2]), settings, rank, threads=1)
+
+
+def _used() -> int:
+    return int(psutil.Process().memory_info().rss)
+
+
+def _spare(memory: int | None) -> int:
+    free = available_memory()
+    return free if memory is None else min(free, memory - _used())

@@ -1,0 +1,116 @@
+"""Restores overlapping tiles with the whole cube's estimates, and joins their middles."""
+
+import pickle
+import tempfile
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, Sliceable, Window, length, relative, spans
+from ..core.outcome import Outcome, Part, Solution, output_type
+from ..core.parallel import Threads
+from ..core.restorer import Checkpoint, Restorer, check_runnable, solve
+from ..core.settings import Settings
+from ..core.views import LazyCube
+from .planning import plan, require_passes_fit
+from .scheduling import OnDask
+
+STRIP_ROWS = 32  # tiles are stored in strips, since files are written a few rows at a time
+
+
+@dataclass(frozen=True)
+class Tiled:
+    """L, S and D − L − S as lazy cubes, which `write_cube` saves without holding them whole."""
+
+    clean: LazyCube
+    stripes: LazyCube
+    residual: LazyCube
+
+
+def restore_tiled(
+    data: Sliceable,
+    settings: Settings,
+    *,
+    nodata: float | None = None,
+    memory: int | None = None,
+    progress: Callable[[str, int, int], Any] | None = None,
+    checkpoint: Checkpoint = None,
+) -> Tiled:
+    """Restore a cube of any size, on this machine's threads or on the active dask client.
+
+    Parameters
+    ----------
+    data
+        (rows, columns, bands), typically ``read_cube(path, lazy=True).data``.
+    memory
+        Bytes that this process may use in all. The default is what is free.
+    progress
+        Called with a label, the tasks done and their total.
+    checkpoint
+        Called between tasks. It may block to pause, or raise to cancel.
+    """
+
+    def report(label: str, done: int, total: int) -> None:
+        if checkpoint:
+            checkpoint()
+        if progress:
+            progress(label, done, total)
+
+    restorer = Restorer(data, nodata)
+    shape = tuple(restorer.data.shape)
+    check_runnable(settings)
+    require_passes_fit(shape, settings, memory)
+    estimates = restorer.estimate(settings, run=OnDask(partial(report, "estimating")))
+    outcome = Outcome(restorer.data, restorer.nodata, estimates, settings)
+    tiles, threads = plan(shape, settings, estimates.rank, memory)
+    store = _Store(outcome)
+    for solution in OnDask(partial(report, "tiles"), threads)(partial(_solve_tile, outcome), tiles):
+        store.add(solution)
+    parts: tuple[Part, ...] = ("clean", "stripes", "residual")
+    dtype = output_type(restorer.data)
+    return Tiled(*(LazyCube(shape, dtype, partial(store.compute, part)) for part in parts))
+
+
+def _solve_tile(outcome: Outcome, tile: Window) -> Solution:
+    return deque(solve(outcome, tile, Threads(count=1)), maxlen=1).pop()._solution
+
+
+class _Store:
+    """Compact solutions in a temporary folder, which goes when the last view of it does."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+        self._folder = tempfile.TemporaryDirectory(prefix="mltl2p-")
+        self._pieces: list[tuple[Window, Path]] = []
+
+    def add(self, solution: Solution) -> None:
+        rows, columns = solution.window
+        for strip in spans(length(rows), STRIP_ROWS, rows.start):
+            path = Path(self._folder.name, str(len(self._pieces)))
+            try:
+                path.write_bytes(pickle.dumps(solution.cropped((strip, columns))))
+            except OSError as error:
+                raise OSError(
+                    f"Tiles could not be kept in {path.parent.parent} ({error.strerror}). "
+                    "Free some space there, or point TMPDIR at a larger disk."
+                ) from None
+            self._pieces.append(((strip, columns), path))
+
+    def compute(self, part: Part, window: Window, bands: Array) -> Array:
+        shape = (length(window[0]), length(window[1]), len(bands))
+        values = np.empty(shape, output_type(self._outcome.data))
+        for piece, path in self._pieces:
+            rows, columns = (
+                slice(max(a.start, b.start), min(a.stop, b.stop))
+                for a, b in zip(piece, window, strict=True)
+            )
+            if length(rows) > 0 and length(columns) > 0:
+                solution = pickle.loads(path.read_bytes())
+                place = relative(rows, window[0]), relative(columns, window[1])
+                values[place] = self._outcome.compute(solution, part, (rows, columns), bands)
+        return values
