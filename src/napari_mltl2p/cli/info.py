@@ -1,0 +1,47 @@
+"""Show the shape, type, wavelengths and map position of cubes."""
+
+import argparse
+from pathlib import Path
+
+from ..io.candidate import Certainty, axes_text
+from ..io.errors import explain
+from ..io.reading import find_cubes, open_candidate, rivals
+from ..io.summary import summary
+from . import options
+from .batch import cubes_in
+from .console import say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", metavar="IN", nargs="+", type=Path, help="files or folders")
+    options.add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    failed = False
+    for path in cubes_in(arguments.inputs):
+        try:
+            for facts in _facts(path, arguments):
+                print(path, *(f"  {label:12} {fact}" for label, fact in facts.items()), sep="\n")
+        except (ValueError, OSError, MemoryError) as error:
+            say(f"error: {explain(error)}")
+            failed = True
+    return int(failed)
+
+
+def _facts(path: Path, arguments: argparse.Namespace) -> list[dict[str, str]]:
+    """Where `restore` would ask for a choice, show every option instead."""
+    if arguments.variable:
+        return [summary(options.open_cube(path, arguments))]
+    found = find_cubes(path)
+    shown = []
+    for candidate in rivals(found):
+        facts = {"Variable": f"{candidate.name} (--variable picks one)"} if len(found) > 1 else {}
+        cube = options.adjusted(open_candidate(path, candidate, arguments.axes), arguments)
+        facts |= summary(cube)
+        if candidate.certainty is not Certainty.KNOWN and not arguments.axes:
+            facts["Stored as"] = f"{axes_text(candidate.axes)} (a guess; --axes sets it)"
+        shown.append(facts)
+    if others := found[len(shown) :]:
+        shown[-1]["Also holds"] = ", ".join(map(str, others))
+    return shown

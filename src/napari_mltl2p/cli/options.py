@@ -1,0 +1,122 @@
+"""Options that several commands share."""
+
+import argparse
+import dataclasses
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from ..core.settings import PRESETS, Settings
+from ..io import Cube, read_cube
+from ..io.candidate import parse_axes
+from ..io.conversion import TYPES
+from ..io.cube import AXES
+from ..settings_file import changed, load_settings
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """How to open a cube; `open_cube` applies them."""
+    group = parser.add_argument_group("reading")
+    group.add_argument("--variable", metavar="NAME", help="which array, if a file holds several")
+    group.add_argument(
+        "--axes", metavar="ORDER", type=_axes, help="the stored order, such as bands,rows,columns"
+    )
+    for name in AXES:
+        group.add_argument(
+            f"--{name}", metavar="A:B", type=_span, help=f"only {name} A to B-1, counted from 0"
+        )
+    group.add_argument(
+        "--nodata", metavar="VALUE", type=float, help="the no-data value, in place of the file's"
+    )
+
+
+def open_cube(path: Path, arguments: argparse.Namespace) -> Cube:
+    """The cube as the reading options ask for it, still in its file."""
+    return adjusted(
+        read_cube(path, variable=arguments.variable, axes=arguments.axes, lazy=True), arguments
+    )
+
+
+def adjusted(cube: Cube, arguments: argparse.Namespace) -> Cube:
+    """The cube with the crop and the no-data value that were asked for."""
+    if arguments.nodata is not None:
+        cube = dataclasses.replace(cube, nodata=arguments.nodata)
+    return cube.crop(arguments.rows, arguments.columns, arguments.bands)
+
+
+def add_writing(parser: argparse.ArgumentParser, output: str) -> Any:
+    """Where and how to save; returns the group, for more."""
+    group = parser.add_argument_group("writing")
+    group.add_argument("-o", "--output", metavar="OUT", required=True, help=output)
+    group.add_argument(
+        "--dtype",
+        metavar="TYPE",
+        choices=("source", *TYPES),
+        default="float32",
+        help="float32 (the default), source, or a type such as uint16",
+    )
+    group.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    return group
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """Which settings; `chosen_settings` builds them."""
+    group = parser.add_argument_group("settings")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--preset", choices=PRESETS, help="auto by default")
+    either.add_argument("--settings", metavar="FILE", help="a settings file, or an earlier result")
+    add_changes(group, "strength=1.5")
+
+
+def add_changes(group: Any, example: str) -> None:
+    """The option that changes one parameter."""
+    group.add_argument(
+        "--set",
+        metavar="NAME=VALUE",
+        type=_assignment,
+        action="append",
+        default=[],
+        help=f"change one value, such as {example}; may be repeated",
+    )
+
+
+def chosen_settings(arguments: argparse.Namespace) -> Settings:
+    """The settings that the options ask for."""
+    if arguments.settings:
+        return changed(load_settings(arguments.settings), dict(arguments.set))
+    return changed(Settings.preset(arguments.preset or "auto"), dict(arguments.set))
+
+
+def memory_size(text: str) -> int:
+    """Bytes from ``2GB``, ``1.5 GiB`` or ``500M``."""
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+) *([kmgt])(i?)b?", text.strip().lower())
+    if not match or not float(match[1]):
+        raise argparse.ArgumentTypeError(f"{text!r} is no size; write it like 2GB or 500MB")
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1))
+
+
+def _axes(text: str) -> str:
+    try:
+        return parse_axes(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _span(text: str) -> slice:
+    if not (match := re.fullmatch(r"(\d+)?:(-?\d+)?", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is no range; write it like 10:200")
+    return slice(*(int(end) if end else None for end in match.groups()))
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), json.loads(value.lower().replace("none", "null"))
+    except ValueError:
+        try:
+            return name.strip(), float(value)  # JSON has no ".5"
+        except ValueError:
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not NAME=VALUE with a number, true, false or null"
+            ) from None

@@ -1,0 +1,169 @@
+"""Remove stripes and noise from cubes, from file to file."""
+
+import argparse
+import dataclasses
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from ..io.atomic import require_writable
+from ..io.conversion import saved_type
+from ..io.errors import explain
+from ..io.writing import FORMATS, files_of, format_of, part_path, require_room
+from ..scale import connect
+from ..scale.scheduling import cluster_workers
+from . import options
+from .batch import cubes_in, files_read, result_name
+from .console import Progress, say
+from .job import Job
+
+FORMAT_SUFFIXES = {"envi": ".hdr", "tif": ".tif", "mat": ".mat", "h5": ".h5", "npy": ".npy"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", metavar="IN", nargs="+", type=Path, help="cubes, or folders of them"
+    )
+    group = options.add_writing(
+        parser, "a folder; or, for one cube, a file whose extension picks the format"
+    )
+    group.add_argument("--skip-existing", action="store_true", help="pass over finished cubes")
+    group.add_argument(
+        "--format", choices=FORMAT_SUFFIXES, help="of results in a folder; the input's by default"
+    )
+    group.add_argument("--stripes", action="store_true", help="also save S, as NAME_S")
+    group.add_argument("--residual", action="store_true", help="also save NAME_residual")
+    options.add_settings(parser)
+    options.add_reading(parser)
+    group = parser.add_argument_group("running")
+    group.add_argument(
+        "--memory",
+        metavar="SIZE",
+        type=options.memory_size,
+        help="use at most this much, such as 2GB; a cube that needs more is restored in tiles",
+    )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask cluster")
+    group.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    batch = Batch(arguments)
+    with connect(arguments.scheduler) if arguments.scheduler else nullcontext() as client:
+        batch.run(client)
+    if len(batch.targets) > 1 and (batch.failed or not arguments.quiet):
+        say(batch.tally())
+    return int(bool(batch.failed))
+
+
+class Batch:
+    """Every cube of one command. A cube that fails is reported, and the rest go on."""
+
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self.arguments = arguments
+        self.settings = options.chosen_settings(arguments)
+        self.targets = _targets(cubes_in(arguments.inputs), arguments)
+        self.inputs = {file for source in self.targets for file in files_read(source)}
+        self.claimed: dict[Path, Path] = {}
+        self.failed: list[Path] = []
+        self.skipped: list[Path] = []
+
+    def run(self, client: Any) -> None:
+        """On a cluster, each worker takes whole cubes; a lone or large cube goes as tiles."""
+        sent = {}
+        for number, source in enumerate(self.targets, 1):
+            with self._going_on_after(source):
+                if (job := self._job(source)) is None:
+                    continue
+                if client and len(self.targets) > 1 and job.fits(self._worker_memory()):
+                    # The targets are checked; a job that lost its worker must be free to repeat.
+                    job = dataclasses.replace(job, overwrite=True)
+                    sent[client.submit(job.run_on_worker, pure=False)] = source
+                    continue
+                count = f"[{number}/{len(self.targets)}] " if len(self.targets) > 1 else ""
+                progress = Progress(count + source.name, self.arguments.quiet)
+                tiled = bool(client) or not job.fits(self.arguments.memory)
+                self._done(source, job.run(progress, tiled))
+        if sent:
+            self._gather(sent)
+
+    def tally(self) -> str:
+        """How it went, in a line."""
+        restored = len(self.targets) - len(self.failed) - len(self.skipped)
+        skipped = f", {len(self.skipped)} skipped" if self.skipped else ""
+        names = ", ".join(source.name for source in self.failed)
+        return f"{restored} restored{skipped}, {len(self.failed)} failed{names and ': '}{names}"
+
+    def _job(self, source: Path) -> Job | None:
+        """The job for a cube, with all checked that can be before the work; None to skip it."""
+        asked, target = self.arguments, self.targets[source]
+        extras = {"S": asked.stripes, "residual": asked.residual}
+        outputs = {"L": target} | {part: part_path(target, part) for part in extras if extras[part]}
+        files = [file.resolve() for path in outputs.values() for file in files_of(path)]
+        for file in files:
+            if file in self.inputs:
+                raise ValueError(f"Its result would replace the input {file}. Choose another OUT.")
+            if (other := self.claimed.setdefault(file, source)) != source:
+                raise ValueError(
+                    f"Its result and that of {other} would both be {file}. Rename one."
+                )
+        if asked.skip_existing and all(file.exists() for file in files):
+            self.skipped.append(source)
+            return None
+        cube = options.open_cube(source, asked)
+        for file in files:
+            require_writable(file, asked.overwrite)
+        size = math.prod(cube.data.shape) * saved_type(cube, asked.dtype).itemsize
+        require_room(target, size * len(outputs))
+        outputs = {part: path.absolute() for part, path in outputs.items()}
+        return Job(cube, self.settings, outputs, asked.dtype, asked.overwrite, asked.memory)
+
+    def _worker_memory(self) -> int | None:
+        workers = cluster_workers()
+        shares = [w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]]
+        return min(filter(None, [*shares, self.arguments.memory]), default=None)
+
+    def _gather(self, sent: dict[Any, Path]) -> None:
+        from distributed import as_completed
+
+        progress = Progress("cluster", self.arguments.quiet)
+        progress("cubes", 0, len(sent))
+        for number, future in enumerate(as_completed(sent), 1):
+            with self._going_on_after(sent[future]):
+                seconds, notes = future.result()
+                for note in notes:
+                    say(f"warning: {note}")
+                self._done(sent[future], seconds)
+            future.release()  # or the loss of its worker would run it again
+            progress("cubes", number, len(sent))
+
+    def _done(self, source: Path, seconds: float) -> None:
+        if not self.arguments.quiet:
+            say(f"{source} -> {self.targets[source]} ({seconds:.1f} s)")
+
+    @contextmanager
+    def _going_on_after(self, source: Path) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            cause = explain(error)
+            say(f"error: {cause}" if str(source) in cause else f"error: {source}: {cause}")
+            self.failed.append(source)
+
+
+def _targets(sources: list[Path], arguments: argparse.Namespace) -> dict[Path, Path]:
+    """Where each cube's L goes."""
+    output, suffix = Path(arguments.output), FORMAT_SUFFIXES.get(arguments.format)
+    is_folder = output.is_dir() or arguments.output.endswith(("/", os.sep)) or not output.suffix
+    if not is_folder and len(sources) == 1:
+        if suffix not in (None, *FORMATS[format_of(output)]):
+            raise ValueError(f"--format {arguments.format} contradicts the name {output}.")
+        output.parent.mkdir(parents=True, exist_ok=True)
+        return {sources[0]: output}
+    is_cube_name = any(output.suffix.lower() in suffixes for suffixes in FORMATS.values())
+    if output.is_file() or (is_cube_name and not is_folder):
+        raise ValueError(f"{output} names a file, but {len(sources)} cubes need a folder.")
+    output.mkdir(parents=True, exist_ok=True)
+    return {source: output / result_name(source, suffix) for source in sources}

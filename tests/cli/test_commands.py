@@ -1,0 +1,205 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+import tifffile
+from made_up import counting, described, scene
+
+from napari_mltl2p import Cube, Settings, lab, load_settings, read_cube, restore, write_cube
+from napari_mltl2p.cli import main, options
+
+CLEAN, NOISY = scene()
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder; gives its exit status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, "".join(capsys.readouterr())
+
+    return run
+
+
+def test_restore_gives_what_the_api_gives_with_the_metadata(run):
+    noisy = NOISY.copy()
+    noisy[:2, :3] = 7
+    write_cube("in.hdr", described(noisy))
+    status, printed = run("restore in.hdr -o out.tif --set strength=1.5 --stripes --residual")
+    assert status == 0
+    assert "phase 2" in printed
+    expected = restore(noisy, settings=Settings(strength=1.5), nodata=7)
+    clean, stripes, residual = (read_cube(f"out{part}.tif") for part in ("", "_S", "_residual"))
+    np.testing.assert_allclose(clean.data, expected.clean, atol=1e-6)
+    np.testing.assert_allclose(
+        (clean.data + stripes.data + residual.data)[2:], noisy[2:], atol=1e-5
+    )
+    assert (clean.nodata, clean.data[0, 0, 0], clean.wavelengths[0]) == (7, 7, 400.5)
+    assert clean.georeference.transform == described().georeference.transform
+    assert (clean.record["source"], stripes.record["part"]) == ("in.hdr", "S")
+
+
+def test_a_result_repeats_its_run(run):
+    write_cube("in.npy", NOISY)
+    assert run("settings --set strength=2 --set angle=0 -o tuned.json")[0] == 0
+    assert run("restore in.npy -o a.mat --settings tuned.json -q") == (0, "")
+    assert run("restore in.npy -o b.h5 --settings a.mat")[0] == 0
+    assert load_settings("b.h5") == Settings(strength=2, angle=0)
+    np.testing.assert_array_equal(read_cube("a.mat").data, read_cube("b.h5").data)
+
+
+def test_reading_and_writing_options(run):
+    counts = (NOISY * 1000).astype("uint16")
+    scipy.io.savemat("in.mat", {"a": counts.transpose(2, 0, 1), "b": counts})
+    status, printed = run("restore in.mat -o out.hdr")
+    assert status == 1
+    assert "--variable" in printed
+    line = "restore in.mat -o out.hdr --variable a --axes brc --rows 4: --bands :10 --dtype source"
+    assert run(line)[0] == 0
+    saved = read_cube("out.hdr").data
+    assert saved.dtype == np.uint16
+    np.testing.assert_array_equal(saved, restore(counts[4:, :, :10]).clean.round())
+
+
+def test_a_batch_goes_on_past_a_bad_file_and_can_be_resumed(run, tmp_path):
+    (tmp_path / "in").mkdir()
+    for name in ("a.bil", "b.tif", "c.npy"):
+        write_cube(f"in/{name}", NOISY)
+    os.truncate("in/b.tif", 5000)
+    (tmp_path / "in" / "notes.txt").write_text("no cube")
+    status, printed = run("restore in in/a.bil -o out")
+    assert status == 1
+    assert "b.tif is truncated" in printed
+    assert "2 restored, 1 failed: b.tif" in printed
+    assert sorted(file.name for file in Path("out").iterdir()) == ["a.hdr", "a.img", "c.npy"]
+    write_cube("in/b.tif", NOISY, overwrite=True)
+    status, printed = run("restore in -o out --skip-existing")
+    assert status == 0
+    assert "1 restored, 2 skipped, 0 failed" in printed
+
+
+def test_a_folder_of_bands_is_one_cube(run, tmp_path):
+    (tmp_path / "leaf").mkdir()
+    for band in range(NOISY.shape[2]):
+        tifffile.imwrite(f"leaf/{band}.tif", NOISY[..., band])
+    assert run("restore leaf -o out --format h5")[0] == 0
+    np.testing.assert_allclose(read_cube("out/leaf.h5").data, restore(NOISY).clean, atol=1e-5)
+
+
+def test_no_file_is_lost(run, tmp_path):
+    for name in ("a.npy", "a.mat", "taken.npy"):
+        write_cube(name, NOISY)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    for line, cause in {
+        "restore a.npy -o taken.npy": "--overwrite",
+        "restore a.npy -o . --overwrite": "would replace the input",
+        "restore a.npy a.mat -o out --format tif --overwrite": "would both be",
+    }.items():
+        status, printed = run(line)
+        assert status == 1
+        assert cause in printed
+    assert all(file.read_bytes() == content for file, content in before.items())
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "cause"),
+    [
+        ("restore absent.hdr -o out.hdr", 1, "no file absent.hdr"),
+        ("restore in.npy -o out.png", 1, "end it in .hdr"),
+        ("restore in.npy in2.npy -o out.tif", 1, "need a folder"),
+        ("restore in.npy -o out.tif --set strenght=2", 1, "Did you mean 'strength'"),
+        ("restore in.npy -o out.tif --set strength=99", 1, "from 0.1 to 4"),
+        ("restore in.npy -o out.tif --settings in.npy", 1, "holds no settings"),
+        ("restore in.npy -o out.tif --rows 0:99", 1, "within 0:24"),
+        ("restore in.npy -o out.tif --memory 1MB", 1, "MB"),
+        ("restore in.npy -o out.tif --memory lots", 2, "like 2GB"),
+        ("restore in.npy -o out.tif --preset paper --settings s.json", 2, "not allowed with"),
+        ("restor", 1, "no file or command restor"),
+    ],
+)
+def test_a_mistake_is_explained(run, line, status, cause):
+    write_cube("in.npy", NOISY)
+    actual, printed = run(line)
+    assert actual == status
+    assert cause in printed
+    assert list(Path().iterdir()) == [Path("in.npy")]
+
+
+def test_memory_sizes():
+    sizes = [options.memory_size(text) for text in ("2GB", "1.5 GiB", "500m")]
+    assert sizes == [2 * 10**9, 3 * 2**29, 5 * 10**8]
+
+
+def test_simulate_then_score(run):
+    write_cube("clean.hdr", Cube(CLEAN, np.arange(12) + 500))
+    assert run("simulate clean.hdr -o noisy.h5 --case case1 --set sigma=.05 --seed 3")[0] == 0
+    noisy = read_cube("noisy.h5")
+    expected = lab.simulate(CLEAN, lab.CASES["case1"].changed({"sigma": 0.05}), rng=3).noisy
+    np.testing.assert_array_equal(noisy.data, expected)
+    assert (noisy.record["seed"], noisy.wavelengths[0]) == (3, 500)
+    figures = json.loads(run("score noisy.h5 clean.hdr --json")[1])
+    assert figures["MPSNR"] == pytest.approx(lab.mpsnr(expected, CLEAN))
+    assert f"MPSNR  {figures['MPSNR']:.4f} dB" in run("score noisy.h5 clean.hdr")[1]
+    write_cube("other.npy", counting())
+    assert "shapes differ" in run("score other.npy clean.hdr")[1]
+
+
+def test_info_shows_every_cube_and_goes_on(run):
+    write_cube("a.hdr", described())
+    scipy.io.savemat("b.mat", {"noisy": NOISY, "truth": CLEAN})
+    status, printed = run("info absent.tif a.hdr b.mat")
+    assert status == 1
+    for fact in ("absent.tif", "4 × 5 × 6", "400.5 to 450.5 nm", "UTM zone 33N", "noisy", "truth"):
+        assert fact in printed
+
+
+def test_the_window_says_when_there_is_no_display(run, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    write_cube("in.npy", NOISY)
+    status, printed = run("in.npy")
+    assert status == 1
+    assert "no display" in printed
+
+
+# The program itself, which says at its end whether it imported a GUI.
+PROGRAM = """
+import signal, sys
+from napari_mltl2p.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs start with it ignored
+status = main()
+print([name for name in ("napari", "qtpy", "PyQt6") if name in sys.modules])
+sys.exit(status)
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal")
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_it_runs_without_qt_and_stops_cleanly(tmp_path, stop):
+    write_cube(tmp_path / "in.hdr", scene((64, 64, 16))[1])
+    endless = "--preset paper --set phase1.iterations=1000"
+    with subprocess.Popen(
+        [sys.executable, "-c", PROGRAM, *f"restore in.hdr -o out/a.hdr {endless}".split()],
+        cwd=tmp_path,
+        env={name: value for name, value in os.environ.items() if name != "DISPLAY"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        next(line for line in process.stderr if "phase 1" in line)
+        process.send_signal(stop)
+        imported, errors = process.communicate(timeout=60)
+    assert (process.returncode, imported.strip()) == (130, "[]")
+    assert "Stopped" in errors
+    assert "Traceback" not in errors
+    assert not list((tmp_path / "out").iterdir())

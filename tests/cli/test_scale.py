@@ -1,0 +1,73 @@
+"""`--memory` and `--scheduler`."""
+
+import os
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+from made_up import scene
+
+from napari_mltl2p import lab, read_cube, restore, write_cube
+from napari_mltl2p.cli import job, main
+
+CLEAN, NOISY = scene()
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        yield cluster
+
+
+def tasks_run(cluster):
+    return sum(worker.state.executed_count for worker in cluster.workers.values())
+
+
+def assert_as_good_as_whole(path):
+    whole = lab.mpsnr(restore(NOISY).clean, CLEAN)
+    assert lab.mpsnr(read_cube(path).data, CLEAN) == pytest.approx(whole, abs=0.2)
+
+
+def test_a_cube_that_does_not_fit_is_never_read_whole(tmp_path, monkeypatch):
+    limits = []
+    monkeypatch.setattr(job, "fits_in_memory", lambda shape, settings, limit: limits.append(limit))
+    monkeypatch.delattr(job, "loaded")
+    source, target = write_cube(tmp_path / "in.bil", NOISY), tmp_path / "out.hdr"
+    assert main(["restore", str(source), "-o", str(target), "--memory", "2GB", "--stripes"]) == 0
+    assert limits == [2 * 10**9]
+    assert_as_good_as_whole(target)
+    assert read_cube(tmp_path / "out_S.hdr").data[:, 3, 2].mean() == pytest.approx(0.3, abs=0.03)
+
+
+def test_one_cube_goes_to_the_cluster_as_tiles(cluster, tmp_path):
+    source, target = write_cube(tmp_path / "in.hdr", NOISY), tmp_path / "out.tif"
+    before = tasks_run(cluster)
+    line = ["restore", str(source), "-o", str(target), "--scheduler", cluster.scheduler_address]
+    assert main(line) == 0
+    assert tasks_run(cluster) > before + 1
+    assert_as_good_as_whole(target)
+
+
+def test_a_batch_goes_to_the_cluster_cube_by_cube(cluster, tmp_path, capsys):
+    for name, data in {
+        "a.hdr": NOISY,
+        "b.tif": NOISY,
+        "c.mat": NOISY,
+        "d.h5": NOISY * np.nan,
+    }.items():
+        write_cube(tmp_path / name, data)
+    os.truncate(tmp_path / "b.tif", 5000)
+    before, out = tasks_run(cluster), tmp_path / "out"
+    line = ["restore", str(tmp_path), "-o", str(out), "--scheduler", cluster.scheduler_address]
+    assert main(line) == 1
+    assert "2 restored, 2 failed: b.tif, d.h5" in capsys.readouterr().err
+    assert tasks_run(cluster) == before + 3
+    for name in ("a.hdr", "c.mat"):
+        np.testing.assert_allclose(read_cube(out / name).data, restore(NOISY).clean, atol=1e-5)
