@@ -12,14 +12,13 @@ import time
 from collections import deque
 from statistics import median
 
-import napari
 import numpy as np
 import psutil
 from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 
 from napari_mltl2p import iterate, lab
-from napari_mltl2p.plugin.app import furnish
+from napari_mltl2p.plugin.app import open_viewer, widget
 from napari_mltl2p.plugin.layers import to_layer
 
 
@@ -27,8 +26,8 @@ class Bench:
     """The window that `mltl2p` opens, with the sample in it."""
 
     def __init__(self):
-        self.viewer = napari.Viewer(show=False)
-        self.restore = furnish(self.viewer)["Restore"]
+        self.viewer = open_viewer()
+        self.restore = widget(self.viewer, "Restore")
         self.session = self.restore.session
         self.frames = []
         canvas = self.restore.window().findChild(QOpenGLWidget)
@@ -70,12 +69,16 @@ class Bench:
             raise SystemExit(self.session.message)
         return self.frame_after(steps[0]) - start, self.frame_after(steps[-1]) - start, stall
 
-    def forget(self, layers):
-        """Start again with nothing cached, and without result layers if asked."""
-        if layers:
-            self.session.stage.results.remove(*self.session.stage.results.layers)
+    def start_over(self, side_by_side, layers, estimates):
+        """Forget the last run, but for its layers and the estimates, where asked."""
+        stage = self.session.stage
+        if not layers:
+            stage.results.remove(*stage.results.layers)
         self.session.choose(self.session.layer)
-        self.session.solver.cancel()
+        if not estimates:
+            self.session.solver.cancel()
+        stage.switch(side_by_side=side_by_side)
+        self.settle()
 
 
 def without_window(cube):
@@ -85,30 +88,24 @@ def without_window(cube):
 
 
 def layers(bench, repeats):
+    """From Run to the last picture on screen, against the same run with no window at all."""
     cube = bench.session.source.cube.data
     bench.run()
-    for name, first_time in (("first run on a cube", True), ("later run", False)):
+    print("                                          first picture   live  without  slower")
+    for name, side_by_side, with_layers, estimates in (
+        ("four panes, as mltl2p opens the sample", True, True, True),
+        ("four panes, nothing estimated ahead", True, True, False),
+        ("one pane, nothing estimated ahead", False, True, False),
+        ("one pane, layers yet to be made", False, False, True),
+        ("the same, nothing estimated ahead", False, False, False),
+    ):
         rows = []
         for _ in range(repeats):
-            bench.forget(layers=first_time)
-            bench.settle()
+            bench.start_over(side_by_side, with_layers, estimates)
             rows.append((without_window(cube), *bench.run()))
-        plain, first, live, stall = np.median(rows, axis=0)
+        plain, first, live, _ = np.median(rows, axis=0)
         slower = median(row[2] / row[0] - 1 for row in rows)
-        print(
-            f"{name}, nothing cached: {live:.2f} s live, {plain:.2f} s without ({slower:+.0%}); "
-            f"first picture after {first:.2f} s; longest stall {stall:.2f} s"
-        )
-
-
-def first_picture(bench, repeats):
-    times = []
-    for _ in range(repeats):
-        bench.forget(layers=True)
-        bench.session.choose(bench.session.layer)
-        bench.settle()
-        times.append(bench.run()[0])
-    print(f"open a cube, look at it, press Run: first picture after {median(times):.2f} s")
+        print(f"{name:44}{first:9.2f} s {live:4.2f} s {plain:6.2f} s {slower:+7.0%}")
 
 
 def preview(bench, repeats):
@@ -154,7 +151,7 @@ def large(bench, repeats):
     )
 
 
-PARTS = {part.__name__: part for part in (layers, first_picture, preview, memory, large)}
+PARTS = {part.__name__: part for part in (layers, preview, memory, large)}
 
 
 def main():

@@ -2,7 +2,8 @@
 
 import napari
 import numpy as np
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtWidgets import QApplication
 from scipy.ndimage import gaussian_filter
 
 from napari_mltl2p import Cube, Settings, lab
@@ -62,6 +63,7 @@ class Window:
 
     def settle(self):
         self.until(lambda: self.session.quiet)
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
     def run(self):
         self.click(self.restore.run)

@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 import threading
@@ -15,7 +16,9 @@ def shared_window(qapp):
     from driver import Window
 
     window = Window()
+    gc.freeze()  # napari collects garbage for each layer removed, which would take half the time
     yield window
+    gc.unfreeze()
     window.close()
 
 

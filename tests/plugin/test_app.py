@@ -1,5 +1,6 @@
 """The window of `mltl2p`, and its stand-in where there is no display."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from napari_mltl2p.plugin.session import Session
 def opened(qtbot):
     viewers = []
     yield lambda *path: viewers.append(open_viewer(*path)) or viewers[-1]
+    gc.unfreeze()
     for viewer in viewers:
         viewer.close()
         qtbot.waitUntil(lambda viewer=viewer: Session.of(viewer).quiet, timeout=60_000)

@@ -85,6 +85,7 @@ def test_layer_deleted_mid_run(gui, gate, name):
     assert gui.session.runner.state == "idle" and len(gui.viewer.layers) == 2
     gate.set()
     if name == "noisy":
+        assert gui.session.layer is None  # a result is not taken for the next input
         gui.add_cube()
     assert_run_works(gui)
 

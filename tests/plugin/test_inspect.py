@@ -31,8 +31,9 @@ def test_one_key_flips_and_the_wavelength_shows(gui):
     gui.run()
     gui.viewer.dims.set_current_step(0, 3)
     label = gui.viewer.canvas.overlays.text
+    gui.viewer.add_shapes(visible=False)  # selected, with keys of its own
     for visible, word in ((PANES[:1], "before"), (PANES[:2], "after")):
-        gui.qtbot.keyClick(gui.inspect.parent(), Qt.Key.Key_B)
+        gui.qtbot.keyClick(gui.inspect.parent(), Qt.Key.Key_H)
         assert gui.visible == visible and label.text == f"Band 3, 480 nm  |  {word}"
         assert gui.inspect.views.before.isChecked() == (word == "before")
 

@@ -13,7 +13,6 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from napari_mltl2p import Settings, lab, load_settings, read_cube, restore
 from napari_mltl2p.core.settings import PRESETS
 from napari_mltl2p.plugin import parts
-from napari_mltl2p.plugin.layers import to_layer
 
 
 @pytest.fixture(scope="module")
@@ -112,6 +111,18 @@ def test_results_lie_over_a_moved_and_scaled_input(empty):
     np.testing.assert_allclose(empty.layer("L").extent.world, noisy.extent.world)
 
 
+def test_a_second_cube_comes_into_view_and_the_first_keeps_its_result(gui, expected):
+    first = gui.session.layer
+    gui.run()
+    gui.viewer.dims.set_current_step(0, 20)
+    gui.add_cube(NOISY[:20, :, :12], "small")
+    assert gui.visible == ["small"] and gui.viewer.dims.current_step[0] == 11
+    gui.run()
+    gui.restore.input.setCurrentText("noisy")
+    assert gui.session.layer is first and gui.visible == ["noisy", "L (clean)"]
+    np.testing.assert_allclose(gui.values("L"), expected.clean, atol=1e-5)
+
+
 def test_every_parameter_has_a_control_that_shows_each_preset(gui):
     tab = gui.restore.settings
     for section in tab.sections.values():
@@ -187,12 +198,10 @@ def test_saved_parts_add_up_and_record_the_latest_settings(gui, tmp_path):
 
 
 def test_a_deleted_cube_is_let_go(empty):
-    data = NOISY.copy()
-    alive = weakref.ref(data)
-    empty.viewer.add_image(to_layer(data), rgb=False)
-    del data
-    empty.run()
-    empty.viewer.layers.clear()
     empty.add_cube()
-    empty.panel("Spectrum")
-    empty.until(lambda: gc.collect() >= 0 and alive() is None)
+    empty.run()
+    alive = [weakref.ref(part) for part in (empty.session.source.restorer, empty.session.layer)]
+    empty.viewer.layers.clear()
+    empty.settle()
+    gc.collect()
+    assert [part() for part in alive] == [None, None]

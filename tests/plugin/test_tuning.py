@@ -153,3 +153,13 @@ def test_the_papers_studies_start_from_its_preset(gui, gate):
         study = gui.session.sweeper.study
         assert study.shape == shape and not study.settings.extensions.whiten
         gui.click(gui.restore.stop)
+
+
+@pytest.mark.parametrize("everything", [False, True])
+def test_deleting_the_input_takes_its_preview_along(gui, everything):
+    previewed(gui, gui.restore.settings.preview.click)
+    layers = gui.viewer.layers
+    layers.selection = list(layers) if everything else [gui.session.layer]
+    layers.remove_selected()
+    gui.until(lambda: not len(layers))
+    assert not gui.restore.settings.preview.isChecked()

@@ -1,5 +1,6 @@
 """The window that `mltl2p [FILE]` opens."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -22,17 +23,13 @@ def open_viewer(path: str | Path | None = None) -> Any:
     """Open napari with the docks in place and the file, or the striped sample, loaded."""
     import napari
 
-    viewer = napari.Viewer(title="napari: MLTL2p", show=False)
-    furnish(viewer, path)
-    return viewer
-
-
-def furnish(viewer: Any, path: str | Path | None = None) -> dict[str, Any]:
-    """Dock the widgets in a viewer, show it and load the cube. Returns the widgets by name."""
     from . import samples
     from .session import Session
 
+    viewer = napari.Viewer(title="napari: MLTL2p", show=False)
     docks, widgets = _dock_widgets(viewer)
+    # All of this stays for good. Going through it would stall each of napari's many collections.
+    gc.freeze()
     session = Session.of(viewer)
     session.stage.results.follow_band(True)
     if path is None:
@@ -47,7 +44,12 @@ def furnish(viewer: Any, path: str | Path | None = None) -> dict[str, Any]:
         docks["Load"].raise_()  # where its progress, or why it failed, is shown
         widgets["Load"].loaded.connect(docks["Restore"].raise_)
         widgets["Load"].open(path, load=True)
-    return widgets
+    return viewer
+
+
+def widget(viewer: Any, name: str) -> Any:
+    """One of the plugin's widgets by name, which is docked first if it is not yet."""
+    return viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
 
 
 def _dock_widgets(viewer: Any) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -19,12 +19,12 @@ def band_limits(source: Source, band: int) -> tuple[float, float]:
     return (low, high) if high > low else (low, low + max(1.0, abs(low)))
 
 
-def signed_limits(source: Source, view: Any, band: int) -> tuple[float, float]:
-    """Symmetric limits for one band of a difference, which may well be zero for now."""
+def signed_limits(source: Source, view: Any, band: int, least: float) -> tuple[float, float]:
+    """Symmetric limits for one band of a difference: at `least` that share of the input's range."""
     low, high = band_limits(source, band)
     sizes = np.abs(_sample(source, view, band))
     size = float(np.percentile(sizes, 99.5)) if sizes.size else 0.0
-    limit = max(size, (high - low) / 20)
+    limit = max(size, least * (high - low))
     return -limit, limit
 
 

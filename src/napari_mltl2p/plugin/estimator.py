@@ -4,25 +4,24 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import Signal
 
 from ..core.estimates import Estimates
 from ..core.settings import Settings
-from .jobs import Checkpoint
+from .jobs import Checkpoint, Model
 from .source import Source
 
 if TYPE_CHECKING:
     from .session import Session
 
 
-class Estimator(QObject):
+class Estimator(Model):
     """Holds the latest estimates of the input, whichever job made them."""
 
     changed = Signal()
 
     def __init__(self, session: "Session") -> None:
-        super().__init__()
-        self.setParent(session)
+        super().__init__(session)
         self.estimates: Estimates | None = None
         self._session = session
         self._filled: dict[str, Any] = {}

@@ -9,9 +9,18 @@ from magicgui import use_app
 from magicgui.widgets import create_widget
 from magicgui.widgets.bases import RangedWidget
 from qtpy.QtCore import QEvent, QLocale, QObject, Qt, Signal
-from qtpy.QtWidgets import QAbstractSpinBox, QCheckBox, QDoubleSpinBox, QFormLayout, QLabel, QWidget
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QCheckBox,
+    QDoubleSpinBox,
+    QFormLayout,
+    QLabel,
+    QSlider,
+    QWidget,
+)
 
 from ..core.parameters import Group, Parameter
+from .jobs import Model
 from .parts import button, column, row
 
 HEADINGS = {
@@ -42,8 +51,8 @@ class Control(QWidget):
 
     def __init__(self, path: str, declared: Parameter, unset: str, slider: bool = False) -> None:
         super().__init__()
-        self.path = path
-        self.editor = _editor(declared, slider)
+        self.path, self._is_slider = path, slider and declared.kind is float
+        self.editor = _editor(declared, self._is_slider)
         self.editor.changed.connect(self._report)
         self.unset = QCheckBox(unset) if declared.optional else None
         layout = row(self.editor.native, parent=self)
@@ -79,7 +88,8 @@ class Control(QWidget):
 
     def _report(self) -> None:
         is_unset = self.unset is not None and self.unset.isChecked()
-        self.edited.emit(self.path, None if is_unset else self.editor.value)
+        value = round(self.editor.value, 2) if self._is_slider else self.editor.value
+        self.edited.emit(self.path, None if is_unset else value)
 
 
 def _editor(declared: Parameter, slider: bool) -> Any:
@@ -95,6 +105,8 @@ def _editor(declared: Parameter, slider: bool) -> Any:
             start, widget_type="FloatSlider", options=limits | {"step": 0.05}
         )
         slide.native.findChild(QAbstractSpinBox).setStyleSheet("min-width: 32px; padding: 0")
+        bar = slide.native.findChild(QSlider)
+        bar.setPageStep(2 * bar.singleStep())
         return slide
     if declared.kind is float:
         editor: Any = RangedWidget(start, step=None, widget_type=_DecimalBackend, **limits)
@@ -127,12 +139,12 @@ class _DecimalBackend(_FloatBackend):
         super(_FloatBackend, self).__init__(_DecimalBox, **options)
 
 
-class Form(QObject):
+class Form(Model):
     """Makes the controls of one group of parameters, and keeps them showing its values."""
 
     edited = Signal(str, object)
 
-    def __init__(self, group: Group, unset: str, parent: Any) -> None:
+    def __init__(self, group: Group, unset: str, parent: QObject) -> None:
         super().__init__(parent)
         self.controls: dict[str, Control] = {}
         self.hints: Mapping[str, Any] = {}  # by path: where values that are unset will start

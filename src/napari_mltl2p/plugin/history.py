@@ -8,7 +8,7 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from ..core.settings import PRESETS, Settings
-from .jobs import Lane
+from .jobs import Lane, Model
 from .meter import FORMATS, Meter
 from .runner import Run
 from .source import Source
@@ -40,12 +40,12 @@ def _short(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value).replace("None", "auto")
 
 
-class History(QObject):
+class History(Model):
     """The runs that gave a result, oldest first."""
 
     changed = Signal()
 
-    def __init__(self, parent: Any) -> None:
+    def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self.runs: deque[Run] = deque(maxlen=MOST_ROWS)
         self.lane = Lane(self)
@@ -66,9 +66,6 @@ class History(QObject):
             if run.source is source:
                 run.release()
         self.changed.emit()
-
-    def latest(self, source: Source | None) -> Run | None:
-        return next((run for run in reversed(self.runs) if run.step and run.source is source), None)
 
     def score_again(self, source: Source) -> None:
         """The reference has changed."""

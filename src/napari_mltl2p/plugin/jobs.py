@@ -42,7 +42,14 @@ class _Job:
     failure: str = ""
 
 
-class Lane(QObject):
+class Model(QObject):
+    """A QObject under any parent; PyQt's type stubs allow only one of the same class."""
+
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+
+
+class Lane(Model):
     """Runs one job at a time in a napari thread worker; a newer job cancels the older one.
 
     If the window falls behind, it gets only the newest item, so each must stand on its own.
@@ -51,7 +58,7 @@ class Lane(QObject):
     changed = Signal()
     _posted = Signal()
 
-    def __init__(self, parent: Any = None) -> None:
+    def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.task = ""  # what the wanted job is called; empty when there is none
         self._wanted: _Job | None = None

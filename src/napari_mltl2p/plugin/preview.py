@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QTimer, Signal
 
 from ..core.settings import Settings
-from .jobs import Checkpoint
+from .jobs import Checkpoint, Model
 from .source import Source
 
 if TYPE_CHECKING:
@@ -18,15 +18,14 @@ if TYPE_CHECKING:
 SETTLE_MS = 60  # a dragged slider reports every notch
 
 
-class Preview(QObject):
+class Preview(Model):
     """Yields to runs and sweeps, and catches up once they pause or end."""
 
     changed = Signal()
     shown = Signal(object)
 
     def __init__(self, session: "Session") -> None:
-        super().__init__()
-        self.setParent(session)
+        super().__init__(session)
         self.enabled = False
         self._session = session
         self._stale = False
@@ -75,7 +74,10 @@ class Preview(QObject):
         self._stale = False
         if (region := session.regions.current(source)) is None:
             self.clear()
-            session.say("Draw a rectangle on the image to preview it.")
+            waiting = session.regions.lane.task
+            session.say(
+                "One moment…" if waiting else "Draw a rectangle on the image to preview it."
+            )
             return
         work = partial(_restore, source, session.settings, region.window)
         session.solver.start("preview", work, partial(self._show, region), session.complain)
@@ -85,7 +87,7 @@ class Preview(QObject):
         self._session.stage.show_preview(step, region.window)
         self._session.estimator.note(estimates)
         rows, columns = region.size
-        self._session.say(f"Preview of {rows} × {columns} pixels in {seconds:.2f} s. B flips it.")
+        self._session.say(f"Preview of {rows} × {columns} pixels in {seconds:.2f} s.")
         self.shown.emit(step)
 
 

@@ -1,6 +1,8 @@
 """The shape last drawn or selected, in any shapes layer, as pixels of the cube."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from napari.layers import Shapes
 from qtpy.QtCore import QObject, QTimer, Signal
 from skimage import draw
 
+from .jobs import Checkpoint, Lane, Model
 from .meter import centre
 from .source import Source
 
@@ -41,16 +44,17 @@ class Region:
         return mask
 
 
-class Regions(QObject):
+class Regions(Model):
     """Follows every shapes layer, and can add one of its own, which holds a single shape."""
 
     changed = Signal()
 
-    def __init__(self, viewer: Any, parent: Any) -> None:
+    def __init__(self, viewer: Any, parent: QObject) -> None:
         super().__init__(parent)
         self.layer: Shapes | None = None  # where the last shape was drawn
         self._own: Shapes | None = None
         self._viewer = viewer
+        self.lane = Lane(self)
         # napari reports a drag many times, and a layer must not be changed from its own event.
         self._settled = QTimer(self)
         self._settled.setSingleShot(True)
@@ -75,10 +79,10 @@ class Regions(QObject):
         """Let the user draw a rectangle, and put one in the centre if there is no shape yet."""
         if self.current(source) is None:
             if self._own is None:
-                width = max(max(source.shape[:2]) // 200, 1)
-                look = {"edge_color": "orange", "face_color": "transparent", "edge_width": width}
-                self._own = Shapes(ndim=2, name="Region", **look, **source.placement(ndim=2))
-                self._viewer.add_layer(self._own)
+                # napari compiles code for its first shapes layer, which takes seconds.
+                work = partial(_new_layer, source.placement(ndim=2), max(source.shape[:2]))
+                self.lane.start("shapes", work, partial(self._adopt, source))
+                return
             rows, columns = centre(source.shape, FIRST_PIXELS)
             corners = [[rows.start, columns.start], [rows.stop, columns.stop]]
             self._own.add_rectangles(np.array(corners) - 0.5)
@@ -90,7 +94,8 @@ class Regions(QObject):
 
     def withdraw(self) -> None:
         """Remove the layer that `offer` added."""
-        if self._own is not None:
+        self.lane.cancel()
+        if self._own is not None and self._own in self._viewer.layers:
             self._viewer.layers.remove(self._own)
 
     def current(self, source: Source) -> Region | None:
@@ -113,6 +118,10 @@ class Regions(QObject):
         window = (slice(start[0], stop[0]), slice(start[1], stop[1]))
         return Region(window, outline - start, is_closed)
 
+    def _adopt(self, source: Source, layer: Shapes) -> None:
+        self._own = self._viewer.add_layer(layer)
+        self.offer(source)
+
     def _drawn(self, event: Any) -> None:
         if str(event.action) in ("added", "changed", "removed"):
             self.layer = event.source
@@ -124,3 +133,8 @@ class Regions(QObject):
             own.remove(list(range(own.nshapes - 1)))
             self._settled.stop()
         self.changed.emit()
+
+
+def _new_layer(placement: dict[str, Any], side: int, checkpoint: Checkpoint) -> Iterator[Shapes]:
+    look = {"edge_color": "orange", "face_color": "transparent", "edge_width": max(side // 200, 1)}
+    yield Shapes(ndim=2, name="Region", **look, **placement)

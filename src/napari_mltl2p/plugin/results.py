@@ -8,6 +8,7 @@ from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
 
 from .contrast import Link, band_limits, signed_limits
+from .jobs import Model
 from .layers import cube_of, layer_data, layer_metadata, to_layer
 from .source import Source
 
@@ -22,18 +23,19 @@ def views(step: Any) -> dict[str, Any]:
     return parts | {SCALES[scale]: view for scale, view in step.scales.items()}
 
 
-class Results(QObject):
+class Results(Model):
     """Makes and updates layers by role: "L", "S", "Residual", "L_g", "Preview", and so on."""
 
     changed = Signal()  # which layers there are, or how their contrast is set
     updated = Signal()  # what is in L
 
-    def __init__(self, viewer: Any, parent: Any) -> None:
+    def __init__(self, viewer: Any, parent: QObject) -> None:
         super().__init__(parent)
         self.source: Source | None = None
         self.follows_band = False  # whether the contrast is fitted to each band
         self._viewer = viewer
         self._made: dict[Image, dict[str, Image]] = {}
+        self._orphans: list[Image] = []
         self._described: dict[str, Any] = {}  # the settings and window in each role's metadata
         self._link = Link(self._keep_contrast)
         self.changed.connect(self.updated)
@@ -69,6 +71,8 @@ class Results(QObject):
                 layer.visible = False
             self._link.watch(source.layer)
         self.source, self._described = source, {}
+        if source and any(cube_of(v).data.shape != source.shape for v in self.layers.values()):
+            del self._made[source.layer]  # the input was cut: its old results become plain layers
         self._relink()
         self.fit_contrast()
 
@@ -115,19 +119,28 @@ class Results(QObject):
         self.changed.emit()
 
     def remove(self, *roles: str) -> None:
-        for role in roles:
-            if (layer := self.layers.get(role)) is not None:
-                self.forget(layer)
-                self._viewer.layers.remove(layer)
+        if doomed := [self.layers[role] for role in roles if role in self.layers]:
+            with self._viewer.layers.batched_update():  # napari collects garbage after each batch
+                for layer in doomed:
+                    self.forget(layer)
+                    self._viewer.layers.remove(layer)
 
     def forget(self, layer: Any) -> None:
         """A layer has left the viewer. The results of an input that left become plain layers."""
-        self._made.pop(layer, None)
+        for role, made_of_it in self._made.pop(layer, {}).items():
+            if role == "Preview" or made_of_it.rgb or cube_of(made_of_it).record is None:
+                self._orphans.append(made_of_it)
         for made in self._made.values():
             for role in [role for role, other in made.items() if other is layer]:
                 del made[role]
         self._relink()
         self.changed.emit()
+
+    def remove_orphans(self) -> None:
+        """What only served a deleted input goes too; but not from within napari's own removal."""
+        while self._orphans:
+            if (layer := self._orphans.pop()) in self._viewer.layers:
+                self._viewer.layers.remove(layer)
 
     def follow_band(self, follow: bool) -> None:
         self.follows_band = follow
@@ -146,12 +159,13 @@ class Results(QObject):
                 for role, layer in self.layers.items():
                     if _kind(role) in SIGNED and layer.visible:
                         view = self.view(role)
-                        layer.contrast_limits = signed_limits(self.source, view, self.band)
+                        layer.contrast_limits = signed_limits(self.source, view, self.band, 0.005)
 
     def _look(self, role: str, view: Any) -> dict[str, Any]:
         assert self.source
         if _kind(role) in SIGNED:
-            limits = signed_limits(self.source, view, self.band)
+            # Wide enough for other bands, should this one have no stripes.
+            limits = signed_limits(self.source, view, self.band, 0.1)
             return {"colormap": SIGNED[_kind(role)], "contrast_limits": limits, "visible": False}
         return {k: getattr(self.source.layer, k) for k in ("colormap", "contrast_limits", "gamma")}
 

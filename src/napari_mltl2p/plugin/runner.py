@@ -13,7 +13,7 @@ from qtpy.QtCore import QObject, Signal
 
 from ..core.settings import Settings
 from ..lab.cubes import finite_mean
-from .jobs import Checkpoint, Lane
+from .jobs import Checkpoint, Lane, Model
 from .meter import Meter
 from .source import Source
 
@@ -62,14 +62,14 @@ class Run:
         self.source = self.step = self.estimates = None
 
 
-class Runner(QObject):
+class Runner(Model):
     """Drives one run at a time on the solver's lane."""
 
     changed = Signal()
     stepped = Signal(object)
     ended = Signal(object, str)  # the run, and why if it failed
 
-    def __init__(self, lane: Lane, parent: Any) -> None:
+    def __init__(self, lane: Lane, parent: QObject) -> None:
         super().__init__(parent)
         self.run: Run | None = None
         self._lane = lane

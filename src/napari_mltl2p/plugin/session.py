@@ -21,7 +21,7 @@ from .stage import Stage
 from .sweeper import Sweeper
 from .watcher import Watcher
 
-FLIP_KEY = "B"
+FLIP_KEY = "H"  # hides the result; napari's shapes and labels have taken B
 _sessions: "WeakValueDictionary[int, Session]" = WeakValueDictionary()
 
 
@@ -95,7 +95,7 @@ class Session(QObject):
         self.say("")
         if layer is not None:
             self.require_source()
-        self.stage.set_source(self.source, None)
+        self.stage.set_source(self.source)
         self.set_reference(self.reference)
         self.estimator.look_ahead()
         self.result_changed.emit()
@@ -105,6 +105,7 @@ class Session(QObject):
         self.regions.forget(layer)
         self.stage.results.forget(layer)
         if layer is self.layer:
+            self.preview.enabled = False  # its rectangle goes once napari has finished removing
             self.choose(None)
         elif layer is self.reference:
             self.set_reference(None)

@@ -9,7 +9,7 @@ from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
 
 from . import composite
-from .jobs import Lane
+from .jobs import Lane, Model
 from .results import SCALES, Results, views
 from .runner import Run
 from .source import Source
@@ -19,13 +19,13 @@ FONT_SIZE = 8
 PARTS = ("L", "S", "Residual")
 
 
-class Stage(QObject):
+class Stage(Model):
     """Arranges the input and its result layers. Every switch is a method, for scripts too."""
 
     changed = Signal()
     failed = Signal(str)
 
-    def __init__(self, viewer: Any, parent: Any) -> None:
+    def __init__(self, viewer: Any, parent: QObject) -> None:
         super().__init__(parent)
         self.results = Results(viewer, self)
         self.run: Run | None = None
@@ -35,19 +35,28 @@ class Stage(QObject):
         self._viewer = viewer
         self._hidden: list[Any] = []  # the user's layers, which would each take a pane
         self._panes: list[Image] = []
+        self._has_blanks = False
 
     @property
     def can_flip(self) -> bool:
         return self.results.has_result or "Preview" in self.results.layers
 
-    def set_source(self, source: Source | None, run: Run | None) -> None:
+    def set_source(self, source: Source | None) -> None:
+        """Turn to another cube, and get the last one out of its way."""
         self.lane.cancel()
-        self.results.remove("Preview", RGB_BEFORE, RGB_AFTER)
+        previous = self.results.source
+        empty_panes = () if self.results.has_result or not self._has_blanks else PARTS
+        self.results.remove("Preview", RGB_BEFORE, RGB_AFTER, *SCALES.values(), *empty_panes)
         self.results.set_source(source)
-        self.run, self.shows_before, self.shows_rgb = run, False, False
+        self.run, self.shows_before, self.shows_rgb, self._has_blanks = None, False, False, False
         if source:
             self.rgb_bands = composite.default_bands(source.cube)
+        if source and previous and previous.layer is not source.layer:
+            previous.layer.visible = False
         self.arrange()
+        if source and previous and previous.shape != source.shape:
+            self.go_to_band(self.results.band)  # the slider may be beyond this cube's last band
+            self._viewer.fit_to_view(layers=[source.layer])
 
     def show(self, run: Run) -> None:
         """Update the layers. Only a new run touches what is visible."""
@@ -128,10 +137,12 @@ class Stage(QObject):
             blank = np.broadcast_to(np.float32(np.nan), source.shape)
             for role in PARTS:
                 self.results.show(role, blank, None)
+            self._has_blanks = True
             self.switch(side_by_side=True)
 
     def close_gaps(self) -> None:
-        """After the user has deleted a layer that had a pane."""
+        """After the user has deleted layers."""
+        self.results.remove_orphans()
         if any(pane not in self._viewer.layers for pane in self._panes):
             self.arrange()
 
@@ -145,6 +156,8 @@ class Stage(QObject):
         with _SteadyView(self._viewer, active=panes != self._panes):
             ours = [source.layer, *layers.values()] if source else []
             self._set_others_aside(ours if panes else None)
+            if len(shown) > 1 or self.shows_before:
+                self._uncover(ours)
             wrong = [layer for layer in ours if layer.visible != (layer in shown)]
             for layer in wrong:
                 layer.visible = not layer.visible
@@ -208,6 +221,13 @@ class Stage(QObject):
             if layer.visible and layer not in ours:
                 layer.visible = False
                 self._hidden.append(layer)
+
+    def _uncover(self, ours: list[Image]) -> None:
+        """Hide other cubes that lie over the input, where they would pass for before or after."""
+        layers = self._viewer.layers
+        for layer in list(layers)[layers.index(ours[0]) :]:
+            if isinstance(layer, Image) and layer.ndim > 2 and layer.visible and layer not in ours:
+                layer.visible = False
 
     def _lay_out(self, panes: list[Image]) -> None:
         for layer in {*self._panes, *panes}:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import Signal
 
 from ..lab.sweeps import Study, Trial, sweep
-from .jobs import Checkpoint
+from .jobs import Checkpoint, Model
 from .meter import Meter
 from .source import Source
 
@@ -15,14 +15,13 @@ if TYPE_CHECKING:
     from .session import Session
 
 
-class Sweeper(QObject):
+class Sweeper(Model):
     """Holds the latest study and the trials that it has so far."""
 
     changed = Signal()
 
     def __init__(self, session: "Session") -> None:
-        super().__init__()
-        self.setParent(session)
+        super().__init__(session)
         self.study: Study | None = None
         self.trials: tuple[Trial, ...] = ()
         self._session = session

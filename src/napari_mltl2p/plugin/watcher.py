@@ -1,18 +1,20 @@
 """Keeps a session in step with what the user does in napari itself."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from napari.layers import Image
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QTimer, Signal
 
 from ..io import Cube
+from .jobs import Model
 from .layers import cube_of
 
 if TYPE_CHECKING:
     from .session import Session
 
 
-class Watcher(QObject):
+class Watcher(Model):
     """Widgets listen to these signals and never to napari's events, which would outlive them."""
 
     band_changed = Signal()
@@ -20,12 +22,13 @@ class Watcher(QObject):
     theme_changed = Signal()
 
     def __init__(self, session: "Session") -> None:
-        super().__init__()
-        self.setParent(session)
+        super().__init__(session)
         self._session = session
         self._band = -1
         viewer = session.viewer
         viewer.layers.events.inserted.connect(self._layer_added)
+        viewer.layers.events.removing.connect(self._claim_gl_context)
+        viewer.layers.events.begin_batch.connect(self._claim_gl_context)
         viewer.layers.events.removed.connect(self._layer_removed)
         viewer.layers.events.renamed.connect(self._layer_renamed)
         viewer.dims.events.point.connect(self._slider_moved)
@@ -38,7 +41,8 @@ class Watcher(QObject):
     def likeliest_input(self) -> Image | None:
         """The selected cube, else the topmost, else any image, so that the user learns why not."""
         active = self._session.viewer.layers.selection.active
-        images = sorted(self._session.candidates, key=lambda layer: layer is active)
+        inputs = [layer for layer in self._session.candidates if not _is_result(layer)]
+        images = sorted(inputs, key=lambda layer: layer is active)
         return next(reversed([layer for layer in images if _cube(layer)] or images), None)
 
     def _watch(self, layer: Any) -> None:
@@ -52,11 +56,18 @@ class Watcher(QObject):
         self._watch(layer)
         if layer in session.candidates:
             busy = session.runner.state != "idle" or session.solver.task == "sweep"
-            cube = _cube(layer)
-            is_input = cube and (cube.record or {}).get("part", "noisy") == "noisy"
-            if not session.source or (is_input and not busy):
+            if not session.source or (_cube(layer) and not busy and not _is_result(layer)):
                 session.choose(layer)
             session.inputs_changed.emit()
+
+    def _claim_gl_context(self) -> None:
+        """napari frees a removed layer's OpenGL objects in whichever context is current.
+
+        After a dock has repainted, that is the window's and not the canvas's, and a later draw
+        can crash the process. There is no public way to the canvas.
+        """
+        with suppress(AttributeError, RuntimeError):
+            self._session.viewer.window._qt_viewer.canvas.native.makeCurrent()
 
     def _layer_removed(self, event: Any) -> None:
         session, layer = self._session, event.value
@@ -77,12 +88,14 @@ class Watcher(QObject):
 
     def _tidy(self) -> None:
         session = self._session
+        session.stage.close_gaps()
+        if session.layer is None:
+            session.regions.withdraw()
         if session.layer is None and (layer := self.likeliest_input()) is not None:
             message = session.message
             session.choose(layer)
             if message:
                 session.say(message)
-        session.stage.close_gaps()
         if session.layer is not None and not session.viewer.layers.selection:
             session.viewer.layers.selection.active = session.layer
 
@@ -91,6 +104,7 @@ class Watcher(QObject):
         if event.source is session.layer:
             interrupted = session.runner.state != "idle"
             session.choose(session.layer)
+            session.stage.switch(shows_before=session.stage.can_flip)  # any L is of the old data
             if interrupted:
                 session.say("Stopped, as the input's data were replaced.")
         elif event.source is session.reference:
@@ -115,6 +129,11 @@ class Watcher(QObject):
 
     def _theme_changed(self) -> None:
         self.theme_changed.emit()
+
+
+def _is_result(layer: Image) -> bool:
+    cube = _cube(layer)
+    return bool(cube and cube.record and cube.record.get("part") != "noisy")
 
 
 def _cube(layer: Image) -> Cube | None:

@@ -14,7 +14,7 @@ from .convergence import mark_iterations
 
 MEANINGS = (
     "<p>Higher is better for MPSNR, MSSIM and MFSIM; lower for the rest.</p>"
-    "<p><b>Stripes left</b>: the energy of the narrow peaks in L's column means, against the "
+    "<p><b>Stripes left</b>: the energy of the lines that run through L, against the "
     "input's.</p><p><b>Residual structure</b>: near 0 if only noise was removed, and towards 1 if "
     "the scene was.</p>"
 )
