@@ -148,6 +148,7 @@ class Form(Model):
         super().__init__(parent)
         self.controls: dict[str, Control] = {}
         self.hints: Mapping[str, Any] = {}  # by path: where values that are unset will start
+        self._labels: dict[str, QLabel] = {}
         self._group, self._unset = group, unset
         self._declared = {path: declared for path, declared, _ in group.parameters()}
 
@@ -169,7 +170,7 @@ class Form(Model):
             if declared.kind is bool:
                 layout.addRow(control)
             else:
-                label = QLabel(caption(declared))
+                label = self._labels[path] = QLabel(caption(declared))
                 label.setToolTip(control.toolTip())
                 layout.addRow(label, control)
         self.show(self._group)
@@ -189,7 +190,8 @@ class Form(Model):
         values = group.values()
         for path, control in self.controls.items():
             control.show_value(values[path], self.hints.get(path))
-            control.setEnabled(_matters(path, values))
+            for part in (control, self._labels.get(path, control)):
+                part.setHidden(not _matters(path, values))
 
 
 def _matters(path: str, values: Mapping[str, Any]) -> bool:

@@ -9,7 +9,7 @@ from qtpy.QtCore import QRectF, Signal
 
 from ...lab.sweeps import Study, Trial
 from ..session import Session
-from .chart import BLUE, ORANGE, Chart, curve, set_curve
+from .chart import BLUE, RED, Chart, curve, set_curve
 
 
 class SweepChart(Chart):
@@ -26,7 +26,7 @@ class SweepChart(Chart):
         self.line = curve(self.plot, BLUE, dots=True)
         self.line.setSymbolSize(8)
         self.image, self.bar = self.add_image(self.plot, "viridis")
-        self.ring = pg.ScatterPlotItem(size=16, pen=pg.mkPen(ORANGE, width=2), brush=None)
+        self.ring = pg.ScatterPlotItem(size=16, pen=pg.mkPen(RED, width=2), brush=None)
         self.plot.addItem(self.ring)
         self._trials: Sequence[Trial] = ()
         self.clicked.connect(self._pick)

@@ -1,0 +1,75 @@
+"""Make the pictures in docs/images again, from the sample.
+
+With no display: xvfb-run -a -s "-screen 0 1440x900x24" python scripts/screenshots.py
+"""
+
+import os
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+from qtpy.QtCore import QEventLoop, QTimer
+
+from napari_mltl2p.plugin.app import open_viewer, widget
+
+FOLDER = Path(__file__).parents[1] / "docs" / "images"
+
+
+def wait(milliseconds: int) -> None:
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
+
+
+def main() -> None:
+    viewer = open_viewer()
+    restore, inspect = widget(viewer, "Restore"), widget(viewer, "Inspect")
+    session = restore.session
+
+    def settle() -> None:
+        wait(600)
+        while not session.quiet:
+            wait(100)
+        wait(600)
+        if session.is_error:
+            raise SystemExit(session.message)
+
+    def shoot(name: str, part=None) -> None:
+        settle()
+        picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+        if part is not None:
+            corner = part.mapTo(part.window(), part.rect().topLeft())
+            box = (corner.x(), corner.y(), corner.x() + part.width(), corner.y() + part.height())
+            picture = picture.crop(tuple(round(edge * part.devicePixelRatioF()) for edge in box))
+        small = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
+        small.save(FOLDER / f"{name}.png", optimize=True)
+
+    settle()
+    session.stage.go_to_band(24)
+    session.run()
+    shoot("restore")
+    for name in ("Stripes", "Convergence"):
+        inspect.show_panel(name)
+        shoot(name.lower(), inspect)
+
+    session.stage.results.remove("L", "S", "Residual")
+    session.choose(session.layer)
+    inspect.show_panel("Profile")
+    restore.settings.sections["phase2"].header.click()
+    session.preview.enable()
+    settle()
+    shoot("preview")
+
+    sweep = restore.sweep
+    restore.tabs.setCurrentWidget(sweep)
+    sweep.second.parameter.setCurrentText("Subspace rank r")
+    sweep.second.values.setText("4, 8, 12, auto")
+    sweep.start.click()
+    shoot("sweep", sweep)
+    viewer.close()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:  # napari's defaults, and not the user's settings
+        os.environ["NAPARI_CONFIG"] = str(Path(folder) / "settings.yaml")
+        main()
