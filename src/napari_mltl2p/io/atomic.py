@@ -10,6 +10,8 @@ from pathlib import Path
 
 import psutil
 
+ASIDE = "mltl2p-earlier."
+
 
 def require_writable(path: Path, overwrite: bool) -> None:
     """Refuse a target that is taken, or that has no folder to go in."""
@@ -65,7 +67,7 @@ def replacing_pair(header: Path, data: Path, *, overwrite: bool) -> Iterator[tup
 
 def aside(path: Path) -> Path:
     """Where a file waits while it is being replaced."""
-    return path.with_name(f"mltl2p-earlier.{path.name}")
+    return path.with_name(ASIDE + path.name)
 
 
 def earlier_pair(header: Path) -> bool:

@@ -1,8 +1,9 @@
 """Which header belongs to which ENVI data file."""
 
+import os
 from pathlib import Path
 
-from .atomic import aside, earlier_pair
+from .atomic import ASIDE, earlier_pair
 from .errors import FileError
 
 DATA_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".cube", ".envi")
@@ -26,14 +27,13 @@ def header_of(data: Path) -> Path | None:
 
 def data_files_of(header: Path) -> list[Path]:
     """The files that this header may describe: those with a usual extension, if there are any."""
-    there = {
-        path.with_name(path.name.removeprefix(aside(header).name.removesuffix(header.name)))
-        for path in header.parent.iterdir()
-        if header.stem in path.name and path.is_file()
-    }
+    with os.scandir(header.parent) as entries:
+        names = {
+            e.name.removeprefix(ASIDE) for e in entries if header.stem in e.name and e.is_file()
+        }
     files = sorted(
         path
-        for path in there
+        for path in map(header.with_name, names)
         if header.stem in (path.name, path.stem)
         and path.suffix.lower() not in OTHER_SUFFIXES
         and header_of(path) in (header, None)

@@ -113,11 +113,6 @@ def loaded(cube: Cube) -> Cube:
     return dataclasses.replace(cube, data=np.asarray(cube.data))
 
 
-def is_large(cube: Cube, count: int = 1) -> bool:
-    """Whether so many cubes like this, once in memory, would leave too little to work in."""
-    return 3 * count * cube.data.nbytes > psutil.virtual_memory().available
-
-
 def bare_name(path: Path) -> str:
     """A cube's name without the format's extensions; any other dot is part of the name."""
     name = Path(path.absolute().name)

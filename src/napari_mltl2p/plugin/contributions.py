@@ -7,9 +7,9 @@ from typing import Any
 
 from ..io import envi_files, write_cube
 from ..io.candidate import Certainty, axes_text
-from ..io.reading import find_cubes, is_large, loaded, open_candidate, rivals
+from ..io.reading import find_cubes, loaded, open_candidate, rivals
 from ..io.writing import FORMATS, files_of
-from .layers import cube_from, layer_data, layer_name
+from .layers import cube_from, is_large, layer_data, layer_name
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
+from ..core.memory import available_memory
 from ..io.cube import Cube, fitted
 from ..io.reading import bare_name
 from ..io.window import transposed
@@ -37,6 +38,11 @@ def layer_data(cube: Cube, name: str, **options: Any) -> tuple[Any, dict[str, An
         "metadata": layer_metadata(cube),
     }
     return to_layer(cube.data), own | options, "image"
+
+
+def is_large(cube: Cube, count: int = 1) -> bool:
+    """Whether so many cubes like this, once in memory, would leave too little to work in."""
+    return 3 * count * cube.data.nbytes > available_memory()
 
 
 def layer_name(path: Path, variable: str = "") -> str:

@@ -22,10 +22,10 @@ from qtpy.QtWidgets import (
 from ..io import Cube
 from ..io.candidate import Candidate, Certainty, axes_text
 from ..io.cube import AXES
-from ..io.reading import find_cubes, is_large, loaded, open_candidate, rivals
+from ..io.reading import find_cubes, loaded, open_candidate, rivals
 from ..io.summary import summary
 from .jobs import Checkpoint, Lane
-from .layers import layer_data, layer_name
+from .layers import is_large, layer_data, layer_name
 from .parts import Choice, Dock, Note, button, column, labelled, row, scrolling
 
 ORDERS = [(axes_text(axes).replace(",", ", "), axes) for axes in map("".join, permutations("rcb"))]
@@ -77,7 +77,7 @@ class LoadWidget(Dock):
         self._file = Path()
         self._found: list[Candidate] = []
         self._cube: Cube | None = None
-        self._load_next = False
+        self._load_next = self._large = False
         self.lane = Lane(self)
 
         self.path = QLineEdit()
@@ -216,7 +216,9 @@ class LoadWidget(Dock):
         if cube := self._chosen():
             facts = {label: fact for label, fact in summary(cube).items() if label != "No-data"}
             self.facts.say("\n".join(f"{label}: {fact}" for label, fact in facts.items()))
-            self.lazy.setChecked(is_large(cube))
+            if (large := is_large(cube)) != self._large:  # otherwise the user's tick stands
+                self._large = large
+                self.lazy.setChecked(large)
             self.note.say(self._doubts())
 
     def _doubts(self) -> str:
