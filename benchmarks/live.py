@@ -28,7 +28,7 @@ class Bench:
     def __init__(self):
         self.viewer = open_viewer()
         self.restore = widget(self.viewer, "Restore")
-        self.session = self.restore.session
+        self.workspace = self.restore.workspace
         self.frames = []
         canvas = self.restore.window().findChild(QOpenGLWidget)
         canvas.frameSwapped.connect(lambda: self.frames.append(time.perf_counter()))
@@ -51,7 +51,7 @@ class Bench:
     def settle(self):
         for _ in range(2):
             later = time.perf_counter() + 0.15
-            self.until(lambda later=later: time.perf_counter() > later and self.session.quiet)
+            self.until(lambda later=later: time.perf_counter() > later and self.workspace.quiet)
 
     def frame_after(self, moment):
         self.until(lambda: self.frames and self.frames[-1] > moment)
@@ -60,23 +60,23 @@ class Bench:
     def run(self):
         """Press Run. Return the seconds to the first and last picture, and the longest stall."""
         steps = []
-        link = self.session.runner.stepped.connect(lambda: steps.append(time.perf_counter()))
+        link = self.workspace.runner.stepped.connect(lambda: steps.append(time.perf_counter()))
         start = time.perf_counter()
         self.restore.run.click()
-        stall = self.until(lambda: self.session.runner.state == "idle")
-        self.session.runner.stepped.disconnect(link)
-        if self.session.is_error:
-            raise SystemExit(self.session.message)
+        stall = self.until(lambda: self.workspace.runner.state == "idle")
+        self.workspace.runner.stepped.disconnect(link)
+        if self.workspace.is_error:
+            raise SystemExit(self.workspace.message)
         return self.frame_after(steps[0]) - start, self.frame_after(steps[-1]) - start, stall
 
     def start_over(self, side_by_side, layers, estimates):
         """Forget the last run, but for its layers and the estimates, where asked."""
-        stage = self.session.stage
+        stage = self.workspace.stage
         if not layers:
             stage.results.remove(*stage.results.layers)
-        self.session.choose(self.session.layer)
+        self.workspace.choose(self.workspace.layer)
         if not estimates:
-            self.session.solver.cancel()
+            self.workspace.solver.cancel()
         stage.switch(side_by_side=side_by_side)
         self.settle()
 
@@ -89,7 +89,7 @@ def without_window(cube):
 
 def layers(bench, repeats):
     """From Run to the last picture on screen, against the same run with no window at all."""
-    cube = bench.session.source.cube.data
+    cube = bench.workspace.source.cube.data
     bench.run()
     print("                                          first picture   live  without  slower")
     for name, side_by_side, with_layers, estimates in (
@@ -109,26 +109,26 @@ def layers(bench, repeats):
 
 
 def preview(bench, repeats):
-    session, shown, times = bench.session, [], []
-    settings = session.settings
-    session.preview.shown.connect(lambda: shown.append(time.perf_counter()))
-    session.preview.enable()
+    workspace, shown, times = bench.workspace, [], []
+    settings = workspace.settings
+    workspace.preview.shown.connect(lambda: shown.append(time.perf_counter()))
+    workspace.preview.enable()
     bench.settle()
     for repeat in range(repeats):
         shown.clear()
         start = time.perf_counter()
-        session.change({"strength": 1.1 + repeat / 20})
+        workspace.change({"strength": 1.1 + repeat / 20})
         bench.until(lambda: shown)
         times.append(bench.frame_after(shown[0]) - start)
-    session.preview.enable(False)
-    session.set_settings(settings)
+    workspace.preview.enable(False)
+    workspace.set_settings(settings)
     print(f"preview of 64 × 64 × 128, from the change to the picture: {median(times):.2f} s")
 
 
 def memory(bench, repeats):
     resident = []
     for number in range(60):
-        bench.session.change({"strength": 1 + number / 100})
+        bench.workspace.change({"strength": 1 + number / 100})
         bench.run()
         gc.collect()
         resident.append(psutil.Process().memory_info().rss / 2**20)

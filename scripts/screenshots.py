@@ -24,15 +24,15 @@ def wait(milliseconds: int) -> None:
 def main() -> None:
     viewer = open_viewer()
     restore, inspect = widget(viewer, "Restore"), widget(viewer, "Inspect")
-    session = restore.session
+    workspace = restore.workspace
 
     def settle() -> None:
         wait(600)
-        while not session.quiet:
+        while not workspace.quiet:
             wait(100)
         wait(600)
-        if session.is_error:
-            raise SystemExit(session.message)
+        if workspace.is_error:
+            raise SystemExit(workspace.message)
 
     def shoot(name: str, part=None) -> None:
         settle()
@@ -45,18 +45,18 @@ def main() -> None:
         small.save(FOLDER / f"{name}.png", optimize=True)
 
     settle()
-    session.stage.go_to_band(24)
-    session.run()
+    workspace.stage.go_to_band(24)
+    workspace.run()
     shoot("restore")
     for name in ("Stripes", "Convergence"):
         inspect.show_panel(name)
         shoot(name.lower(), inspect)
 
-    session.stage.results.remove("L", "S", "Residual")
-    session.choose(session.layer)
+    workspace.stage.results.remove("L", "S", "Residual")
+    workspace.choose(workspace.layer)
     inspect.show_panel("Profile")
     restore.settings.sections["phase2"].header.click()
-    session.preview.enable()
+    workspace.preview.enable()
     settle()
     shoot("preview")
 

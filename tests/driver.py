@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QApplication
 from scipy.ndimage import gaussian_filter
 
 from napari_mltl2p import Cube, Settings, lab
+from napari_mltl2p.plugin.app import widget
 from napari_mltl2p.plugin.layers import cube_of, layer_data
 
 SHAPE = (40, 48, 24)
@@ -32,12 +33,12 @@ class Window:
     def __init__(self):
         self.viewer = napari.Viewer()
         self.restore, self.inspect, self.simulate = (
-            self.viewer.window.add_plugin_dock_widget("napari-mltl2p", name, tabify=tabify)[1]
-            for name, tabify in (("Restore", False), ("Inspect", False), ("Simulate noise", True))
+            widget(self.viewer, name) for name in ("Restore", "Inspect", "Simulate noise")
         )
-        self.inspect.parent().raise_()
-        self.session = self.restore.session
-        self.session.set_settings(SETTINGS)
+        QApplication.processEvents()
+        self.restore.parent().raise_()
+        self.workspace = self.restore.workspace
+        self.workspace.set_settings(SETTINGS)
         self.qtbot = None
 
     def add_cube(self, data=NOISY, name="noisy", nodata=None, **options):
@@ -49,10 +50,10 @@ class Window:
         return layer
 
     def add_reference(self):
-        noisy = self.session.layer
+        noisy = self.workspace.layer
         clean = self.add_cube(CLEAN, "clean")
-        self.session.choose(noisy)
-        self.session.set_reference(clean)
+        self.workspace.choose(noisy)
+        self.workspace.set_reference(clean)
 
     def click(self, button):
         assert button.isEnabled()
@@ -62,7 +63,7 @@ class Window:
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
 
     def settle(self):
-        self.until(lambda: self.session.quiet)
+        self.until(lambda: self.workspace.quiet)
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
     def run(self):
@@ -72,15 +73,15 @@ class Window:
     def start(self):
         """Press Run, and wait for the first picture."""
         self.click(self.restore.run)
-        self.until(lambda: self.session.runner.run and self.session.runner.run.step)
+        self.until(lambda: self.workspace.runner.run and self.workspace.runner.run.step)
 
     def panel(self, name):
         panel = self.inspect.show_panel(name)
-        self.until(lambda: panel.is_current and self.session.quiet)
+        self.until(lambda: panel.is_current and self.workspace.quiet)
         return panel
 
     def layer(self, role):
-        return self.session.stage.results.layers[role]
+        return self.workspace.stage.results.layers[role]
 
     def values(self, role):
         return np.asarray(cube_of(self.layer(role)).data)
@@ -95,14 +96,14 @@ class Window:
         return message.text() if message.is_error and not message.isHidden() else ""
 
     def reset(self):
-        session = self.session
-        session.halt()
+        workspace = self.workspace
+        workspace.halt()
         self.viewer.layers.clear()
-        session.stage.switch(side_by_side=False, shows_scales=False)
-        session.stage.results.follow_band(False)
-        session.set_settings(SETTINGS)
-        session.history.runs.clear()
-        session.say("")
+        workspace.stage.switch(side_by_side=False, shows_scales=False)
+        workspace.stage.results.follow_band(False)
+        workspace.set_settings(SETTINGS)
+        workspace.history.runs.clear()
+        workspace.say("")
         self.restore.tabs.setCurrentIndex(0)
         self.inspect.show_panel("Spectrum").over_shape.setChecked(False)
         self.settle()

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QAbstractButton, QLabel
 
 from napari_mltl2p import write_cube
 from napari_mltl2p.plugin.app import open_viewer
-from napari_mltl2p.plugin.session import Session
+from napari_mltl2p.plugin.workspace import Workspace
 
 
 @pytest.fixture
@@ -23,13 +23,13 @@ def opened(qtbot):
     gc.unfreeze()
     for viewer in viewers:
         viewer.close()
-        qtbot.waitUntil(lambda viewer=viewer: Session.of(viewer).quiet, timeout=60_000)
+        qtbot.waitUntil(lambda viewer=viewer: Workspace.of(viewer).quiet, timeout=60_000)
 
 
 def test_the_sample_opens_in_a_window_that_fits(opened, qtbot):
     viewer = opened()
-    session, restore = Session.of(viewer), viewer.window.dock_widgets["Restore (napari-mltl2p)"]
-    assert session.source.shape == (128, 128, 128) and session.reference is not None
+    workspace, restore = Workspace.of(viewer), viewer.window.dock_widgets["Restore (napari-mltl2p)"]
+    assert workspace.source.shape == (128, 128, 128) and workspace.reference is not None
     assert restore.run.isVisible() and not restore.save.isEnabled()
     for section in restore.settings.sections.values():
         section.header.setChecked(True)
@@ -46,7 +46,7 @@ def test_the_sample_opens_in_a_window_that_fits(opened, qtbot):
 
     layers = list(viewer.layers)
     restore.step.click()
-    qtbot.waitUntil(lambda: session.runner.state == "paused", timeout=60_000)
+    qtbot.waitUntil(lambda: workspace.runner.state == "paused", timeout=60_000)
     assert list(viewer.layers) == layers and restore.save.isEnabled()
     assert viewer.layers["S (stripes)"].contrast_limits[1] == pytest.approx(0.2, abs=0.05)
     for key, names in (("indian_pines", "(clean)"), ("indian_pines_striped", "(striped)")):
@@ -56,9 +56,9 @@ def test_the_sample_opens_in_a_window_that_fits(opened, qtbot):
 
 def test_a_file_opens_as_the_input(opened, qtbot, tmp_path):
     write_cube(tmp_path / "scene.hdr", NOISY)
-    session = Session.of(opened(tmp_path / "scene.hdr"))
-    qtbot.waitUntil(lambda: session.source is not None, timeout=60_000)
-    np.testing.assert_array_equal(session.source.cube.data, NOISY)
+    workspace = Workspace.of(opened(tmp_path / "scene.hdr"))
+    qtbot.waitUntil(lambda: workspace.source is not None, timeout=60_000)
+    np.testing.assert_array_equal(workspace.source.cube.data, NOISY)
 
 
 def test_with_no_display_a_picture_is_written(tmp_path):

@@ -11,9 +11,9 @@ from napari_mltl2p.plugin.layers import to_layer
 
 
 def assert_run_works(gui):
-    gui.session.set_settings(SETTINGS)
+    gui.workspace.set_settings(SETTINGS)
     gui.run()
-    assert not gui.error and gui.session.history.runs[-1].status == "done"
+    assert not gui.error and gui.workspace.history.runs[-1].status == "done"
 
 
 @pytest.mark.parametrize(
@@ -38,9 +38,9 @@ def test_failure_in_the_worker(gui, monkeypatch, failure, words):
 
 
 def test_impossible_settings(gui):
-    gui.session.change({"phase2.p": 1.5})
-    assert "phase2.p is 1.5" in gui.error and gui.session.settings == SETTINGS
-    gui.session.change({"phase2.nonlocal_scale.enabled": False})
+    gui.workspace.change({"phase2.p": 1.5})
+    assert "phase2.p is 1.5" in gui.error and gui.workspace.settings == SETTINGS
+    gui.workspace.change({"phase2.nonlocal_scale.enabled": False})
     gui.run()
     assert "Phase 2 has every scale switched off" in gui.error and len(gui.viewer.layers) == 1
     assert_run_works(gui)
@@ -60,7 +60,7 @@ def test_a_layer_that_is_no_cube(empty, data, words):
         empty.viewer.add_image(data)
     tab = empty.restore.settings
     for button in (empty.restore.run, tab.estimate, tab.preview, empty.restore.sweep.start):
-        empty.session.say("")
+        empty.workspace.say("")
         empty.click(button)
         assert words in empty.error
     assert not tab.preview.isChecked()
@@ -82,17 +82,17 @@ def test_layer_deleted_mid_run(gui, gate, name):
     gui.viewer.layers.remove(name)
     gui.settle()
     assert f"'{name}' was deleted" in gui.restore.message.text()
-    assert gui.session.runner.state == "idle" and len(gui.viewer.layers) == 2
+    assert gui.workspace.runner.state == "idle" and len(gui.viewer.layers) == 2
     gate.set()
     if name == "noisy":
-        assert gui.session.layer is None  # a result is not taken for the next input
+        assert gui.workspace.layer is None  # a result is not taken for the next input
         gui.add_cube()
     assert_run_works(gui)
 
 
 def test_input_replaced_mid_run(gui, gate):
     gui.start()
-    gui.session.layer.data = to_layer(NOISY[:20])
+    gui.workspace.layer.data = to_layer(NOISY[:20])
     assert "data were replaced" in gui.restore.message.text()
     gate.set()
     assert_run_works(gui)
@@ -104,13 +104,13 @@ def test_another_cube_does_not_interrupt_a_run(gui, gate):
     gui.viewer.add_image(to_layer(NOISY * 2), rgb=False)
     gate.set()
     gui.settle()
-    assert gui.session.layer.name == "noisy" and gui.session.history.runs[-1].status == "done"
+    assert gui.workspace.layer.name == "noisy" and gui.workspace.history.runs[-1].status == "done"
 
 
 def test_a_reference_of_another_shape_is_refused(gui):
-    noisy = gui.session.layer
+    noisy = gui.workspace.layer
     gui.add_cube(NOISY[:20], "short")
-    gui.session.choose(noisy)
+    gui.workspace.choose(noisy)
     choice = gui.inspect.panels["Quality"].reference
     choice.setCurrentText("short")
     assert "'short' cannot be the reference" in gui.error and choice.currentText() == "none"
@@ -125,7 +125,7 @@ def test_docks_closed_mid_run_and_opened_again(gate, qtbot):
         gui.viewer.window.remove_dock_widget(widget)
         widget.deleteLater()
     gui.settle()
-    assert gui.session.runner.state == "idle"
+    assert gui.workspace.runner.state == "idle"
     gate.set()
     gui.restore = gui.viewer.window.add_plugin_dock_widget("napari-mltl2p", "Restore")[1]
     assert_run_works(gui)
@@ -140,5 +140,5 @@ def test_viewer_closed_mid_run(gate, qtbot, how):
     gui.add_cube()
     gui.start()
     (gui.viewer if how == "script" else gui.restore.window()).close()
-    gui.until(lambda: gui.session.quiet and not QThreadPool.globalInstance().activeThreadCount())
-    assert gui.session.runner.state == "idle"
+    gui.until(lambda: gui.workspace.quiet and not QThreadPool.globalInstance().activeThreadCount())
+    assert gui.workspace.runner.state == "idle"

@@ -15,6 +15,13 @@ from napari_mltl2p.plugin.composite import default_bands
 PANES = ["noisy", "L (clean)", "S (stripes)", "Residual (D − L − S)"]
 
 
+def test_docks_opened_from_the_menu_leave_room_for_the_canvas(gui):
+    window = gui.restore.window()
+    assert window.tabifiedDockWidgets(gui.restore.parent()) == [gui.simulate.parent()]
+    assert window.dockWidgetArea(gui.inspect.parent()) == Qt.DockWidgetArea.BottomDockWidgetArea
+    assert window.minimumSizeHint().height() <= 900
+
+
 def test_side_by_side_and_back(gui):
     gui.viewer.add_points([[1, 1]], name="mine")
     gui.run()
@@ -22,7 +29,7 @@ def test_side_by_side_and_back(gui):
     assert gui.visible == PANES and gui.viewer.canvas.grid.enabled
     np.testing.assert_allclose(sum(map(gui.values, ("L", "S", "Residual"))), NOISY, atol=1e-5)
     gui.layer("L").contrast_limits = (0.3, 0.6)
-    assert list(gui.session.layer.contrast_limits) == [0.3, 0.6]
+    assert list(gui.workspace.layer.contrast_limits) == [0.3, 0.6]
     gui.click(gui.inspect.views.side_by_side)
     assert gui.visible == [*PANES[:2], "mine"] and not gui.viewer.canvas.grid.enabled
 
@@ -106,7 +113,7 @@ def test_stripe_map_worst_band_and_export(empty, tmp_path, monkeypatch):
     empty.add_cube(noisy)
     empty.run()
     panel = empty.panel("Stripes")
-    noise = empty.session.estimator.estimates.noise
+    noise = empty.workspace.estimator.estimates.noise
     np.testing.assert_allclose(panel.strength, abs(empty.values("S")).mean(0) / noise, atol=1e-3)
     empty.click(panel.worst)
     assert empty.viewer.dims.current_step[0] == 17
@@ -126,10 +133,21 @@ def test_stripe_map_worst_band_and_export(empty, tmp_path, monkeypatch):
     assert "Could not save" in empty.error
 
 
-def test_convergence_and_the_scales_as_layers(gui):
-    gui.session.change({"phase2.local_scale.enabled": True})
+def test_the_papers_preset_lists_the_stripes_that_its_solver_found(gui, tmp_path, monkeypatch):
+    gui.restore.preset.setCurrentText("paper")
+    gui.workspace.change({"phase2.iterations": 0})
     gui.run()
-    panel, points = gui.panel("Convergence"), gui.session.shown.points
+    monkeypatch.setattr(parts, "ask_save_path", lambda *_: tmp_path / "elements.csv")
+    gui.click(gui.panel("Stripes").export)
+    listed = len((tmp_path / "elements.csv").read_text().splitlines()) - 1
+    assert listed == np.count_nonzero(abs(gui.values("S")).max(axis=0) > 1e-3) > 50
+    assert "striped" not in gui.restore.settings.findings.text()
+
+
+def test_convergence_and_the_scales_as_layers(gui):
+    gui.workspace.change({"phase2.local_scale.enabled": True})
+    gui.run()
+    panel, points = gui.panel("Convergence"), gui.workspace.shown.points
     assert list(plotted(panel.objectives[2])[2:]) == [point.objective for point in points[2:]]
     assert list(plotted(panel.changes["clean"])) == [point.changes["clean"] for point in points]
     assert [line.value() for line in panel.boundaries] == [2.5] * 3
@@ -150,7 +168,7 @@ def test_quality_is_live_and_then_exact(gui, gate):
     gate.set()
     gui.until(lambda: "SAM" in panel.figures.text() and panel.is_current)
     for name, value in lab.score(gui.values("L"), CLEAN).items():
-        assert gui.session.shown.figures[name] == pytest.approx(value, rel=1e-4)
+        assert gui.workspace.shown.figures[name] == pytest.approx(value, rel=1e-4)
     np.testing.assert_allclose(plotted(panel.psnr), lab.band_psnr(gui.values("L"), CLEAN), 1e-4)
 
 
@@ -176,8 +194,8 @@ def test_simulate_sets_the_input_and_the_reference_and_piles_nothing_up(empty):
         empty.click(dock.add)
         empty.settle()
         noisy = lab.simulate(CLEAN, case, rng=index).noisy
-        np.testing.assert_array_equal(empty.session.source.cube.data, noisy)
-        assert empty.session.reference is clean and len(empty.viewer.layers) == 2
+        np.testing.assert_array_equal(empty.workspace.source.cube.data, noisy)
+        assert empty.workspace.reference is clean and len(empty.viewer.layers) == 2
     assert f"{lab.mpsnr(noisy, CLEAN):.2f} dB" in dock.message.text()
 
 

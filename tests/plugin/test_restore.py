@@ -33,11 +33,11 @@ def test_run_gives_what_the_api_gives(gui, expected):
 def test_runs_reuse_the_layers_and_leave_the_view_alone(gui):
     gui.viewer.dims.set_current_step(0, 5)
     gui.viewer.scene.camera.zoom = 20
-    gui.session.layer.contrast_limits = (0.2, 0.7)
+    gui.workspace.layer.contrast_limits = (0.2, 0.7)
     gui.run()
     layers = list(gui.viewer.layers)
     gui.layer("S").contrast_limits = (-0.5, 0.5)
-    gui.session.change({"strength": 2.0})
+    gui.workspace.change({"strength": 2.0})
     gui.run()
     assert list(gui.viewer.layers) == layers and len(layers) == 3
     assert (gui.viewer.dims.current_step[0], gui.viewer.scene.camera.zoom) == (5, 20)
@@ -67,11 +67,11 @@ def test_pause_then_change_a_setting_and_resume(gui, gate):
     gui.click(gui.restore.pause)
     gate.set()
     gui.settle()
-    assert gui.session.runner.state == "paused" and gui.restore.pause.text() == "Resume"
-    gui.session.change({"phase2.iterations": 3})
+    assert gui.workspace.runner.state == "paused" and gui.restore.pause.text() == "Resume"
+    gui.workspace.change({"phase2.iterations": 3})
     gui.click(gui.restore.pause)
     gui.settle()
-    (run,) = gui.session.history.runs
+    (run,) = gui.workspace.history.runs
     assert [point.place for point in run.points] == [(1, 1), (1, 2), (2, 1), (2, 2), (2, 3)]
     assert run.status == "done" and run.retuned
 
@@ -82,7 +82,7 @@ def test_resume_within_the_same_iteration_is_not_lost(gui, gate, expected):
     gui.click(gui.restore.pause)
     gate.set()
     gui.settle()
-    assert gui.session.runner.state == "idle"
+    assert gui.workspace.runner.state == "idle"
     np.testing.assert_allclose(gui.values("L"), expected.clean, atol=1e-5)
 
 
@@ -93,16 +93,16 @@ def test_stop_ends_a_long_iteration_and_keeps_the_latest_result(gui, gate):
     assert gui.restore.run.isEnabled() and gui.restore.save.isEnabled()
     gui.settle()  # with the gate still shut
     np.testing.assert_array_equal(gui.values("L"), latest)
-    assert gui.session.history.runs[-1].status == "stopped"
+    assert gui.workspace.history.runs[-1].status == "stopped"
 
 
 def test_changing_only_phase_2_reuses_phase_1(gui):
     gui.run()
-    gui.session.change({"phase2.threshold": 3.0})
+    gui.workspace.change({"phase2.threshold": 3.0})
     gui.click(gui.restore.step)
     gui.settle()
     assert gui.restore.progress.text() == "Phase 2, iteration 1: paused"
-    assert [point.phase for point in gui.session.shown.points] == [1, 1, 2]
+    assert [point.phase for point in gui.workspace.shown.points] == [1, 1, 2]
 
 
 def test_results_lie_over_a_moved_and_scaled_input(empty):
@@ -112,14 +112,14 @@ def test_results_lie_over_a_moved_and_scaled_input(empty):
 
 
 def test_a_second_cube_comes_into_view_and_the_first_keeps_its_result(gui, expected):
-    first = gui.session.layer
+    first = gui.workspace.layer
     gui.run()
     gui.viewer.dims.set_current_step(0, 20)
     gui.add_cube(NOISY[:20, :, :12], "small")
     assert gui.visible == ["small"] and gui.viewer.dims.current_step[0] == 11
     gui.run()
     gui.restore.input.setCurrentText("noisy")
-    assert gui.session.layer is first and gui.visible == ["noisy", "L (clean)"]
+    assert gui.workspace.layer is first and gui.visible == ["noisy", "L (clean)"]
     np.testing.assert_allclose(gui.values("L"), expected.clean, atol=1e-5)
 
 
@@ -129,7 +129,7 @@ def test_every_parameter_has_a_control_that_shows_each_preset(gui):
         section.header.setChecked(True)
     for name, preset in PRESETS.items():
         gui.restore.preset.setCurrentText(name)
-        assert gui.session.settings == preset
+        assert gui.workspace.settings == preset
         for path, declared, value in preset.parameters():
             control = tab.form.controls[path]
             unset = control.unset is not None and control.unset.isChecked()
@@ -152,7 +152,7 @@ def test_controls_change_the_settings_but_scrolling_does_not(gui):
     angle.editor.native.clearFocus()
     turn = QWheelEvent(QPointF(), QPointF(), QPoint(), QPoint(0, 120), *keys, False)
     QApplication.sendEvent(angle.editor.native, turn)
-    assert gui.session.settings == Settings(strength=1.5, angle=20.5)
+    assert gui.workspace.settings == Settings(strength=1.5, angle=20.5)
     assert gui.restore.preset.currentText() == "auto, changed"
     tab.sections[""].header.setChecked(False)
 
@@ -160,14 +160,14 @@ def test_controls_change_the_settings_but_scrolling_does_not(gui):
 def test_estimate_fills_the_controls_for_this_cube_only(gui, expected):
     gui.click(gui.restore.settings.estimate)
     gui.settle()
-    filled = gui.session.settings
+    filled = gui.workspace.settings
     assert filled.angle == 0 and filled.rank and filled.phase2.gamma
     assert "stripes along columns" in gui.restore.settings.findings.text()
     gui.run()
     np.testing.assert_allclose(gui.values("L"), expected.clean, atol=1e-5)
-    gui.session.change({"rank": filled.rank + 1})
+    gui.workspace.change({"rank": filled.rank + 1})
     gui.add_cube(NOISY.swapaxes(0, 1), "turned")
-    assert gui.session.settings == SETTINGS.changed({"rank": filled.rank + 1})
+    assert gui.workspace.settings == SETTINGS.changed({"rank": filled.rank + 1})
     assert "stripes along rows" in gui.restore.settings.findings.text()
 
 
@@ -178,16 +178,16 @@ def test_settings_are_saved_and_loaded(gui, tmp_path, monkeypatch):
     gui.click(gui.restore.settings.save)
     gui.restore.preset.setCurrentText("paper")
     gui.click(gui.restore.settings.load)
-    assert gui.session.settings == SETTINGS
+    assert gui.workspace.settings == SETTINGS
     path.write_text("{ nonsense")
     gui.click(gui.restore.settings.load)
-    assert "mine.json" in gui.error and gui.session.settings == SETTINGS
+    assert "mine.json" in gui.error and gui.workspace.settings == SETTINGS
 
 
 def test_saved_parts_add_up_and_record_the_latest_settings(gui, tmp_path):
     assert not gui.restore.save.isEnabled()
     gui.run()
-    gui.session.change({"strength": 2.0})
+    gui.workspace.change({"strength": 2.0})
     gui.run()
     gui.restore.save.save(tmp_path / "out.hdr", ["L", "S", "Residual"])
     gui.until(lambda: gui.restore.save.lane.quiet)
@@ -200,7 +200,7 @@ def test_saved_parts_add_up_and_record_the_latest_settings(gui, tmp_path):
 def test_a_deleted_cube_is_let_go(empty):
     empty.add_cube()
     empty.run()
-    alive = [weakref.ref(part) for part in (empty.session.source.restorer, empty.session.layer)]
+    alive = [weakref.ref(part) for part in (empty.workspace.source.restorer, empty.workspace.layer)]
     empty.viewer.layers.clear()
     empty.settle()
     gc.collect()

@@ -16,7 +16,7 @@ from napari_mltl2p.plugin import history, parts
 
 
 def previewed(gui, action):
-    with gui.qtbot.waitSignal(gui.session.preview.shown, timeout=60_000) as shown:
+    with gui.qtbot.waitSignal(gui.workspace.preview.shown, timeout=60_000) as shown:
         action()
     return shown.args[0]
 
@@ -31,18 +31,18 @@ def test_preview_follows_the_rectangle_and_the_controls(gui):
     draw(gui, 8, 12, 28, 36)
     assert gui.viewer.layers["Region"].nshapes == 1
     assert gui.layer("Preview").extent.world[:, 1:].tolist() == [[8, 12], [27, 35]]
-    previewed(gui, lambda: gui.session.change({"strength": 2.0}))
-    whole = restore(NOISY, settings=gui.session.settings).clean
+    previewed(gui, lambda: gui.workspace.change({"strength": 2.0}))
+    whole = restore(NOISY, settings=gui.workspace.settings).clean
     assert lab.mpsnr(gui.values("Preview"), whole[8:28, 12:36]) > 50
     assert gui.viewer.layers.selection.active.mode == "add_rectangle"
     gui.click(gui.restore.settings.preview)
-    assert len(gui.viewer.layers) == 1 and not gui.session.history.runs
+    assert len(gui.viewer.layers) == 1 and not gui.workspace.history.runs
 
 
 def test_a_newer_change_cancels_the_older_preview(gui, gate):
     gui.click(gui.restore.settings.preview)
-    gui.until(lambda: gui.session.solver.task == "preview")
-    gui.session.change({"strength": 3.0})
+    gui.until(lambda: gui.workspace.solver.task == "preview")
+    gui.workspace.change({"strength": 3.0})
     assert previewed(gui, gate.set).settings.strength == 3
 
 
@@ -69,7 +69,7 @@ def test_history_restores_settings_keeps_layers_and_exports(gui, tmp_path, monke
     gui.add_reference()
     gui.run()
     first = gui.values("L")
-    gui.session.change({"strength": 2.0})
+    gui.workspace.change({"strength": 2.0})
     gui.run()
     tab = gui.restore.history
     gui.restore.tabs.setCurrentWidget(tab)
@@ -77,12 +77,12 @@ def test_history_restores_settings_keeps_layers_and_exports(gui, tmp_path, monke
     tab.table.selectRow(1)
     gui.click(tab.keep)
     gui.run()
-    kept = f"L of run {gui.session.history.runs[0].number}"
+    kept = f"L of run {gui.workspace.history.runs[0].number}"
     np.testing.assert_array_equal(gui.values(kept), first)
     assert kept in gui.visible
     tab.table.selectRow(2)
     gui.click(tab.use)
-    assert gui.session.settings == SETTINGS
+    assert gui.workspace.settings == SETTINGS
     monkeypatch.setattr(parts, "ask_save_path", lambda *_: tmp_path / "runs.csv")
     gui.click(tab.export)
     rows = list(csv.DictReader((tmp_path / "runs.csv").read_text().splitlines()))
@@ -95,12 +95,12 @@ def test_old_results_are_freed(gui, monkeypatch, limit, value, kept):
     monkeypatch.setattr(history, limit, value)
     pictures = []
     for number in range(4):
-        gui.session.change({"strength": 1 + number / 10})
+        gui.workspace.change({"strength": 1 + number / 10})
         gui.run()
-        pictures.append(weakref.ref(gui.session.shown.step._solution))
+        pictures.append(weakref.ref(gui.workspace.shown.step._solution))
     gc.collect()
     assert sum(picture() is not None for picture in pictures) == kept
-    assert len(gui.session.history.runs) == 4
+    assert len(gui.workspace.history.runs) == 4
 
 
 def sweep(gui, first, second=None):
@@ -125,7 +125,7 @@ def test_sweep_as_a_curve_and_as_a_map_that_adopts_on_a_click(gui):
     assert tab.chart.image.image[1, 0] == pytest.approx(expected, abs=1e-3)
     spot = tab.chart.mapFromScene(tab.chart.plot.vb.mapViewToScene(QPointF(0, 1)))
     gui.qtbot.mouseClick(tab.chart.viewport(), Qt.MouseButton.LeftButton, pos=spot)
-    assert gui.session.settings == SETTINGS.changed({"strength": 0.5, "sensitivity": 1.5})
+    assert gui.workspace.settings == SETTINGS.changed({"strength": 0.5, "sensitivity": 1.5})
 
 
 def test_sweep_is_cancellable(gui, gate):
@@ -133,7 +133,7 @@ def test_sweep_is_cancellable(gui, gate):
     assert tab.start.text() == "Cancel"
     gui.click(tab.start)
     gui.settle()
-    assert tab.start.text() == "Start sweep" and not gui.session.sweeper.trials
+    assert tab.start.text() == "Start sweep" and not gui.workspace.sweeper.trials
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_sweep_is_cancellable(gui, gate):
 )
 def test_bad_sweep_values(gui, values, words):
     sweep(gui, values)
-    assert words in gui.error and not gui.session.solver.task
+    assert words in gui.error and not gui.workspace.solver.task
 
 
 def test_the_papers_studies_start_from_its_preset(gui, gate):
@@ -150,7 +150,7 @@ def test_the_papers_studies_start_from_its_preset(gui, gate):
     for index, shape in enumerate([(6, 4), (4, 5), (6,)], 1):
         tab.study.setCurrentIndex(index)
         gui.click(tab.start)
-        study = gui.session.sweeper.study
+        study = gui.workspace.sweeper.study
         assert study.shape == shape and not study.settings.extensions.whiten
         gui.click(gui.restore.stop)
 
@@ -159,7 +159,7 @@ def test_the_papers_studies_start_from_its_preset(gui, gate):
 def test_deleting_the_input_takes_its_preview_along(gui, everything):
     previewed(gui, gui.restore.settings.preview.click)
     layers = gui.viewer.layers
-    layers.selection = list(layers) if everything else [gui.session.layer]
+    layers.selection = list(layers) if everything else [gui.workspace.layer]
     layers.remove_selected()
     gui.until(lambda: not len(layers))
     assert not gui.restore.settings.preview.isChecked()

@@ -24,22 +24,22 @@ def open_viewer(path: str | Path | None = None) -> Any:
     import napari
 
     from . import samples
-    from .session import Session
+    from .workspace import Workspace
 
     viewer = napari.Viewer(title="napari: MLTL2p", show=False)
     docks, widgets = _dock_widgets(viewer)
     # All of this stays for good. Going through it would stall each of napari's many collections.
     gc.freeze()
-    session = Session.of(viewer)
-    session.stage.results.follow_band(True)
+    workspace = Workspace.of(viewer)
+    workspace.stage.results.follow_band(True)
     if path is None:
         for data, options, _ in samples.both():
             viewer.add_image(data, **options)
-        session.set_reference(viewer.layers[-2])
+        workspace.set_reference(viewer.layers[-2])
         viewer.layers[-2].visible = False
-        session.stage.prepare_panes()
+        workspace.stage.prepare_panes()
         viewer.fit_to_view()
-        session.say("Press Run to take the stripes and the noise out of this sample.")
+        workspace.say("Press Run to take the stripes and the noise out of this sample.")
     else:
         docks["Load"].raise_()  # where its progress, or why it failed, is shown
         widgets["Load"].loaded.connect(docks["Restore"].raise_)

@@ -12,7 +12,7 @@ from .jobs import Checkpoint, Model
 from .source import Source
 
 if TYPE_CHECKING:
-    from .session import Session
+    from .workspace import Workspace
 
 
 class Estimator(Model):
@@ -20,30 +20,30 @@ class Estimator(Model):
 
     changed = Signal()
 
-    def __init__(self, session: "Session") -> None:
-        super().__init__(session)
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__(workspace)
         self.estimates: Estimates | None = None
-        self._session = session
+        self._workspace = workspace
         self._filled: dict[str, Any] = {}
 
     def fill(self) -> None:
         """Give every setting that is on auto the value that the cube suggests."""
-        session = self._session
-        if not session.runner.is_working and (source := session.require_source()):
+        workspace = self._workspace
+        if not workspace.runner.is_working and (source := workspace.require_source()):
             self._unfill()
-            session.say("")
-            work = partial(_estimate, source, session.settings)
-            session.solver.start("estimate", work, self._fill, session.complain)
+            workspace.say("")
+            work = partial(_estimate, source, workspace.settings)
+            workspace.solver.start("estimate", work, self._fill, workspace.complain)
 
     def look_ahead(self) -> None:
         """Estimate a small cube while the user looks at it, so that Run starts at once.
 
         A failure is left for Run to report.
         """
-        session = self._session
-        if session.source and session.meter and not session.meter.is_partial:
-            work = partial(_estimate, session.source, session.settings)
-            session.solver.start("estimate", work, self.note)
+        workspace = self._workspace
+        if workspace.source and workspace.meter and not workspace.meter.is_partial:
+            work = partial(_estimate, workspace.source, workspace.settings)
+            workspace.solver.start("estimate", work, self.note)
 
     def note(self, estimates: Estimates | None) -> None:
         if estimates is not self.estimates:
@@ -55,18 +55,18 @@ class Estimator(Model):
         self.note(None)
 
     def _fill(self, estimates: Estimates) -> None:
-        settings = self._session.settings
+        settings = self._workspace.settings
         found = estimates.fill(settings).values()
         self._filled = {path: found[path] for path, v in settings.values().items() if v is None}
-        self._session.change(self._filled)
+        self._workspace.change(self._filled)
         self.note(estimates)
-        self._session.say("The angle, the rank and each phase's γ now hold the estimates.")
+        self._workspace.say("The angle, the rank and each phase's γ now hold the estimates.")
 
     def _unfill(self) -> None:
         """Estimates belong to one cube; the values that the user has not touched go with it."""
-        untouched = self._filled.items() & self._session.settings.values().items()
+        untouched = self._filled.items() & self._workspace.settings.values().items()
         self._filled = {}
-        self._session.change({path: None for path, _ in untouched})
+        self._workspace.change({path: None for path, _ in untouched})
 
 
 def _estimate(source: Source, settings: Settings, checkpoint: Checkpoint) -> Iterator[Estimates]:

@@ -6,7 +6,7 @@ from .history import MOST_RESULTS, describe
 from .meter import FORMATS, formatted
 from .parts import Note, button, column, row, save_with_dialog
 from .runner import Run
-from .session import Session
+from .workspace import Workspace
 
 HEADER = ("Run", "Time", "MPSNR", "Stripes left", "Settings")
 
@@ -14,9 +14,9 @@ HEADER = ("Run", "Time", "MPSNR", "Stripes left", "Settings")
 class HistoryTab(QWidget):
     """The newest run is on top; the selected one is described in full below."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self._session = session
+        self._workspace = workspace
         self._runs: list[Run] = []
         self.table = table = QTableWidget(0, len(HEADER))
         table.setHorizontalHeaderLabels(HEADER)
@@ -37,7 +37,7 @@ class HistoryTab(QWidget):
         self.export = button("Export…", "Save all runs, figures and settings as CSV.", self._export)
         layout = column(table, self.details, row(self.use, self.keep, self.export), parent=self)
         layout.setContentsMargins(6, 6, 6, 6)
-        session.history.changed.connect(self._fill)
+        workspace.history.changed.connect(self._fill)
 
     @property
     def selected(self) -> Run | None:
@@ -50,7 +50,7 @@ class HistoryTab(QWidget):
     def _fill(self) -> None:
         if not self.isVisible():
             return
-        runs = list(reversed(self._session.history.runs))
+        runs = list(reversed(self._workspace.history.runs))
         chosen = self.table.currentRow() if runs == self._runs else 0
         self._runs = runs
         self.table.setRowCount(len(runs))
@@ -82,12 +82,12 @@ class HistoryTab(QWidget):
 
     def _use(self) -> None:
         if run := self.selected:
-            self._session.set_settings(run.settings)
-            self._session.say(f"The controls now have the settings of run {run.number}.")
+            self._workspace.set_settings(run.settings)
+            self._workspace.say(f"The controls now have the settings of run {run.number}.")
 
     def _keep(self) -> None:
         if (run := self.selected) and run.step:
-            self._session.stage.keep(run)
+            self._workspace.stage.keep(run)
 
     def _export(self) -> None:
-        save_with_dialog(self, "runs.csv", self._session.history.export, self._session.say)
+        save_with_dialog(self, "runs.csv", self._workspace.history.export, self._workspace.say)

@@ -14,23 +14,25 @@ from .plots.profile import ProfilePanel
 from .plots.quality import QualityPanel
 from .plots.spectrum import SpectrumPanel
 from .plots.stripes import StripesPanel
-from .session import FLIP_KEY, Session
+from .workspace import FLIP_KEY, Workspace
 
 
 class InspectWidget(Dock):
-    """Fits under the canvas, or beside it."""
+    """Buttons for the view, and one tab of plots at a time."""
+
+    under_canvas = True
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
-        self.session = session = Session.of(napari_viewer)
+        self.workspace = workspace = Workspace.of(napari_viewer)
         self.panels: dict[str, Panel] = {
-            "Spectrum": SpectrumPanel(session),
-            "Profile": ProfilePanel(session),
-            "Stripes": StripesPanel(session),
-            "Convergence": ConvergencePanel(session),
-            "Quality": QualityPanel(session),
+            "Spectrum": SpectrumPanel(workspace),
+            "Profile": ProfilePanel(workspace),
+            "Stripes": StripesPanel(workspace),
+            "Convergence": ConvergencePanel(workspace),
+            "Quality": QualityPanel(workspace),
         }
-        self.views = ViewButtons(session)
+        self.views = ViewButtons(workspace)
         self.tabs, pages = QTabBar(), QStackedWidget()
         self.tabs.setDrawBase(False)
         for name, panel in self.panels.items():
@@ -58,9 +60,9 @@ class InspectWidget(Dock):
 class ViewButtons(QWidget):
     """Switches of the stage, which follow it when a key or a script works it."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self._session, self._stage = session, session.stage
+        self._workspace, self._stage = workspace, workspace.stage
         tip = "Show the input, L, S and the residual next to one another."
         self.side_by_side = button("Side by side", tip, self._switch, checkable=True)
         tip = f"Flip between before and after. The key {FLIP_KEY} does the same."
@@ -98,7 +100,7 @@ class ViewButtons(QWidget):
         self._stage.set_rgb_bands(tuple(box.value() for box in self.bands))
 
     def _follow(self) -> None:
-        stage, source = self._stage, self._session.source
+        stage, source = self._stage, self._workspace.source
         self.setEnabled(source is not None)
         self.side_by_side.setEnabled("L" in stage.results.layers or stage.side_by_side)
         self.before.setEnabled(stage.can_flip)

@@ -4,15 +4,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QEvent, Qt, Signal
+from qtpy.QtCore import QEvent, Qt, QTimer, Signal
 from qtpy.QtWidgets import (
     QBoxLayout,
     QComboBox,
+    QDockWidget,
     QFileDialog,
     QFormLayout,
     QFrame,
     QLabel,
     QLayout,
+    QMainWindow,
     QPushButton,
     QScrollArea,
     QSizePolicy,
@@ -163,7 +165,13 @@ class Choice(QComboBox):
 
 
 class Dock(QWidget):
-    """A dock widget that is told when it goes; napari itself would leave its work running."""
+    """A dock widget that finds its place, and is told when it goes.
+
+    napari would stack all of them at the right, taller than the screen, and leave the work of a
+    closed one running.
+    """
+
+    under_canvas = False
 
     def __init__(self) -> None:
         super().__init__()
@@ -173,7 +181,28 @@ class Dock(QWidget):
         """Stop whatever only this dock could control."""
 
     def event(self, event: Any) -> bool:
-        removed = event.type() == QEvent.Type.ParentChange and self.parent() is None
-        if removed or event.type() == QEvent.Type.Close:
+        moved = event.type() == QEvent.Type.ParentChange
+        if moved and isinstance(self.parent(), QDockWidget):
+            QTimer.singleShot(0, self.take_place)
+        elif (moved and self.parent() is None) or event.type() == QEvent.Type.Close:
             self.undocked()
         return super().event(event)
+
+    def take_place(self) -> None:
+        """From napari's default place, go under the canvas or join the plugin's other tabs."""
+        dock: Any = self.parent()
+        window, areas = dock and dock.parent(), Qt.DockWidgetArea
+        if not isinstance(window, QMainWindow) or window.tabifiedDockWidgets(dock):
+            return
+        ours: list[Any] = [other.parent() for other in window.findChildren(Dock)]
+        at_right = [d for d in ours if window.dockWidgetArea(d) == areas.RightDockWidgetArea]
+        if dock not in at_right:
+            return
+        dock.setWindowTitle(dock.windowTitle().partition(" (")[0])  # short enough for a tab
+        if self.under_canvas:
+            window.addDockWidget(areas.BottomDockWidgetArea, dock)
+            window.resizeDocks([dock], [self.sizeHint().height()], Qt.Orientation.Vertical)
+        elif others := [d for d in at_right if d is not dock and not d.widget().under_canvas]:
+            window.tabifyDockWidget(others[-1], dock)
+            dock.show()
+            dock.raise_()

@@ -13,7 +13,7 @@ from .jobs import Checkpoint, Model
 from .source import Source
 
 if TYPE_CHECKING:
-    from .session import Session
+    from .workspace import Workspace
 
 SETTLE_MS = 60  # a dragged slider reports every notch
 
@@ -24,70 +24,70 @@ class Preview(Model):
     changed = Signal()
     shown = Signal(object)
 
-    def __init__(self, session: "Session") -> None:
-        super().__init__(session)
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__(workspace)
         self.enabled = False
-        self._session = session
+        self._workspace = workspace
         self._stale = False
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._start)
-        session.settings_changed.connect(self.request)
-        session.regions.changed.connect(self.request)
-        session.solver.changed.connect(self._catch_up)
+        workspace.settings_changed.connect(self.request)
+        workspace.regions.changed.connect(self.request)
+        workspace.solver.changed.connect(self._catch_up)
 
     def enable(self, enabled: bool = True) -> None:
-        session = self._session
-        was, self.enabled = self.enabled, enabled and session.require_source() is not None
-        if self.enabled and session.source:
-            session.stage.switch(side_by_side=False, shows_rgb=False)
-            session.regions.offer(session.source)
+        workspace = self._workspace
+        was, self.enabled = self.enabled, enabled and workspace.require_source() is not None
+        if self.enabled and workspace.source:
+            workspace.stage.switch(side_by_side=False, shows_rgb=False)
+            workspace.regions.offer(workspace.source)
             self.request()
         elif was:
             self.clear()
-            session.regions.withdraw()
-            session.say("")
+            workspace.regions.withdraw()
+            workspace.say("")
         self.changed.emit()
 
     def request(self) -> None:
         self._stale = self.enabled
-        if self._session.solver.task == "preview":
-            self._session.solver.cancel()
+        if self._workspace.solver.task == "preview":
+            self._workspace.solver.cancel()
         self._catch_up()
 
     def clear(self) -> None:
         """Take the preview away, until the next change."""
         self._stale = False
-        if self._session.solver.task == "preview":
-            self._session.solver.cancel()
-        self._session.stage.results.remove("Preview")
-        self._session.stage.label()
+        if self._workspace.solver.task == "preview":
+            self._workspace.solver.cancel()
+        self._workspace.stage.results.remove("Preview")
+        self._workspace.stage.label()
 
     def _catch_up(self) -> None:
         if self._stale:
             self._timer.start(SETTLE_MS)
 
     def _start(self) -> None:
-        session, source = self._session, self._session.source
-        if not (self._stale and source) or session.solver.task:
+        workspace, source = self._workspace, self._workspace.source
+        if not (self._stale and source) or workspace.solver.task:
             return
         self._stale = False
-        if (region := session.regions.current(source)) is None:
+        if (region := workspace.regions.current(source)) is None:
             self.clear()
-            waiting = session.regions.lane.task
-            session.say(
+            waiting = workspace.regions.lane.task
+            workspace.say(
                 "One moment…" if waiting else "Draw a rectangle on the image to preview it."
             )
             return
-        work = partial(_restore, source, session.settings, region.window)
-        session.solver.start("preview", work, partial(self._show, region), session.complain)
+        work = partial(_restore, source, workspace.settings, region.window)
+        workspace.solver.start("preview", work, partial(self._show, region), workspace.complain)
 
     def _show(self, region: Any, result: tuple[Any, Any, float]) -> None:
         step, estimates, seconds = result
-        self._session.stage.show_preview(step, region.window)
-        self._session.estimator.note(estimates)
+        self._workspace.stage.show_preview(step, region.window)
+        self._workspace.estimator.note(estimates)
         rows, columns = region.size
-        self._session.say(f"Preview of {rows} × {columns} pixels in {seconds:.2f} s.")
+        self._workspace.say(f"Preview of {rows} × {columns} pixels in {seconds:.2f} s.")
         self.shown.emit(step)
 
 

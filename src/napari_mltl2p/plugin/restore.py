@@ -11,9 +11,9 @@ from .history import nearest_preset
 from .history_tab import HistoryTab
 from .parts import Choice, Dock, Note, button, column, labelled, row
 from .save import SaveButton
-from .session import Session
 from .settings_tab import SettingsTab
 from .sweep_tab import SweepTab
+from .workspace import Workspace
 
 PRESET_TIP = (
     "<b>auto</b> estimates its settings from the cube. <b>paper</b> has the published values for "
@@ -23,28 +23,30 @@ BUSY = {"estimate": "Estimating…", "preview": "Previewing…", "run": "Estimat
 
 
 class RestoreWidget(Dock):
-    """Its controls only follow the session; `session` does all that they do."""
+    """Its controls only follow the workspace; `workspace` does all that they do."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
-        self.session = session = Session.of(napari_viewer)
+        self.workspace = workspace = Workspace.of(napari_viewer)
         self.input = Choice("The cube to restore, as a layer of (bands, rows, columns).")
         self.input.setPlaceholderText("Open a cube first")
-        self.input.chosen.connect(session.choose)
+        self.input.chosen.connect(workspace.choose)
         self.preset = Choice(PRESET_TIP)
-        self.preset.chosen.connect(session.set_settings)
-        self.run = button("Run", "Restore the whole cube.", session.run)
+        self.preset.chosen.connect(workspace.set_settings)
+        self.run = button("Run", "Restore the whole cube.", workspace.run)
         self.run.setStyleSheet("font-weight: bold")
         tip = "Hold the run after this iteration; you can change settings and carry on."
         self.pause = button("Pause", tip, self._pause_or_resume)
-        self.step = button("Step", "Do one iteration, then pause.", lambda: session.run(once=True))
-        self.stop = button("Stop", "Stop now, and keep the latest result.", session.stop)
+        self.step = button(
+            "Step", "Do one iteration, then pause.", lambda: workspace.run(once=True)
+        )
+        self.stop = button("Stop", "Stop now, and keep the latest result.", workspace.stop)
         self.progress = QProgressBar()
         self.message = Note(lines=2)
-        self.save = SaveButton(session.stage.parts)
-        self.settings = SettingsTab(session)
-        self.history = HistoryTab(session)
-        self.sweep = SweepTab(session)
+        self.save = SaveButton(workspace.stage.parts)
+        self.settings = SettingsTab(workspace)
+        self.history = HistoryTab(workspace)
+        self.sweep = SweepTab(workspace)
         self.tabs = QTabWidget()
         for name in ("settings", "history", "sweep"):
             self.tabs.addTab(getattr(self, name), name.capitalize())
@@ -60,46 +62,46 @@ class RestoreWidget(Dock):
         layout.setContentsMargins(6, 4, 6, 6)
         layout.setStretchFactor(self.tabs, 1)
 
-        session.said.connect(self.message.say)
+        workspace.said.connect(self.message.say)
         for signal in (
-            session.inputs_changed,
-            session.settings_changed,
-            session.result_changed,
-            session.runner.changed,
-            session.solver.changed,
-            session.sweeper.changed,
-            session.stage.results.changed,
+            workspace.inputs_changed,
+            workspace.settings_changed,
+            workspace.result_changed,
+            workspace.runner.changed,
+            workspace.solver.changed,
+            workspace.sweeper.changed,
+            workspace.stage.results.changed,
         ):
             signal.connect(self._follow)
-        self.destroyed.connect(session.halt)
-        self.message.say(session.message, session.is_error)
+        self.destroyed.connect(workspace.halt)
+        self.message.say(workspace.message, workspace.is_error)
         self._follow()
 
     def sizeHint(self) -> QSize:
         return QSize(340, 520)
 
     def undocked(self) -> None:
-        self.session.halt()
+        self.workspace.halt()
 
     def _pause_or_resume(self) -> None:
-        if self.session.runner.state != "running":
-            self.session.run()
+        if self.workspace.runner.state != "running":
+            self.workspace.run()
         else:
-            self.session.runner.pause()
+            self.workspace.runner.pause()
 
     def _follow(self) -> None:
-        session, state = self.session, self.session.runner.state
-        self.input.offer([(layer.name, layer) for layer in session.candidates], session.layer)
-        name, changes = nearest_preset(session.settings)
-        own = [(f"{name}, changed", session.settings)] if changes else []
-        self.preset.offer([*PRESETS.items(), *own], session.settings)
+        workspace, state = self.workspace, self.workspace.runner.state
+        self.input.offer([(layer.name, layer) for layer in workspace.candidates], workspace.layer)
+        name, changes = nearest_preset(workspace.settings)
+        own = [(f"{name}, changed", workspace.settings)] if changes else []
+        self.preset.offer([*PRESETS.items(), *own], workspace.settings)
         self.input.setEnabled(state == "idle")
         self.run.setEnabled(state == "idle")
         self.pause.setEnabled(state != "idle")
         self.pause.setText("Resume" if state in ("pausing", "paused") else "Pause")
-        self.step.setEnabled(not session.runner.is_working)
-        self.stop.setEnabled(state != "idle" or bool(session.solver.task))
-        self.save.setEnabled(not session.runner.is_working and session.stage.results.has_result)
+        self.step.setEnabled(not workspace.runner.is_working)
+        self.stop.setEnabled(state != "idle" or bool(workspace.solver.task))
+        self.save.setEnabled(not workspace.runner.is_working and workspace.stage.results.has_result)
         bar, (text, done, total) = self.progress, self._progress()
         if (text, done, total) != (bar.format(), bar.value(), bar.maximum()):
             bar.setUpdatesEnabled(False)  # or the bar would repaint the whole window at once
@@ -109,11 +111,11 @@ class RestoreWidget(Dock):
             bar.setUpdatesEnabled(True)
 
     def _progress(self) -> tuple[str, int, int]:
-        session, task = self.session, self.session.solver.task
-        if task == "sweep" and (study := session.sweeper.study):
-            done, total = len(session.sweeper.trials), int(np.prod(study.shape))
+        workspace, task = self.workspace, self.workspace.solver.task
+        if task == "sweep" and (study := workspace.sweeper.study):
+            done, total = len(workspace.sweeper.trials), int(np.prod(study.shape))
             return f"Sweep: {done} of {total}", done, total
-        run = session.runner.run or session.shown
+        run = workspace.runner.run or workspace.shown
         if task in BUSY and (task != "run" or not (run and run.step)):
             return BUSY[task], 0, 1
         if not run or not run.step:

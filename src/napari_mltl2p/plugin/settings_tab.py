@@ -10,7 +10,7 @@ from ..settings_file import load_settings, save_settings
 from .forms import Form
 from .jobs import explain
 from .parts import Note, button, column, row, save_with_dialog, scrolling, set_checked
-from .session import Session
+from .workspace import Workspace
 
 PLAIN = ("strength", "sensitivity", "denoise")
 
@@ -22,6 +22,8 @@ def findings(estimates: Any) -> str:
     if noise.size:
         low, middle, high = (_digits(value) for value in np.percentile(noise, (0, 50, 100)))
         level = f"noise σ {middle} ({low} to {high} by band)"
+    if not estimates.survey.extensions.offsets:  # then only the solver looks for stripes
+        return f"Found {level}."
     angle = abs(estimates.angle)
     direction = {0: "along columns", 90: "along rows"}.get(angle, f"at {estimates.angle:.1f}°")
     return (
@@ -35,13 +37,13 @@ def _digits(value: float) -> str:
 
 
 class SettingsTab(QWidget):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self._session = session
-        self.form = form = Form(session.settings, "auto", self)
+        self._workspace = workspace
+        self.form = form = Form(workspace.settings, "auto", self)
         form.edited.connect(self._edit)
         tip = "Measure noise, rank and stripes, and fill in the settings that are on auto."
-        self.estimate = button("Estimate", tip, session.estimator.fill)
+        self.estimate = button("Estimate", tip, workspace.estimator.fill)
         tip = "Restore a rectangle again whenever you change a setting or draw another."
         self.preview = button("Preview a region", tip, self._switch_preview, checkable=True)
         self.findings = Note()
@@ -58,42 +60,42 @@ class SettingsTab(QWidget):
         )
         column(self.area, parent=self)
         for signal in (
-            session.settings_changed,
-            session.estimator.changed,
-            session.preview.changed,
+            workspace.settings_changed,
+            workspace.estimator.changed,
+            workspace.preview.changed,
         ):
             signal.connect(self._follow)
-        session.runner.changed.connect(self._follow_run)
+        workspace.runner.changed.connect(self._follow_run)
         self._follow()
 
     def _follow(self) -> None:
-        session = self._session
-        estimates = session.estimator.estimates
-        self.form.hints = estimates.fill(session.settings).values() if estimates else {}
-        self.form.show(session.settings)
-        self.form.controls["strength"].setEnabled(session.settings.denoise)
+        workspace = self._workspace
+        estimates = workspace.estimator.estimates
+        self.form.hints = estimates.fill(workspace.settings).values() if estimates else {}
+        self.form.show(workspace.settings)
+        self.form.controls["strength"].setEnabled(workspace.settings.denoise)
         self.findings.say(findings(estimates) if estimates else "")
-        set_checked(self.preview, session.preview.enabled)
+        set_checked(self.preview, workspace.preview.enabled)
 
     def _follow_run(self) -> None:
-        self.estimate.setEnabled(not self._session.runner.is_working)
+        self.estimate.setEnabled(not self._workspace.runner.is_working)
 
     def _edit(self, path: str, value: Any) -> None:
-        self._session.change({path: value})
+        self._workspace.change({path: value})
         self._follow()  # a refused value springs back
 
     def _switch_preview(self) -> None:
-        self._session.preview.enable(self.preview.isChecked())
+        self._workspace.preview.enable(self.preview.isChecked())
 
     def _load(self) -> None:
         kinds = "Settings (*.json);;Saved results (*)"
         if path := QFileDialog.getOpenFileName(self, "Load settings", "", kinds)[0]:
             try:
-                self._session.set_settings(load_settings(path))
-                self._session.say(f"Loaded the settings of {path}.")
+                self._workspace.set_settings(load_settings(path))
+                self._workspace.say(f"Loaded the settings of {path}.")
             except (ValueError, OSError) as error:
-                self._session.complain(explain(error))
+                self._workspace.complain(explain(error))
 
     def _save(self) -> None:
-        write = partial(save_settings, settings=self._session.settings, overwrite=True)
-        save_with_dialog(self, "settings.json", write, self._session.say)
+        write = partial(save_settings, settings=self._workspace.settings, overwrite=True)
+        save_with_dialog(self, "settings.json", write, self._workspace.say)

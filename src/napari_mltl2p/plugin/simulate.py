@@ -15,8 +15,8 @@ from .forms import Form
 from .jobs import Checkpoint, Lane
 from .layers import cube_of, layer_data
 from .parts import Choice, Dock, Note, button, column, labelled, scrolling
-from .session import Session
 from .source import Source
+from .workspace import Workspace
 
 CASE_NAMES = {
     "case1": "Case 1: stripes in some bands",
@@ -32,11 +32,11 @@ class SimulateWidget(Dock):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
-        self.session = Session.of(napari_viewer)
+        self.workspace = Workspace.of(napari_viewer)
         self.noise = lab.CASES["case2"]
         self._noisy: dict[Image, Image] = {}  # by clean layer, so that each has only one
         self._input: tuple[Any, Any] = (None, None)
-        self._lane = Lane(self.session)
+        self._lane = Lane(self.workspace)
         self.clean = Choice("The clean cube. Sizes below are shares of each band's range.")
         self.clean.setPlaceholderText("Open a cube first")
         self.case = Choice("The paper's four cases, each with Gaussian noise.")
@@ -55,7 +55,7 @@ class SimulateWidget(Dock):
         fields = labelled({"Clean cube": self.clean, "Noise": self.case, "Seed": self.seed})
         parts = (self.add, self.message, plain, *self.sections.values())
         column(scrolling(fields, *parts), parent=self)
-        self.session.inputs_changed.connect(self._offer)
+        self.workspace.inputs_changed.connect(self._offer)
         self._lane.changed.connect(self._offer)
         self.destroyed.connect(self._lane.retire)
         self.set_noise(self.noise)
@@ -83,7 +83,7 @@ class SimulateWidget(Dock):
 
     def _show(self, clean: Image, made: tuple[Cube, float]) -> None:
         cube, mpsnr = made
-        viewer = self.session.viewer
+        viewer = self.workspace.viewer
         if clean not in viewer.layers:
             self.message.say(f"Stopped, as the layer '{clean.name}' was deleted.")
             return
@@ -95,9 +95,9 @@ class SimulateWidget(Dock):
         else:
             noisy.metadata.update(options["metadata"])
             noisy.data = data
-        if self.session.layer is not noisy:
-            self.session.choose(noisy)
-        self.session.set_reference(clean)
+        if self.workspace.layer is not noisy:
+            self.workspace.choose(noisy)
+        self.workspace.set_reference(clean)
         self.message.say(f"The noisy cube has an MPSNR of {mpsnr:.2f} dB. Now run Restore on it.")
 
     def _edit(self, path: str, value: Any) -> None:
@@ -112,16 +112,16 @@ class SimulateWidget(Dock):
             self.message.say(failure, True)
 
     def _offer(self) -> None:
-        session, present = self.session, self.session.candidates
+        workspace, present = self.workspace, self.workspace.candidates
         self._noisy = {k: v for k, v in self._noisy.items() if k in present and v in present}
         layers = [layer for layer in present if layer not in self._noisy.values()]
-        likely = [v for v in (session.reference, session.layer, *layers) if v in layers]
-        # The choice follows the session's input, until the user makes one for that input.
-        stays = self.clean.value in layers and (session.layer, session.reference) == self._input
+        likely = [v for v in (workspace.reference, workspace.layer, *layers) if v in layers]
+        # The choice follows the workspace's input, until the user makes one for that input.
+        stays = self.clean.value in layers and (workspace.layer, workspace.reference) == self._input
         self.clean.offer(
             [(v.name, v) for v in layers], self.clean.value if stays else next(iter(likely), None)
         )
-        self._input = (session.layer, session.reference)
+        self._input = (workspace.layer, workspace.reference)
         self.add.setEnabled(not self._lane.task)
 
 

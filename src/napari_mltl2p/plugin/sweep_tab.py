@@ -11,9 +11,9 @@ from ..lab.sweeps import STUDIES, Axis, Study, Trial
 from .forms import heading
 from .history import nearest_preset
 from .meter import formatted
-from .parts import Choice, Note, button, column, labelled, row
+from .parts import Choice, Note, button, column, labelled, row, scrolling
 from .plots.sweep import SweepChart
-from .session import Session
+from .workspace import Workspace
 
 TITLES = {"gamma-p": "γ × p", "w-rank": "w × spectral rank", "ablation": "ablation of the scales"}
 
@@ -49,11 +49,11 @@ def parse_values(text: str) -> list[Any]:
 class AxisRow(QWidget):
     """A parameter, and the values to try."""
 
-    def __init__(self, session: Session, optional: bool) -> None:
+    def __init__(self, workspace: Workspace, optional: bool) -> None:
         super().__init__()
-        self._session = session
+        self._workspace = workspace
         options: list[Any] = [
-            (parameter_name(p, d), p) for p, d, _ in session.settings.parameters()
+            (parameter_name(p, d), p) for p, d, _ in workspace.settings.parameters()
         ]
         self.parameter = Choice("The parameter to vary.", [("nothing", None)] * optional + options)
         self.parameter.setStyleSheet("QAbstractItemView { min-width: 380px }")
@@ -69,19 +69,19 @@ class AxisRow(QWidget):
 
     def _suggest(self) -> None:
         self.values.setHidden(self.parameter.value is None)
-        for path, declared, value in self._session.settings.parameters():
+        for path, declared, value in self._workspace.settings.parameters():
             if path == self.parameter.value:
                 self.values.setText(suggestions(declared, value))
 
 
 class SweepTab(QWidget):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
-        self._session = session
+        self._workspace = workspace
         studies = [(f"Paper: {TITLES[name]}", name) for name in STUDIES]
         tip = "The paper's studies start from the paper preset, with any changes you made to it."
         self.study = Choice(tip, [("Your own", None), *studies])
-        self.first, self.second = AxisRow(session, False), AxisRow(session, True)
+        self.first, self.second = AxisRow(workspace, False), AxisRow(workspace, True)
         self._own = QWidget()
         column(labelled({"Vary": self.first, "and": self.second}), parent=self._own)
         self.study.chosen.connect(self._follow)
@@ -89,35 +89,36 @@ class SweepTab(QWidget):
         self.start = button("Start sweep", tip, self._start_or_cancel)
         self.figure = Choice("The figure to draw. Only for MPSNR is higher better.")
         self.figure.chosen.connect(self._follow)
-        self.chart = SweepChart(session)
+        self.chart = SweepChart(workspace)
         self.chart.picked.connect(self._adopt)
         self.best = Note()
-        layout = column(
+        area = scrolling(
             labelled({"Study": self.study}),
             self._own,
             row(self.start, self.figure),
             self.chart,
             self.best,
-            parent=self,
         )
-        layout.setContentsMargins(6, 6, 6, 6)
-        layout.setStretchFactor(self.chart, 100)
-        layout.addStretch(1)
-        for signal in (session.sweeper.changed, session.solver.changed, session.settings_changed):
+        column(area, parent=self)
+        for signal in (
+            workspace.sweeper.changed,
+            workspace.solver.changed,
+            workspace.settings_changed,
+        ):
             signal.connect(self._follow)
 
     def showEvent(self, event: object) -> None:
         self._follow()
 
     def _start_or_cancel(self) -> None:
-        session = self._session
-        if session.solver.task == "sweep":
-            session.stop()
+        workspace = self._workspace
+        if workspace.solver.task == "sweep":
+            workspace.stop()
             return
         try:
-            session.sweeper.start(self._chosen_study(session.settings))
+            workspace.sweeper.start(self._chosen_study(workspace.settings))
         except ValueError as error:
-            session.complain(str(error))
+            workspace.complain(str(error))
 
     def _chosen_study(self, settings: Settings) -> Study:
         if self.study.value is None:
@@ -126,20 +127,20 @@ class SweepTab(QWidget):
         return STUDIES[self.study.value](settings if is_papers else Settings.preset("paper"))
 
     def _adopt(self, trial: Trial) -> None:
-        self._session.set_settings(trial.settings)
-        self._session.say(f"Adopted {self._named(trial)}. Press Run to apply it.")
+        self._workspace.set_settings(trial.settings)
+        self._workspace.say(f"Adopted {self._named(trial)}. Press Run to apply it.")
 
     def _named(self, trial: Trial) -> str:
-        study = self._session.sweeper.study
+        study = self._workspace.sweeper.study
         pairs = zip(study.axes if study else (), trial.labels, strict=False)
         return ", ".join(f"{axis.name} = {label}" for axis, label in pairs)
 
     def _follow(self) -> None:
         if not self.isVisible():
             return
-        study, trials = self._session.sweeper.study, self._session.sweeper.trials
+        study, trials = self._workspace.sweeper.study, self._workspace.sweeper.trials
         self._own.setVisible(self.study.value is None)
-        self.start.setText("Cancel" if self._session.solver.task == "sweep" else "Start sweep")
+        self.start.setText("Cancel" if self._workspace.solver.task == "sweep" else "Start sweep")
         names = list(dict.fromkeys(name for trial in trials for name in trial.figures))
         figure = self.figure.value if self.figure.value in names else next(iter(names), "")
         self.figure.offer([(name, name) for name in names], figure)

@@ -12,7 +12,7 @@ from .meter import Meter
 from .source import Source
 
 if TYPE_CHECKING:
-    from .session import Session
+    from .workspace import Workspace
 
 
 class Sweeper(Model):
@@ -20,27 +20,27 @@ class Sweeper(Model):
 
     changed = Signal()
 
-    def __init__(self, session: "Session") -> None:
-        super().__init__(session)
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__(workspace)
         self.study: Study | None = None
         self.trials: tuple[Trial, ...] = ()
-        self._session = session
+        self._workspace = workspace
 
     def start(self, study: Study) -> None:
-        session = self._session
-        if not (source := session.require_source()) or not session.meter:
+        workspace = self._workspace
+        if not (source := workspace.require_source()) or not workspace.meter:
             return
-        if session.runner.is_working:
-            session.complain("A run is under way; pause or stop it, then start the sweep.")
+        if workspace.runner.is_working:
+            workspace.complain("A run is under way; pause or stop it, then start the sweep.")
             return
-        region = session.regions.current(source) if session.preview.enabled else None
-        meter = session.meter
+        region = workspace.regions.current(source) if workspace.preview.enabled else None
+        meter = workspace.meter
         window = region.window if region else meter.window if meter.is_partial else None
         where = "the previewed region" if region else "the centre" if window else "the whole cube"
         self.study, self.trials = study, ()
         work = partial(_trials, source, study, meter, window)
-        session.solver.start("sweep", work, self._note, self._end)
-        session.say(f"Sweeping {where}.")
+        workspace.solver.start("sweep", work, self._note, self._end)
+        workspace.say(f"Sweeping {where}.")
         self.changed.emit()
 
     def clear(self) -> None:
@@ -55,7 +55,7 @@ class Sweeper(Model):
         refused = [trial for trial in self.trials if trial.error]
         if refused and not failure:
             failure = f"{len(refused)} of the settings were refused: {refused[0].error}"
-        self._session.say(failure or "Sweep done. Click a point to adopt it.", bool(failure))
+        self._workspace.say(failure or "Sweep done. Click a point to adopt it.", bool(failure))
 
 
 def _trials(

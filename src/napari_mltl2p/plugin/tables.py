@@ -27,15 +27,20 @@ def fibre_name(angle: float) -> str:
     return {0: "column", 90: "row"}.get(abs(angle), "fibre")  # type: ignore[call-overload]
 
 
-def write_elements(path: str | Path, source: Source, estimates: Any) -> None:
-    """List the striped and the dead detector elements, counted from 0 within the layer."""
+def write_elements(path: str | Path, source: Source, estimates: Any, strength: np.ndarray) -> None:
+    """List the striped and the dead detector elements, counted from 0 within the layer.
+
+    `strength` is the stripe map: each element's mean |S| in units of its band's noise.
+    """
     header = [fibre_name(estimates.angle), "band", "wavelength", "kind", "strength"]
-    write_csv(path, header, _elements(source, estimates))
+    write_csv(path, header, _elements(source, estimates, strength))
 
 
-def _elements(source: Source, estimates: Any) -> Iterator[list[Any]]:
-    wavelengths = source.cube.wavelengths
-    for band, fibre in np.argwhere((estimates.striped | estimates.dead).T):
-        kind = "dead" if estimates.dead[fibre, band] else "striped"
-        strength = f"{estimates.stripe_strength[fibre, band]:.6g}"
-        yield [fibre, band, None if wavelengths is None else wavelengths[band], kind, strength]
+def _elements(source: Source, estimates: Any, strength: np.ndarray) -> Iterator[list[Any]]:
+    wavelengths, dead, noise = source.cube.wavelengths, estimates.dead, estimates.noise
+    # Without offsets, as in the paper, S is zero but for the stripes that the solver found.
+    striped = estimates.striped if estimates.survey.extensions.offsets else strength > 0.01
+    for band, fibre in np.argwhere((striped | dead).T):
+        wavelength = None if wavelengths is None else wavelengths[band]
+        kind = "dead" if dead[fibre, band] else "striped"
+        yield [fibre, band, wavelength, kind, f"{strength[fibre, band] * noise[band]:.6g}"]

@@ -1,4 +1,4 @@
-"""Keeps a session in step with what the user does in napari itself."""
+"""Keeps a workspace in step with what the user does in napari itself."""
 
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from .jobs import Model
 from .layers import cube_of
 
 if TYPE_CHECKING:
-    from .session import Session
+    from .workspace import Workspace
 
 
 class Watcher(Model):
@@ -21,11 +21,11 @@ class Watcher(Model):
     cursor_moved = Signal()
     theme_changed = Signal()
 
-    def __init__(self, session: "Session") -> None:
-        super().__init__(session)
-        self._session = session
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__(workspace)
+        self._workspace = workspace
         self._band = -1
-        viewer = session.viewer
+        viewer = workspace.viewer
         viewer.layers.events.inserted.connect(self._layer_added)
         viewer.layers.events.removing.connect(self._claim_gl_context)
         viewer.layers.events.begin_batch.connect(self._claim_gl_context)
@@ -34,31 +34,31 @@ class Watcher(Model):
         viewer.dims.events.point.connect(self._slider_moved)
         viewer.cursor.events.position.connect(self._cursor_moved)
         viewer.events.theme.connect(self._theme_changed)
-        session.inputs_changed.connect(self._forget_band)
+        workspace.inputs_changed.connect(self._forget_band)
         for layer in viewer.layers:
             self._watch(layer)
 
     def likeliest_input(self) -> Image | None:
         """The selected cube, else the topmost, else any image, so that the user learns why not."""
-        active = self._session.viewer.layers.selection.active
-        inputs = [layer for layer in self._session.candidates if not _is_result(layer)]
+        active = self._workspace.viewer.layers.selection.active
+        inputs = [layer for layer in self._workspace.candidates if not _is_result(layer)]
         images = sorted(inputs, key=lambda layer: layer is active)
         return next(reversed([layer for layer in images if _cube(layer)] or images), None)
 
     def _watch(self, layer: Any) -> None:
-        self._session.regions.watch(layer)
-        if layer in self._session.candidates:
+        self._workspace.regions.watch(layer)
+        if layer in self._workspace.candidates:
             layer.events.data.connect(self._data_replaced)
 
     def _layer_added(self, event: Any) -> None:
         """A new cube becomes the input, unless that would interrupt work or it is a result."""
-        session, layer = self._session, event.value
+        workspace, layer = self._workspace, event.value
         self._watch(layer)
-        if layer in session.candidates:
-            busy = session.runner.state != "idle" or session.solver.task == "sweep"
-            if not session.source or (_cube(layer) and not busy and not _is_result(layer)):
-                session.choose(layer)
-            session.inputs_changed.emit()
+        if layer in workspace.candidates:
+            busy = workspace.runner.state != "idle" or workspace.solver.task == "sweep"
+            if not workspace.source or (_cube(layer) and not busy and not _is_result(layer)):
+                workspace.choose(layer)
+            workspace.inputs_changed.emit()
 
     def _claim_gl_context(self) -> None:
         """napari frees a removed layer's OpenGL objects in whichever context is current.
@@ -67,52 +67,54 @@ class Watcher(Model):
         can crash the process. There is no public way to the canvas.
         """
         with suppress(AttributeError, RuntimeError):
-            self._session.viewer.window._qt_viewer.canvas.native.makeCurrent()
+            self._workspace.viewer.window._qt_viewer.canvas.native.makeCurrent()
 
     def _layer_removed(self, event: Any) -> None:
-        session, layer = self._session, event.value
-        made = session.stage.results.layers
-        vital = (session.layer, made.get("L"), made.get("S"))
-        interrupted = session.runner.state != "idle" and layer in vital
+        workspace, layer = self._workspace, event.value
+        made = workspace.stage.results.layers
+        vital = (workspace.layer, made.get("L"), made.get("S"))
+        interrupted = workspace.runner.state != "idle" and layer in vital
         if layer is made.get("Preview"):
             QTimer.singleShot(0, self._end_preview)
         if interrupted:
-            session.runner.stop(deliver=False)
-        session.forget(layer)
+            workspace.runner.stop(deliver=False)
+        workspace.forget(layer)
         if interrupted:
-            session.say(f"Stopped, as the layer '{layer.name}' was deleted.")
+            workspace.say(f"Stopped, as the layer '{layer.name}' was deleted.")
         QTimer.singleShot(0, self._tidy)  # once any other removals are through
 
     def _end_preview(self) -> None:
-        self._session.preview.enable(False)
+        self._workspace.preview.enable(False)
 
     def _tidy(self) -> None:
-        session = self._session
-        session.stage.close_gaps()
-        if session.layer is None:
-            session.regions.withdraw()
-        if session.layer is None and (layer := self.likeliest_input()) is not None:
-            message = session.message
-            session.choose(layer)
+        workspace = self._workspace
+        workspace.stage.close_gaps()
+        if workspace.layer is None:
+            workspace.regions.withdraw()
+        if workspace.layer is None and (layer := self.likeliest_input()) is not None:
+            message = workspace.message
+            workspace.choose(layer)
             if message:
-                session.say(message)
-        if session.layer is not None and not session.viewer.layers.selection:
-            session.viewer.layers.selection.active = session.layer
+                workspace.say(message)
+        if workspace.layer is not None and not workspace.viewer.layers.selection:
+            workspace.viewer.layers.selection.active = workspace.layer
 
     def _data_replaced(self, event: Any) -> None:
-        session = self._session
-        if event.source is session.layer:
-            interrupted = session.runner.state != "idle"
-            session.choose(session.layer)
-            session.stage.switch(shows_before=session.stage.can_flip)  # any L is of the old data
+        workspace = self._workspace
+        if event.source is workspace.layer:
+            interrupted = workspace.runner.state != "idle"
+            workspace.choose(workspace.layer)
+            workspace.stage.switch(
+                shows_before=workspace.stage.can_flip
+            )  # any L is of the old data
             if interrupted:
-                session.say("Stopped, as the input's data were replaced.")
-        elif event.source is session.reference:
-            session.set_reference(session.reference)
+                workspace.say("Stopped, as the input's data were replaced.")
+        elif event.source is workspace.reference:
+            workspace.set_reference(workspace.reference)
 
     def _slider_moved(self) -> None:
-        stage = self._session.stage
-        if self._session.source and stage.results.band != self._band:
+        stage = self._workspace.stage
+        if self._workspace.source and stage.results.band != self._band:
             self._band = stage.results.band
             stage.results.fit_contrast()
             stage.label()
@@ -122,7 +124,7 @@ class Watcher(Model):
         self._band = -1
 
     def _layer_renamed(self) -> None:
-        self._session.inputs_changed.emit()
+        self._workspace.inputs_changed.emit()
 
     def _cursor_moved(self) -> None:
         self.cursor_moved.emit()

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QWidget
 
 from ..jobs import Checkpoint, Lane
 from ..parts import Note, column
-from ..session import Session
+from ..workspace import Workspace
 
 # Legible on the dark theme and on the light one, and to colour-blind eyes.
 GREY, BLUE, ORANGE, GREEN, PINK, RED = (
@@ -27,15 +27,15 @@ class Chart(pg.GraphicsLayoutWidget):
 
     clicked = Signal(object, float, float)  # the plot, and where in its data
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self.plots: list[pg.PlotItem] = []
         self.colour_bars: list[pg.ColorBarItem] = []
-        self._session = session
+        self._workspace = workspace
         self.setMinimumSize(200, 130)
         self.ci.setContentsMargins(2, 2, 6, 4)
         self.scene().sigMouseClicked.connect(self._click)
-        session.watcher.theme_changed.connect(self.apply_theme)
+        workspace.watcher.theme_changed.connect(self.apply_theme)
 
     def add(self, x_label: str, y_label: str) -> pg.PlotItem:
         plot = self.addPlot(enableMenu=False)
@@ -67,7 +67,7 @@ class Chart(pg.GraphicsLayoutWidget):
         return image, bar
 
     def apply_theme(self) -> None:
-        theme = get_theme(self._session.viewer.theme)
+        theme = get_theme(self._workspace.viewer.theme)
         text, line = theme.text.as_hex(), theme.secondary.as_hex()
         self.setBackground(theme.background.as_hex())
         font = QFont(self.font())
@@ -132,23 +132,24 @@ class Panel(QWidget):
 
     hint = ""  # shown in place of the chart while there is nothing to draw
 
-    def __init__(self, session: Session, *triggers: Any) -> None:
+    def __init__(self, workspace: Workspace, *triggers: Any) -> None:
         super().__init__()
-        self.session = session
-        self.chart = Chart(session)
+        self.workspace = workspace
+        self.chart = Chart(workspace)
+        self.chart_controls: list[QWidget] = []  # of use only while something is drawn
         self.note = Note(self.hint)
         self.note.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.body = column(self.chart, self.note, parent=self)
         self.body.setStretch(0, 1)
         self.body.setStretch(1, 1)
-        self._lane = Lane(session)
+        self._lane = Lane(workspace)
         self._stale = True
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._start)
         self._lane.changed.connect(self._schedule)
         self.destroyed.connect(self._lane.retire)
-        session.inputs_changed.connect(self._restart)
+        workspace.inputs_changed.connect(self._restart)
         for signal in triggers:
             signal.connect(self.refresh)
 
@@ -176,16 +177,16 @@ class Panel(QWidget):
 
     def _schedule(self) -> None:
         if self._stale and self.isVisible() and not self._timer.isActive():
-            self._timer.start(RUNNING_REFRESH_MS if self.session.solver.task == "run" else 15)
+            self._timer.start(RUNNING_REFRESH_MS if self.workspace.solver.task == "run" else 15)
 
     def _start(self) -> None:
         if self._lane.task:
             return
         self._stale = False
-        if measure := self.measurement() if self.session.source else None:
+        if measure := self.measurement() if self.workspace.source else None:
             self._lane.start("plot", partial(_once, measure), self._show, self._fail)
         else:
-            self._explain(self.hint if self.session.source else "Open a cube to inspect it.")
+            self._explain(self.hint if self.workspace.source else "Open a cube to inspect it.")
 
     def _show(self, measured: Any) -> None:
         self._explain("")
@@ -198,6 +199,8 @@ class Panel(QWidget):
     def _explain(self, text: str) -> None:
         self.note.say(text)
         self.chart.setVisible(not text)
+        for control in self.chart_controls:
+            control.setEnabled(not text)
 
 
 def _once(measure: Callable[[Checkpoint], Any], checkpoint: Checkpoint) -> Iterator[Any]:

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QCheckBox
 from ..jobs import Checkpoint
 from ..parts import set_checked
 from ..runner import Point
-from ..session import Session
+from ..workspace import Workspace
 from .chart import BLUE, GREEN, GREY, ORANGE, PINK, RED, Panel, curve, marker, set_curve
 
 CHANGES = {
@@ -41,8 +41,8 @@ def mark_iterations(plot: Any, line: Any, points: Sequence[Point]) -> None:
 class ConvergencePanel(Panel):
     hint = "Press Run to follow the solver here."
 
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, session.result_changed)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace, workspace.result_changed)
         labels = ("Objective", "Relative change", "Non-zero fibres (%)")
         objective, changes, share = (self.chart.add("Iteration", label) for label in labels)
         self.chart.ci.layout.setColumnStretchFactor(1, 2)
@@ -60,11 +60,11 @@ class ConvergencePanel(Panel):
         self.scales.setToolTip("What each scale of the latest iteration makes of the cube.")
         self.scales.toggled.connect(self._show_scales)
         self.body.addWidget(self.scales)
-        session.stage.changed.connect(self._follow)
+        self.chart_controls.append(self.scales)
+        workspace.stage.changed.connect(self._follow)
 
     def measurement(self) -> Callable[[Checkpoint], Any] | None:
-        run = self.session.shown
-        self.scales.setEnabled(run is not None)
+        run = self.workspace.shown
         return None if run is None else lambda checkpoint: run.points
 
     def draw(self, points: Sequence[Point]) -> None:
@@ -82,7 +82,7 @@ class ConvergencePanel(Panel):
 
     def _show_scales(self, shown: bool) -> None:
         together = {"side_by_side": True, "shows_rgb": False} if shown else {}
-        self.session.stage.switch(shows_scales=shown, **together)
+        self.workspace.stage.switch(shows_scales=shown, **together)
 
     def _follow(self) -> None:
-        set_checked(self.scales, self.session.stage.shows_scales)
+        set_checked(self.scales, self.workspace.stage.shows_scales)

@@ -8,29 +8,29 @@ import numpy as np
 
 from ...lab.blind import fibre_means
 from ..jobs import Checkpoint
-from ..session import Session
 from ..source import Source
 from ..tables import fibre_name
+from ..workspace import Workspace
 from .chart import BLUE, GREY, Panel, curve, set_curve
 
 
 class ProfilePanel(Panel):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         triggers = (
-            session.watcher.band_changed,
-            session.stage.results.updated,
-            session.estimator.changed,
+            workspace.watcher.band_changed,
+            workspace.stage.results.updated,
+            workspace.estimator.changed,
         )
-        super().__init__(session, *triggers)
+        super().__init__(workspace, *triggers)
         self.plot = self.chart.add("Column", "Mean")
         self.chart.add_legend(self.plot, 2)
         self.curves = {n: curve(self.plot, c, n) for n, c in {"Input": GREY, "L": BLUE}.items()}
 
     def measurement(self) -> Callable[[Checkpoint], Any]:
-        source, results = self.session.source, self.session.stage.results
+        source, results = self.workspace.source, self.workspace.stage.results
         assert source
         cubes = {"Input": source.cube.data, "L": results.view("L")}
-        return partial(_profiles, source, cubes, results.band, self.session.estimator.estimates)
+        return partial(_profiles, source, cubes, results.band, self.workspace.estimator.estimates)
 
     def draw(self, measured: tuple[str, int, dict[str, np.ndarray]]) -> None:
         fibre, band, profiles = measured

@@ -8,7 +8,7 @@ import numpy as np
 from ..jobs import Checkpoint
 from ..meter import FORMATS, formatted
 from ..parts import Choice, Note, labelled
-from ..session import Session
+from ..workspace import Workspace
 from .chart import BLUE, Panel, curve, marker, set_curve
 from .convergence import mark_iterations
 
@@ -23,25 +23,25 @@ MEANINGS = (
 class QualityPanel(Panel):
     hint = "With a reference, which Simulate noise sets, a run's PSNR is plotted here."
 
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, session.result_changed)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace, workspace.result_changed)
         self.by_iteration = self.chart.add("Iteration", "MPSNR (dB)")
         self.by_band = self.chart.add("Band", "PSNR (dB)")
         self.mpsnr = curve(self.by_iteration, BLUE, dots=True)
         self.psnr = curve(self.by_band, BLUE)
         self.boundary = marker(self.by_iteration)
         self.reference = Choice("The clean cube that the result should match.")
-        self.reference.chosen.connect(session.set_reference)
+        self.reference.chosen.connect(workspace.set_reference)
         self.figures = Note()
         self.figures.setToolTip(MEANINGS)
         self.body.insertWidget(0, self.figures)
         self.body.addLayout(labelled({"Reference": self.reference}))
-        session.inputs_changed.connect(self._offer)
+        workspace.inputs_changed.connect(self._offer)
         self._offer()
 
     def measurement(self) -> Callable[[Checkpoint], Any] | None:
         self.figures.say(self._summary())
-        run = self.session.shown
+        run = self.workspace.shown
         if run is None or run.band_psnr is None:
             return None
         measured = (run.points, run.band_psnr)
@@ -55,10 +55,10 @@ class QualityPanel(Panel):
         set_curve(self.by_band, self.psnr, np.arange(len(psnr)), psnr)
 
     def _summary(self) -> str:
-        run, meter = self.session.shown, self.session.meter
+        run, meter = self.workspace.shown, self.workspace.meter
         if run is None or meter is None:
             return ""
-        if run is self.session.runner.run:
+        if run is self.workspace.runner.run:
             live = run.points[-1].mpsnr
             return "" if np.isnan(live) else f"MPSNR about {formatted('MPSNR', live)}"
         known = [name for name in FORMATS if name in run.figures]
@@ -68,6 +68,6 @@ class QualityPanel(Panel):
         return "  ·  ".join(words + ["measuring…"] * (not run.scored))
 
     def _offer(self) -> None:
-        session = self.session
-        others = [(v.name, v) for v in session.candidates if v is not session.layer]
-        self.reference.offer([("none", None), *others], session.reference)
+        workspace = self.workspace
+        others = [(v.name, v) for v in workspace.candidates if v is not workspace.layer]
+        self.reference.offer([("none", None), *others], workspace.reference)

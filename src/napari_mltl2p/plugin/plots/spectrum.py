@@ -10,8 +10,8 @@ from ..jobs import Checkpoint
 from ..layers import cube_of
 from ..parts import Note, button, row
 from ..regions import Region
-from ..session import Session
 from ..source import Source, row_blocks, valid_values
+from ..workspace import Workspace
 from .chart import BLUE, GREY, ORANGE, Panel, curve, marker, set_curve
 
 
@@ -27,13 +27,13 @@ def band_axis(source: Source) -> tuple[np.ndarray, str]:
 class SpectrumPanel(Panel):
     hint = "Draw a shape on the image to see its mean spectrum."
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         triggers = (
-            session.watcher.cursor_moved,
-            session.stage.results.updated,
-            session.regions.changed,
+            workspace.watcher.cursor_moved,
+            workspace.stage.results.updated,
+            workspace.regions.changed,
         )
-        super().__init__(session, *triggers)
+        super().__init__(workspace, *triggers)
         self.plot = self.chart.add("Band", "Value")
         self.chart.add_legend(self.plot, 3)
         colours = {"Input": GREY, "Reference": ORANGE, "L": BLUE}
@@ -48,27 +48,27 @@ class SpectrumPanel(Panel):
         self.body.addLayout(controls)
         self._pixel: tuple[int, ...] | None = None
         self.chart.clicked.connect(self._go_to_band)
-        session.watcher.band_changed.connect(self._mark_band)
+        workspace.watcher.band_changed.connect(self._mark_band)
 
     def measurement(self) -> Callable[[Checkpoint], Any] | None:
-        session, source = self.session, self.session.source
+        workspace, source = self.workspace, self.workspace.source
         assert source
         shape = self.over_shape.isChecked()
-        region = session.regions.current(source) if shape else self._under_cursor(source)
+        region = workspace.regions.current(source) if shape else self._under_cursor(source)
         if region is None:
             return None
         cubes = {"Input": (source.cube.data, source.cube.nodata)}
-        if session.reference is not None:
-            reference = cube_of(session.reference)
+        if workspace.reference is not None:
+            reference = cube_of(workspace.reference)
             cubes["Reference"] = (reference.data, reference.nodata)
-        if (clean := session.stage.results.view("L")) is not None:
+        if (clean := workspace.stage.results.view("L")) is not None:
             cubes["L"] = (clean, source.cube.nodata)
         return partial(_mean_spectra, cubes, region)
 
     def draw(self, measured: tuple[str, dict[str, np.ndarray]]) -> None:
-        assert self.session.source
+        assert self.workspace.source
         where, spectra = measured
-        x, label = band_axis(self.session.source)
+        x, label = band_axis(self.workspace.source)
         self.plot.setLabel("bottom", label)
         for name, line in self.curves.items():
             set_curve(self.plot, line, x, spectra.get(name))
@@ -77,7 +77,7 @@ class SpectrumPanel(Panel):
 
     def _under_cursor(self, source: Source) -> Region:
         """The last pixel of the image that the cursor was on; at first, the centre."""
-        viewer = self.session.viewer
+        viewer = self.workspace.viewer
         pointed = source.index(viewer.cursor.position)[1:].round().astype(int).tolist()
         for pixel in (pointed if any(viewer.cursor.position[-2:]) else None, self._pixel):
             if pixel and all(0 <= i < n for i, n in zip(pixel, source.shape, strict=False)):
@@ -86,21 +86,21 @@ class SpectrumPanel(Panel):
         return Region.pixel(source.shape[0] // 2, source.shape[1] // 2)
 
     def _switch(self) -> None:
-        session = self.session
-        if self.over_shape.isChecked() and session.source:
-            session.stage.switch(side_by_side=False)
-            session.regions.offer(session.source)
-        elif not session.preview.enabled:
-            session.regions.withdraw()
+        workspace = self.workspace
+        if self.over_shape.isChecked() and workspace.source:
+            workspace.stage.switch(side_by_side=False)
+            workspace.regions.offer(workspace.source)
+        elif not workspace.preview.enabled:
+            workspace.regions.withdraw()
         self.refresh()
 
     def _mark_band(self) -> None:
-        if source := self.session.source:
-            self.band.setValue(band_axis(source)[0][self.session.stage.results.band])
+        if source := self.workspace.source:
+            self.band.setValue(band_axis(source)[0][self.workspace.stage.results.band])
 
     def _go_to_band(self, plot: Any, x: float, y: float) -> None:
-        if source := self.session.source:
-            self.session.stage.go_to_band(int(np.abs(band_axis(source)[0] - x).argmin()))
+        if source := self.workspace.source:
+            self.workspace.stage.go_to_band(int(np.abs(band_axis(source)[0] - x).argmin()))
 
 
 def _mean_spectra(

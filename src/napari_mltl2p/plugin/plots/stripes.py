@@ -10,17 +10,17 @@ from scipy import sparse
 
 from ..jobs import Checkpoint
 from ..parts import button, row, save_with_dialog
-from ..session import Session
 from ..source import Source, row_blocks
 from ..tables import fibre_name, write_elements
+from ..workspace import Workspace
 from .chart import BLUE, Panel, curve, marker, set_curve
 
 
 class StripesPanel(Panel):
-    hint = "Press Estimate or Run to map the stripes."
+    hint = "Press Run to map the stripes."
 
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, session.estimator.changed, session.stage.results.updated)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace, workspace.estimator.changed, workspace.stage.results.updated)
         self.map = self.chart.add("Column", "Band")
         self.image, self.bar = self.chart.add_image(self.map, "inferno")
         self.bar.axis.setLabel("Mean |S| in σ")
@@ -30,7 +30,8 @@ class StripesPanel(Panel):
         self.chart.ci.layout.setColumnStretchFactor(1, 2)
         self.noise = curve(self.noise_plot, BLUE)
         self.markers = [marker(plot, angle=0) for plot in self.chart.plots]
-        self.strength: np.ndarray | None = None
+        self.strength: Any = None
+        self._estimates: Any = None
         tip = "Show the band whose stripes stand out most from its noise."
         self.worst = button("Go to worst band", tip, self._go_to_worst)
         tip = "Save the list of striped and dead detector elements as CSV."
@@ -38,27 +39,27 @@ class StripesPanel(Panel):
         controls = row(self.worst, self.export)
         controls.addStretch()
         self.body.addLayout(controls)
+        self.chart_controls += [self.worst, self.export]
         self.chart.clicked.connect(self._go_to_band)
-        session.watcher.band_changed.connect(self._mark_band)
+        workspace.watcher.band_changed.connect(self._mark_band)
 
     def measurement(self) -> Callable[[Checkpoint], Any] | None:
-        session = self.session
-        for control in (self.worst, self.export):
-            control.setEnabled(
-                session.estimator.estimates is not None and self.strength is not None
-            )
-        if session.estimator.estimates is None or session.source is None:
-            return None
-        run, meter = session.shown, session.meter
+        workspace, estimates = self.workspace, self.workspace.estimator.estimates
+        run, meter = workspace.shown, workspace.meter
         # Going through all of a large S after every iteration would slow the run down.
-        too_costly = session.runner.is_working and meter and meter.is_partial
-        current = run and run.estimates is session.estimator.estimates and not too_costly
-        stripes = run.step.stripes_view if run and current else None
-        return partial(_strength, session.source, stripes, session.estimator.estimates)
+        too_costly = workspace.runner.is_working and meter and meter.is_partial
+        stripes = run.step.stripes_view if run and not too_costly else None
+        if run and stripes is not None:
+            estimates = run.estimates
+        if not (workspace.source and estimates):
+            return None
+        if stripes is None and not estimates.survey.extensions.offsets:
+            return None
+        return partial(_strength, workspace.source, stripes, estimates)
 
     def draw(self, measured: tuple[np.ndarray, Any]) -> None:
         strength, estimates = measured
-        self.strength = strength
+        self.strength, self._estimates = measured
         fibres, bands = strength.shape
         self.image.setImage(strength, autoLevels=False)
         self.image.setRect(QRectF(-0.5, -0.5, fibres, bands))
@@ -67,29 +68,25 @@ class StripesPanel(Panel):
         self.map.setRange(xRange=(-0.5, fibres - 0.5), yRange=(-0.5, bands - 0.5), padding=0)
         set_curve(self.noise_plot, self.noise, estimates.noise, np.arange(bands))
         self.noise_plot.setXRange(0, float(np.nan_to_num(estimates.noise).max()) or 1)
-        for control in (self.worst, self.export):
-            control.setEnabled(True)
         self._mark_band()
 
     def _mark_band(self) -> None:
         for line in self.markers:
-            line.setValue(self.session.stage.results.band)
+            line.setValue(self.workspace.stage.results.band)
 
     def _go_to_band(self, plot: Any, x: float, y: float) -> None:
-        if source := self.session.source:
-            self.session.stage.go_to_band(int(np.clip(round(y), 0, source.shape[2] - 1)))
+        if source := self.workspace.source:
+            self.workspace.stage.go_to_band(int(np.clip(round(y), 0, source.shape[2] - 1)))
 
     def _go_to_worst(self) -> None:
         if self.strength is not None:
-            self.session.stage.go_to_band(int(np.square(self.strength).sum(axis=0).argmax()))
+            self.workspace.stage.go_to_band(int(np.square(self.strength).sum(axis=0).argmax()))
 
     def _export(self) -> None:
-        session = self.session
-        if session.source and session.estimator.estimates is not None:
-            write = partial(
-                write_elements, source=session.source, estimates=session.estimator.estimates
-            )
-            save_with_dialog(self, "detector-elements.csv", write, session.say)
+        if source := self.workspace.source:
+            found = {"estimates": self._estimates, "strength": self.strength}
+            write = partial(write_elements, source=source, **found)
+            save_with_dialog(self, "detector-elements.csv", write, self.workspace.say)
 
 
 def _strength(

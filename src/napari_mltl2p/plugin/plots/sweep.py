@@ -8,7 +8,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import QRectF, Signal
 
 from ...lab.sweeps import Study, Trial
-from ..session import Session
+from ..workspace import Workspace
 from .chart import BLUE, RED, Chart, curve, set_curve
 
 
@@ -17,9 +17,9 @@ class SweepChart(Chart):
 
     picked = Signal(object)  # a Trial
 
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        self.setMinimumHeight(200)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.setFixedHeight(280)
         self.plot = self.add("", "")
         self.plot.setMouseEnabled(False, False)
         self.plot.hideButtons()
@@ -51,7 +51,7 @@ class SweepChart(Chart):
             self.plot.setLabel("left", figure)
             self.plot.getAxis("left").setTicks(None)
             self.plot.enableAutoRange(axis="y")
-        used = [trial.index for trial in trials if trial.settings == self._session.settings]
+        used = [trial.index for trial in trials if trial.settings == self._workspace.settings]
         spots = [index if is_map else (index[0], values[index]) for index in used]
         self.ring.setData(pos=[spot for spot in spots if np.isfinite(spot[1])])
 

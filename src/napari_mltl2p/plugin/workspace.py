@@ -22,10 +22,10 @@ from .sweeper import Sweeper
 from .watcher import Watcher
 
 FLIP_KEY = "H"  # hides the result; napari's shapes and labels have taken B
-_sessions: "WeakValueDictionary[int, Session]" = WeakValueDictionary()
+_workspaces: "WeakValueDictionary[int, Workspace]" = WeakValueDictionary()
 
 
-class Session(QObject):
+class Workspace(QObject):
     """The input, the settings, and all that is done with them."""
 
     inputs_changed = Signal()  # the layers on offer, the input or the reference
@@ -34,12 +34,12 @@ class Session(QObject):
     said = Signal(str, bool)  # a message, and whether it is an error
 
     @staticmethod
-    def of(viewer: Any) -> "Session":
-        """The one session of a viewer."""
+    def of(viewer: Any) -> "Workspace":
+        """The one workspace of a viewer."""
         viewer = getattr(viewer, "__wrapped__", viewer)  # napari hands widgets a proxy
-        if (session := _sessions.get(id(viewer))) is None:
-            session = _sessions[id(viewer)] = Session(viewer)
-        return session
+        if (workspace := _workspaces.get(id(viewer))) is None:
+            workspace = _workspaces[id(viewer)] = Workspace(viewer)
+        return workspace
 
     def __init__(self, viewer: Any) -> None:
         super().__init__()
@@ -67,7 +67,7 @@ class Session(QObject):
         self.history.changed.connect(self.result_changed)
         for signal in (self.solver.changed, self.history.changed):
             signal.connect(self._score_when_idle)
-        # This binding also keeps the session alive for as long as its viewer.
+        # This binding also keeps the workspace alive for as long as its viewer.
         viewer.bind_key(FLIP_KEY, lambda _: self.stage.flip(), overwrite=True)
         self.choose(self.watcher.likeliest_input())
 
