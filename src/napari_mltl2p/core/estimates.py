@@ -198,14 +198,11 @@ def _unit_range(found: Survey, run: Mapper) -> tuple[Array, Array]:
 
     def extremes(window: Window) -> Array:
         values, missing = found.read(window)
-        values[missing] = 0
         fitted = screen(values, missing).coefficients[~is_hole(missing)] @ screen.subspace.basis.T
         return np.array([fitted.min(axis=0, initial=0), fitted.max(axis=0, initial=0)])
 
-    blocks = np.array(list(run(extremes, blocks(found.scan.source.shape))))
-    low, high = (
-        np.array([blocks[:, 0].min(0), blocks[:, 1].max(0)]) * found.noise + found.scan.centre
-    )
+    parts = np.array(list(run(extremes, blocks(found.scan.source.shape))))
+    low, high = np.array([parts[:, 0].min(0), parts[:, 1].max(0)]) * found.noise + found.scan.centre
     if np.mean((low > -0.3) & (high < 1.3)) > 0.9 and np.median(high - low) > 0.5:
         return np.zeros_like(low), np.ones_like(low)
     return low, np.maximum(high - low, found.scan.spread)

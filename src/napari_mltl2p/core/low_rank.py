@@ -88,9 +88,6 @@ class LowRankTerm:
         put_back = tensors.put_back(planes, new.x3).reshape(cube[groups.box].shape)
         return Update(groups.box, put_back, value)
 
-    def decompositions(self) -> list[Tucker]:
-        return [stored.unpack() for stored in self._stored if stored is not None]
-
     def stationarity(self, index: int, cube: Array) -> Array:
         stored = self._stored[index]
         assert stored is not None, "the batch has not been updated yet"

@@ -21,6 +21,12 @@ class Subspace(NamedTuple):
         """The share of each band's noise that the projection keeps."""
         return np.square(self.basis).sum(axis=1)
 
+    @property
+    def strong(self) -> "Subspace":
+        """The components with more signal than noise. A weaker one may owe its place to a
+        single rare target or faulty fibre, and would hide it."""
+        return self.first(max(int(np.count_nonzero(self.variances > 1)), 1))
+
     def first(self, rank: int) -> "Subspace":
         return Subspace(np.ascontiguousarray(self.basis[:, :rank]), self.variances[:rank])
 

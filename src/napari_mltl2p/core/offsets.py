@@ -49,8 +49,9 @@ def fit_offsets(profiles: Profiles, sensitivity: float) -> Array:
     centre = np.sum(profiles.means * counts, axis=0) / np.maximum(counts.sum(axis=0), 1)
     means = (profiles.means - centre) * seen
 
-    mixture = Mixture.guess(_rough_offsets(means, basis, profiles.links), noise)
-    weights = 1 / (noise + mixture.dense + 1 / ROUNDS)
+    rough = _rough_offsets(means, basis, profiles.links) * seen
+    mixture = Mixture.guess(rough, noise)
+    weights = 1 / (noise + mixture.posterior(rough, noise).variance)
     for _ in range(ROUNDS):
         information = (weights @ products).reshape(-1, rank, rank)
         scene, covariance = _solve_scene(information, (weights * means) @ basis, profiles)
@@ -66,10 +67,12 @@ def fit_offsets(profiles: Profiles, sensitivity: float) -> Array:
         weights = 1 / (noise + posterior.variance)
 
     offsets = posterior.mean
-    outside = means - means @ basis @ basis.T
-    for fibre in _scene_lines(outside, residual / np.sqrt(noise + mixture.dense)):
-        jagged = outside[fibre] - ndimage.median_filter(outside[fibre], 7, mode="nearest")
-        own_doubt = np.maximum(np.median(jagged**2) / 0.2 - mixture.dense, noise[fibre])
+    outside = residual
+    for fibre in _scene_lines(outside, noise + mixture.dense):
+        jagged = outside[fibre] - ndimage.median_filter(outside[fibre], 5, mode="mirror")
+        own_doubt = np.maximum(
+            np.median(np.diff(outside[fibre]) ** 2) - mixture.dense, noise[fibre]
+        )
         offsets[fibre] = mixture.posterior(jagged, own_doubt).mean
     return offsets * seen * profiles.unit
 
@@ -79,18 +82,23 @@ def _rough_offsets(means: Array, basis: Array, links: Links) -> Array:
     bands, rank = basis.shape
     if 2 * rank <= bands:
         return means - means @ basis @ basis.T
-    jumps = np.diff(means, axis=0) - links.step @ basis.T
-    return np.vstack([jumps, jumps[-1:]]) / np.sqrt(2)
+    # The subspace leaves too little over, so look for a jump up and a jump back down.
+    jumps = np.pad(np.diff(means, axis=0) - links.step @ basis.T, ((1, 1), (0, 0)), "edge")
+    jumps[0], jumps[-1] = -jumps[0], -jumps[-1]
+    spikes = np.median([jumps[:-1], -jumps[1:], np.zeros_like(means)], axis=0)
+    in_most_bands = np.median(np.abs(spikes), axis=1, keepdims=True)  # as a road would be
+    return np.sign(spikes) * np.maximum(np.abs(spikes) - in_most_bands * (bands > 2), 0)
 
 
-def _scene_lines(outside: Array, scores: Array) -> Array:
+def _scene_lines(outside: Array, doubt: Array) -> Array:
     """Fibres that leave the subspace in most bands, and smoothly: a material of their own,
     such as a road. Stripes jump from band to band."""
     if outside.shape[1] < FEWEST_BANDS:
         return np.empty(0, int)
-    signs = np.sign(outside)
-    smooth = np.mean(signs[:, 1:] * signs[:, :-1], axis=1) > 0.4
-    return np.flatnonzero(smooth & (np.median(np.abs(scores), axis=1) > 1.5))
+    scores = np.abs(outside) / np.sqrt(doubt)
+    steps = np.median(np.abs(np.diff(outside, axis=1)), axis=1)
+    smooth = steps < 0.9 * np.median(np.abs(outside), axis=1)  # 1.4 for independent bands
+    return np.flatnonzero(smooth & (np.median(scores, axis=1) > 2))
 
 
 def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tuple[Array, Array]:
@@ -122,7 +130,10 @@ def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tup
     banded[rank, :-1] = -stiffness
     right = evidence - np.diff(forces, axis=0)
     scene = linalg.solveh_banded(banded.reshape(rank + 1, -1), right.ravel(), lower=True)
-    # Each fibre's covariance, with the links' help taken as in an endless even chain.
+    # For the covariance, each link pulls as hard as it and its far end allow. That end is
+    # about as firm as a fibre in an endless even chain.
     sure = 1 / blur + prior
-    ratio = np.sqrt(1 / (blur * np.sqrt(sure * (sure + 2 * held))))
-    return scene.reshape(count, rank), own_covariance * ratio[:, :, None] * ratio[:, None, :]
+    far = np.sqrt(sure * (sure + 2 * held))
+    prior[1:] += stiffness * far[:-1] / (stiffness + far[:-1])
+    prior[:-1] += stiffness * far[1:] / (stiffness + far[1:])
+    return scene.reshape(count, rank), np.linalg.inv(information + prior[..., None] * np.eye(rank))

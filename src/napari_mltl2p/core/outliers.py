@@ -11,7 +11,6 @@ from .noise import Subspace
 
 REACH = 2  # how many pixels away a value can influence the verdict on another
 CLIP = 3  # σ. No single value counts for more, so that impulses cannot vouch for each other
-GIANT = 20  # σ. An impulse this large spills into its pixel's other bands
 # Half-widths in rows, columns and bands of a neighbourhood and of what is kept around it, and the
 # mean score in it that makes a feature: over 5.5 standard errors, and well above the noise kept.
 NEIGHBOURHOODS = (
@@ -53,9 +52,10 @@ class Screen:
 
         measured = filled.copy()
         scores = self._scores(measured, coefficients)
-        if self.impulses and max(scores.max(), -scores.min()) > GIANT:
-            suspects, standing = _suspects(scores, GIANT)
-            impulses.put(suspects[standing > 4], True)
+        # A giant impulse spills into its pixel's other bands, so it has to go first.
+        if self.impulses and max(scores.max(), -scores.min()) > 2 * self.limit:
+            suspects, standing = _suspects(scores, 2 * self.limit)
+            impulses.put(suspects[standing > 2.5], True)
             coefficients = self._project(filled, _in_hit_pixels(missing, impulses))
             np.copyto(measured, filled, where=missing)
             scores = self._scores(measured, coefficients)
@@ -81,8 +81,7 @@ class Screen:
         return block @ self.subspace.basis
 
     def _scores(self, block: Array, coefficients: Array) -> Array:
-        # A weak component may owe its place to one rare target, which must still count as rare.
-        strong = self.subspace.first(max(int(np.count_nonzero(self.subspace.variances > 1)), 1))
+        strong = self.subspace.strong
         scores = coefficients[..., : len(strong.variances)] @ strong.basis.T
         np.subtract(block, scores, out=scores)
         scores /= np.sqrt(np.maximum(1 - strong.leverage(), 0.2))

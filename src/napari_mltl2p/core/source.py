@@ -167,7 +167,9 @@ def _blank_areas(source: Source, run: Mapper) -> Array:
     else:
         return source.blank
     same = np.concatenate(list(run(lambda w: (source.values(w) == fill).all(2), source.strips())))
-    wide = ndimage.binary_opening(same, np.ones((BLANK_WIDTH, BLANK_WIDTH), bool))
+    beyond = BLANK_WIDTH - 3  # along an edge, three pixels are enough
+    wide = ndimage.grey_opening(np.pad(same, beyond, "edge"), BLANK_WIDTH, mode="constant")
+    wide = wide[beyond:-beyond, beyond:-beyond]
     # Regain the thin tips of triangular borders, but do not run up the length of a dead line.
     return ndimage.binary_dilation(wide, iterations=4 * BLANK_WIDTH, mask=same)
 

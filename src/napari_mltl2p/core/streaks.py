@@ -11,9 +11,9 @@ from .arrays import Array
 from .fibres import Fibres
 
 STREAKED_BAND = 1.5  # variance across the fibres over variance along them
-STREAKED_MIXTURE = 1.7
+STREAKED_MIXTURE = 2.5
 RUNS = 16  # of neighbouring bands
-CONVINCING = 6.0  # scenes reach about 4 by themselves
+CONVINCING = 4.0  # scenes reach about 3 by themselves
 
 
 def streak_spectra(images: Array, usable: Array, basis: Array, fibres: Fibres) -> Array | None:
@@ -67,14 +67,13 @@ def _sound_bands(along: Array, across: Array) -> Array:
     """
     position = np.arange(len(along)) * RUNS // len(along)
     sound = np.ones(len(along), bool)
-    for _ in range(RUNS):
+    for near in (5, 3, 1, 1, 1):
         before = sound.copy()
         for run in range(RUNS):
-            filters = _residual_filters(along, position == run, before & (abs(position - run) > 1))
+            predictors = before & (abs(position - run) > near)
+            filters = _residual_filters(along, position == run, predictors)
             ratio = np.sum(filters * (across @ filters), 0) / np.sum(filters * (along @ filters), 0)
             sound[position == run] = ratio < STREAKED_BAND
-        if np.array_equal(sound, before):
-            break
     return sound
 
 

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from .arrays import Array, Window, blocks, length
 from .fibres import Fibres, Sums
@@ -183,7 +183,6 @@ def _sums(found: Survey, window: Window) -> _Sums:
     missing = unusable | dead
     holes = is_hole(missing)
     filled, coefficients, impulses, rare, wild_count = found.screen(values, missing)
-    basis = found.screen.subspace.basis
     levels = found.levels[labels] + coefficients
     links = _link_sums(fibres, wider, coefficients, levels, holes)
     holes[length(window[0]) :] = holes[:, length(window[1]) :] = True
@@ -191,8 +190,13 @@ def _sums(found: Survey, window: Window) -> _Sums:
     # Dead fibres are measured too, so that each pass judges them afresh.
     unusable[holes] = True
     filled[holes] = 0
-    scene = coefficients @ basis.T
+    strong = found.screen.subspace.strong
+    count = len(strong.variances)
+    scene = coefficients[..., :count] @ strong.basis.T
     residual = np.subtract(values, scene, out=values)
+    residual -= (
+        _shared(coefficients[..., count:], across) @ found.screen.subspace.basis[:, count:].T
+    )
     np.putmask(residual, unusable, 0)
     clipped = np.clip(residual, -CLIP, CLIP)
     np.copyto(residual, clipped, where=impulses | rare)
@@ -206,6 +210,15 @@ def _sums(found: Survey, window: Window) -> _Sums:
         (missing | impulses)[~holes].sum(axis=0, dtype=np.int32),
         wild_count,
     )
+
+
+def _shared(weak: Array, across: int) -> Array:
+    """Weak components, only as far as a neighbouring fibre has them too: a median of three."""
+    shared = weak.copy()
+    lines = np.moveaxis(weak, across, 0)
+    low, high = np.minimum(lines[:-2], lines[2:]), np.maximum(lines[:-2], lines[2:])
+    np.moveaxis(shared, across, 0)[1:-1] = np.clip(lines[1:-1], low, high)
+    return shared
 
 
 def _link_sums(
@@ -260,6 +273,7 @@ def _next_survey(old: Survey, shape: Array | None, run: Mapper) -> tuple[Survey,
     broken = (belief.mean < GAIN_RANGE[0] - 1) | (belief.mean > GAIN_RANGE[1] - 1)
     if old.extensions.dead_lines:
         dead = broken | _erratic(lengths, pieces, slopes * belief.mean * contrast)
+        dead &= dead.mean(axis=1, keepdims=True) < 0.5  # else too few bands are left to judge by
     if old.extensions.gains:
         gains = np.where(broken | dead, 1, 1 + belief.mean).astype(np.float32)
         explained = float(np.sum((gains - old.gains) ** 2 * contrast) / max(counts.sum(), 1))
@@ -290,13 +304,13 @@ def _next_survey(old: Survey, shape: Array | None, run: Mapper) -> tuple[Survey,
 
 
 def _erratic(lengths: Array, sums: Array, explained: Array) -> Array:
-    """Fibres whose residual drifts from piece to piece, far more than the rest of their band's
-    and than their own other bands'."""
+    """Fibres whose residual drifts from piece to piece, far more than their neighbours' does
+    and than their own does in other bands."""
     counts = np.maximum(lengths.sum(axis=1), 1)
     scatter = np.sum(sums**2 / np.maximum(lengths, 1), axis=1) - sums.sum(axis=1) ** 2 / counts
     freedom = np.maximum(np.count_nonzero(lengths, axis=1) - 1, 1)
     level = np.maximum(scatter - np.maximum(explained, 0), 0) / freedom
-    for axis in (0, 1):
-        level = level / np.maximum(np.median(level, axis=axis, keepdims=True), 1)
+    level /= np.maximum(ndimage.median_filter(level, (11, 1), mode="mirror"), 1)
+    level /= np.maximum(np.median(level, axis=1, keepdims=True), 1)
     limits = special.chdtri(np.arange(1, SEGMENTS), 1e-4)
     return level * freedom > limits[freedom - 1]
