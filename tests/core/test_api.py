@@ -3,12 +3,12 @@ import threading
 
 import numpy as np
 import pytest
+from scenes import noisy, psnr, scene, striped
 
-from napari_mltl2p import Settings, iterate, lab, restore
+from napari_mltl2p import Settings, iterate, restore
 from napari_mltl2p.core import api, memory
 from napari_mltl2p.core import settings as settings_module
 from napari_mltl2p.core.restorer import Restorer
-from scenes import noisy, psnr, scene, striped
 
 AUTO = Settings()
 DATA = striped(scene())
@@ -52,8 +52,7 @@ def test_results_come_back_in_the_inputs_units(stored, returned):
 
 
 def test_the_paper_preset_scales_a_cube_in_other_units_by_its_clean_range():
-    truth = lab.indian_pines().clean[:48, :48, 5:101:4]
-    truth = (truth - truth.min((0, 1))) / np.ptp(truth, axis=(0, 1))
+    truth = scene(48, 48, 1) ** np.linspace(0.5, 2, 24)
     data, gains = striped(truth, 0.1), np.geomspace(10, 4000, 24)
     as_it_is = psnr(restore(data, "paper").clean, truth)
     assert as_it_is > psnr(data, truth) + 10

@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scenes import noisy, offsets, psnr, scene, striped
 from scipy import ndimage
 
 from napari_mltl2p import Settings, lab, restore
 from napari_mltl2p.core.restorer import Restorer
-from scenes import noisy, offsets, psnr, scene, striped
 
 TRUTH = scene()
 NOISY, STRIPED = noisy(TRUTH), striped(TRUTH)
@@ -40,7 +40,7 @@ def faults():
         "dense offsets": (NOISY + rng.normal(0, 0.03, (64, 40)), 3),
         "gains": (NOISY + TRUTH * offsets(64, 40, size=0.3), 1),
         "dead lines": (NOISY * ~some, 0.6),
-        "noisy dead lines": (noisy(TRUTH * ~some), 1),
+        "noisy dead lines": (noisy(TRUTH * ~some), 1.5),
         "partial stripes": (NOISY + offsets(64, 40) * (ROWS[..., None] > 25), 1.2),
         "impulses": (salt, 1.5),
         "hot pixels": (np.where(rng.random(TRUTH.shape) < 1e-4, 1e4, STRIPED), 0.5),

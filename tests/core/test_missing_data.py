@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from scenes import psnr, scene, striped
 
 from napari_mltl2p import Settings, restore
 from napari_mltl2p.core.inpainting import fill_from_neighbours
-from scenes import psnr, scene, striped
 
 TRUTH, DATA = scene(), striped(scene())
 ROWS, COLUMNS = np.indices(TRUTH.shape[:2])

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from scenes import noisy, psnr, scene
 from scipy import stats
 
 from napari_mltl2p import Settings, restore
 from napari_mltl2p.core import preprocessing
-from scenes import noisy, psnr, scene
 
 TRUTH = scene(48, 48, 24)
 

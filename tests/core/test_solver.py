@@ -4,6 +4,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 import pytest
+from scenes import scene, striped
 from scipy.optimize import minimize_scalar
 
 from napari_mltl2p import Settings, iterate
@@ -13,7 +14,6 @@ from napari_mltl2p.core.low_rank import low_rank_terms
 from napari_mltl2p.core.parallel import Threads
 from napari_mltl2p.core.problem import Problem
 from napari_mltl2p.core.solver import State, solve_phase
-from scenes import scene, striped
 
 SMALL = Settings.preset("paper").changed(
     {

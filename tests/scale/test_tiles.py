@@ -5,10 +5,10 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
+from scenes import psnr, scene, striped
 
 from napari_mltl2p import Settings, restore
 from napari_mltl2p.scale import fits_in_memory, planning, restore_tiled
-from scenes import psnr, scene, striped
 
 TRUTH = scene(96, 144, 24)
 DATA = striped(TRUTH)

@@ -25,6 +25,12 @@ def energy(values: Array) -> float:
     return float(np.einsum("...i,...i->...", values, values).sum(dtype=np.float64))
 
 
+def gram(block: Array) -> Array:
+    """The products of all pairs of bands. Signal can be 10⁸ times the noise, hence float64."""
+    spectra = block.reshape(-1, block.shape[-1]).astype(np.float64, copy=False)
+    return spectra.T @ spectra
+
+
 def length(span: slice) -> int:
     return int(span.stop - span.start)
 

@@ -108,7 +108,7 @@ def _detect(scan: Scan, images: Array) -> float:
 
 
 def _refined(fibres: Fibres, images: Array, window: Window, run: Mapper) -> Fibres:
-    """A pattern search on angle and shift, until the fibres' ends move by a small part of a pixel."""
+    """A pattern search on angle and shift, down to a small part of a pixel."""
     span = window[fibres.axis]
     along, across = ((s.start + s.stop) / 2 for s in (span, window[1 - fibres.axis]))
 

@@ -1,7 +1,7 @@
 """Everything that is estimated from the whole cube, and then held fixed during a run."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,17 @@ import numpy as np
 from .arrays import Array, Sliceable, Window, blocks
 from .direction import find_fibres
 from .fibres import Fibres
-from .noise import FEWEST_BANDS, Subspace, denoised_basis, signal_rank, spectrum, subspace
+from .inpainting import is_hole
+from .noise import Subspace
 from .offsets import fit_offsets
 from .outliers import Screen
 from .parallel import Mapper
 from .settings import Phase, Settings
+from .signal_space import signal_space
 from .source import SAMPLE_SIDE, scan
 from .streaks import streak_spectra
 from .stripe_term import REFERENCE_LENGTH, gamma_for_excess
-from .survey import Survey, first_survey, gram, is_hole, refined_survey
+from .survey import Survey, first_survey, refined_survey
 
 SHORTEST_SIDE = 8
 STRIPED = 4.0  # a fibre counts as striped from this many standard errors of its mean
@@ -154,7 +156,7 @@ class Estimates:
 
     def _gamma(self, phase: Phase) -> float:
         """From the tail of a sound fibre's energy: χ², or wider if this cube's is."""
-        excess = max(6.0, 3 * self.survey.fibre_excess) * np.sqrt(2 * REFERENCE_LENGTH)
+        excess = max(6.0, 3 * self.survey.energy_excess) * np.sqrt(2 * REFERENCE_LENGTH)
         gamma = gamma_for_excess(excess, phase) * self.sigma ** (2 - phase.p)
         return float(f"{np.clip(gamma, 1e-6, 1e6):.4g}")
 
@@ -165,7 +167,8 @@ def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Map
     if extensions.need_statistics() and min(data.shape[:2]) < SHORTEST_SIDE:
         raise ValueError(
             f"The cube has {data.shape[0]} rows and {data.shape[1]} columns; telling stripes from "
-            f"the scene takes at least {SHORTEST_SIDE} of each. Use a larger crop, or the paper preset."
+            f"the scene takes at least {SHORTEST_SIDE} of each. Use a larger crop, or the paper "
+            "preset."
         )
     found = scan(data, nodata, settings.preprocessing.anscombe, run)
     surveyed = first_survey(found, find_fibres(found, settings.angle, run), extensions, None, run)
@@ -179,7 +182,16 @@ def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Map
     rank, mean = len(signal.variances), np.zeros(len(found.centre))
     estimates = Estimates(surveyed, unit, _offsets(surveyed, 1.0), mean, signal, rank, rank, 1.0)
     if extensions.need_statistics():
-        estimates = _with_final_subspace(estimates, run)
+        space = signal_space(estimates.destriped, estimates.screen, found.source.shape, run)
+        # With neither of these, the Tucker terms model the mean themselves, as in the paper.
+        mean = space.mean * (extensions.whiten or extensions.subspace)
+        estimates = replace(
+            estimates,
+            mean=mean,
+            directions=space.directions,
+            found_rank=space.rank,
+            rank=space.rank,
+        )
     return estimates.tuned(settings)
 
 
@@ -202,54 +214,9 @@ def _unit_range(found: Survey, run: Mapper) -> tuple[Array, Array]:
         return np.array([fitted.min(axis=0, initial=0), fitted.max(axis=0, initial=0)])
 
     parts = np.array(list(run(extremes, blocks(found.scan.source.shape))))
-    low, high = np.array([parts[:, 0].min(0), parts[:, 1].max(0)]) * found.noise + found.scan.centre
+    left = 2 * np.sqrt(screen.subspace.leverage())  # the noise that is still in the extremes
+    ends = np.array([parts[:, 0].min(axis=0) + left, parts[:, 1].max(axis=0) - left])
+    low, high = ends * found.noise + found.scan.centre
     if np.mean((low > -0.3) & (high < 1.3)) > 0.9 and np.median(high - low) > 0.5:
         return np.zeros_like(low), np.ones_like(low)
     return low, np.maximum(high - low, found.scan.spread)
-
-
-def _with_final_subspace(estimates: Estimates, run: Mapper) -> Estimates:
-    """The subspace of the destriped cube, fibre means included.
-
-    Sums of 2×2 pixels have the same noise but more signal, so they show weak components better.
-    """
-    parts = run(partial(_moments, estimates), blocks(estimates.survey.scan.source.shape))
-    (fine, coarse) = sum(parts, np.zeros(1))
-    samples, mean = fine[-1, -1], fine[-1, :-1] / max(fine[-1, -1], 1)
-    single, summed = (_covariance(moments) for moments in (fine, coarse))
-    quads = coarse[-1, -1]
-    blend = (single * samples + 4 * summed * quads) / (samples + 4 * quads)
-    effective = (samples + 4 * quads) ** 2 / (samples + 24 * quads)
-    whole, rank = subspace(blend, effective)
-    rank = max(rank, signal_rank(spectrum(single)[0], samples))
-    if len(blend) < FEWEST_BANDS:
-        rank = len(blend)  # dropping so few would save little noise, and risk signal
-    whole = denoised_basis(whole, blend, effective)
-    if not estimates.survey.extensions.whiten and not estimates.survey.extensions.subspace:
-        mean = np.zeros_like(mean)  # the paper's terms model the mean themselves
-    return replace(estimates, mean=mean, directions=whole, found_rank=rank, rank=rank)
-
-
-def _moments(estimates: Estimates, window: Window) -> Array:
-    """Products of the bands and a constant, for single pixels and for 2×2 sums."""
-    values, missing = estimates.destriped(window)
-    screened = estimates.screen(values, missing)
-    present = ~is_hole(missing)
-    absent = (
-        (missing | screened.impulses)[present].mean(axis=0) if present.any() else 0 * values[0, 0]
-    )
-    rows, columns = (size // 2 * 2 for size in present.shape)
-    corners = [np.s_[i:rows:2, j:columns:2] for i in (0, 1) for j in (0, 1)]
-    quads = sum(screened.filled[corner] for corner in corners) / 2
-    whole = np.logical_and.reduce([present[corner] for corner in corners])
-    moments = []
-    for spectra in (screened.filled[present], quads[whole]):
-        products = gram(np.hstack([spectra, np.ones((len(spectra), 1), np.float32)]))
-        # Imputed values lack the noise that measured ones have.
-        moments.append(products + np.diag(np.append(np.nan_to_num(absent), 0) * len(spectra)))
-    return np.array(moments)
-
-
-def _covariance(moments: Array) -> Array:
-    count, sums = max(moments[-1, -1], 1), moments[-1, :-1]
-    return (moments[:-1, :-1] - np.outer(sums, sums) / count) / count

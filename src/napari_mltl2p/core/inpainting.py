@@ -5,6 +5,13 @@ import numpy as np
 from .arrays import Array
 
 
+def is_hole(missing: Array) -> Array:
+    """Pixels with too few bands left to predict the others."""
+    if not missing.any():
+        return np.zeros(missing.shape[:2], bool)
+    return np.einsum("ijk->ij", missing.view(np.uint8), dtype=np.int32) > 0.8 * missing.shape[2]
+
+
 def fill_from_subspace(spectra: Array, missing: Array, basis: Array, variances: Array) -> None:
     """Set the missing entries of (pixels, bands) to their best linear prediction, in place.
 

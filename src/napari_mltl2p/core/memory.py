@@ -58,7 +58,7 @@ def _phase_values(shape: tuple[int, int, int], phase: Phase, settings: Settings)
     for scale in phase.scales().values():
         if isinstance(scale, BlockScale):
             sides = fitted_block(scale, shape)
-            count = np.prod(np.ceil(np.divide(shape, sides)))
+            count = float(np.prod(np.ceil(np.divide(shape, sides))))
             total += 4 * np.prod(sides)  # a block's working copies
         else:
             sides = (scale.patch**2, scale.matches, shape[2])

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
 
 from .arrays import Array
 
@@ -47,7 +46,7 @@ def regression_noise(covariance: Array, samples: float) -> Array:
 
 
 def spatial_noise(sample: Array) -> Array:
-    """Each band's σ from its finest diagonal detail, to which row and column stripes add nothing."""
+    """Each band's σ from its finest diagonal detail, to which unslanted stripes add nothing."""
     detail = sample
     for axis in (0, 1):
         if detail.shape[axis] > 1:
@@ -65,8 +64,8 @@ def spectrum(covariance: Array) -> tuple[Array, Array]:
 def signal_rank(values: Array, samples: float) -> int:
     """How many eigenvalues of a whitened covariance stand above the largest that noise gives."""
     edge = (1 + np.sqrt(len(values) / min(samples, MOST_SAMPLES))) ** 2
-    above, strong = np.count_nonzero(values > 1.02 * edge), np.count_nonzero(values > 2 * edge)
-    return int(np.clip(min(above, max(strong, USUAL_RANK)), 1, HIGHEST_RANK))
+    above, strong = (int(np.count_nonzero(values > times * edge)) for times in (1.02, 2))
+    return max(min(above, max(strong, USUAL_RANK), HIGHEST_RANK), 1)
 
 
 def subspace(covariance: Array, samples: float) -> tuple[Subspace, int]:
@@ -74,27 +73,3 @@ def subspace(covariance: Array, samples: float) -> tuple[Subspace, int]:
     values, vectors = spectrum(covariance)
     whole = Subspace(vectors.astype(np.float32), np.maximum(values - 1, 0.05))
     return whole, signal_rank(values, samples)
-
-
-def denoised_basis(whole: Subspace, covariance: Array, samples: float) -> Subspace:
-    """Weak eigenvectors are noisy, by a known amount, and true spectra are mostly smooth.
-
-    Each is shrunk by a Wiener filter on the cosine transforms of short runs of bands, which
-    leaves alone whatever stands above that noise, sharp features included.
-    """
-    bands, side = len(covariance), 16
-    if bands < 2 * side:
-        return whole
-    count = min(bands, HIGHEST_RANK)
-    vectors, signal = whole.basis[:, :count].astype(np.float64), whole.variances[:count]
-    error = (signal + 1) / (samples * signal**2)
-    runs = np.lib.stride_tricks.sliding_window_view(vectors, side, axis=0)
-    cosines = fft.dct(runs, norm="ortho")
-    power = ndimage.uniform_filter(np.square(cosines), (5, 1, 3))
-    kept = fft.idct(cosines * np.maximum(1 - error[:, None] / (power + 1e-30), 0), norm="ortho")
-    total, covered = np.zeros_like(vectors), np.zeros((bands, 1))
-    for place in range(side):
-        total[place : place + len(runs)] += kept[..., place]
-        covered[place : place + len(runs)] += 1
-    basis = np.linalg.qr(np.hstack([total / covered, whole.basis[:, count:]]))[0]
-    return whole._replace(basis=basis.astype(np.float32))

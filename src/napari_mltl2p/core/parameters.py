@@ -54,9 +54,13 @@ def parameter(
     return dataclasses.field(default=default, metadata={"parameter": declared})
 
 
-@cache
 def declarations(group: type) -> dict[str, Parameter]:
     """The parameters that a group declares itself, by field name, without its subgroups."""
+    return _declarations(group)
+
+
+@cache
+def _declarations(group: type) -> dict[str, Parameter]:
     hints = typing.get_type_hints(group)
     found = {}
     for field in dataclasses.fields(group):

@@ -8,14 +8,13 @@ from scipy import ndimage, sparse
 from .arrays import Array, Window, length, relative, row_blocks, widened
 from .estimates import Estimates
 from .fibres import Sums
-from .inpainting import fill_from_neighbours
+from .inpainting import fill_from_neighbours, is_hole
 from .outliers import REACH
 from .parallel import Mapper
 from .problem import Problem
 from .settings import Settings
 from .source import BLANK_WIDTH
 from .stripe_term import compressed
-from .survey import is_hole
 
 REPLACED = 1  # L is the solver's prediction, and S all the rest
 KEPT = 2  # a rare spectrum: L is the measurement, destriped

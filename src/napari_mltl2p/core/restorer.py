@@ -172,7 +172,7 @@ def _can_resume(step: Step, outcome: Outcome, region: Window, window: Window) ->
 
 def _checked(data: Any) -> Sliceable:
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(output_type(data)).filled(np.nan)
+        data = np.ma.filled(data.astype(output_type(data)), np.nan)
     elif not hasattr(data, "shape"):
         data = np.asarray(data)
     if len(data.shape) != 3 or 0 in data.shape:

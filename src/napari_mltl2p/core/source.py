@@ -1,6 +1,7 @@
 """The input cube as the method reads it: which values are data, and which bands count."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ class Scan:
 class _Lines(NamedTuple):
     low: Array
     high: Array
-    count: Array
+    size: Array
 
     @classmethod
     def along(cls, values: Array, valid: Array, axis: int) -> "_Lines":
@@ -99,7 +100,7 @@ class _Lines(NamedTuple):
         )
 
     def stuck(self) -> Array:
-        long = self.count >= SHORTEST_STUCK_LINE
+        long = self.size >= SHORTEST_STUCK_LINE
         constant = long & (self.low == self.high)
         # Where most lines are constant, that is how the band looks, not a fault.
         return constant & (2 * constant.sum(axis=0) < long.sum(axis=0))
@@ -123,7 +124,7 @@ def scan(data: Sliceable, nodata: float | None, poisson: bool, run: Mapper) -> S
     for part, row_part, depth in run(lines, every.strips()):
         if columns is not None:
             low, high = np.fmin(columns.low, part.low), np.fmax(columns.high, part.high)
-            part = _Lines(low, high, columns.count + part.count)
+            part = _Lines(low, high, columns.size + part.size)
         columns = part
         row_parts.append(row_part)
         depths.append(depth)
@@ -176,19 +177,14 @@ def _blank_areas(source: Source, run: Mapper) -> Array:
 
 def _fullest_window(usable: Array, side: int) -> Window:
     """The window of at most `side`² pixels that holds the most data, the nearest to the centre."""
-    sizes = [min(side, size) for size in usable.shape]
-    places = [
-        sorted(
-            np.unique(np.linspace(0, full - size, 9).astype(int)),
-            key=lambda at: abs(2 * at + size - full),
-        )  # noqa: B023
-        for size, full in zip(sizes, usable.shape, strict=True)
-    ]
-    windows = [
-        (slice(top, top + sizes[0]), slice(left, left + sizes[1]))
-        for top in places[0]
-        for left in places[1]
-    ]
+
+    def places(full: int) -> list[slice]:
+        size = min(side, full)
+        starts = np.unique(np.linspace(0, full - size, 9).astype(int)).tolist()
+        starts.sort(key=lambda start: abs(2 * start + size - full))
+        return [slice(start, start + size) for start in starts]
+
+    windows = product(places(usable.shape[0]), places(usable.shape[1]))
     return max(windows, key=lambda window: np.count_nonzero(usable[window]))
 
 

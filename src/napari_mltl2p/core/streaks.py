@@ -47,7 +47,7 @@ def _lag_along(fibres: Fibres) -> tuple[int, int]:
 
 
 def _band_variation(images: Array, usable: Array, basis: Array, lag: tuple[int, int]) -> Array:
-    """Half the covariance of the bands' differences over `lag`, with unit noise off the subspace."""
+    """Half the covariance of the bands' differences over `lag`, with the noise put back."""
     here, there = (
         tuple(
             slice(max(sign * n, 0), size + min(sign * n, 0))

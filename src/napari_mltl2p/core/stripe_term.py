@@ -86,7 +86,7 @@ class StripeTerm:
 
 
 def compressed(block: Array) -> sparse.csr_array:
-    """A (rows, columns, bands) block as a sparse (pixels, bands) matrix, faster than SciPy's way."""
+    """A (rows, columns, bands) block as a sparse (pixels, bands) matrix; SciPy is slower."""
     bands = block.shape[2]
     where = np.flatnonzero(block != 0).astype(np.int32)
     starts = np.searchsorted(where, np.arange(0, block.size + 1, bands)).astype(np.int32)

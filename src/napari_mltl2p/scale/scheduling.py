@@ -42,7 +42,7 @@ def cluster_workers() -> list[dict[str, Any]]:
     """The workers of the client that dask is using; none if it runs on this machine's threads."""
     from dask.base import get_scheduler
 
-    client = getattr(get_scheduler(), "__self__", None)
+    client: Any = getattr(get_scheduler(), "__self__", None)
     if not hasattr(client, "scheduler_info"):
         return []
     return list(client.scheduler_info(n_workers=-1)["workers"].values())
