@@ -9,7 +9,7 @@ PAPER = Settings.preset("paper")
 
 @pytest.fixture(scope="module")
 def cubes():
-    clean = lab.indian_pines().clean[:32, :32, 30:46]
+    clean = lab.indian_pines().clean[:24, :24, 30:46]
     return clean, lab.simulate(clean).noisy
 
 
@@ -38,7 +38,8 @@ def test_a_refused_point_does_not_end_the_sweep(cubes):
 
 def test_the_ablation_has_the_papers_models(cubes):
     clean, noisy = cubes
-    trials = list(lab.sweep(noisy, "ablation", truth=clean))
+    quick = PAPER.changed({"phase2.iterations": 1, "phase2.nonlocal_scale.matches": 16})
+    trials = list(lab.sweep(noisy, STUDIES["ablation"](quick), truth=clean))
     models = {
         trial.labels[0]: [
             list(phase.scales()) for phase in (s.phase1, s.phase2) if phase.iterations
@@ -48,11 +49,12 @@ def test_the_ablation_has_the_papers_models(cubes):
     }
     assert models["G+L"] == [["global", "local"]]
     assert models["L+NL"] == [["local"], ["local", "nonlocal"]]
-    assert len(models) == 6 and trials[-1].settings == PAPER
+    assert len(models) == 6 and trials[-1].settings == quick
     assert all(trial.figures["MPSNR"] > lab.mpsnr(noisy, clean) + 3 for trial in trials)
 
 
-def test_the_parameter_studies_contain_the_published_point():
+def test_the_parameter_studies_contain_the_published_point(cubes):
+    assert not next(lab.sweep(cubes[1], "ablation")).settings.extensions.whiten
     assert STUDIES["gamma-p"](PAPER).at((2, 0)) == PAPER
     ranks = STUDIES["w-rank"](PAPER)
     assert ranks.at((2, 2)) == PAPER

@@ -12,10 +12,12 @@ os.environ["NAPARI_CONFIG"] = str(Path(_SETTINGS.name) / "settings.yaml")
 
 
 @pytest.fixture(scope="module")
-def shared_window(qapp):
+def shared_window(qapp, request):
     from driver import Window
 
     window = Window()
+    # Software OpenGL is slow, so only the modules that ask for it have the window repainted.
+    window.restore.window().setUpdatesEnabled(getattr(request.module, "REPAINT", False))
     gc.freeze()  # napari collects garbage for each layer removed, which would take half the time
     yield window
     gc.unfreeze()

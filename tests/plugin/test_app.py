@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 from driver import NOISY
+from napari.components import ViewerModel
 from PIL import Image
 from qtpy.QtWidgets import QAbstractButton, QLabel
 
@@ -49,6 +50,10 @@ def test_the_sample_opens_in_a_window_that_fits(opened, qtbot):
     qtbot.waitUntil(lambda: workspace.runner.state == "paused", timeout=60_000)
     assert list(viewer.layers) == layers and restore.save.isEnabled()
     assert viewer.layers["S (stripes)"].contrast_limits[1] == pytest.approx(0.2, abs=0.05)
+
+
+def test_the_samples_are_in_naparis_menu():
+    viewer = ViewerModel()
     for key, names in (("indian_pines", "(clean)"), ("indian_pines_striped", "(striped)")):
         (layer,) = viewer.open_sample("napari-mltl2p", key)
         assert names in layer.name and layer.data.shape == (128, 128, 128)

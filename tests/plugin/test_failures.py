@@ -9,6 +9,8 @@ from napari_mltl2p.core import memory
 from napari_mltl2p.core.restorer import Restorer
 from napari_mltl2p.plugin.layers import to_layer
 
+REPAINT = True  # a layer removed at the wrong moment can crash a later draw
+
 
 def assert_run_works(gui):
     gui.workspace.set_settings(SETTINGS)

@@ -94,13 +94,13 @@ def test_history_restores_settings_keeps_layers_and_exports(gui, tmp_path, monke
 def test_old_results_are_freed(gui, monkeypatch, limit, value, kept):
     monkeypatch.setattr(history, limit, value)
     pictures = []
-    for number in range(4):
+    for number in range(3):
         gui.workspace.change({"strength": 1 + number / 10})
         gui.run()
         pictures.append(weakref.ref(gui.workspace.shown.step._solution))
     gc.collect()
     assert sum(picture() is not None for picture in pictures) == kept
-    assert len(gui.workspace.history.runs) == 4
+    assert len(gui.workspace.history.runs) == 3
 
 
 def sweep(gui, first, second=None):

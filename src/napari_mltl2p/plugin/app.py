@@ -83,13 +83,18 @@ def _dock_widgets(viewer: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     return docks, widgets
 
 
+def run(path: str | Path | None = None) -> None:
+    """Open the window, and return when the user has closed it."""
+    import napari
+
+    viewer = open_viewer(path)  # noqa: F841 (a viewer that nothing refers to is closed)
+    napari.run()
+
+
 def main(picture: str = "before-after.png") -> None:
     """Show the sample: in the window if there is a display, else as a picture."""
     if has_display():
-        import napari
-
-        viewer = open_viewer()  # noqa: F841 (a viewer that nothing refers to is closed)
-        napari.run()
+        run()
     else:
         from .picture import write_picture
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from .meter import centre
 from .source import Source
 
 SAMPLED_SIDE = 256
@@ -14,7 +15,8 @@ SAMPLED_SIDE = 256
 
 def band_limits(source: Source, band: int) -> tuple[float, float]:
     """Limits that suit one band of the input."""
-    values = _sample(source, source.cube.data, band)
+    spaced = (slice(None, None, -(-size // SAMPLED_SIDE)) for size in source.shape[:2])
+    values = _valid(source, source.cube.data, (*spaced, band))
     low, high = np.percentile(values, (0.5, 99.5)).tolist() if values.size else (0.0, 1.0)
     return (low, high) if high > low else (low, low + max(1.0, abs(low)))
 
@@ -22,15 +24,15 @@ def band_limits(source: Source, band: int) -> tuple[float, float]:
 def signed_limits(source: Source, view: Any, band: int, least: float) -> tuple[float, float]:
     """Symmetric limits for one band of a difference: at `least` that share of the input's range."""
     low, high = band_limits(source, band)
-    sizes = np.abs(_sample(source, view, band))
+    # Spaced pixels of a lazy result cost as much as all of them.
+    sizes = np.abs(_valid(source, view, (*centre(source.shape, SAMPLED_SIDE**2), band)))
     size = float(np.percentile(sizes, 99.5)) if sizes.size else 0.0
     limit = max(size, least * (high - low))
     return -limit, limit
 
 
-def _sample(source: Source, view: Any, band: int) -> np.ndarray:
-    rows, columns = (slice(None, None, -(-size // SAMPLED_SIDE)) for size in source.shape[:2])
-    values = source.read(view, (rows, columns, band))
+def _valid(source: Source, view: Any, key: Any) -> np.ndarray:
+    values = source.read(view, key)
     return values[np.isfinite(values)]
 
 

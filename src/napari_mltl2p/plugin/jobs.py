@@ -1,11 +1,13 @@
 """Background work that can be cancelled at once and can never flood the window."""
 
+import atexit
 import logging
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakSet
 
 from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QObject, Qt, QThreadPool, Signal
@@ -32,7 +34,7 @@ def explain(error: BaseException) -> str:
     return errors.explain(error)
 
 
-@dataclass
+@dataclass(eq=False)
 class _Job:
     work: Work
     on_item: Callable[[Any], None]
@@ -40,6 +42,18 @@ class _Job:
     cancelled: threading.Event = field(default_factory=threading.Event)
     mailbox: deque[Any] = field(default_factory=lambda: deque(maxlen=1))
     failure: str = ""
+
+
+_at_work: WeakSet[_Job] = WeakSet()
+
+
+@atexit.register
+def _unwind() -> None:
+    """A script that never ran napari's event loop may end while a job is still at work."""
+    if _at_work and (pool := QThreadPool.globalInstance()):
+        for job in list(_at_work):
+            job.cancelled.set()
+        pool.waitForDone()
 
 
 class Model(QObject):
@@ -109,6 +123,7 @@ class Lane(Model):
     def _launch(self) -> None:
         if self._wanted and not self._started:
             self._started = self._wanted
+            _at_work.add(self._started)
             self._worker = FunctionWorker(self._run)
             self._worker.finished.connect(self._finish)
             self._worker.start()
@@ -130,7 +145,8 @@ class Lane(Model):
         except Cancelled:
             job.failure = "Cancelled."
         except Exception as error:  # the worker would swallow a RuntimeError and never finish
-            job.failure = "Cancelled." if job.cancelled.is_set() else explain(error)
+            unwanted = job.cancelled.is_set() or "interpreter shutdown" in str(error)
+            job.failure = "Cancelled." if unwanted else explain(error)
 
     def _deliver(self) -> None:
         if (job := self._wanted) and job.mailbox:

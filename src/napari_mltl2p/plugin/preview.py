@@ -41,6 +41,7 @@ class Preview(Model):
         was, self.enabled = self.enabled, enabled and workspace.require_source() is not None
         if self.enabled and workspace.source:
             workspace.stage.switch(side_by_side=False, shows_rgb=False)
+            workspace.say("")
             workspace.regions.offer(workspace.source)
             self.request()
         elif was:
