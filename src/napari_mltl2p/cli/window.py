@@ -22,9 +22,5 @@ def run(arguments: argparse.Namespace) -> int:
         )
     if not any(map(importlib.util.find_spec, QT_BINDINGS)):
         raise OSError('The window needs Qt. Install it with: pip install "napari[pyqt6]"')
-    import napari
-
-    viewer = app.open_viewer(arguments.file)
-    napari.run()
-    del viewer  # held until now, so that the window stayed open
+    app.run(arguments.file)
     return 0
