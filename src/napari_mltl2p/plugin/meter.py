@@ -1,6 +1,7 @@
 """The figures of a run, at a cost that does not grow with the scene. Runs off the GUI thread."""
 
 import math
+import time
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -70,6 +71,8 @@ class Meter:
         self, step: Any, estimates: Any, checkpoint: Checkpoint
     ) -> Iterator[tuple[dict[str, float], np.ndarray | None]]:
         """Yield the figures so far, and each band's PSNR: the quick ones first."""
+        time.sleep(0.08)  # the run's last picture comes first
+        checkpoint()
         nodata = self.cube.nodata
         clean = np.asarray(step.clean_view[self.window])
         figures, psnr = {}, None
