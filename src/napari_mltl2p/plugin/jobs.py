@@ -50,7 +50,8 @@ _at_work: WeakSet[_Job] = WeakSet()
 @atexit.register
 def _unwind() -> None:
     """A script that never ran napari's event loop may end while a job is still at work."""
-    if _at_work and (pool := QThreadPool.globalInstance()):
+    if _at_work:
+        pool: Any = QThreadPool.globalInstance()
         for job in list(_at_work):
             job.cancelled.set()
         pool.waitForDone()
