@@ -25,7 +25,7 @@ class Screened(NamedTuple):
     coefficients: Array  # (rows, columns, rank)
     impulses: Array
     rare: Array
-    wild_count: int  # lone values beyond 4σ
+    wild_count: int  # lone values beyond 5σ
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,12 @@ class Screen:
     subspace: Subspace
     impulses: bool
     rare_spectra: bool
-    wild_share: float = 0.0  # of values beyond 4σ: the more impulses, the less proof each needs
+    wild_share: float = 0.0  # of values beyond 5σ: the more impulses, the less proof each needs
 
     @property
     def limit(self) -> float:
         """From how many σ a value is more likely an impulse than noise."""
-        beyond_chance = max(self.wild_share - 1e-4, 1e-9)
-        return float(np.clip(np.sqrt(2 * np.log(1 / beyond_chance)), 3, 5))
+        return float(np.clip(np.sqrt(-2 * np.log(self.wild_share + 1e-9)), 3, 5))
 
     def __call__(self, block: Array, missing: Array) -> Screened:
         filled = block.copy()
@@ -61,7 +60,7 @@ class Screen:
             scores = self._scores(measured, coefficients)
         if self.rare_spectra:
             rare = _rare(scores) & ~missing
-        suspects, standing = _suspects(scores, min(self.limit, 4))
+        suspects, standing = _suspects(scores, self.limit)
         lone = ~rare.take(suspects)
         # An impulse inside a rare feature still stands out from the feature.
         lone[~lone] = standing[~lone] > 4 + 2.5 * _support(scores, suspects[~lone])
@@ -72,7 +71,7 @@ class Screen:
             if giants or impulses.any():
                 filled = measured
                 coefficients = self._project(filled, _in_hit_pixels(missing, impulses))
-        wild_count = np.count_nonzero(lone & (standing > 4))
+        wild_count = np.count_nonzero(lone & (standing > 5))
         return Screened(filled, coefficients, impulses, rare, int(wild_count))
 
     def _project(self, block: Array, missing: Array) -> Array:
