@@ -45,5 +45,5 @@ def test_only_the_plugin_names_a_gui_library():
 def test_the_library_loads_no_gui_library():
     script = "import sys, napari_mltl2p.lab, napari_mltl2p.scale; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "napari_mltl2p.core.solver" in loaded.stdout.split()
+    assert "napari_mltl2p.core.solver.descent" in loaded.stdout.split()
     assert not GUI & set(loaded.stdout.split())

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from tensorly.decomposition import tucker as tensorly_tucker
 
-from napari_mltl2p.core import tucker
-from napari_mltl2p.core.extraction import GatheredStack, SharedStack, block_groups
-from napari_mltl2p.core.matching import matched_groups
 from napari_mltl2p.core.parallel import Threads
 from napari_mltl2p.core.settings import NonlocalScale
+from napari_mltl2p.core.solver import tucker
+from napari_mltl2p.core.solver.extraction import GatheredStack, SharedStack, block_groups
+from napari_mltl2p.core.solver.matching import matched_groups
 
 CUBE = np.random.default_rng(0).standard_normal((19, 23, 7))
 NO_HOLES = np.zeros(CUBE.shape[:2], bool)

@@ -3,7 +3,7 @@ import pytest
 from scenes import psnr, scene, striped
 
 from napari_mltl2p import Settings, restore
-from napari_mltl2p.core.inpainting import fill_from_neighbours
+from napari_mltl2p.core.estimation.inpainting import fill_from_neighbours
 
 TRUTH, DATA = scene(), striped(scene())
 ROWS, COLUMNS = np.indices(TRUTH.shape[:2])

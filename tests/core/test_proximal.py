@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from napari_mltl2p.core import proximal
+from napari_mltl2p.core.solver import proximal
 
 quick = settings(derandomize=True, max_examples=150, deadline=None, database=None)
 

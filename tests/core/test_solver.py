@@ -8,12 +8,12 @@ from scenes import scene, striped
 from scipy.optimize import minimize_scalar
 
 from napari_mltl2p import Settings, iterate
-from napari_mltl2p.core import tucker
-from napari_mltl2p.core.extraction import SharedStack, stack
-from napari_mltl2p.core.low_rank import low_rank_terms
 from napari_mltl2p.core.parallel import Threads
-from napari_mltl2p.core.problem import Problem
-from napari_mltl2p.core.solver import State, solve_phase
+from napari_mltl2p.core.solver import tucker
+from napari_mltl2p.core.solver.descent import State, solve_phase
+from napari_mltl2p.core.solver.extraction import SharedStack, stack
+from napari_mltl2p.core.solver.low_rank import low_rank_terms
+from napari_mltl2p.core.solver.problem import Problem
 
 SMALL = Settings.preset("paper").changed(
     {

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from .low_rank import fitted_block, fitted_ranks
-from .noise import USUAL_RANK
+from .estimation.noise import USUAL_RANK
 from .parallel import thread_count
 from .settings import BlockScale, Phase, Settings
+from .solver.low_rank import fitted_block, fitted_ranks
 
 
 def available_memory() -> int:

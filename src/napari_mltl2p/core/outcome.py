@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Array, Sliceable, Window, length, relative
-from .estimates import Estimates
+from .estimation.estimates import Estimates
+from .estimation.source import is_nodata
 from .posing import KEPT, REPLACED
 from .preprocessing import algebraic_inverse_anscombe, anscombe, inverse_anscombe
 from .settings import Settings
-from .source import is_nodata
 from .views import LazyCube
 
 Part = Literal["clean", "stripes", "residual"]

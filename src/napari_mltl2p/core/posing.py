@@ -6,15 +6,15 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from .arrays import Array, Window, length, relative, row_blocks, widened
-from .estimates import Estimates
+from .estimation.estimates import Estimates
+from .estimation.inpainting import fill_from_neighbours, is_hole
+from .estimation.outliers import REACH
+from .estimation.source import BLANK_WIDTH
 from .fibres import Sums
-from .inpainting import fill_from_neighbours, is_hole
-from .outliers import REACH
 from .parallel import Mapper
-from .problem import Problem
 from .settings import Settings
-from .source import BLANK_WIDTH
-from .stripe_term import compressed
+from .solver.problem import Problem
+from .solver.stripe_term import compressed
 
 REPLACED = 1  # L is the solver's prediction, and S all the rest
 KEPT = 2  # a rare spectrum: L is the measurement, destriped

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from .arrays import Sliceable, Window, length, widened
-from .estimates import Estimates, estimate
+from .estimation.estimates import Estimates, estimate
+from .estimation.source import is_nodata
 from .memory import require_memory, solver_memory
 from .outcome import Outcome, Solution, output_type
 from .parallel import Mapper, Threads, single_threaded_blas
 from .posing import pose
 from .preprocessing import median_fill, midway_equalise
 from .settings import Settings
-from .solver import State, solve_phase
-from .source import is_nodata
+from .solver.descent import State, solve_phase
 from .step import Step
 
 Checkpoint = Callable[[], Any] | None

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Array
 from .outcome import Outcome, Solution
 from .settings import Settings
-from .solver import State, Stationarity
+from .solver.descent import State, Stationarity
 from .views import LazyCube
 
 

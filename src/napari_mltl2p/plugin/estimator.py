@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtCore import Signal
 
-from ..core.estimates import Estimates
+from ..core.estimation.estimates import Estimates
 from ..core.settings import Settings
 from .jobs import Checkpoint, Model
 from .source import Source

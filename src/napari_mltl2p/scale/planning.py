@@ -7,8 +7,8 @@ from typing import NamedTuple
 import psutil
 
 from ..core.arrays import Window, spans
+from ..core.estimation.noise import HIGHEST_RANK
 from ..core.memory import available_memory, pass_memory, size_text, solver_memory
-from ..core.noise import HIGHEST_RANK
 from ..core.parallel import thread_count
 from ..core.restorer import MARGIN
 from ..core.settings import Settings

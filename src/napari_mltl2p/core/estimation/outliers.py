@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
 from .inpainting import fill_from_subspace
 from .noise import Subspace
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
+from ..parallel import Mapper
+from ..settings import BlockScale, Phase, Scale, Settings
 from . import tucker
-from .arrays import Array
 from .extraction import Groups, block_groups, stack
 from .matching import matched_groups
-from .parallel import Mapper
 from .problem import Problem
-from .settings import BlockScale, Phase, Scale, Settings
 from .tucker import Tucker, Weights
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .arrays import Array, Sliceable, Window, row_blocks
-from .parallel import Mapper
-from .preprocessing import anscombe
+from ..arrays import Array, Sliceable, Window, row_blocks
+from ..parallel import Mapper
+from ..preprocessing import anscombe
 
 SHORTEST_STUCK_LINE = 8  # shorter runs of one value happen by chance in integer data
 BLANK_WIDTH = 7  # an area of one fill spectrum is at least this wide; dead lines are thinner

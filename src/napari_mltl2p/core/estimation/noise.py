@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
 
 FEWEST_BANDS = 12  # with fewer, the other bands cannot predict a band down to its noise
 USUAL_RANK = 24  # more eigenimages are kept only while each holds more signal than noise

@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 from scipy import fft, ndimage
 
-from .arrays import Array, Window, length, spans
-from .fibres import Fibres, Sums
+from ..arrays import Array, Window, length, spans
+from ..fibres import Fibres, Sums
+from ..parallel import Mapper
 from .inpainting import fill_from_neighbours
 from .noise import can_regress
-from .parallel import Mapper
 from .source import Scan
 
 IMAGES = 12  # the most striped bands are enough to show the direction

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Sliceable, Window, blocks
+from ..arrays import Array, Sliceable, Window, blocks
+from ..fibres import Fibres
+from ..parallel import Mapper
+from ..settings import Phase, Settings
+from ..solver.stripe_term import REFERENCE_LENGTH, gamma_for_excess
 from .direction import find_fibres
-from .fibres import Fibres
 from .inpainting import is_hole
 from .noise import Subspace
 from .offsets import fit_offsets
 from .outliers import Screen
-from .parallel import Mapper
-from .settings import Phase, Settings
 from .signal_space import signal_space
 from .source import SAMPLE_SIDE, scan
 from .streaks import streak_spectra
-from .stripe_term import REFERENCE_LENGTH, gamma_for_excess
 from .survey import Survey, first_survey, refined_survey
 
 SHORTEST_SIDE = 8

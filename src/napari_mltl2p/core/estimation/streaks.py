@@ -7,8 +7,8 @@ by their shape instead: mixtures of eigenimages that change far more across the 
 import numpy as np
 from scipy import linalg
 
-from .arrays import Array
-from .fibres import Fibres
+from ..arrays import Array
+from ..fibres import Fibres
 
 STREAKED_BAND = 1.5  # variance across the fibres over variance along them
 STREAKED_MIXTURE = 2.5

@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .arrays import Array, spans
+from ..arrays import Array, spans
+from ..parallel import Mapper
+from ..settings import NonlocalScale
 from .extraction import BATCH_VALUES, Groups, leading_vectors, starts
-from .parallel import Mapper
-from .settings import NonlocalScale
 
 GUIDE_CHANNELS = 8  # later principal components add noise to the distances, and little else
 

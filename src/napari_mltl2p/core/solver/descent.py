@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, energy, row_blocks
+from ..arrays import Array, energy, row_blocks
+from ..parallel import Mapper
+from ..settings import Phase, Settings
 from .low_rank import LowRankTerm, low_rank_terms
-from .parallel import Mapper
 from .problem import Problem
-from .settings import Phase, Settings
 from .stripe_term import StripeTerm
 
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Window, blocks, gram, length
-from .fibres import Fibres, Sums
+from ..arrays import Array, Window, blocks, gram, length
+from ..fibres import Fibres, Sums
+from ..parallel import Mapper
 from .inpainting import fill_from_neighbours, is_hole
 from .offsets import Links
 from .outliers import CLIP
-from .parallel import Mapper
 
 if TYPE_CHECKING:
     from .survey import Survey

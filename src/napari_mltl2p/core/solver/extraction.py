@@ -12,7 +12,7 @@ from typing import Protocol, Self
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, energy, length, spans
+from ..arrays import Array, energy, length, spans
 
 BATCH_VALUES = 2**18  # a batch's planes then stay in the cache
 

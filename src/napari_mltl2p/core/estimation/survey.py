@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, Window
+from ..arrays import Array, Window
+from ..fibres import Fibres
+from ..parallel import Mapper
+from ..settings import Extensions
 from .faults import judge
-from .fibres import Fibres
 from .noise import Subspace, can_regress, regression_noise, spatial_noise, subspace
 from .offsets import Profiles
 from .outliers import Screen
-from .parallel import Mapper
-from .settings import Extensions
 from .source import Scan
 from .tallies import Moments, plain_moments, tally
 

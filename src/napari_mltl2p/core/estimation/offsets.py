@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, ndimage
 
-from .arrays import Array
+from ..arrays import Array
 from .mixture import Mixture
 from .noise import FEWEST_BANDS, Subspace
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array
+from ..arrays import Array
 
 
 def l2p_threshold(mu: float | Array, p: float) -> Array:

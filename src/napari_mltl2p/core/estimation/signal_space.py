@@ -8,11 +8,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from .arrays import Array, Window, blocks, gram
+from ..arrays import Array, Window, blocks, gram
+from ..parallel import Mapper
 from .inpainting import is_hole
 from .noise import FEWEST_BANDS, HIGHEST_RANK, Subspace, signal_rank, subspace
 from .outliers import Screen
-from .parallel import Mapper
 
 Reader = Callable[[Window], tuple[Array, Array]]  # whitened values, and where they are missing
 RUN = 16  # bands over which an eigenvector is smoothed

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from .arrays import Array
+from ..arrays import Array
+from ..settings import Extensions
 from .mixture import shrunk
-from .settings import Extensions
 from .tallies import SEGMENTS, Tally
 
 GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead

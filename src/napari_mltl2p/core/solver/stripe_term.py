@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, energy, row_blocks
-from .fibres import Sums
-from .parallel import Mapper
+from ..arrays import Array, energy, row_blocks
+from ..fibres import Sums
+from ..parallel import Mapper
+from ..settings import Phase
 from .problem import Problem
 from .proximal import l2p_shrinkage, l2p_threshold, l2p_weight
-from .settings import Phase
 
 REFERENCE_LENGTH = 128  # γ is quoted for a fibre of this many values, as in the paper
 

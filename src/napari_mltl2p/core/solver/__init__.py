@@ -1,0 +1,1 @@
+"""The P-BCD algorithm: its operators, its terms and the descent itself."""
