@@ -11,7 +11,7 @@ run: $(VENV)/.installed
 
 # On Linux the tests' windows open in Xvfb, whatever the desktop has asked Qt to use.
 test: check
-	$(if $(filter Linux,$(shell uname)),QT_QPA_PLATFORM=xcb) $(BIN)/pytest
+	$(if $(filter Linux,$(shell uname)),QT_QPA_PLATFORM=xcb) $(BIN)/pytest --numprocesses 2 --dist loadscope
 
 check: $(VENV)/.installed system
 	$(BIN)/ruff check

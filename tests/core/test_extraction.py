@@ -41,7 +41,7 @@ def test_putting_back_is_the_transpose_and_counts_are_the_weights(name, form):
 
 def test_local_blocks_tile_the_cube_with_the_last_flush_to_the_edge():
     found = {
-        np.moveaxis(block, 0, 2).tobytes()
+        np.moveaxis(block, 1, 2).tobytes()
         for groups in OPERATORS["local"]
         for block in GatheredStack(CUBE, groups).contract(identity(groups))
     }

@@ -33,7 +33,7 @@ def test_tiles_match_the_untiled_result_and_leave_no_seams():
 
 
 def test_a_large_cube_is_never_read_whole():
-    large = np.tile(DATA, (3, 1, 1))
+    large = np.tile(DATA, (6, 1, 1))
 
     class Watched:
         shape, dtype, most = large.shape, large.dtype, 0

@@ -58,4 +58,4 @@ def blocks(shape: tuple[int, ...]) -> list[Window]:
 
 def row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
     """Runs of whole rows, as few as the cache asks for but about 16 at least."""
-    return spans(shape[0], max(16, 2**18 // (shape[1] * shape[2])), start)
+    return spans(shape[0], max(16, 2**19 // (shape[1] * shape[2])), start)

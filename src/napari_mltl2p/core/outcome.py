@@ -54,7 +54,11 @@ class Solution:
         pixels = self._pixels(window)
         if not matrix.nnz:
             return np.zeros((*pixels.shape, len(bands)), matrix.dtype)
-        return matrix[pixels.ravel()][:, bands].toarray().reshape(*pixels.shape, -1)
+        if pixels.size < matrix.shape[0]:
+            matrix = matrix[pixels.ravel()]
+        if not np.array_equal(bands, np.arange(matrix.shape[1])):
+            matrix = matrix[:, bands]
+        return matrix.toarray().reshape(*pixels.shape, -1)
 
     def _pixels(self, window: Window) -> Array:
         rows, columns = np.ogrid[self.local(window)]
@@ -98,15 +102,13 @@ class Outcome:
         untouched = invalid | scan.source.blank[window][..., None] | (scan.twins.of[bands] < 0)
         marks = solution.dense(solution.marks, window, np.maximum(scan.twins.of[bands], 0))
         replaced = (marks == REPLACED) & (scan.twins.of[bands] >= 0)
+        kept = marks == KEPT
         clean = destriped = self._predicted(solution, window, bands)
-        if part != "clean" or not self.settings.denoise or (marks == KEPT).any():
+        if part != "clean" or not self.settings.denoise or kept.any():
             with np.errstate(invalid="ignore", over="ignore"):  # no-data is put back below
-                destriped = np.where(
-                    replaced, clean, self._destriped(solution, window, bands, measured)
-                )
-            clean = (
-                np.where(marks == KEPT, destriped, clean) if self.settings.denoise else destriped
-            )
+                destriped = self._destriped(solution, window, bands, measured)
+            np.copyto(destriped, clean, where=replaced)
+            np.copyto(clean, destriped, where=kept if self.settings.denoise else True)
         if part == "clean":
             np.copyto(clean, measured, where=untouched & ~replaced)
             return clean
@@ -126,7 +128,7 @@ class Outcome:
             clean = clean @ (basis if streaks is None else basis - streaks)[working].T
         else:
             clean = clean[..., working]
-        values = self._in_input_units(clean / np.float32(self.estimates.sigma), working)
+        values = self._in_input_units(clean, working)
         return self._as_twins(inverse_anscombe(values) if self._poisson else values, bands)
 
     def _destriped(
@@ -160,10 +162,11 @@ class Outcome:
     def _poisson(self) -> bool:
         return self.estimates.survey.scan.source.poisson
 
-    def _in_input_units(self, whitened: Array, working: Array) -> Array:
+    def _in_input_units(self, clean: Array, working: Array) -> Array:
         survey, dtype = self.estimates.survey, output_type(self.data)
-        centre = survey.scan.centre + self.estimates.mean * survey.noise
-        return whitened * survey.noise[working].astype(dtype) + centre[working].astype(dtype)
+        values = clean * (survey.noise / self.estimates.sigma)[working].astype(dtype)
+        values += (survey.scan.centre + self.estimates.mean * survey.noise)[working].astype(dtype)
+        return values
 
     def _as_twins(self, values: Array, bands: Array) -> Array:
         _, gain, offset = (a[bands].astype(values.dtype) for a in self.estimates.survey.scan.twins)

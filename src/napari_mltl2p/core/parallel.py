@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, Protocol, TypeVar
+from functools import cache, partial
+from typing import Any, Generic, Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -75,14 +75,33 @@ class Threads:
         if count == 1:
             yield from map(checked, items)
             return
-        pool = ThreadPoolExecutor(count, thread_name_prefix="mltl2p")
-        waiting: deque[Future[Out]] = deque()
+        pool = ThreadPoolExecutor(count - 1, thread_name_prefix="mltl2p")
+        waiting: deque[_Task[Out]] = deque()
         try:
             for item in items:
-                waiting.append(pool.submit(checked, item))
-                if len(waiting) > 2 * count:  # results must not pile up unread
-                    yield waiting.popleft().result()
+                waiting.append(_Task(pool, partial(checked, item)))
+                if len(waiting) > 3 * count:  # results must not pile up unread
+                    yield _next_result(waiting)
             while waiting:
-                yield waiting.popleft().result()
+                yield _next_result(waiting)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+class _Task(Generic[Out]):
+    def __init__(self, pool: ThreadPoolExecutor, call: Callable[[], Out]) -> None:
+        self.future, self._call = pool.submit(call), call
+
+    def run_unless_started(self) -> None:
+        if self.future.cancel():
+            self.future = Future()
+            self.future.set_result(self._call())
+
+
+def _next_result(waiting: deque[_Task[Out]]) -> Out:
+    """The caller works while it waits: one thread fewer then competes for the GIL."""
+    for task in waiting:
+        if waiting[0].future.done():
+            break
+        task.run_unless_started()
+    return waiting.popleft().future.result()

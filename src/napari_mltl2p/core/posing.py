@@ -60,7 +60,7 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
             start[here] = filled[inner] * sigma
         missing = missing[inner]
         np.multiply(values[inner], sigma, out=observed[here])
-        np.putmask(observed[here], missing, np.nan)
+        np.copyto(observed[here], np.nan, where=missing)
         holes[here] = is_hole(missing)
         sums = Sums(labels[here])
         return compressed(marks[inner]), sums.present, sums(~missing)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Array, Window, length, spans
+from ..arrays import Array, Window, gram, length, spans
 from ..fibres import Fibres, Sums
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours
@@ -26,17 +28,15 @@ def find_fibres(scan: Scan, angle: float | None, run: Mapper) -> Fibres:
     fibres = Fibres(scan.source.shape[:2], angle or 0.0)
     if angle is not None and not fibres.slanted:
         return fibres
-    window = scan.sample_window()
-    values = sample(scan, window)
-    reveal = _stripe_filter(values, scan.usable[window])
+    strips = list(run(partial(_strip, scan), _cut(scan.sample_window())))
+    reveal = _stripe_filter(strips, run)
     if angle is None:
-        fibres = replace(fibres, angle=_detect(scan, reveal(values, scan.usable[window])))
+        fibres = replace(fibres, angle=_detect(scan, np.concatenate(list(run(reveal, strips)))))
         if not fibres.slanted:
             return fibres
 
     window = scan.sample_window(LARGEST_WINDOW)
-    blocks = [(rows, window[1]) for rows in spans(length(window[0]), 64, window[0].start)]
-    images = np.concatenate(list(run(lambda w: reveal(sample(scan, w), scan.usable[w]), blocks)))
+    images = np.concatenate(list(run(lambda part: reveal(_strip(scan, part)), _cut(window))))
     if angle is None:
         kinds = [
             _refined(replace(fibres, rotated=kind), images, window, run) for kind in (False, True)
@@ -47,45 +47,62 @@ def find_fibres(scan: Scan, angle: float | None, run: Mapper) -> Fibres:
     return _best([Fibres(fibres.shape, fibres.angle, *c) for c in choices], images, window, run)
 
 
-def sample(scan: Scan, window: Window) -> Array:
-    """A window's values on a common scale, with the gaps filled."""
+class _Strip(NamedTuple):
+    values: Array  # on a common scale, with the gaps filled
+    usable: Array
+
+
+def _cut(window: Window) -> list[Window]:
+    return [(rows, window[1]) for rows in spans(length(window[0]), 32, window[0].start)]
+
+
+def _strip(scan: Scan, window: Window) -> _Strip:
     values = scan.source.scaled(window, scan.centre, scan.spread)
     fill_from_neighbours(values, np.isnan(values) | scan.stuck(window))
-    return values
+    return _Strip(values, scan.usable[window])
 
 
-def _stripe_filter(values: Array, usable: Array) -> Callable[[Array, Array], Array]:
+def _stripe_filter(strips: list[_Strip], run: Mapper) -> Callable[[_Strip], Array]:
     """A map from values to a few images in which stripes stand out: what other bands cannot
     predict of the bands where that has the most direction."""
-    bands = values.shape[2]
-    spectra = values[usable]
-    spectra = spectra[:: max(len(spectra) // (16 * bands), 1) | 1].astype(np.float64)
+    bands = strips[0].values.shape[2]
+    pixels = sum(np.count_nonzero(strip.usable) for strip in strips)
+    stride = max(pixels // (16 * bands), 1) | 1
+    spectra = np.concatenate(
+        [values.reshape(-1, bands)[np.flatnonzero(usable)[::stride]] for values, usable in strips]
+    )
     mean = spectra.mean(axis=0)
     spectral = can_regress(bands, len(spectra))
     weights = np.eye(bands)
     if spectral:
-        products = (spectra - mean).T @ (spectra - mean)
+        products = gram(spectra - mean)
         weights = np.linalg.inv(products + np.diag(1e-9 * products.diagonal() + 1e-9))
         weights /= weights.diagonal()
 
-    def residuals(values: Array, usable: Array, weights: Array) -> Array:
-        images = (values - mean.astype(np.float32)) @ weights.astype(np.float32)
+    def residuals(weights: Array, strip: _Strip) -> Array:
+        images = (strip.values - mean) @ weights.astype(np.float32)
         if not spectral:
             images -= ndimage.uniform_filter(images, (3, 3, 1))
-        return images * usable[..., None]
+        images[~strip.usable] = 0
+        return images
 
-    every = residuals(values, usable, weights)
-    size = 1.25 * np.abs(every).sum(axis=(0, 1)) / usable.sum() + 1e-20
-    every = np.clip(every / size, -4, 4)
+    every = list(run(partial(residuals, weights), strips))
+    size = sum(run(lambda images: np.abs(images).sum(axis=(0, 1)), every))
+    size = size * np.float32(1.25 / pixels) + np.float32(1e-20)
+    likeness = sum(run(lambda images: _neighbour_products(np.clip(images / size, -4, 4)), every))
+    chosen = (weights / size)[:, np.argsort(-np.ptp(likeness, axis=0))[:IMAGES]]
+    return lambda strip: np.clip(residuals(chosen, strip), -4, 4)
+
+
+def _neighbour_products(images: Array) -> Array:
+    """(4, bands): how alike each image's neighbours are downwards, across and on the diagonals."""
     pairs = [
-        (every[1:], every[:-1]),
-        (every[:, 1:], every[:, :-1]),
-        (every[1:, 1:], every[:-1, :-1]),
-        (every[1:, :-1], every[:-1, 1:]),
+        (images[1:], images[:-1]),
+        (images[:, 1:], images[:, :-1]),
+        (images[1:, 1:], images[:-1, :-1]),
+        (images[1:, :-1], images[:-1, 1:]),
     ]
-    direction = np.ptp([np.einsum("ijk,ijk->k", a, b) for a, b in pairs], axis=0)
-    chosen = (weights / size)[:, np.argsort(-direction)[:IMAGES]]
-    return lambda values, usable: np.clip(residuals(values, usable, chosen), -4, 4)
+    return np.array([np.einsum("ijk,ijk->k", a, b) for a, b in pairs])
 
 
 def _detect(scan: Scan, images: Array) -> float:

@@ -149,8 +149,8 @@ def scan(data: Sliceable, nodata: float | None, poisson: bool, run: Mapper) -> S
         twins,
         centre[own],
         spread[own],
-        rows.stuck()[:, bands],
-        columns.stuck()[:, bands],
+        rows.stuck().take(bands, axis=1),
+        columns.stuck().take(bands, axis=1),
         usable,
     )
 

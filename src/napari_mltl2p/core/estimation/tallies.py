@@ -150,10 +150,10 @@ def _block(found: "Survey", window: Window) -> _Block:
     residual = np.subtract(values, scene, out=values)
     if strong < basis.shape[1]:
         residual -= _shared(coefficients[..., strong:], across) @ basis[:, strong:].T
-    np.putmask(residual, unusable, 0)
+    np.copyto(residual, 0, where=unusable)
     clipped = np.clip(residual, -CLIP, CLIP)
     np.copyto(residual, clipped, where=impulses | rare)
-    np.putmask(scene, unusable | (rare & ~dead), 0)  # or a small target would pass for a gain
+    np.copyto(scene, 0, where=unusable | (rare & ~dead))  # or a small target would pass for a gain
     products = (scene * scene, scene * residual, residual, clipped * clipped)
     return _Block(
         _Part.of(labels, filled, ~holes, scene, *products),

@@ -2,7 +2,8 @@
 
 An operator is a list of `Groups`, each a few neighbouring tensors that are handled in one batch.
 The band mode is always contracted first, which turns a tensor into a few *planes*, an array of
-shape (tensors, spectral rank, m₁, m₂). The full R(L) is never built.
+shape (tensors, m₁, spectral rank, m₂). In that order, a product along either spatial mode is one
+BLAS call for each tensor; many tiny calls would queue for BLAS's lock. R(L) is never built in full.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from scipy import sparse
 
 from ..arrays import Array, energy, length, spans
 
-BATCH_VALUES = 2**18  # a batch's planes then stay in the cache
+BATCH_VALUES = 2**19  # a batch's planes then stay in the cache
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,9 @@ def leading_vectors(grams: Array, rank: int) -> Array:
     return np.ascontiguousarray(np.linalg.eigh(grams)[1][..., : -rank - 1 : -1])
 
 
-def _flat(planes: Array) -> Array:
-    return planes.reshape(*planes.shape[:2], -1)
+def spectral_unfolding(planes: Array) -> Array:
+    """(tensors, spectral rank, m₁·m₂)."""
+    return planes.swapaxes(1, 2).reshape(len(planes), planes.shape[2], -1)
 
 
 def _summation(targets: Array, size: int, dtype: np.dtype) -> sparse.csc_array:
@@ -101,13 +103,14 @@ class GatheredStack:
         return leading_vectors(self._values.mT @ self._values, rank)
 
     def contract(self, basis: Array) -> Array:
-        return (basis.mT @ self._values.mT).reshape(len(basis), -1, *self._pixels.shape[1:])
+        unfolded = (basis.mT @ self._values.mT).reshape(len(basis), -1, *self._pixels.shape[1:])
+        return np.ascontiguousarray(unfolded.swapaxes(1, 2))
 
     def correlate(self, planes: Array) -> Array:
-        return (_flat(planes) @ self._values).mT
+        return (spectral_unfolding(planes) @ self._values).mT
 
     def put_back(self, planes: Array, basis: Array) -> Array:
-        values = (_flat(planes).mT @ basis.mT).reshape(self._pixels.size, -1)
+        values = (spectral_unfolding(planes).mT @ basis.mT).reshape(self._pixels.size, -1)
         return _summation(self._pixels.ravel(), self._size, values.dtype) @ values
 
 
@@ -115,40 +118,42 @@ class SharedStack:
     """Contracts each distinct pixel once, then gathers a few channels in place of all bands."""
 
     def __init__(self, cube: Array, groups: Groups) -> None:
-        self._groups = groups
         self._spectra = cube[groups.box].reshape(-1, groups.shape[2])
-        pixels = groups.pixels()
-        self._count = len(pixels)
+        self._pixels = groups.pixels()
+        count = len(self._pixels)
         # Row of each entry in a table with one row for every (pixel, tensor) pair.
-        tensors = np.arange(self._count, dtype=np.int32)[:, None]
-        self._rows = pixels.reshape(self._count, -1) * self._count + tensors
+        self._rows = self._pixels * count + np.arange(count, dtype=np.int32)[:, None, None]
+        self._to_table = _summation(self._rows.ravel(), len(self._spectra) * count, cube.dtype)
 
     def energy(self) -> float:
         norms = np.einsum("ij,ij->i", self._spectra, self._spectra)
-        return float(norms.astype(np.float64) @ self._groups.counts().ravel())
+        return float(norms.take(self._pixels).sum(dtype=np.float64))
 
     def spectral_basis(self, rank: int) -> Array:
         # The tensors share most of their pixels, so one large eigenproblem serves them all.
         shared = leading_vectors(self._spectra.T @ self._spectra, 2 * rank)
-        values = (self._spectra @ shared).take(self._rows // self._count, axis=0)
+        values = (self._spectra @ shared).take(self._pixels.reshape(len(self._pixels), -1), axis=0)
         return shared @ leading_vectors(values.mT @ values, rank)
 
     def contract(self, basis: Array) -> Array:
-        table = (self._spectra @ np.hstack(list(basis))).reshape(-1, basis.shape[2])
-        planes = np.ascontiguousarray(table.take(self._rows, axis=0).mT)
-        return planes.reshape(self._count, -1, *self._groups.shape[:2])
+        table = (self._spectra @ _side_by_side(basis)).reshape(-1, basis.shape[2])
+        return np.ascontiguousarray(table.take(self._rows, axis=0).mT)
 
     def correlate(self, planes: Array) -> Array:
         products = self._sum_by_pixel(planes).T @ self._spectra
-        return products.reshape(self._count, planes.shape[1], -1).mT
+        return products.reshape(len(planes), planes.shape[2], -1).mT
 
     def put_back(self, planes: Array, basis: Array) -> Array:
-        return self._sum_by_pixel(planes) @ np.hstack(list(basis)).T
+        return self._sum_by_pixel(planes) @ _side_by_side(basis).T
 
     def _sum_by_pixel(self, planes: Array) -> Array:
-        values = _flat(planes).mT.reshape(self._rows.size, -1)
-        table = _summation(self._rows.ravel(), len(self._spectra) * self._count, values.dtype)
-        return (table @ values).reshape(len(self._spectra), -1)
+        # Copying plane by plane is faster than transposing with so short an axis last.
+        values = np.stack(list(np.moveaxis(planes, 2, 0)), axis=-1).reshape(self._rows.size, -1)
+        return (self._to_table @ values).reshape(len(self._spectra), -1)
+
+
+def _side_by_side(bases: Array) -> Array:
+    return bases.swapaxes(0, 1).reshape(bases.shape[1], -1)
 
 
 def stack(cube: Array, groups: Groups, spectral_rank: int) -> Stack:

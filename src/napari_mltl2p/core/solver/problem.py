@@ -27,7 +27,7 @@ class Problem:
             np.subtract(self.observed[rows], residual, out=residual)
         gaps = np.isnan(residual)
         if gaps.any():
-            np.putmask(residual, gaps, 0)
+            np.copyto(residual, 0, where=gaps)
         return residual
 
     def project(self, block: Array) -> Array:

@@ -48,17 +48,17 @@ def hard_threshold(values: Array, level: float) -> Array:
 def stiefel_projection(matrices: Array) -> Array:
     """The nearest matrices with orthonormal columns: U·Vᵀ of each one's SVD.
 
-    A·(AᵀA)^(−½) is the same and twice as fast. It squares the condition number, so
-    matrices close to losing rank take the SVD.
+    A·(AᵀA)^(−½) is the same and twice as fast. It squares the condition number, which shows
+    as a loss of orthogonality; the matrices that suffer it take the SVD.
     """
     precise = matrices.astype(np.float64)
     squares, vectors = np.linalg.eigh(precise.mT @ precise)
-    unsafe = squares[:, 0] <= 1e-12 * squares[:, -1]
-    squares[unsafe] = 1
-    nearest = (precise @ vectors / np.sqrt(squares)[:, None]) @ vectors.mT
+    sizes = np.sqrt(np.maximum(squares, 1e-18 * squares[:, -1:] + 1e-300))
+    nearest = (precise @ (vectors / sizes[:, None] @ vectors.mT)).astype(matrices.dtype)
+    error = nearest.mT @ nearest - np.eye(matrices.shape[2], dtype=matrices.dtype)
+    nearest -= nearest @ (error / 2)  # one Newton–Schulz step squares that error
+    unsafe = np.abs(error).max(axis=(1, 2)) > np.finfo(matrices.dtype).eps ** 0.5
     if unsafe.any():
         left, _, right = np.linalg.svd(precise[unsafe], full_matrices=False)
         nearest[unsafe] = left @ right
-    # One Newton–Schulz step squares what is left of the error in orthogonality.
-    nearest = 1.5 * nearest - 0.5 * nearest @ (nearest.mT @ nearest)
-    return nearest.astype(matrices.dtype)
+    return nearest

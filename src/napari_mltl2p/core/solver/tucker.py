@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, energy
-from .extraction import Stack, leading_vectors
+from .extraction import Stack, leading_vectors, spectral_unfolding
 from .proximal import hard_threshold, soft_threshold, stiefel_projection
 
 
 class Tucker(NamedTuple):
-    """G ×₁ X₁ ×₂ X₂ ×₃ X₃. The core is laid out like planes: (tensors, n₃, n₁, n₂)."""
+    """G ×₁ X₁ ×₂ X₂ ×₃ X₃. The core is laid out like planes: (tensors, n₁, n₃, n₂)."""
 
     core: Array
     x1: Array
@@ -88,7 +88,7 @@ def stationarity(stack: Stack, tucker: Tucker) -> Array:
     core, x1, x2, x3 = tucker
     data, planes = stack.contract(x3), tucker.planes()
     error = planes - data
-    flat = planes.reshape(*planes.shape[:2], -1)
+    flat = spectral_unfolding(planes)
     gradients = (
         _cross1(error, _along2(core, x2)),
         _cross2(error, _along1(core, x1)),
@@ -103,24 +103,24 @@ def stationarity(stack: Stack, tucker: Tucker) -> Array:
 
 
 def _along1(planes: Array, matrices: Array) -> Array:
-    return np.ascontiguousarray(matrices)[:, None] @ planes
+    return (matrices @ _unfolding1(planes)).reshape(len(planes), -1, *planes.shape[2:])
 
 
 def _along2(planes: Array, matrices: Array) -> Array:
-    rows = planes.reshape(len(planes), -1, planes.shape[3])
-    return (rows @ matrices.mT).reshape(*planes.shape[:3], -1)
+    return (_unfolding2(planes).mT @ matrices.mT).reshape(*planes.shape[:3], -1)
 
 
 def _cross1(left: Array, right: Array) -> Array:
-    """The product of two mode-1 unfoldings, the second transposed."""
-    rows = left.swapaxes(1, 2).reshape(len(left), left.shape[2], -1)
-    if right is left:
-        return rows @ rows.mT
-    return rows @ right.swapaxes(1, 2).reshape(len(right), right.shape[2], -1).mT
+    return _unfolding1(left) @ _unfolding1(right).mT
 
 
 def _cross2(left: Array, right: Array) -> Array:
-    """The product of two mode-2 unfoldings, the second transposed."""
-    return left.reshape(len(left), -1, left.shape[3]).mT @ right.reshape(
-        len(right), -1, right.shape[3]
-    )
+    return _unfolding2(left) @ _unfolding2(right).mT
+
+
+def _unfolding1(planes: Array) -> Array:
+    return planes.reshape(*planes.shape[:2], -1)
+
+
+def _unfolding2(planes: Array) -> Array:
+    return planes.reshape(len(planes), -1, planes.shape[3]).mT
