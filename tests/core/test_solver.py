@@ -1,6 +1,6 @@
 """The fast solver against the paper's equations, written out literally in float64."""
 
-from itertools import islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -127,10 +127,11 @@ def test_the_fast_path_is_algorithm_2(hard):
         phase,
         settings,
         Threads(),
+        4,
         diagnostics=True,
         stationarity=True,
     )
-    for state in islice(states, 4):
+    for state in states:
         moved = stripes - (stripes + clean - data) / (1 + phase.alpha_s)
         stripes = np.apply_along_axis(prox_fibre, 0, moved, gamma / (1 + phase.alpha_s), phase.p)
         top, bottom = (data - stripes).ravel(), np.ones(data.size)

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from .arrays import Sliceable
-from .memory import require_memory
+from .memory import release_freed_memory, require_memory
 from .outcome import output_type
 from .restorer import Restorer
 from .settings import Settings
 from .step import Result, Step
+
+LARGE = 200_000_000  # bytes; for less, asking the system for memory anew costs more than it saves
 
 
 def iterate(
@@ -75,9 +77,12 @@ def restore(
     """
     chosen, restorer = _chosen(preset, settings), Restorer(data, nodata)
     shape = restorer.data.shape
-    require_memory(2 * int(np.prod(shape)) * output_type(restorer.data).itemsize, shape)
+    results = 2 * int(np.prod(shape)) * output_type(restorer.data).itemsize
+    require_memory(results, shape)
     last = deque(restorer.steps(chosen), maxlen=1).pop()
     del restorer  # and with it the end of phase 1
+    if results > LARGE:
+        release_freed_memory()
     return Result(last.clean, last.stripes, chosen)
 
 

@@ -1,5 +1,7 @@
 """How much memory a run takes, worked out before it starts."""
 
+import ctypes
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +27,12 @@ def available_memory() -> int:
         return min(free, limit - used + int(statistics["file"]))  # the page cache gives way
     except (OSError, ValueError, KeyError):  # no control group, or no limit on it
         return free
+
+
+def release_freed_memory() -> None:
+    """glibc keeps the solver's many small arrays after they are freed, about a cube's worth."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def size_text(size: float) -> str:

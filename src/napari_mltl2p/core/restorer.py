@@ -131,7 +131,8 @@ def solve(
                 continue
             done = resume.iteration
         restart = settings.extensions.restart and number == 2 and done == 0
-        states = solve_phase(problem, state, phase, settings, run, restart=restart, **reports)
+        left = phase.iterations - done
+        states = solve_phase(problem, state, phase, settings, run, left, restart=restart, **reports)
         for iteration in range(done + 1, phase.iterations + 1):
             with single_threaded_blas():
                 state = next(states)

@@ -57,12 +57,13 @@ def solve_phase(
     phase: Phase,
     settings: Settings,
     run: Mapper,
+    iterations: int,
     *,
     restart: bool = False,
     diagnostics: bool = False,
     stationarity: bool = False,
 ) -> Iterator[State]:
-    """Yield the state after each iteration, for as long as the caller asks.
+    """Yield the state after each iteration.
 
     With `restart`, the incoming L only guides the block matching and the first S step,
     and the low-rank terms start again from D − S.
@@ -71,11 +72,12 @@ def solve_phase(
     terms = low_rank_terms(problem, state.clean, phase, settings, run)
     stiffness = sum((term.weights.delta * term.overlap for term in terms.values()), np.float32(0))
     stiffness = np.broadcast_to(stiffness, state.clean.shape)
-    while True:
+    for remaining in reversed(range(iterations)):
         update = stripe_term.update(state.clean, state.stripes, run)
         old = update.target if restart else state.clean
         restart = False
-        pull, scales, value = _update_terms(terms, old, run, diagnostics)
+        needed_again = remaining > 0 or stationarity
+        pull, scales, value = _update_terms(terms, old, run, needed_again, diagnostics)
         clean, gain = _update_clean(old, update.target, pull, stiffness, run)
         objective = update.value + value + gain
         if not np.isfinite(objective):
@@ -105,13 +107,13 @@ def _batches(terms: dict[str, LowRankTerm]) -> list[tuple[str, int]]:
 
 
 def _update_terms(
-    terms: dict[str, LowRankTerm], clean: Array, run: Mapper, keep_scales: bool
+    terms: dict[str, LowRankTerm], clean: Array, run: Mapper, keep_factors: bool, keep_scales: bool
 ) -> tuple[Array, dict[str, Array], float]:
     """The X and G steps. Return Σ δ·Rᵀ(Y), each W⁻¹Rᵀ(Y) if asked, and the terms' value."""
     pull, value = np.zeros_like(clean), 0.0
     scales = {name: np.zeros_like(clean) for name in terms if keep_scales}
     batches = _batches(terms)
-    updates = run(lambda batch: terms[batch[0]].update(batch[1], clean), batches)
+    updates = run(lambda batch: terms[batch[0]].update(batch[1], clean, keep_factors), batches)
     for (name, _), update in zip(batches, updates, strict=True):
         pull[update.box] += terms[name].weights.delta * update.put_back
         value += update.value

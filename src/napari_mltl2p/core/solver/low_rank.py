@@ -73,7 +73,7 @@ class LowRankTerm:
         self.weights = Weights(delta, w, hard, phase.alpha_x, phase.alpha_g)
         self._stored: list[_Stored | None] = [None] * len(groups)
 
-    def update(self, index: int, cube: Array) -> Update:
+    def update(self, index: int, cube: Array, keep: bool) -> Update:
         """Take the factor and core steps for one batch. Batches may run side by side."""
         groups, stored = self.groups[index], self._stored[index]
         tensors = stack(cube, groups, self.ranks[2])
@@ -81,7 +81,7 @@ class LowRankTerm:
             new, data = tucker.first_update(tensors, self.ranks, self.weights)
         else:
             new, data = tucker.update(tensors, stored.unpack(), self.weights)
-        self._stored[index] = _Stored.pack(new, sparse=self.weights.hard)
+        self._stored[index] = _Stored.pack(new, sparse=self.weights.hard) if keep else None
         planes = new.planes()
         misfit = tucker.misfit(tensors, new.x3, data, planes)
         value = self.weights.penalty(new.core) + self.weights.delta / 2 * misfit
