@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -30,37 +31,42 @@ def truths(folder: Path | None) -> Iterator[tuple[str, np.ndarray]]:
         yield path.name, (cube - cube.min(axis=(0, 1))) / np.ptp(cube, axis=(0, 1))
 
 
-def run(python: str, method: str, folder: str, repeats: int, threads: str = "") -> dict[str, dict]:
-    command = [python, str(Path(__file__).with_name("methods.py")), method, folder, str(repeats)]
+def run(python: str, method: str, threads: str, folder: str) -> list[dict]:
+    command = [python, str(Path(__file__).with_name("methods.py")), method, folder]
     environment = os.environ | {"MLTL2P_THREADS": threads}
     output = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
-    rows = [json.loads(line) for line in output.stdout.splitlines() if line.startswith("{")]
-    return {row["case"]: row for row in rows}
+    return [json.loads(line) for line in output.stdout.splitlines() if line.startswith("{")]
 
 
-def compare(truth: np.ndarray, peers: str | None, repeats: int) -> None:
+def compare(truth: np.ndarray, peers: str | None, rounds: int) -> None:
+    methods = {}
+    for preset in ("auto", "paper"):
+        methods[preset] = (sys.executable, preset, "")
+        methods[f"{preset}, 1 thread"] = (sys.executable, preset, "1")
+    if peers:
+        methods |= {"HyMiNoR": (peers, "hyminor", ""), "subspace + BM3D": (peers, "bm3d", "")}
+    seconds, mpsnr, peak = defaultdict(list), {}, defaultdict(int)
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder, "truth.npy"), truth)
         for case in lab.CASES:
             np.save(Path(folder, f"noisy-{case}.npy"), lab.simulate(truth, case).noisy)
-        results = {}
-        for preset in ("auto", "paper"):
-            results[preset] = run(sys.executable, preset, folder, repeats)
-            results[f"{preset}, 1 thread"] = run(sys.executable, preset, folder, repeats, "1")
-        if peers:
-            results["HyMiNoR"] = run(peers, "hyminor", folder, repeats)
-            results["subspace + BM3D"] = run(peers, "bm3d", folder, repeats)
+        # The methods take turns, so that a machine whose speed drifts favours none.
+        for name in [*methods] * rounds:
+            for row in run(*methods[name], folder):
+                seconds[name, row["case"]] += row["seconds"]
+                mpsnr[name, row["case"]] = row["mpsnr"]
+                peak[name] = max(peak[name], row["peak"])
 
+    median = {key: np.median(times) for key, times in seconds.items()}
     print("| Method |", " | ".join(lab.CASES), "| Peak |")
     print("|---" * (len(lab.CASES) + 2) + "|")
-    for name, rows in results.items():
-        cells = (f"{row['mpsnr']:.2f} dB, {row['seconds']:.2f} s" for row in rows.values())
-        peak = max(row["peak"] for row in rows.values())
-        print(f"| {name} |", " | ".join(cells), f"| {peak / 1e6:.0f} MB |")
+    for name in methods:
+        cells = (f"{mpsnr[name, case]:.2f} dB, {median[name, case]:.2f} s" for case in lab.CASES)
+        print(f"| {name} |", " | ".join(cells), f"| {peak[name] / 1e6:.0f} MB |")
     for fast in ("auto", "paper"):
         for slow in (f"{fast}, 1 thread", "HyMiNoR", "subspace + BM3D"):
-            if slow in results:
-                ratio = results[slow]["case2"]["seconds"] / results[fast]["case2"]["seconds"]
+            if slow in methods:
+                ratio = median[slow, "case2"] / median[fast, "case2"]
                 print(f"Case 2: {fast} is {ratio:.2f} times as fast as {slow}")
 
 
@@ -68,12 +74,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="clean cubes, in place of the sample")
     parser.add_argument("--peers", metavar="PYTHON", help="the interpreter that has the peers")
-    parser.add_argument("--repeats", type=int, default=3, help="runs to take the median time of")
+    parser.add_argument("--rounds", type=int, default=5, help="turns that each method gets")
     arguments = parser.parse_args()
     print(hardware())
     for name, truth in truths(arguments.folder):
         print(f"\n{name}, {' × '.join(map(str, truth.shape))}")
-        compare(truth, arguments.peers, arguments.repeats)
+        compare(truth, arguments.peers, arguments.rounds)
 
 
 if __name__ == "__main__":

@@ -93,7 +93,9 @@ def main() -> None:
     parser.add_argument("part", choices=["memory", "files"], help="files needs 9 GB of disk")
     print(hardware())
     if parser.parse_args().part == "memory":
-        small, large = in_memory(316), in_memory(1000)
+        # A machine's speed drifts, so the short run is timed on both sides of the long one.
+        seconds = [in_memory(side) for side in (316, 316, 316, 1000, 316, 316, 316)]
+        large, small = seconds.pop(3), np.mean(seconds)
         print(f"Ten times the pixels takes {large / small:.1f} times as long")
     else:
         file_to_file(1000, "1GB")

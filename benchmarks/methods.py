@@ -1,6 +1,6 @@
 """Runs one method on the cubes in a folder, in a process and an environment of its own.
 
-python methods.py METHOD FOLDER REPEATS prints one line of JSON for each noisy-*.npy.
+python methods.py METHOD FOLDER prints one line of JSON for each noisy-*.npy.
 """
 
 import json
@@ -12,6 +12,7 @@ import numpy as np
 from measure import measure
 
 Method = Callable[[np.ndarray], np.ndarray]
+SECONDS = 2  # a faster method is repeated, since short timings scatter more
 
 
 def ours(preset: str) -> Method:
@@ -47,7 +48,7 @@ def subspace_bm3d() -> Method:
     return run
 
 
-def main(name: str, folder: str, repeats: str) -> None:
+def main(name: str, folder: str) -> None:
     peers = {"hyminor": hyminor, "bm3d": subspace_bm3d}
     method = peers[name]() if name in peers else ours(name)
     paths = sorted(Path(folder).glob("noisy-*.npy"))
@@ -55,14 +56,14 @@ def main(name: str, folder: str, repeats: str) -> None:
     for path in paths:
         cube = np.load(path)
         seconds, peak = [], 0
-        for _ in range(int(repeats)):
+        while sum(seconds) < SECONDS:
             run = measure(lambda cube=cube: method(cube))
             seconds.append(run.seconds)
             peak = max(peak, run.peak)
         errors = np.square(run.value - np.load(Path(folder, "truth.npy"))).mean(axis=(0, 1))
         row = {
             "case": path.stem.removeprefix("noisy-"),
-            "seconds": float(np.median(seconds)),
+            "seconds": seconds,
             "peak": peak,
             "mpsnr": float(np.mean(-10 * np.log10(errors))),
         }

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Window = tuple[slice, slice]  # rows and columns, each with its start and stop
+BLOCK_VALUES = 2**19  # fewer, and threads mostly wait for the GIL; more, and they wait for memory
 
 
 class Sliceable(Protocol):
@@ -58,4 +59,4 @@ def blocks(shape: tuple[int, ...]) -> list[Window]:
 
 def row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
     """Runs of whole rows, as few as the cache asks for but about 16 at least."""
-    return spans(shape[0], max(16, 2**19 // (shape[1] * shape[2])), start)
+    return spans(shape[0], max(16, BLOCK_VALUES // (shape[1] * shape[2])), start)

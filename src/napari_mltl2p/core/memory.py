@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from .arrays import BLOCK_VALUES
 from .estimation.noise import USUAL_RANK
 from .parallel import thread_count
 from .settings import BlockScale, Phase, Settings
@@ -58,7 +59,12 @@ def solver_memory(
 
 def pass_memory(shape: tuple[int, ...], threads: int | None = None) -> int:
     """Bytes for the blocks of rows that the threads are working on."""
-    return 4 * 8 * (threads or thread_count()) * max(min(22, shape[0]) * shape[1] * shape[2], 2**19)
+    return (
+        4
+        * 8
+        * (threads or thread_count())
+        * max(min(22, shape[0]) * shape[1] * shape[2], BLOCK_VALUES)
+    )
 
 
 def _phase_values(shape: tuple[int, int, int], phase: Phase, settings: Settings) -> float:

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
@@ -18,6 +18,7 @@ Out = TypeVar("Out")
 _blas_lock = threading.Lock()
 _blas_limit = ExitStack()
 _blas_users = 0
+_own = threading.local()
 
 
 class Mapper(Protocol):
@@ -75,7 +76,7 @@ class Threads:
         if count == 1:
             yield from map(checked, items)
             return
-        pool = ThreadPoolExecutor(count - 1, thread_name_prefix="mltl2p")
+        pool = _helpers(count - 1)
         waiting: deque[_Task[Out]] = deque()
         try:
             for item in items:
@@ -85,7 +86,17 @@ class Threads:
             while waiting:
                 yield _next_result(waiting)
         finally:
-            pool.shutdown(cancel_futures=True)
+            wait([task.future for task in waiting if not task.future.cancel()])
+
+
+def _helpers(count: int) -> ThreadPoolExecutor:
+    """Threads that last as long as their caller's, since a new one is slow to get its own core.
+
+    They are not shared, or a paused run would hold up the others.
+    """
+    if getattr(_own, "key", None) != (key := (count, os.getpid())):  # a fork has no threads
+        _own.key, _own.pool = key, ThreadPoolExecutor(count, thread_name_prefix="mltl2p")
+    return _own.pool
 
 
 class _Task(Generic[Out]):

@@ -91,11 +91,11 @@ def solve_phase(
             clean,
             update.stripes,
             objective,
-            _change(clean, state.clean),
+            _change(clean, state.clean, run),
             _ratio(energy((update.stripes - state.stripes).data), energy(update.stripes.data)),
             update.free,
             scales,
-            {name: _change(new, state.scales.get(name, old)) for name, new in scales.items()},
+            {name: _change(new, state.scales.get(name, old), run) for name, new in scales.items()},
             _stationarity(terms, clean, run) if stationarity else None,
         )
         del update, old, pull
@@ -145,9 +145,11 @@ def _stationarity(terms: dict[str, LowRankTerm], clean: Array, run: Mapper) -> S
     return Stationarity(*np.sqrt(sum(parts, np.zeros(3))).tolist())
 
 
-def _change(new: Array, old: Array) -> float:
-    difference = sum(energy(new[rows] - old[rows]) for rows in row_blocks(new.shape))
-    return _ratio(difference, energy(new))
+def _change(new: Array, old: Array, run: Mapper) -> float:
+    parts = run(
+        lambda rows: (energy(new[rows] - old[rows]), energy(new[rows])), row_blocks(new.shape)
+    )
+    return _ratio(*map(sum, zip(*parts, strict=True)))
 
 
 def _ratio(squared_change: float, squared_size: float) -> float:

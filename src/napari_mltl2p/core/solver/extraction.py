@@ -173,7 +173,8 @@ def block_groups(shape: tuple[int, ...], block: tuple[int, ...]) -> list[Groups]
     """The local extraction: a grid of blocks. A block as large as the cube is the global one."""
     tops, lefts, fronts = (starts(n, m, m) for n, m in zip(shape, block, strict=True))
     down = np.stack([np.arange(block[0]), np.zeros(block[0], int)])
-    batch = max(BATCH_VALUES // int(np.prod(block)), 1)
+    half = len(tops) * len(lefts) // 2  # so that a small cube has work for two threads
+    batch = max(min(BATCH_VALUES // int(np.prod(block)), half), 1)
     groups = []
     for front, rows, columns in product(
         fronts, spans(len(tops), max(batch // len(lefts), 1)), spans(len(lefts), batch)
