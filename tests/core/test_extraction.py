@@ -74,6 +74,15 @@ def test_matches_are_the_nearest_patches_in_a_window_that_shifts_at_the_border()
 
 def test_the_start_fits_about_as_well_as_tensorlys_tucker():
     ranks = (6, 7, 3)
-    start, _ = tucker.hosvd(GatheredStack(CUBE, OPERATORS["global"][0]), ranks)
+    start = tucker.hosvd(GatheredStack(CUBE, OPERATORS["global"][0]), ranks)
     best, _ = tensorly_tucker(CUBE, ranks)
     assert 0.8 < np.linalg.norm(start.core) / np.linalg.norm(best) <= 1
+
+
+def test_a_few_of_many_start_vectors_hold_nearly_all_that_the_exact_ones_do():
+    values = np.random.default_rng(0).standard_normal((2, 128, 160)) / np.arange(1, 161)
+    grams = (values @ values.mT).astype(np.float32)
+    vectors = tucker._start_vectors(grams, 40)
+    held = np.trace(vectors.mT @ grams @ vectors, axis1=1, axis2=2)
+    assert np.allclose(vectors.mT @ vectors, np.eye(40), atol=1e-5)
+    assert np.allclose(held, np.linalg.eigvalsh(grams)[:, -40:].sum(axis=1), rtol=0.005)

@@ -103,7 +103,7 @@ def literal_tensors(problem, settings):
     assert isinstance(stack(data, terms["nonlocal"].groups[0], 3), SharedStack)
     for name, term in terms.items():
         for groups in term.groups:
-            start, _ = tucker.hosvd(stack(data, groups, term.ranks[2]), term.ranks)
+            start = tucker.hosvd(stack(data, groups, term.ranks[2]), term.ranks)
             indices = numbers[groups.box].reshape(-1, groups.shape[2])[groups.pixels()]
             for n, index in enumerate(indices):
                 factors = [x[n] for x in start[1:]]

@@ -78,14 +78,13 @@ class LowRankTerm:
         groups, stored = self.groups[index], self._stored[index]
         tensors = stack(cube, groups, self.ranks[2])
         if stored is None:
-            new, data = tucker.first_update(tensors, self.ranks, self.weights)
+            new, projected = tucker.first_update(tensors, self.ranks, self.weights)
         else:
-            new, data = tucker.update(tensors, stored.unpack(), self.weights)
+            new, projected = tucker.update(tensors, stored.unpack(), self.weights)
         self._stored[index] = _Stored.pack(new, sparse=self.weights.hard) if keep else None
-        planes = new.planes()
-        misfit = tucker.misfit(tensors, new.x3, data, planes)
+        misfit = tucker.misfit(tensors, new, projected)
         value = self.weights.penalty(new.core) + self.weights.delta / 2 * misfit
-        put_back = tensors.put_back(planes, new.x3).reshape(cube[groups.box].shape)
+        put_back = tensors.put_back(new.planes(), new.x3).reshape(cube[groups.box].shape)
         return Update(groups.box, put_back, value)
 
     def stationarity(self, index: int, cube: Array) -> Array:

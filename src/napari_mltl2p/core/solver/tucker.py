@@ -18,6 +18,10 @@ class Tucker(NamedTuple):
     x2: Array
     x3: Array
 
+    @property
+    def truncated(self) -> bool:
+        return any(factor.shape[1] > factor.shape[2] for factor in self[1:])
+
     def planes(self) -> Array:
         return _along2(_along1(self.core, self.x1), self.x2)
 
@@ -43,44 +47,56 @@ class Weights:
         return self.w * float(size)
 
 
-def hosvd(stack: Stack, ranks: tuple[int, int, int]) -> tuple[Tucker, Array]:
-    """The truncated HOSVD that starts a phase, band mode first, and R(L) ×₃ X₃ᵀ."""
+def hosvd(stack: Stack, ranks: tuple[int, int, int]) -> Tucker:
+    """The truncated HOSVD that starts a phase, band mode first."""
     x3 = stack.spectral_basis(ranks[2])
     data = stack.contract(x3)
-    x1 = leading_vectors(_cross1(data, data), ranks[0])
-    x2 = leading_vectors(_cross2(data, data), ranks[1])
-    return Tucker(_along2(_along1(data, x1.mT), x2.mT), x1, x2, x3), data
+    x1 = _start_vectors(_cross1(data, data), ranks[0])
+    x2 = _start_vectors(_cross2(data, data), ranks[1])
+    return Tucker(_along2(_along1(data, x1.mT), x2.mT), x1, x2, x3)
+
+
+def _start_vectors(grams: Array, rank: int) -> Array:
+    """Leading eigenvectors; a few of many come from two power steps, in a third of the time."""
+    size = grams.shape[1]
+    if size < 64 or 2 * rank > size:
+        return leading_vectors(grams, rank)
+    precise = grams.astype(np.float64)
+    probes = np.random.default_rng(0).standard_normal((size, rank))
+    span = np.linalg.qr(precise @ (precise @ probes)).Q
+    return (span @ leading_vectors(span.mT @ precise @ span, rank)).astype(grams.dtype)
 
 
 def update(stack: Stack, old: Tucker, weights: Weights) -> tuple[Tucker, Array]:
-    """Update X₁, X₂, X₃ and G in turn. Return them, and R(L) ×₃ X₃ᵀ with the new X₃."""
+    """Update X₁, X₂, X₃ and G in turn. Return them, and R(L) in the new factors' coordinates."""
     damping = weights.alpha_x / weights.delta
     data = stack.contract(old.x3)
     x1 = stiefel_projection(_cross1(data, _along2(old.core, old.x2)) + damping * old.x1)
     partial = _along1(old.core, x1)
     x2 = stiefel_projection(_cross2(data, partial) + damping * old.x2)
     x3 = stiefel_projection(stack.correlate(_along2(partial, x2)) + damping * old.x3)
-    data = stack.contract(x3)
-    core = _along2(_along1(data, x1.mT), x2.mT)
-    core += (old.core - core) * (weights.alpha_g / (weights.delta + weights.alpha_g))
-    return Tucker(weights.shrink(core), x1, x2, x3), data
+    projected = _along2(_along1(stack.contract(x3), x1.mT), x2.mT)
+    core = old.core - projected
+    core *= weights.alpha_g / (weights.delta + weights.alpha_g)
+    core += projected
+    return Tucker(weights.shrink(core), x1, x2, x3), projected
 
 
 def first_update(
     stack: Stack, ranks: tuple[int, int, int], weights: Weights
 ) -> tuple[Tucker, Array]:
     """Start from the HOSVD and update once."""
-    start, data = hosvd(stack, ranks)
-    if all(factor.shape[1] == factor.shape[2] for factor in start[1:]):
+    start = hosvd(stack, ranks)
+    if not start.truncated:
         # An untruncated HOSVD is exact, so the factor steps would return it unchanged.
-        return start._replace(core=weights.shrink(start.core)), data
+        return start._replace(core=weights.shrink(start.core)), start.core
     return update(stack, start, weights)
 
 
-def misfit(stack: Stack, x3: Array, data: Array, planes: Array) -> float:
-    """‖R(L) − Y‖², from data = R(L) ×₃ X₃ᵀ and Y = planes ×₃ X₃."""
-    outside = 0.0 if x3.shape[1] == x3.shape[2] else stack.energy() - energy(data)
-    return outside + energy(data - planes)
+def misfit(stack: Stack, tucker: Tucker, projected: Array) -> float:
+    """‖R(L) − Y‖², from R(L) in the factors' coordinates."""
+    outside = stack.energy() - energy(projected) if tucker.truncated else 0.0
+    return outside + energy(projected - tucker.core)
 
 
 def stationarity(stack: Stack, tucker: Tucker) -> Array:
