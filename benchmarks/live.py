@@ -17,7 +17,7 @@ import psutil
 from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 
-from napari_mltl2p import iterate, lab
+from napari_mltl2p import Settings, iterate, lab
 from napari_mltl2p.plugin.app import open_viewer, widget
 from napari_mltl2p.plugin.layers import to_layer
 
@@ -81,9 +81,9 @@ class Bench:
         self.settle()
 
 
-def without_window(cube):
+def without_window(cube, preset):
     start = time.perf_counter()
-    _ = deque(iterate(cube), 1).pop().clean
+    _ = deque(iterate(cube, preset), 1).pop().clean
     return time.perf_counter() - start
 
 
@@ -92,17 +92,18 @@ def layers(bench, repeats):
     cube = bench.workspace.source.cube.data
     bench.run()
     print("                                          first picture   live  without  slower")
-    for name, side_by_side, with_layers, estimates in (
-        ("four panes, as mltl2p opens the sample", True, True, True),
-        ("four panes, nothing estimated ahead", True, True, False),
-        ("one pane, nothing estimated ahead", False, True, False),
-        ("one pane, layers yet to be made", False, False, True),
-        ("the same, nothing estimated ahead", False, False, False),
+    for name, preset, side_by_side, with_layers, estimates in (
+        ("paper, four panes", "paper", True, True, False),
+        ("auto, four panes", "auto", True, True, False),
+        ("the same, estimated ahead", "auto", True, True, True),
+        ("auto, layers yet to be made", "auto", False, False, False),
+        ("the same, estimated ahead", "auto", False, False, True),
     ):
+        bench.workspace.set_settings(Settings.preset(preset))
         rows = []
         for _ in range(repeats):
             bench.start_over(side_by_side, with_layers, estimates)
-            rows.append((without_window(cube), *bench.run()))
+            rows.append((without_window(cube, preset), *bench.run()))
         plain, first, live, _ = np.median(rows, axis=0)
         slower = median(row[2] / row[0] - 1 for row in rows)
         print(f"{name:44}{first:9.2f} s {live:4.2f} s {plain:6.2f} s {slower:+7.0%}")
