@@ -45,8 +45,11 @@ def changed(group: G, changes: Mapping[str, Any]) -> G:
     """`group.changed`, with a suggestion for a misspelt name."""
     known = group.values()
     for name in changes.keys() - known.keys():
-        if close := difflib.get_close_matches(name, known, 1):
-            raise ValueError(f"There is no setting {name!r}. Did you mean {close[0]!r}?")
+        nested = [path for path in known if path.endswith(f".{name}")]
+        if close := nested or difflib.get_close_matches(name, known, 1):
+            raise ValueError(
+                f"There is no setting {name!r}. Did you mean {' or '.join(map(repr, close))}?"
+            )
     return group.changed(changes)
 
 

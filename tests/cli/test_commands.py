@@ -125,7 +125,9 @@ def test_no_file_is_lost(run, tmp_path):
         ("restore in.npy -o out.tif --memory 1MB", 1, "MB"),
         ("restore in.npy -o out.tif --memory lots", 2, "like 2GB"),
         ("restore in.npy -o out.tif --preset paper --settings s.json", 2, "not allowed with"),
-        ("restor", 1, "no file or command restor"),
+        ("clean", 1, "no file or command clean"),
+        ("restor in.npy -o out.tif", 2, "Did you mean 'restore'"),
+        ("restore in.npy -o out.tif --set gamma=2", 1, "'phase1.gamma' or 'phase2.gamma'"),
     ],
 )
 def test_a_mistake_is_explained(run, line, status, cause):

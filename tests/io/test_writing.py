@@ -150,3 +150,8 @@ def test_what_cannot_be_saved_is_explained(tmp_path):
     with pytest.raises(OSError, match=r"needs 4e\+06 TB"):
         write_cube(tmp_path / "a.hdr", np.broadcast_to(np.float32(0), (10**6,) * 3))
     assert not list(tmp_path.iterdir())
+
+
+def test_reflectances_saved_as_whole_numbers_give_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="only a few distinct values"):
+        assert spectrum(tmp_path, [0.1, 0.4, 0.9], "uint16")[0] == [0, 0, 1]

@@ -203,3 +203,21 @@ def test_simulate_needs_a_cube(empty):
     empty.viewer.add_image(np.ones((9, 9)))
     empty.click(empty.simulate.add)
     assert "is 2-D" in empty.simulate.message.text()
+
+
+def test_panes_show_the_whole_input_beside_a_larger_hidden_cube(gui):
+    def zoom_of_panes():
+        gui.run()
+        gui.viewer.fit_to_view(layers=[gui.workspace.layer])
+        gui.workspace.stage.switch(side_by_side=True)
+        zoom = gui.viewer.scene.camera.zoom
+        gui.workspace.stage.switch(side_by_side=False)
+        return zoom
+
+    small, alone = gui.workspace.layer, zoom_of_panes()
+    gui.add_cube(np.tile(NOISY, (2, 2, 2)), "large")
+    gui.workspace.choose(small)
+    assert gui.viewer.layers.selection.active is small
+    assert zoom_of_panes() == pytest.approx(alone)
+    gui.viewer.dims.set_point(0, 30)
+    assert gui.viewer.canvas.overlays.text.text == "The input ends at band 23"

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from napari_mltl2p import Settings, lab, load_settings, read_cube, restore
 from napari_mltl2p.core.settings import PRESETS
 from napari_mltl2p.plugin import parts
+from napari_mltl2p.plugin.layers import cube_of
 
 
 @pytest.fixture(scope="module")
@@ -205,3 +206,41 @@ def test_a_deleted_cube_is_let_go(empty):
     empty.settle()
     gc.collect()
     assert [part() for part in alive] == [None, None]
+
+
+def recorded(gui):
+    return Settings().changed(cube_of(gui.layer("L")).record["settings"])
+
+
+@pytest.mark.parametrize("steps", [1, 3])
+def test_a_stopped_run_records_settings_that_repeat_it(gui, steps):
+    for _ in range(steps):
+        gui.click(gui.restore.step)
+        gui.settle()
+    gui.click(gui.restore.stop)
+    assert recorded(gui) != SETTINGS
+    np.testing.assert_array_equal(restore(NOISY, settings=recorded(gui)).clean, gui.values("L"))
+
+
+def test_a_run_that_converges_early_records_its_settings_in_full(gui):
+    gui.workspace.change({"phase2.iterations": 9, "phase2.tolerance": 1})
+    gui.run()
+    assert gui.workspace.shown.step.iteration < 9
+    assert recorded(gui) == gui.workspace.settings
+
+
+def test_a_preset_chosen_after_estimate_is_whole_on_the_next_cube(gui):
+    gui.click(gui.restore.settings.estimate)
+    gui.settle()
+    assert gui.workspace.settings.angle == 0
+    gui.workspace.set_settings(Settings.preset("paper"))
+    gui.add_cube(name="next")
+    assert gui.workspace.settings == Settings.preset("paper")
+
+
+def test_a_reused_phase_1_stays_in_the_plots_after_estimate(gui):
+    gui.run()
+    gui.click(gui.restore.settings.estimate)
+    gui.settle()
+    gui.run()
+    assert [point.phase for point in gui.workspace.shown.points] == [1, 1, 2, 2]

@@ -1,12 +1,14 @@
 """The `mltl2p` command. Only opening the window imports napari or Qt."""
 
 import argparse
+import difflib
 import io
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
+from pathlib import Path
 
 from ..io.errors import explain
 from . import info, restore, score, settings, simulate, window
@@ -35,6 +37,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     command.add_arguments(parser)
     if not name:
         _describe_commands(parser)
+        close = difflib.get_close_matches(words[0], COMMANDS, 1, 0.75) if words else []
+        if close and words[0].isalpha() and not Path(words[0]).exists():
+            parser.error(f"there is no command or file {words[0]!r}. Did you mean {close[0]!r}?")
     arguments = parser.parse_intermixed_args(words)
     if name and argv is None:  # as a program, tidy up after `kill` as after Ctrl-C
         signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -112,11 +112,11 @@ def _span(text: str) -> slice:
 def _assignment(text: str) -> tuple[str, Any]:
     name, _, value = text.partition("=")
     try:
-        return name.strip(), json.loads(value.lower().replace("none", "null"))
+        return name.strip(), json.loads(re.sub("none|auto", "null", value.lower()))
     except ValueError:
         try:
             return name.strip(), float(value)  # JSON has no ".5"
         except ValueError:
             raise argparse.ArgumentTypeError(
-                f"{text!r} is not NAME=VALUE with a number, true, false or null"
+                f"{text!r} is not NAME=VALUE with a number, true, false or auto"
             ) from None

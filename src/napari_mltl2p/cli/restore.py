@@ -104,10 +104,10 @@ class Batch:
         files = [file.resolve() for path in outputs.values() for file in files_of(path)]
         for file in files:
             if file in self.inputs:
-                raise ValueError(f"Its result would replace the input {file}. Choose another OUT.")
+                raise ValueError(f"The result would replace the input {file}. Choose another OUT.")
             if (other := self.claimed.setdefault(file, source)) != source:
                 raise ValueError(
-                    f"Its result and that of {other} would both be {file}. Rename one."
+                    f"The results of {source} and {other} would both be {file}. Rename one."
                 )
         if asked.skip_existing and all(file.exists() for file in files):
             self.skipped.append(source)

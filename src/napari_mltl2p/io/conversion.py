@@ -12,6 +12,7 @@ from .window import row_blocks
 
 TYPES = ("float32", "float64", *(f"{u}int{bits}" for bits in (8, 16, 32, 64) for u in ("u", "")))
 WIDER = {"bool": "uint8", "float16": "float32"}
+FEWEST_LEVELS = 4
 
 
 def saved_type(cube: Cube, dtype: Any) -> np.dtype:
@@ -35,6 +36,7 @@ class Conversion:
     ) -> None:
         self.cube, self.dtype, self.progress = cube, dtype, progress
         self.clipped = 0
+        self._range, self._was_rounded = (math.inf, -math.inf), False
         limits: Any = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
         self.low, self.high = limits.min, limits.max
         blank = np.broadcast_to(dtype.type(0), cube.data.shape)
@@ -45,6 +47,11 @@ class Conversion:
             yield rows, self._converted(np.asarray(self.cube.data[rows, :, :]))
             if self.progress:
                 self.progress(rows.stop, self.cube.data.shape[0])
+
+    @property
+    def flattened(self) -> bool:
+        """Whether rounding left next to nothing, as it does of reflectances from 0 to 1."""
+        return self._was_rounded and 0 < self._range[1] - self._range[0] < FEWEST_LEVELS
 
     def _saved_nodata(self) -> float | None:
         nodata = self.cube.nodata
@@ -81,6 +88,9 @@ class Conversion:
 
     def _whole(self, block: np.ndarray, missing: np.ndarray) -> np.ndarray:
         rounded = np.where(missing, 0, np.rint(block) if block.dtype.kind == "f" else block)
+        if block.dtype.kind == "f" and (present := block[~missing]).size:
+            self._range = min(self._range[0], present.min()), max(self._range[1], present.max())
+            self._was_rounded |= bool((present != rounded[~missing]).any())
         # `high` itself may have no exact float, but high + 1 is a power of two.
         below, above = rounded < self.low, rounded >= self.high + 1
         values = np.where(below | above, 0, rounded).astype(self.dtype)

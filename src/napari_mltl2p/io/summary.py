@@ -36,8 +36,8 @@ def summary(cube: Cube) -> dict[str, str]:
             where = "control points" if place.control_points else "sensor model (RPC)"
         facts["Map"] = f"{system}, {where}".lstrip(", ")
     if isinstance(record := cube.record, dict):
-        part, source = record.get("part", "result"), record.get("source") or "an array"
-        facts["Made"] = f"{part} of {source}, by {record.get('made_by')}"
+        source = f" of {record['source']}" if record.get("source") else ""
+        facts["Holds"] = f"{record.get('part', 'a result')}{source}, by {record.get('made_by')}"
     return facts
 
 

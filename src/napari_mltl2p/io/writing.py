@@ -82,15 +82,20 @@ def write_cube(
         }
         with replacing(path, overwrite=overwrite) as draft:
             writers[kind](draft, blocks.saved, blocks)
-    if (
-        overwrite
-    ):  # GDAL's statistics and overviews of the earlier file would be shown as this one's
+    if overwrite:
+        # GDAL's statistics and overviews of the earlier file would be shown as this one's.
         for suffix in (".aux.xml", ".ovr"):
             files[-1].with_name(files[-1].name + suffix).unlink(missing_ok=True)
     if blocks.clipped:
         warnings.warn(
             f"{path}: {blocks.clipped} values lay outside the range of {blocks.dtype} and were "
             "clipped. Save as a floating-point type to keep them.",
+            stacklevel=2,
+        )
+    if blocks.flattened:
+        warnings.warn(
+            f"{path}: rounding to {blocks.dtype} left only a few distinct values. Save as a "
+            "floating-point type to keep the detail.",
             stacklevel=2,
         )
     return path

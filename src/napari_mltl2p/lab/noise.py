@@ -76,7 +76,7 @@ class Noise(Group):
         0.0, "Gaussian noise", "Standard deviation in each band.", symbol="σ", within=(0, 10)
     )
     sigma_to: float | None = parameter(
-        None, "… up to", "Draw each band's σ between the two. Unset: one σ.", within=(0, 10)
+        None, "Highest σ", "Draw each band's σ between the two. Unset: one σ.", within=(0, 10)
     )
     photons: float | None = parameter(
         None, "Poisson peak", "Photons counted at full scale. Unset: no Poisson noise.",

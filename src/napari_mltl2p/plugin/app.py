@@ -54,7 +54,7 @@ def widget(viewer: Any, name: str) -> Any:
 
 def _dock_widgets(viewer: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     from qtpy.QtCore import Qt
-    from qtpy.QtWidgets import QApplication, QTabBar, QTabWidget
+    from qtpy.QtWidgets import QApplication, QDockWidget, QTabBar, QTabWidget
 
     docks, widgets = {}, {}
     for name in ("Load", "Simulate noise", "Restore", "Inspect"):
@@ -65,6 +65,8 @@ def _dock_widgets(viewer: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     window.setCorner(Qt.Corner.BottomRightCorner, area.RightDockWidgetArea)
     window.setTabPosition(area.RightDockWidgetArea, QTabWidget.TabPosition.North)
     window.addDockWidget(area.BottomDockWidgetArea, docks["Inspect"])
+    if console := window.findChild(QDockWidget, "console"):  # there is no room side by side
+        window.tabifyDockWidget(docks["Inspect"], console)
     window.addDockWidget(area.RightDockWidgetArea, docks["Load"])
     window.tabifyDockWidget(docks["Load"], docks["Simulate noise"])
     window.tabifyDockWidget(docks["Simulate noise"], docks["Restore"])

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 from qtpy.QtCore import Signal
 
 from ..core.estimation.estimates import Estimates
-from ..core.settings import Settings
+from ..core.settings import PRESETS, Settings
 from .jobs import Checkpoint, Model
 from .source import Source
 
 if TYPE_CHECKING:
     from .workspace import Workspace
+
+FILLED = "The settings that were on auto now hold the estimates."
 
 
 class Estimator(Model):
@@ -25,6 +27,7 @@ class Estimator(Model):
         self.estimates: Estimates | None = None
         self._workspace = workspace
         self._filled: dict[str, Any] = {}
+        workspace.settings_changed.connect(self._follow_preset)
 
     def fill(self) -> None:
         """Give every setting that is on auto the value that the cube suggests."""
@@ -57,10 +60,17 @@ class Estimator(Model):
     def _fill(self, estimates: Estimates) -> None:
         settings = self._workspace.settings
         found = estimates.fill(settings).values()
-        self._filled = {path: found[path] for path, v in settings.values().items() if v is None}
+        self._filled = dict(found.items() - settings.values().items())
         self._workspace.change(self._filled)
         self.note(estimates)
-        self._workspace.say("The angle, the rank and each phase's γ now hold the estimates.")
+        self._workspace.say(FILLED if self._filled else "No setting is on auto, so none changed.")
+
+    def _follow_preset(self) -> None:
+        """A preset's values are its own, even where they equal an estimate."""
+        if self._workspace.settings in PRESETS.values():
+            self._filled = {}
+            if self._workspace.message == FILLED:
+                self._workspace.say("")
 
     def _unfill(self) -> None:
         """Estimates belong to one cube; the values that the user has not touched go with it."""

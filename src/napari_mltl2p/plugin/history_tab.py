@@ -1,14 +1,16 @@
 """The table of past runs."""
 
+from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
 from .history import MOST_RESULTS, describe
-from .meter import FORMATS, formatted
+from .meter import BLIND, FORMATS, formatted
 from .parts import Note, button, column, row, save_with_dialog
 from .runner import Run
 from .workspace import Workspace
 
-HEADER = ("Run", "Time", "MPSNR", "Stripes left", "Settings")
+FIGURES = ("MPSNR", *BLIND)
+HEADER = ("Run", "Time", "MPSNR", "Stripes\nleft", "Residual\nstructure", "Settings")
 
 
 class HistoryTab(QWidget):
@@ -55,15 +57,18 @@ class HistoryTab(QWidget):
         self._runs = runs
         self.table.setRowCount(len(runs))
         for index, run in enumerate(runs):
-            figures = (formatted(name, run.figures.get(name)) for name in HEADER[2:4])
-            cells = (str(run.number), f"{run.seconds:.1f} s", *figures, describe(run.settings))
-            for place, text in enumerate(cells):
-                self.table.setItem(index, place, QTableWidgetItem(text))
-        has_truth = any("MPSNR" in run.figures for run in runs)
-        self.table.setColumnHidden(2, not has_truth)
-        self.table.setColumnHidden(
-            3, has_truth
-        )  # the dock is narrow; the details have every figure
+            figures = (formatted(name, run.figures.get(name)) for name in FIGURES)
+            time = f"{run.seconds:.1f} s" if run.status == "done" else run.status
+            for place, text in enumerate((str(run.number), time, *figures, describe(run.settings))):
+                item = QTableWidgetItem(text)
+                item.setToolTip(f"On {run.name}")
+                if run.name != runs[0].name:  # its figures do not compare with the newest ones
+                    item.setForeground(QColor("gray"))
+                self.table.setItem(index, place, item)
+        # The dock is narrow; the details have every figure.
+        has_truth = self._workspace.reference is not None
+        for place, name in enumerate(FIGURES, HEADER.index("MPSNR")):
+            self.table.setColumnHidden(place, has_truth == (name in BLIND))
         self.table.selectRow(chosen)
         self._describe()
 

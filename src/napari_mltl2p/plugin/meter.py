@@ -25,6 +25,11 @@ FORMATS = {
     "Stripes left": "{:.1f} %",
     "Residual structure": "{:.2f}",
 }
+BLIND = ("Stripes left", "Residual structure")
+BLIND_ADVICE = (
+    "Stripes left and Residual structure should both be low. Blurring lowers the first, but "
+    "raises the second."
+)
 
 
 def formatted(name: str, value: float | None) -> str:

@@ -78,18 +78,16 @@ class Results(Model):
 
     def show(self, role: str, view: Any, settings: Any, window: Any = ()) -> None:
         """Put a lazy cube, the whole or a window, in the layer of that role."""
-        assert self.source
-        layer = self.layers.get(role)
-        if layer is None or self._described.get(role) != (settings, window):
-            layer = self._describe(role, view, settings, window)
-        if layer is not None:
+        if (layer := self.describe(role, view, settings, window)) is not None:
             layer.data = to_layer(view)
         if role == "L":
             self.updated.emit()
 
-    def _describe(self, role: str, view: Any, settings: Any, window: Any) -> Image | None:
+    def describe(self, role: str, view: Any, settings: Any, window: Any = ()) -> Image | None:
         """Record what made a layer, and return it; or else add it, complete."""
         assert self.source
+        if role in self.layers and self._described.get(role) == (settings, window):
+            return self.layers[role]
         self._described[role] = (settings, window)
         cube = self.source.cube.crop(*window).with_data(view, settings, _part(role))
         placement = partial(self.source.placement, *(side.start for side in window))

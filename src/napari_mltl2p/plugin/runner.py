@@ -58,6 +58,19 @@ class Run:
     band_psnr: np.ndarray | None = None
     scored: bool = False
 
+    @property
+    def settings_so_far(self) -> Settings:
+        """The settings that end at the latest step, for a result that is saved before the end."""
+        if self.status == "done":
+            return self.settings
+        return self.settings.changed(
+            {"phase2.iterations": 0, f"phase{self.step.phase}.iterations": self.step.iteration}
+        )
+
+    def shares_phase1(self, settings: Settings) -> bool:
+        same = replace(self.settings, phase2=settings.phase2, denoise=settings.denoise)
+        return self.estimates.fill(same) == self.estimates.fill(settings)
+
     def release(self) -> None:
         self.source = self.step = self.estimates = None
 
@@ -95,7 +108,7 @@ class Runner(Model):
         was_working, self._asked = self.is_working, (source, settings, meter)
         if self.run is None:
             self.run = Run(next(self._numbers), source.layer.name, source, settings)
-            if last and replace(last.settings, phase2=settings.phase2) == settings:
+            if last and last.shares_phase1(settings):
                 # The Restorer will reuse that phase 1, and so do the plots.
                 self.run.points = tuple(point for point in last.points if point.phase == 1)
         self.run.status = "pausing" if once else "running"

@@ -42,7 +42,7 @@ class SaveDialog(QDialog):
             box.toggled.connect(self._need_a_part)
         parts = row(*self.parts.values())
         form = labelled({"Parts": parts, "Format": self.format, "Type": self.dtype})
-        hint = Note("You name the first part's file next. The others go beside it, as NAME_S.")
+        hint = Note("Next you name the file. Any further parts go beside it, such as NAME_S.")
         column(form, hint, self.buttons, parent=self).setContentsMargins(9, 9, 9, 9)
         self.setMinimumWidth(320)
 

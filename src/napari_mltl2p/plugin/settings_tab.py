@@ -21,7 +21,7 @@ def findings(estimates: Any) -> str:
     level = "no noise"
     if noise.size:
         low, middle, high = (_digits(value) for value in np.percentile(noise, (0, 50, 100)))
-        level = f"noise σ {middle} ({low} to {high} by band)"
+        level = f"noise σ {middle}" + f" ({low} to {high} by band)" * (low != high)
     if not estimates.survey.extensions.offsets:  # then only the solver looks for stripes
         return f"Found {level}."
     angle = abs(estimates.angle)

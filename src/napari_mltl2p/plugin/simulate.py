@@ -47,7 +47,7 @@ class SimulateWidget(Dock):
         self.add = button("Add noise", "Make a noisy copy, ready to be restored.", self.simulate)
         self.add.setStyleSheet("font-weight: bold")
         self.message = Note()
-        self.form = form = Form(self.noise, "off", self)
+        self.form = form = Form(self.noise, "none", self)
         form.hints = {"sigma_to": 0.2, "photons": 100.0}
         form.edited.connect(self._edit)
         plain = form.rows(path for path in self.noise.values() if "." not in path)

@@ -53,6 +53,8 @@ class Stage(Model):
             self.rgb_bands = composite.default_bands(source.cube)
         if source and previous and previous.layer is not source.layer:
             previous.layer.visible = False
+            if self._viewer.layers.selection.active is previous.layer:
+                self._viewer.layers.selection.active = source.layer
         self.arrange()
         if source and previous and previous.shape != source.shape:
             self.go_to_band(self.results.band)  # the slider may be beyond this cube's last band
@@ -71,6 +73,13 @@ class Stage(Model):
         if was_blank:
             self.results.fit_differences()
 
+    def finish(self, run: Run) -> None:
+        """The run has come to its own end, so its layers record its settings in full."""
+        for role, view in views(run.step).items():
+            if role in self.results.layers:
+                self.results.describe(role, view, run.settings)
+        self.results.fit_differences()
+
     def show_preview(self, step: Any, window: tuple[slice, slice]) -> None:
         self.results.show("Preview", step.clean_view, step.settings, window)
         self.switch(side_by_side=False, shows_rgb=False, shows_before=False)
@@ -78,7 +87,8 @@ class Stage(Model):
     def keep(self, run: Run) -> None:
         """Give a run layers of its own, which later runs leave alone, and show them."""
         for role in ("S", "L"):
-            self.results.show(f"{role} of run {run.number}", views(run.step)[role], run.settings)
+            name = f"{role} of run {run.number}"
+            self.results.show(name, views(run.step)[role], run.settings_so_far)
         self.switch(side_by_side=True, shows_rgb=False)
 
     def switch(self, **switches: bool) -> None:
@@ -109,7 +119,7 @@ class Stage(Model):
         """L, S and the residual as layers, to be saved."""
         if self.run and self.run.step:
             for role in [role for role in PARTS if role not in self.results.layers]:
-                self.results.show(role, views(self.run.step)[role], self.run.settings)
+                self.results.show(role, views(self.run.step)[role], self.run.settings_so_far)
         layers = self.results.layers
         return {role: layers[role] for role in PARTS if role in layers and self.results.has_result}
 
@@ -119,7 +129,12 @@ class Stage(Model):
         if source:
             bands = self.rgb_bands if self.shows_rgb else [self.results.band]
             words = [source.band_label(band).strip() for band in bands]
-            if not self.side_by_side and self.can_flip:
+            if (
+                source.index(self._viewer.dims.point)[0] > source.shape[2] - 0.5
+                and not self.shows_rgb
+            ):
+                words = [f"The input ends at band {source.shape[2] - 1}"]
+            elif not self.side_by_side and self.can_flip:
                 words.append("before" if self.shows_before else "after")
             text.update(
                 {
@@ -153,7 +168,7 @@ class Stage(Model):
         if source and not (self.shows_rgb and shown):
             shown.insert(0, source.layer)
         panes = shown if self.side_by_side and len(shown) > 1 else []
-        with _SteadyView(self._viewer, active=panes != self._panes):
+        with _SteadyView(self._viewer, source if panes != self._panes else None):
             ours = [source.layer, *layers.values()] if source else []
             self._set_others_aside(ours if panes else None)
             if len(shown) > 1 or self.shows_before:
@@ -185,8 +200,9 @@ class Stage(Model):
         self.results.remove(*(set(SCALES.values()) - set(scales)))
         residual = self.side_by_side or "Residual" in self.results.layers
         if self.run and parts:
+            settings = self.run.settings_so_far
             for role in ["L", "S", *["Residual"] * residual, *scales]:
-                self.results.show(role, parts[role], self.run.settings)
+                self.results.show(role, parts[role], settings)
         self._compose()
 
     def _compose(self) -> None:
@@ -248,18 +264,19 @@ class Stage(Model):
 class _SteadyView:
     """Across a change of panes, keeps a close-up as it is, and a whole picture whole."""
 
-    def __init__(self, viewer: Any, active: bool) -> None:
-        self._viewer, self._active = viewer, active
+    def __init__(self, viewer: Any, source: Source | None) -> None:
+        # Fitted to the input alone, since napari would count hidden cubes too.
+        self._viewer, self._layers = viewer, [source.layer] if source else []
 
     def __enter__(self) -> None:
-        if self._active:
+        if self._layers:
             camera = self._viewer.scene.camera
             self._view = {"zoom": camera.zoom, "center": camera.center}
-            self._viewer.fit_to_view()
+            self._viewer.fit_to_view(layers=self._layers)
             self._was_whole = self._view["zoom"] <= 1.03 * camera.zoom
 
     def __exit__(self, *_: object) -> None:
-        if self._active and self._was_whole:
-            self._viewer.fit_to_view()
-        elif self._active:
+        if self._layers and self._was_whole:
+            self._viewer.fit_to_view(layers=self._layers)
+        elif self._layers:
             self._viewer.scene.camera.update(self._view)

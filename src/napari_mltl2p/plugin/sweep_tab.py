@@ -10,7 +10,7 @@ from ..core.settings import Settings
 from ..lab.sweeps import STUDIES, Axis, Study, Trial
 from .forms import heading
 from .history import nearest_preset
-from .meter import formatted
+from .meter import BLIND, BLIND_ADVICE, formatted
 from .parts import Choice, Note, button, column, labelled, row, scrolling
 from .plots.sweep import SweepChart
 from .workspace import Workspace
@@ -154,6 +154,8 @@ class SweepTab(QWidget):
         scored = [trial for trial in trials if math.isfinite(trial.figures.get(figure, math.nan))]
         if not scored:
             return ""
+        if figure in BLIND:
+            return BLIND_ADVICE
         choose, word = (max, "Highest") if figure == "MPSNR" else (min, "Lowest")
         best = choose(scored, key=lambda trial: trial.figures[figure])
         return f"{word}: {formatted(figure, best.figures[figure])}, at {self._named(best)}."

@@ -117,8 +117,8 @@ class Watcher(Model):
         if self._workspace.source and stage.results.band != self._band:
             self._band = stage.results.band
             stage.results.fit_contrast()
-            stage.label()
             self.band_changed.emit()
+        stage.label()
 
     def _forget_band(self) -> None:
         self._band = -1

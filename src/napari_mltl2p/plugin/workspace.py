@@ -202,7 +202,7 @@ class Workspace(QObject):
         if run.step:
             self.history.add(run)
         if run.status == "done":
-            self.stage.results.fit_differences()
+            self.stage.finish(run)
             self.say(f"Done in {run.seconds:.1f} s. {FLIP_KEY} flips between before and after.")
         else:
             kept = "Stopped; the latest result is kept." if run.step else "Stopped."

@@ -57,6 +57,12 @@ class Estimates:
         return self._for_input_bands(self.survey.noise) * np.abs(self.survey.scan.twins.gain)
 
     @property
+    def spread(self) -> Array:
+        """A rough size of each input band's variation."""
+        found = self.survey.scan
+        return self._for_input_bands(found.spread) * np.abs(found.twins.gain)
+
+    @property
     def stripe_strength(self) -> Array:
         """(fibres, input bands): the size of the offsets, in the input's units."""
         return self._for_input_bands(np.abs(self.offsets)) * self.noise

@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from pyqtgraph import InfLineLabel
 from qtpy.QtWidgets import QCheckBox
 
 from ..jobs import Checkpoint
 from ..parts import set_checked
 from ..runner import Point
 from ..workspace import Workspace
-from .chart import BLUE, GREEN, GREY, ORANGE, PINK, RED, Panel, curve, marker, set_curve
+from .chart import BLUE, GREEN, ORANGE, PINK, RED, Panel, curve, marker, set_curve
 
 CHANGES = {
     "clean": ("L", BLUE),
@@ -38,6 +37,15 @@ def mark_iterations(plot: Any, line: Any, points: Sequence[Point]) -> None:
     plot.getAxis("bottom").setTickSpacing(levels=[(stride, 0)])
 
 
+def _log_ticks(points: Sequence[Point]) -> list[tuple[float, str]]:
+    """A handful of round values; pyqtgraph's own labels overprint on a low logarithmic axis."""
+    logs = np.log10([v for point in points for v in point.changes.values() if 0 < v < np.inf] or 1)
+    span = np.ptp(logs)
+    decades = range(int(np.floor(logs.min())), int(logs.max()) + 1, int(span // 6) + 1)
+    steps = (1, 2, 3, 5) if span < 1 else (1, 3) if span < 2.5 else (1,)
+    return [(power + np.log10(n), f"{n * 10.0**power:g}") for power in decades for n in steps]
+
+
 class ConvergencePanel(Panel):
     hint = "Press Run to follow the solver here."
 
@@ -53,9 +61,7 @@ class ConvergencePanel(Panel):
         self.changes = {k: curve(changes, c, name, dots=True) for k, (name, c) in CHANGES.items()}
         self.share = curve(share, RED, dots=True)
         self.boundaries = [marker(plot) for plot in self.chart.plots]
-        InfLineLabel(
-            self.boundaries[1], "phase 2", position=0.06, color=GREY, anchors=[(0, 0.5)] * 2
-        )
+        changes.setLabel("bottom", "Iteration (dashed: start of phase 2)")
         self.scales = QCheckBox("Show L_g, L_l and L_nl as layers")
         self.scales.setToolTip("What each scale of the latest iteration makes of the cube.")
         self.scales.toggled.connect(self._show_scales)
@@ -76,6 +82,7 @@ class ConvergencePanel(Panel):
         for key, line in self.changes.items():
             values = [point.changes.get(key) or np.nan for point in points]  # 0 has no logarithm
             set_curve(changes, line, x, np.array(values))
+        changes.getAxis("left").setTicks([_log_ticks(points)])
         set_curve(share, self.share, x, np.array([100 * point.fibre_share for point in points]))
         for plot, boundary in zip(self.chart.plots, self.boundaries, strict=True):
             mark_iterations(plot, boundary, points)

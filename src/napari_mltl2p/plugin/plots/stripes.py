@@ -32,7 +32,7 @@ class StripesPanel(Panel):
         self.markers = [marker(plot, angle=0) for plot in self.chart.plots]
         self.strength: Any = None
         self._estimates: Any = None
-        tip = "Show the band whose stripes stand out most from its noise."
+        tip = "Show the band whose stripes stand out most from its scene."
         self.worst = button("Go to worst band", tip, self._go_to_worst)
         tip = "Save the list of striped and dead detector elements as CSV."
         self.export = button("Export elements…", tip, self._export)
@@ -67,7 +67,10 @@ class StripesPanel(Panel):
         self.map.setLabel("bottom", fibre_name(estimates.angle).capitalize())
         self.map.setRange(xRange=(-0.5, fibres - 0.5), yRange=(-0.5, bands - 0.5), padding=0)
         set_curve(self.noise_plot, self.noise, estimates.noise, np.arange(bands))
-        self.noise_plot.setXRange(0, float(np.nan_to_num(estimates.noise).max()) or 1)
+        highest = float(np.nan_to_num(estimates.noise).max()) or 1
+        self.noise_plot.setXRange(0, highest)
+        middle = float(f"{highest / 2:.1g}")  # the plot is too narrow for more labels
+        self.noise_plot.getAxis("bottom").setTicks([[(0, "0"), (middle, f"{middle:g}")]])
         self._mark_band()
 
     def _mark_band(self) -> None:
@@ -80,7 +83,9 @@ class StripesPanel(Panel):
 
     def _go_to_worst(self) -> None:
         if self.strength is not None:
-            self.workspace.stage.go_to_band(int(np.square(self.strength).sum(axis=0).argmax()))
+            sizes = np.linalg.norm(self.strength, axis=0) * self._estimates.noise
+            visible = sizes / np.maximum(self._estimates.spread, np.finfo(float).tiny)
+            self.workspace.stage.go_to_band(int(visible.argmax()))
 
     def _export(self) -> None:
         if source := self.workspace.source:

@@ -23,6 +23,7 @@ class SweepChart(Chart):
         self.plot = self.add("", "")
         self.plot.setMouseEnabled(False, False)
         self.plot.hideButtons()
+        self.plot.getAxis("bottom").setStyle(hideOverlappingLabels=False)
         self.line = curve(self.plot, BLUE, dots=True)
         self.line.setSymbolSize(8)
         self.image, self.bar = self.add_image(self.plot, "viridis")
