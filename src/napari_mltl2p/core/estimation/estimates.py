@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Sliceable, Window, blocks
+from ..arrays import Array, Sliceable, Window, blocks, length, row_blocks
 from ..fibres import Fibres
 from ..parallel import Mapper
 from ..settings import Phase, Settings
@@ -111,9 +111,14 @@ class Estimates:
         found = self.survey
         if not (self.fibres.slanted and found.extensions.subspace and found.extensions.streaks):
             return None
-        values, missing = self.destriped(found.scan.sample_window(2 * SAMPLE_SIDE))
-        images = self.screen(values, missing).coefficients
-        return streak_spectra(images, ~is_hole(missing), self.screen.subspace.basis, self.fibres)
+        rows, columns = found.scan.sample_window(2 * SAMPLE_SIDE)
+        images, usable = [], []
+        for block in row_blocks((length(rows), length(columns), len(self.mean)), rows.start):
+            values, missing = self.destriped((block, columns))
+            images.append(self.screen(values, missing).coefficients)
+            usable.append(~is_hole(missing))
+        basis = self.screen.subspace.basis
+        return streak_spectra(np.concatenate(images), np.concatenate(usable), basis, self.fibres)
 
     def _for_input_bands(self, values: Array) -> Array:
         of = self.survey.scan.twins.of
