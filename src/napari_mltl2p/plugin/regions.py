@@ -136,5 +136,6 @@ class Regions(Model):
 
 
 def _new_layer(placement: dict[str, Any], side: int, checkpoint: Checkpoint) -> Iterator[Shapes]:
-    look = {"edge_color": "orange", "face_color": "transparent", "edge_width": max(side // 200, 1)}
+    width = 1 if side < 400 else 2  # in pixels of the cube: any more would hide a small preview
+    look = {"edge_color": "orange", "face_color": "transparent", "edge_width": width}
     yield Shapes(ndim=2, name="Region", **look, **placement)
