@@ -59,12 +59,8 @@ def solver_memory(
 
 def pass_memory(shape: tuple[int, ...], threads: int | None = None) -> int:
     """Bytes for the blocks of rows that the threads are working on."""
-    return (
-        4
-        * 8
-        * (threads or thread_count())
-        * max(min(22, shape[0]) * shape[1] * shape[2], BLOCK_VALUES)
-    )
+    block = max(min(22, shape[0]) * shape[1] * shape[2], BLOCK_VALUES)
+    return 4 * 8 * block * (threads or thread_count())  # eight float32 copies of it for each
 
 
 def _phase_values(shape: tuple[int, int, int], phase: Phase, settings: Settings) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,12 +75,9 @@ class Restorer:
         outcome = Outcome(self.data, self.nodata, estimates, settings)
         whole = shape == tuple(self.data.shape)
 
-        if resume is None and (cached := self._after_phase1.get(whole)):
-            same_phase = replace(cached.settings, phase2=settings.phase2, denoise=settings.denoise)
-            if settings.phase2.iterations and estimates.fill(same_phase) == estimates.fill(
-                settings
-            ):
-                resume = cached
+        cached = self._after_phase1.get(whole) if settings.phase2.iterations else None
+        if resume is None and cached and estimates.same_phase1(cached.settings, settings):
+            resume = cached
         if resume is not None and not _can_resume(resume, outcome, region, window):
             resume = None
         steps = solve(

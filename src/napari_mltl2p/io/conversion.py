@@ -88,7 +88,8 @@ class Conversion:
 
     def _whole(self, block: np.ndarray, missing: np.ndarray) -> np.ndarray:
         rounded = np.where(missing, 0, np.rint(block) if block.dtype.kind == "f" else block)
-        if block.dtype.kind == "f" and (present := block[~missing]).size:
+        is_narrow = self._range[1] - self._range[0] < FEWEST_LEVELS  # once wide, it stays so
+        if is_narrow and block.dtype.kind == "f" and (present := block[~missing]).size:
             self._range = min(self._range[0], present.min()), max(self._range[1], present.max())
             self._was_rounded |= bool((present != rounded[~missing]).any())
         # `high` itself may have no exact float, but high + 1 is a power of two.

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
 from types import SimpleNamespace
@@ -67,10 +67,6 @@ class Run:
             {"phase2.iterations": 0, f"phase{self.step.phase}.iterations": self.step.iteration}
         )
 
-    def shares_phase1(self, settings: Settings) -> bool:
-        same = replace(self.settings, phase2=settings.phase2, denoise=settings.denoise)
-        return self.estimates.fill(same) == self.estimates.fill(settings)
-
     def release(self) -> None:
         self.source = self.step = self.estimates = None
 
@@ -108,7 +104,7 @@ class Runner(Model):
         was_working, self._asked = self.is_working, (source, settings, meter)
         if self.run is None:
             self.run = Run(next(self._numbers), source.layer.name, source, settings)
-            if last and last.shares_phase1(settings):
+            if last and last.estimates.same_phase1(last.settings, settings):
                 # The Restorer will reuse that phase 1, and so do the plots.
                 self.run.points = tuple(point for point in last.points if point.phase == 1)
         self.run.status = "pausing" if once else "running"

@@ -165,6 +165,10 @@ class Estimates:
             changes[f"{name}.gamma"] = phase.gamma or self._gamma(phase)
         return settings.changed(changes)
 
+    def same_phase1(self, earlier: Settings, now: Settings) -> bool:
+        """Whether phase 1 ends alike under both, so that a run can reuse the earlier one's."""
+        return self.fill(replace(earlier, phase2=now.phase2, denoise=now.denoise)) == self.fill(now)
+
     def _gamma(self, phase: Phase) -> float:
         """From the tail of a sound fibre's energy: χ², or wider if this cube's is."""
         excess = max(6.0, 3 * self.survey.energy_excess) * np.sqrt(2 * REFERENCE_LENGTH)

@@ -57,7 +57,7 @@ def hosvd(stack: Stack, ranks: tuple[int, int, int]) -> Tucker:
 
 
 def _start_vectors(grams: Array, rank: int) -> Array:
-    """Leading eigenvectors; a few of many come from two power steps, in a third of the time."""
+    """Leading eigenvectors; a few of many come from two power steps, in half the time."""
     size = grams.shape[1]
     if size < 64 or 2 * rank > size:
         return leading_vectors(grams, rank)
