@@ -32,6 +32,11 @@ def gram(block: Array) -> Array:
     return spectra.T @ spectra
 
 
+def mixed(block: Array, matrix: Array) -> Array:
+    """`block @ matrix` in one BLAS call; NumPy would make one for each row."""
+    return (block.reshape(-1, block.shape[-1]) @ matrix).reshape(*block.shape[:-1], -1)
+
+
 def length(span: slice) -> int:
     return int(span.stop - span.start)
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, Sliceable, Window, length, relative
+from .arrays import Array, Sliceable, Window, length, mixed, relative
 from .estimation.estimates import Estimates
 from .estimation.source import is_nodata
 from .posing import KEPT, REPLACED
@@ -125,7 +125,7 @@ class Outcome:
         clean = solution.clean[solution.local(window)]
         if self.settings.extensions.subspace:
             basis, streaks = self.estimates.screen.subspace.basis, self.estimates.streaks
-            clean = clean @ (basis if streaks is None else basis - streaks)[working].T
+            clean = mixed(clean, (basis if streaks is None else basis - streaks)[working].T)
         else:
             clean = clean[..., working]
         values = self._in_input_units(clean, working)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Generic, Protocol, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
@@ -95,6 +96,8 @@ def _helpers(count: int) -> ThreadPoolExecutor:
     They are not shared, or a paused run would hold up the others.
     """
     if getattr(_own, "key", None) != (key := (count, os.getpid())):  # a fork has no threads
+        # Once it has freed so large a block, glibc lets a thread keep its heap between tasks.
+        np.empty(30 * 2**20, np.uint8)
         _own.key, _own.pool = key, ThreadPoolExecutor(count, thread_name_prefix="mltl2p")
     return _own.pool
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, sparse
 
-from .arrays import Array, Window, length, relative, row_blocks, widened
+from .arrays import Array, Window, length, mixed, relative, row_blocks, widened
 from .estimation.estimates import Estimates
 from .estimation.inpainting import fill_from_neighbours, is_hole
 from .estimation.outliers import REACH
@@ -52,7 +52,7 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
             missing |= impulses
             marks += impulses + np.int8(KEPT) * rare
             if basis is not None and rare.any():  # or the stripe term would take them
-                values[rare] = (coefficients @ basis.T)[rare]
+                np.copyto(values, mixed(coefficients, basis.T), where=rare)
             start[here] = (filled if basis is None else coefficients)[inner] * sigma
         else:
             filled = values.copy()

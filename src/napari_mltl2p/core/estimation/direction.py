@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Array, Window, gram, length, spans
+from ..arrays import Array, Window, gram, length, mixed, spans
 from ..fibres import Fibres, Sums
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours
@@ -80,7 +80,7 @@ def _stripe_filter(strips: list[_Strip], run: Mapper) -> Callable[[_Strip], Arra
         weights /= weights.diagonal()
 
     def residuals(weights: Array, strip: _Strip) -> Array:
-        images = (strip.values - mean) @ weights.astype(np.float32)
+        images = mixed(strip.values - mean, weights.astype(np.float32))
         if not spectral:
             images -= ndimage.uniform_filter(images, (3, 3, 1))
         images[~strip.usable] = 0

@@ -18,9 +18,9 @@ def fill_from_subspace(spectra: Array, missing: Array, basis: Array, variances: 
     Each pixel has its own small system (EᵀME + Λ⁻¹) z = EᵀM x. They are all close to the
     identity, so conjugate gradients on all pixels at once beats solving them one by one.
     """
-    pixels = np.flatnonzero(missing.any(axis=1))
-    if not pixels.size:
+    if not missing.any():
         return
+    pixels = np.flatnonzero(missing.any(axis=1))
     gaps = missing[pixels]
     values = np.where(gaps, np.float32(0), spectra[pixels])
     seen, ridge = (~gaps).astype(np.float32), (1 / variances).astype(np.float32)

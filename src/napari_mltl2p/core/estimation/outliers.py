@@ -1,11 +1,12 @@
 """Values far from the subspace: impulses stand alone, rare spectra have company."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, mixed
 from .inpainting import fill_from_subspace
 from .noise import Subspace
 
@@ -18,6 +19,7 @@ NEIGHBOURHOODS = (
     ((1, 1, 0), (1, 1, 0), 2.0),
     ((0, 0, 2), (0, 0, 3), 2.5),
 )
+BORDER = np.max([kept for _, kept, _ in NEIGHBOURHOODS], axis=0)
 
 
 class Screened(NamedTuple):
@@ -77,11 +79,11 @@ class Screen:
     def _project(self, block: Array, missing: Array) -> Array:
         bands = block.shape[2]
         fill_from_subspace(block.reshape(-1, bands), missing.reshape(-1, bands), *self.subspace)
-        return block @ self.subspace.basis
+        return mixed(block, self.subspace.basis)
 
     def _scores(self, block: Array, coefficients: Array) -> Array:
         strong = self.subspace.strong
-        scores = coefficients[..., : len(strong.variances)] @ strong.basis.T
+        scores = mixed(coefficients[..., : len(strong.variances)], strong.basis.T)
         np.subtract(block, scores, out=scores)
         scores /= np.sqrt(np.maximum(1 - strong.leverage(), 0.2))
         return scores
@@ -109,27 +111,32 @@ def _support(scores: Array, suspects: Array) -> Array:
 
 def _rare(scores: Array) -> Array:
     """Features that neighbouring bands or pixels confirm, and pixels that are odd in most bands."""
-    levels = np.rint(np.clip(scores, -CLIP, CLIP)).astype(np.int8)
-    power = np.einsum("ijk->ij", levels * levels, dtype=np.int32) / scores.shape[2]
+    clipped = np.clip(scores, -CLIP, CLIP)
+    np.rint(clipped, out=clipped)
+    power = np.vecdot(clipped, clipped) / scores.shape[2]
     spread = np.sqrt(max(float(np.median(power)), 1))
-    rare = np.zeros(scores.shape, bool)
-    rare[power > 0.6 * CLIP**2] = True
+    # With a border of zeros, a shift along any axis is a shift of the flat array, which is faster.
+    inner = tuple(slice(b, b + size) for b, size in zip(BORDER, scores.shape, strict=True))
+    levels = np.zeros(scores.shape + 2 * BORDER, np.int8)
+    levels[inner] = clipped
+    inside, rare = np.zeros((2, *levels.shape), bool)
+    inside[inner] = True
     for summed, kept, mean in NEIGHBOURHOODS:
-        count = np.prod(2 * np.array(summed) + 1)
+        count = math.prod(2 * steps + 1 for steps in summed)
         centres = np.abs(_box(levels, summed)) > int(mean * spread * count)
+        centres &= inside
         if centres.any():
             rare |= _box(centres, kept)
-    return rare
+    return rare[inner] | (power > 0.6 * CLIP**2)[..., None]
 
 
 def _box(values: Array, reach: tuple[int, int, int]) -> Array:
-    """The sum over a box around each value; for booleans, whether any is set."""
-    for axis, steps in enumerate(reach):
+    """The sum over a box around each value inside the border; for booleans, whether any is set."""
+    total = values.ravel()
+    for stride, steps in zip(np.array(values.strides) // values.itemsize, reach, strict=True):
         if steps:
-            source = np.moveaxis(values, axis, 0)
-            values = values.copy()
-            total = np.moveaxis(values, axis, 0)
-            for step in range(1, steps + 1):
-                total[step:] += source[:-step]
-                total[:-step] += source[step:]
-    return values
+            source, total = total, total.copy()
+            for shift in range(stride, (steps + 1) * stride, stride):
+                total[shift:] += source[:-shift]
+                total[:-shift] += source[shift:]
+    return total.reshape(values.shape)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Window, blocks, gram, length
+from ..arrays import Array, Window, blocks, gram, length, mixed
 from ..fibres import Fibres, Sums
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours, is_hole
@@ -146,10 +146,10 @@ def _block(found: "Survey", window: Window) -> _Block:
 
     # Dead fibres are measured too, so that each pass judges them afresh.
     basis, strong = found.screen.subspace.basis, len(found.screen.subspace.strong.variances)
-    scene = coefficients[..., :strong] @ basis[:, :strong].T
+    scene = mixed(coefficients[..., :strong], basis[:, :strong].T)
     residual = np.subtract(values, scene, out=values)
     if strong < basis.shape[1]:
-        residual -= _shared(coefficients[..., strong:], across) @ basis[:, strong:].T
+        residual -= mixed(_shared(coefficients[..., strong:], across), basis[:, strong:].T)
     np.copyto(residual, 0, where=unusable)
     clipped = np.clip(residual, -CLIP, CLIP)
     np.copyto(residual, clipped, where=impulses | rare)

@@ -18,17 +18,15 @@ class Problem:
     sigma: float = 1.0  # the noise level
     whitened: bool = False
 
-    def residual(self, clean: Array, rows: slice) -> Array:
-        """D − L in some rows, with zero where D is missing."""
+    def residual(self, clean: Array, pixels: slice | Array) -> Array:
+        """D − L at some pixels, with zero where D is missing. Both are (pixels, bands)."""
+        observed = self.observed.reshape(-1, self.observed.shape[2])[pixels]
         if self.basis is None:
-            residual = self.observed[rows] - clean[rows]
+            residual = observed - clean
         else:
-            residual = clean[rows] @ self.basis.T
-            np.subtract(self.observed[rows], residual, out=residual)
+            residual = clean @ self.basis.T
+            np.subtract(observed, residual, out=residual)
         gaps = np.isnan(residual)
         if gaps.any():
             np.copyto(residual, 0, where=gaps)
         return residual
-
-    def project(self, block: Array) -> Array:
-        return block if self.basis is None else block @ self.basis

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, energy, row_blocks
+from ..arrays import BLOCK_VALUES, Array, row_blocks, spans
 from ..fibres import Sums
 from ..parallel import Mapper
 from ..settings import Phase
@@ -30,64 +30,76 @@ class StripeTerm:
 
     def __init__(self, problem: Problem, phase: Phase, sensitivity: float) -> None:
         self._problem, self._p, self._alpha = problem, phase.p, phase.alpha_s
-        self._blocks = row_blocks(problem.observed.shape)
-        self._sums = [Sums(problem.labels[rows]) for rows in self._blocks]
+        blocks, width = row_blocks(problem.observed.shape), problem.labels.shape[1]
+        self._blocks = [slice(rows.start * width, rows.stop * width) for rows in blocks]
+        self._sums = [Sums(problem.labels[rows]) for rows in blocks]
         self.gamma = fibre_gamma(problem, phase, sensitivity)
 
     def update(self, clean: Array, stripes: sparse.csr_array, run: Mapper) -> StripeUpdate:
         """The proximal step on S."""
         problem, pull = self._problem, 1 / (1 + self._alpha)
-        width = clean.shape[1]
-        target = np.empty_like(clean)
+        spectra, labels = clean.reshape(-1, clean.shape[2]), problem.labels.ravel()
+        target, outside = np.empty_like(spectra), np.zeros(len(spectra))
 
-        def proposal(rows: slice) -> tuple[Array, Array]:
-            residual = problem.residual(clean, rows)
+        def settle(pixels: slice | Array, error: Array) -> None:
+            inside = error
+            if problem.basis is not None:
+                inside = error @ problem.basis
+                outside[pixels] = np.vecdot(error, error) - np.vecdot(inside, inside)
+            target[pixels] = spectra[pixels] + inside
+
+        def proposal(pixels: slice | Array, residual: Array) -> Array:
             proposed = residual * pull
-            if (old := stripes[rows.start * width : rows.stop * width]).nnz:
-                proposed += (old * (1 - pull)).toarray().reshape(residual.shape)
-            return residual, proposed
+            if stripes.nnz:
+                old = stripes[pixels].tocoo()
+                proposed[old.coords] += old.data * (1 - pull)
+            return proposed
 
-        def settle(rows: slice, error: Array) -> float:
-            inside = problem.project(error)
-            target[rows] = clean[rows] + inside
-            return energy(error) - energy(inside)
+        def measure(index: int) -> Array:
+            pixels = self._blocks[index]
+            residual = problem.residual(spectra[pixels], pixels)
+            settle(pixels, residual)  # which is final for pixels on no free fibre: most of them
+            proposed = proposal(pixels, residual)
+            return self._sums[index](np.square(proposed, out=proposed))
 
-        def measure(index: int) -> tuple[Array, float]:
-            residual, proposed = proposal(self._blocks[index])
-            # Most blocks of most cubes hold no free fibre, and are then done already.
-            return self._sums[index](np.square(proposed)), settle(self._blocks[index], residual)
-
-        squares, outside = np.zeros(self.gamma.shape), []
-        for sums, (part, rest) in zip(
-            self._sums, run(measure, range(len(self._blocks))), strict=True
-        ):
+        squares = np.zeros(self.gamma.shape)
+        for sums, part in zip(self._sums, run(measure, range(len(self._blocks))), strict=True):
             squares[sums.present] += part
-            outside.append(rest)
         norms = np.sqrt(squares)
         factors = l2p_shrinkage(norms, self.gamma * pull, self._p)
         single = factors.astype(clean.dtype)
 
-        def shrink(index: int) -> sparse.csr_array:
-            rows = self._blocks[index]
-            if not single[self._sums[index].present].any():
-                return sparse.csr_array(
-                    (clean[rows, :, 0].size, single.shape[1]), dtype=clean.dtype
-                )
-            residual, new = proposal(rows)
-            new *= single[problem.labels[rows]]
-            outside[index] = settle(rows, residual - new)
+        def shrink(pixels: Array) -> sparse.csr_array:
+            residual = problem.residual(spectra[pixels], pixels)
+            new = proposal(pixels, residual)
+            new *= single[labels[pixels]]
+            settle(pixels, np.subtract(residual, new, out=residual))
             return compressed(new)
 
-        parts = list(run(shrink, range(len(self._blocks))))
+        freed = np.flatnonzero(np.take(single.any(axis=1), labels))
+        runs = [freed[part] for part in spans(len(freed), BLOCK_VALUES // stripes.shape[1])]
+        new = _spread(list(run(shrink, runs)), freed, stripes)
         penalty = float(np.sum(self.gamma * (factors * norms) ** self._p))
-        return StripeUpdate(
-            sparse.vstack(parts, "csr"), target, sum(outside) / 2 + penalty, factors > 0
-        )
+        value = float(outside.sum()) / 2 + penalty
+        return StripeUpdate(new, target.reshape(clean.shape), value, factors > 0)
+
+
+def _spread(
+    parts: list[sparse.csr_array], pixels: Array, like: sparse.csr_array
+) -> sparse.csr_array:
+    """A matrix with the parts' rows at `pixels`, and nothing in its other rows."""
+    if not parts:
+        return sparse.csr_array(like.shape, dtype=like.dtype)
+    packed = sparse.vstack(parts, "csr")
+    sizes = np.zeros(like.shape[0] + 1, packed.indptr.dtype)
+    sizes[pixels + 1] = np.diff(packed.indptr)
+    starts = sizes.cumsum(dtype=sizes.dtype)
+    return sparse.csr_array((packed.data, packed.indices, starts), like.shape)
 
 
 def compressed(block: Array) -> sparse.csr_array:
-    """A (rows, columns, bands) block as a sparse (pixels, bands) matrix; SciPy is slower."""
-    bands = block.shape[2]
+    """A block of spectra as a sparse (pixels, bands) matrix; SciPy is slower."""
+    bands = block.shape[-1]
     where = np.flatnonzero(block != 0).astype(np.int32)
     starts = np.searchsorted(where, np.arange(0, block.size + 1, bands)).astype(np.int32)
     return sparse.csr_array(
