@@ -77,7 +77,7 @@ def test_the_result_does_not_depend_on_the_threads(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "key", [3, (..., 7), (5, -1), (slice(4, 30, 3), slice(None, None, -2), slice(2, 9)), (1, 2, 3)]
+    "key", [3, (..., 7), (5, -1), np.s_[4:30:3, ::-2, 2:9], np.s_[::-3, 1::5], (1, 2, 3)]
 )
 def test_views_index_like_arrays(key):
     step = last(iterate(DATA[:32, :24]))

@@ -30,6 +30,7 @@ def test_tiles_match_the_untiled_result_and_leave_no_seams():
         assert psnr(clean[seam], TRUTH[seam]) > psnr(whole.clean[seam], TRUTH[seam]) - 0.3
     assert psnr(tiled.stripes[INSIDE], whole.stripes[INSIDE]) > 50
     np.testing.assert_allclose(clean + tiled.stripes + tiled.residual, DATA, atol=1e-5)
+    np.testing.assert_allclose(tiled.clean[3::7, 40::9], clean[3::7, 40::9], atol=1e-5)
 
 
 def test_a_large_cube_is_never_read_whole():

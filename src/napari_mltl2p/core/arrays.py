@@ -47,7 +47,7 @@ def widened(span: slice, margin: int, size: int) -> slice:
 
 def relative(span: slice, outer: slice) -> slice:
     """Where `span` lies in an array that covers `outer`."""
-    return slice(span.start - outer.start, span.stop - outer.start)
+    return slice(span.start - outer.start, span.stop - outer.start, span.step)
 
 
 def spans(size: int, most: int, start: int = 0) -> list[slice]:

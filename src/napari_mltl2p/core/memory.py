@@ -52,8 +52,8 @@ def solver_memory(
         _phase_values((rows, columns, channels), p, settings)
         for p in (settings.phase1, settings.phase2)
     )
-    # D; S and the marks, which are sparse; seven arrays like L; the factors and cores.
-    values = rows * columns * (1.4 * bands + 7 * channels) + max(phases)
+    # D; S and the marks, which are sparse; six arrays like L; what the terms hold.
+    values = rows * columns * (1.4 * bands + 6 * channels) + max(phases)
     return int(4 * values) + pass_memory(shape, threads)
 
 
@@ -66,6 +66,7 @@ def pass_memory(shape: tuple[int, ...], threads: int | None = None) -> int:
 def _phase_values(shape: tuple[int, int, int], phase: Phase, settings: Settings) -> float:
     total = 0.0
     for scale in phase.scales().values():
+        total += float(np.prod(shape))  # Rᵀ(Y)
         if isinstance(scale, BlockScale):
             sides = fitted_block(scale, shape)
             count = float(np.prod(np.ceil(np.divide(shape, sides))))

@@ -88,7 +88,7 @@ class Outcome:
 
     def _shifted(self, solution: Solution, part: Part, window: Window, bands: Array) -> Array:
         rows, columns = (
-            slice(span.start + whole.start, span.stop + whole.start)
+            slice(span.start + whole.start, span.stop + whole.start, span.step)
             for span, whole in zip(window, solution.window, strict=True)
         )
         return self.compute(solution, part, (rows, columns), bands)

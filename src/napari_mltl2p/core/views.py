@@ -10,7 +10,10 @@ from .parallel import Threads, single_threaded_blas
 
 
 class LazyCube:
-    """A (rows, columns, bands) array-like over `compute(window, bands)`, with basic indexing."""
+    """A (rows, columns, bands) array-like over `compute(window, bands)`, with basic indexing.
+
+    The window's slices may have a positive step.
+    """
 
     ndim = 3
 
@@ -44,15 +47,21 @@ class LazyCube:
         values = np.empty((len(rows), len(columns), len(bands)), self.dtype)
         if not values.size:
             return values.reshape(shape)
-        across = slice(int(columns.min()), int(columns.max()) + 1)
-        picked = slice(None) if np.all(np.diff(columns) == 1) else columns - across.start
+        across, picked = _covering(columns)
 
         def block(part: slice) -> None:
-            down = slice(int(rows[part].min()), int(rows[part].max()) + 1)
-            taken = slice(None) if np.all(np.diff(rows[part]) == 1) else rows[part] - down.start
+            down, taken = _covering(rows[part])
             values[part] = self._compute((down, across), bands)[taken][:, picked]
 
         blocks = row_blocks(values.shape)
         with single_threaded_blas():
             list(Threads(count=1 if len(blocks) == 1 else None)(block, blocks))
         return values.reshape(shape)[()]
+
+
+def _covering(indices: Array) -> tuple[slice, slice | Array]:
+    """A slice that holds the indices, and where in it they are."""
+    first, stop, steps = int(indices.min()), int(indices.max()) + 1, np.diff(indices)
+    if steps.size and (steps[0] < 1 or np.any(steps != steps[0])):
+        return slice(first, stop), indices - first
+    return slice(first, stop, int(steps[0]) if steps.size and steps[0] > 1 else None), slice(None)

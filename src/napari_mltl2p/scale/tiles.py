@@ -102,6 +102,8 @@ class _Store:
             self._pieces.append(((strip, columns), path))
 
     def compute(self, part: Part, window: Window, bands: Array) -> Array:
+        steps = tuple(slice(None, None, span.step) for span in window)
+        window = slice(window[0].start, window[0].stop), slice(window[1].start, window[1].stop)
         shape = (length(window[0]), length(window[1]), len(bands))
         values = np.empty(shape, output_type(self._outcome.data))
         for piece, path in self._pieces:
@@ -113,4 +115,4 @@ class _Store:
                 solution = pickle.loads(path.read_bytes())
                 place = relative(rows, window[0]), relative(columns, window[1])
                 values[place] = self._outcome.compute(solution, part, (rows, columns), bands)
-        return values
+        return values[steps]

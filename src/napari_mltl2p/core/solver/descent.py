@@ -77,16 +77,20 @@ def solve_phase(
         old = update.target if restart else state.clean
         restart = False
         needed_again = remaining > 0 or stationarity
-        pull, scales, value = _update_terms(terms, old, run, needed_again, diagnostics)
-        clean, gain = _update_clean(old, update.target, pull, stiffness, run)
+        totals, value = _update_terms(terms, old, run, needed_again)
+        pulls = [(terms[name].weights.delta, total) for name, total in totals.items()]
+        clean, gain = _update_clean(old, update.target, pulls, stiffness, run)
         objective = update.value + value + gain
         if not np.isfinite(objective):
             raise ValueError(
                 "The solver met values too large to compute with. If the cube holds a fill "
                 "value, give it as the no-data value."
             )
-        if diagnostics and problem.basis is not None:
-            scales.setdefault("global", update.target)  # the subspace stands in for that term
+        scales = {}
+        if diagnostics:
+            scales = {name: np.divide(t, terms[name].overlap, out=t) for name, t in totals.items()}
+            if problem.basis is not None:
+                scales.setdefault("global", update.target)  # the subspace stands in for that term
         state = State(
             clean,
             update.stripes,
@@ -98,7 +102,7 @@ def solve_phase(
             {name: _change(new, state.scales.get(name, old), run) for name, new in scales.items()},
             _stationarity(terms, clean, run) if stationarity else None,
         )
-        del update, old, pull
+        del update, old, totals, pulls
         yield state
 
 
@@ -107,32 +111,28 @@ def _batches(terms: dict[str, LowRankTerm]) -> list[tuple[str, int]]:
 
 
 def _update_terms(
-    terms: dict[str, LowRankTerm], clean: Array, run: Mapper, keep_factors: bool, keep_scales: bool
-) -> tuple[Array, dict[str, Array], float]:
-    """The X and G steps. Return Σ δ·Rᵀ(Y), each W⁻¹Rᵀ(Y) if asked, and the terms' value."""
-    pull, value = np.zeros_like(clean), 0.0
-    scales = {name: np.zeros_like(clean) for name in terms if keep_scales}
+    terms: dict[str, LowRankTerm], clean: Array, run: Mapper, keep_factors: bool
+) -> tuple[dict[str, Array], float]:
+    """The X and G steps. Return each term's Rᵀ(Y), and the terms' value."""
     batches = _batches(terms)
     updates = run(lambda batch: terms[batch[0]].update(batch[1], clean, keep_factors), batches)
+    totals, value = {name: np.zeros_like(clean) for name in terms}, 0.0
     for (name, _), update in zip(batches, updates, strict=True):
-        pull[update.box] += terms[name].weights.delta * update.put_back
+        totals[name][update.box] += update.put_back
         value += update.value
-        if keep_scales:
-            scales[name][update.box] += update.put_back
-    for name, total in scales.items():
-        total /= terms[name].overlap
-    return pull, scales, value
+    return totals, value
 
 
 def _update_clean(
-    old: Array, target: Array, pull: Array, stiffness: Array, run: Mapper
+    old: Array, target: Array, pulls: list[tuple[float, Array]], stiffness: Array, run: Mapper
 ) -> tuple[Array, float]:
     """The L step, and the value of ½‖target − L‖² plus what the step changes in the other terms."""
     new = np.empty_like(old)
 
     def block(rows: slice) -> float:
         weight = 1 + stiffness[rows]
-        new[rows] = (target[rows] + pull[rows]) / weight
+        pulled = sum((delta * total[rows] for delta, total in pulls), target[rows])
+        np.divide(pulled, weight, out=new[rows])
         # The objective is quadratic in L, so it falls by exactly this from the old L to the new.
         fall = energy((new[rows] - old[rows]) * np.sqrt(weight))
         return (energy(target[rows] - old[rows]) - fall) / 2

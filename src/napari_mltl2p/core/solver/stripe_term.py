@@ -40,6 +40,7 @@ class StripeTerm:
         problem, pull = self._problem, 1 / (1 + self._alpha)
         spectra, labels = clean.reshape(-1, clean.shape[2]), problem.labels.ravel()
         target, outside = np.empty_like(spectra), np.zeros(len(spectra))
+        kept = stripes * (1 - pull)
 
         def settle(pixels: slice | Array, error: Array) -> None:
             inside = error
@@ -51,8 +52,7 @@ class StripeTerm:
         def proposal(pixels: slice | Array, residual: Array) -> Array:
             proposed = residual * pull
             if stripes.nnz:
-                old = stripes[pixels].tocoo()
-                proposed[old.coords] += old.data * (1 - pull)
+                proposed += kept[pixels].toarray()
             return proposed
 
         def measure(index: int) -> Array:
