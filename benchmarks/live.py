@@ -34,7 +34,7 @@ class Bench:
         canvas.frameSwapped.connect(lambda: self.frames.append(time.perf_counter()))
         self.settle()
 
-    def until(self, condition):
+    def until(self, condition, every_ms=10):
         """Run Qt's event loop; return the longest time for which it did not answer."""
         loop, timer, ticks = QEventLoop(), QTimer(), [time.perf_counter()]
 
@@ -44,7 +44,7 @@ class Bench:
                 loop.quit()
 
         timer.timeout.connect(tick)
-        timer.start(10)
+        timer.start(every_ms)
         loop.exec()
         return float(np.diff(ticks).max())
 
@@ -57,27 +57,33 @@ class Bench:
         self.until(lambda: self.frames and self.frames[-1] > moment)
         return next(frame for frame in self.frames if frame > moment)
 
-    def run(self):
-        """Press Run. Return the seconds to the first and last picture, and the longest stall."""
+    def run(self, every_ms=200):
+        """Press Run. Return the seconds to the first and last picture, and the longest stall.
+
+        Frames and steps note their own times. Asking more often would itself slow the run.
+        """
         steps = []
         link = self.workspace.runner.stepped.connect(lambda: steps.append(time.perf_counter()))
         start = time.perf_counter()
         self.restore.run.click()
-        stall = self.until(lambda: self.workspace.runner.state == "idle")
+        stall = self.until(lambda: self.workspace.runner.state == "idle", every_ms)
         self.workspace.runner.stepped.disconnect(link)
         if self.workspace.is_error:
             raise SystemExit(self.workspace.message)
         return self.frame_after(steps[0]) - start, self.frame_after(steps[-1]) - start, stall
 
-    def start_over(self, side_by_side, layers, estimates):
-        """Forget the last run, but for its layers and the estimates, where asked."""
+    def start_over(self, side_by_side, is_new):
+        """Choose the cube again, as one that `is_new` or with the last run's layers.
+
+        The window would now make the estimates ahead of Run. That is stopped, or the run would
+        have less to do than one with no window.
+        """
         stage = self.workspace.stage
-        if not layers:
+        stage.switch(side_by_side=side_by_side)
+        if is_new:
             stage.results.remove(*stage.results.layers)
         self.workspace.choose(self.workspace.layer)
-        if not estimates:
-            self.workspace.solver.cancel()
-        stage.switch(side_by_side=side_by_side)
+        self.workspace.solver.cancel()
         self.settle()
 
 
@@ -91,22 +97,22 @@ def layers(bench, repeats):
     """From Run to the last picture on screen, against the same run with no window at all."""
     cube = bench.workspace.source.cube.data
     bench.run()
-    print("                                          first picture   live  without  slower")
-    for name, preset, side_by_side, with_layers, estimates in (
-        ("paper, four panes", "paper", True, True, False),
-        ("auto, four panes", "auto", True, True, False),
-        ("the same, estimated ahead", "auto", True, True, True),
-        ("auto, layers yet to be made", "auto", False, False, False),
-        ("the same, estimated ahead", "auto", False, False, True),
+    print(f"{'':30}first picture   live  without  slower")
+    for name, preset, side_by_side, is_new in (
+        ("paper, four panes", "paper", True, False),
+        ("auto, four panes", "auto", True, False),
+        ("auto, one picture", "auto", False, False),
+        ("a cube's first run, four panes", "auto", True, True),
+        ("a cube's first run, one picture", "auto", False, True),
     ):
         bench.workspace.set_settings(Settings.preset(preset))
         rows = []
         for _ in range(repeats):
-            bench.start_over(side_by_side, with_layers, estimates)
+            bench.start_over(side_by_side, is_new)
             rows.append((without_window(cube, preset), *bench.run()))
         plain, first, live, _ = np.median(rows, axis=0)
         slower = median(row[2] / row[0] - 1 for row in rows)
-        print(f"{name:44}{first:9.2f} s {live:4.2f} s {plain:6.2f} s {slower:+7.0%}")
+        print(f"{name:32}{first:9.2f} s {live:4.2f} s {plain:6.2f} s {slower:+7.0%}")
 
 
 def preview(bench, repeats):
@@ -145,7 +151,7 @@ def large(bench, repeats):
     bench.viewer.layers.clear()
     bench.viewer.add_image(to_layer(cube), rgb=False, contrast_limits=(0, 1))
     bench.settle()
-    first, last, stall = bench.run()
+    first, last, stall = bench.run(every_ms=10)
     print(
         f"1000 × 1000 × 200: first picture after {first:.1f} s, last after {last:.1f} s, "
         f"longest stall {stall:.2f} s"

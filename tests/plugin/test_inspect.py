@@ -34,6 +34,21 @@ def test_side_by_side_and_back(gui):
     assert gui.visible == [*PANES[:2], "mine"] and not gui.viewer.canvas.grid.enabled
 
 
+def test_a_new_cube_gets_its_panes_before_it_is_run(gui):
+    gui.run()
+    gui.click(gui.inspect.views.side_by_side)
+    for name in ("passed over", "next"):
+        gui.add_cube(NOISY * 1000, name)
+        gui.until(lambda: len(gui.visible) == 4)
+    assert gui.visible == ["next", *(f"{name} of next" for name in PANES[1:])]
+    layers = list(gui.viewer.layers)
+    assert len(layers) == 9 and not gui.restore.save.isEnabled()
+    gui.workspace.layer.data = gui.workspace.layer.data + 1
+    gui.run()
+    assert list(gui.viewer.layers) == layers
+    assert gui.layer("S").contrast_limits[1] == pytest.approx(200, rel=0.2)
+
+
 def test_one_key_flips_and_the_wavelength_shows(gui):
     gui.run()
     gui.viewer.dims.set_current_step(0, 3)

@@ -46,6 +46,14 @@ def test_runs_reuse_the_layers_and_leave_the_view_alone(gui):
     assert gui.viewer.layers.selection.active is layers[0]
 
 
+def test_listeners_to_a_result_layer_hear_of_its_new_data(gui):
+    gui.run()
+    heard = []
+    gui.layer("L").events.data.connect(lambda event: heard.append(event.value))
+    gui.run()
+    assert heard[-1] is gui.layer("L").data
+
+
 def test_step_shows_each_iteration_and_changes_nothing(gui, expected):
     seen, pictures = [], []
     for _ in range(4):

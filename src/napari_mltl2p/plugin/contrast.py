@@ -24,7 +24,6 @@ def band_limits(source: Source, band: int) -> tuple[float, float]:
 def signed_limits(source: Source, view: Any, band: int, least: float) -> tuple[float, float]:
     """Symmetric limits for one band of a difference: at `least` that share of the input's range."""
     low, high = band_limits(source, band)
-    # Spaced pixels of a lazy result cost as much as all of them.
     sizes = np.abs(_valid(source, view, (*centre(source.shape, SAMPLED_SIDE**2), band)))
     size = float(np.percentile(sizes, 99.5)) if sizes.size else 0.0
     limit = max(size, least * (high - low))

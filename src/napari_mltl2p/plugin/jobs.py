@@ -10,12 +10,14 @@ from typing import Any
 from weakref import WeakSet
 
 from napari.qt.threading import FunctionWorker
-from qtpy.QtCore import QObject, Qt, QThreadPool, Signal
+from qtpy.QtCore import QElapsedTimer, QObject, Qt, QThreadPool, QTimer, Signal
 
 from ..io import errors
 
 Checkpoint = Callable[[], None]
 Work = Callable[[Checkpoint], Iterable[Any]]
+REST = 15  # times as long as a paced item took to draw
+LONGEST_REST_MS = 1000
 POOL_THREADS = 6  # Qt's default, one a core, would make a plot wait for a whole run
 
 
@@ -39,6 +41,7 @@ class _Job:
     work: Work
     on_item: Callable[[Any], None]
     on_end: Callable[[str], None]
+    paced: bool
     cancelled: threading.Event = field(default_factory=threading.Event)
     mailbox: deque[Any] = field(default_factory=lambda: deque(maxlen=1))
     failure: str = ""
@@ -55,6 +58,14 @@ def _unwind() -> None:
         for job in list(_at_work):
             job.cancelled.set()
         pool.waitForDone()
+
+
+def alarm(parent: QObject, action: Callable[[], None]) -> QTimer:
+    """A timer that acts once for each start."""
+    timer = QTimer(parent)
+    timer.setSingleShot(True)
+    timer.timeout.connect(action)
+    return timer
 
 
 class Model(QObject):
@@ -79,7 +90,9 @@ class Lane(Model):
         self._wanted: _Job | None = None
         self._started: _Job | None = None  # may be a cancelled one that is still unwinding
         self._worker: Any = None
-        self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+        self._drawing = QElapsedTimer()
+        self._drawn, self._rest = alarm(self, self._shorten_rest), alarm(self, self._deliver)
+        self._posted.connect(self._deliver_if_rested, Qt.ConnectionType.QueuedConnection)
         pool: Any = QThreadPool.globalInstance()
         pool.setMaxThreadCount(max(pool.maxThreadCount(), POOL_THREADS))
 
@@ -94,11 +107,17 @@ class Lane(Model):
         work: Work,
         on_item: Callable[[Any], None],
         on_end: Callable[[str], None] = lambda failure: None,
+        paced: bool = False,
     ) -> None:
-        """Iterate `work(checkpoint)`. Unless cancelled, `on_end` gets the failure, or ""."""
+        """Iterate `work(checkpoint)`. Unless cancelled, `on_end` gets the failure, or "".
+
+        If `paced`, the window rests after drawing an item, as drawing holds the GIL and so the
+        work. The first and the last item never wait.
+        """
         if self._wanted:
             self._wanted.cancelled.set()
-        self.task, self._wanted = task, _Job(work, on_item, on_end)
+        self.task, self._wanted = task, _Job(work, on_item, on_end, paced)
+        self._rest.stop()
         self._launch()
         self.changed.emit()
 
@@ -149,9 +168,21 @@ class Lane(Model):
             unwanted = job.cancelled.is_set() or "interpreter shutdown" in str(error)
             job.failure = "Cancelled." if unwanted else explain(error)
 
+    def _deliver_if_rested(self) -> None:
+        if not self._rest.isActive():
+            self._deliver()
+
     def _deliver(self) -> None:
         if (job := self._wanted) and job.mailbox:
+            if job.paced:
+                self._rest.start(LONGEST_REST_MS)
+                self._drawing.start()
+                self._drawn.start(0)  # Qt repaints first
             job.on_item(job.mailbox.pop())
+
+    def _shorten_rest(self) -> None:
+        if self._rest.isActive():
+            self._rest.start(min(REST * self._drawing.elapsed(), LONGEST_REST_MS))
 
     def _finish(self) -> None:
         try:

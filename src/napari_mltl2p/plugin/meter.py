@@ -55,18 +55,19 @@ class Meter:
         self.is_partial = self.size != tuple(shape[:2])
 
     @cached_property
-    def _live(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _live(self) -> tuple[slice, np.ndarray, np.ndarray]:
         """The sampled rows, the truth on them, and each band's peak in the whole window."""
-        rows = ((np.arange(LIVE_ROWS) + 0.5) * self.size[0] / LIVE_ROWS).astype(int)
-        truth = self._truth()
-        return rows + self.window[0].start, truth[rows], unit_scale(truth)[1]
+        down, truth = self.window[0], self._truth()
+        step = -(-self.size[0] // LIVE_ROWS)
+        rows = slice(down.start + step // 2, down.stop, step)
+        return rows, truth[step // 2 :: step].copy(), unit_scale(truth)[1]
 
     def live_psnr(self, view: Any) -> np.ndarray | None:
         """An estimate of each band's PSNR that is cheap enough for every iteration."""
         if self.reference is None:
             return None
         rows, truth, peak = self._live
-        sample = np.stack([view[row, self.window[1]] for row in rows.tolist()])
+        sample = view[rows, self.window[1]]
         try:
             return lab.band_psnr(sample, truth, nodata=self.cube.nodata, peak=peak)
         except ValueError:  # these rows hold no data, which must not end the run

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtCore import QTimer, Signal
+from qtpy.QtCore import Signal
 
 from ..core.settings import Settings
-from .jobs import Checkpoint, Model
+from .jobs import Checkpoint, Model, alarm
 from .source import Source
 
 if TYPE_CHECKING:
@@ -29,9 +29,7 @@ class Preview(Model):
         self.enabled = False
         self._workspace = workspace
         self._stale = False
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._start)
+        self._timer = alarm(self, self._start)
         workspace.settings_changed.connect(self.request)
         workspace.regions.changed.connect(self.request)
         workspace.solver.changed.connect(self._catch_up)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Shapes
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 from skimage import draw
 
-from .jobs import Checkpoint, Lane, Model
+from .jobs import Checkpoint, Lane, Model, alarm
 from .meter import centre
 from .source import Source
 
@@ -56,10 +56,8 @@ class Regions(Model):
         self._viewer = viewer
         self.lane = Lane(self)
         # napari reports a drag many times, and a layer must not be changed from its own event.
-        self._settled = QTimer(self)
-        self._settled.setSingleShot(True)
+        self._settled = alarm(self, self._report)
         self._settled.setInterval(50)
-        self._settled.timeout.connect(self._report)
 
     def watch(self, layer: Any) -> None:
         if isinstance(layer, Shapes):

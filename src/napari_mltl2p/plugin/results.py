@@ -1,5 +1,6 @@
 """The layers that show a restoration: one for each part and input, reused by every run."""
 
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,9 @@ from .source import Source
 SCALES = {"global": "L_g", "local": "L_l", "nonlocal": "L_nl"}
 NAMES = {"L": "L (clean)", "S": "S (stripes)", "Residual": "Residual (D − L − S)"}
 SIGNED = {"S": "coolwarm", "Residual": "gray"}  # the parts that are differences, and their colours
+# The least contrast range of a difference, as a share of the input's. One that is kept for other
+# bands must suit them too, should this band have no stripes.
+NARROW, WIDE = 0.005, 0.1
 
 
 def views(step: Any) -> dict[str, Any]:
@@ -79,7 +83,7 @@ class Results(Model):
     def show(self, role: str, view: Any, settings: Any, window: Any = ()) -> None:
         """Put a lazy cube, the whole or a window, in the layer of that role."""
         if (layer := self.describe(role, view, settings, window)) is not None:
-            layer.data = to_layer(view)
+            self._replace_data(layer, to_layer(view))
         if role == "L":
             self.updated.emit()
 
@@ -112,8 +116,9 @@ class Results(Model):
         layers = self._viewer.layers
         above = [i for i, other in enumerate(layers) if isinstance(other, Image)]
         selected = list(layers.selection)
-        layers.insert(above[-1] + 1, layer)  # under any shapes
-        layers.selection = selected
+        with layers.selection.events.blocker_all():  # or napari would swap its controls twice
+            layers.insert(above[-1] + 1, layer)  # under any shapes
+            layers.selection = selected
         self.changed.emit()
 
     def remove(self, *roles: str) -> None:
@@ -151,19 +156,34 @@ class Results(Model):
             self._link.share(band_limits(self.source, self.band))
             self.fit_differences()
 
-    def fit_differences(self) -> None:
-        if self.source and self.follows_band:
+    def fit_differences(self, first: bool = False) -> None:
+        """The `first` values in an empty pane get a contrast even if it does not follow bands."""
+        if self.source and (self.follows_band or first):
+            least = NARROW if self.follows_band else WIDE
             with self._link.adjusting():
                 for role, layer in self.layers.items():
-                    if _kind(role) in SIGNED and layer.visible:
+                    if _kind(role) in SIGNED and (layer.visible or first):
                         view = self.view(role)
-                        layer.contrast_limits = signed_limits(self.source, view, self.band, 0.005)
+                        layer.contrast_limits = signed_limits(self.source, view, self.band, least)
+
+    def update_list(self) -> None:
+        """Bring the thumbnails in napari's layer list up to date."""
+        for layer in self.layers.values():
+            layer.events.thumbnail()
+
+    def _replace_data(self, layer: Image, data: Any) -> None:
+        """Spare napari what takes half its time: a repaint for the list, and new slider ranges."""
+        with ExitStack() as spared:
+            if data.shape == layer.data.shape:
+                spared.enter_context(self._viewer.layers.events.blocker())
+                if update_ranges := getattr(self._viewer, "_on_layers_change", None):
+                    spared.enter_context(layer.events.data.blocker(update_ranges))
+            layer.data = data
 
     def _look(self, role: str, view: Any) -> dict[str, Any]:
         assert self.source
         if _kind(role) in SIGNED:
-            # Wide enough for other bands, should this one have no stripes.
-            limits = signed_limits(self.source, view, self.band, 0.1)
+            limits = signed_limits(self.source, view, self.band, WIDE)
             return {"colormap": SIGNED[_kind(role)], "contrast_limits": limits, "visible": False}
         return {k: getattr(self.source.layer, k) for k in ("colormap", "contrast_limits", "gamma")}
 

@@ -131,7 +131,7 @@ class Runner(Model):
             self._solve = _Solve(source, settings, self.run.step)
         self._solve.hold = self.state == "pausing"
         work = partial(self._solve.iterations, self.run.points, self.run.seconds, meter)
-        self._lane.start("run", work, self._show, self._finished)
+        self._lane.start("run", work, self._show, self._finished, paced=True)
 
     def _show(self, news: dict[str, Any]) -> None:
         if run := self.run:

@@ -22,6 +22,10 @@ class Source:
         self.shape: tuple[int, int, int] = tuple(self.cube.data.shape)
         self.restorer = Restorer(self.cube.data, nodata=self.cube.nodata)
 
+    def is_like(self, other: "Source") -> bool:
+        """Whether both are of one layer at one size, if not with the same values."""
+        return self.layer is other.layer and self.shape == other.shape
+
     def index(self, world: Sequence[float]) -> np.ndarray:
         """The (band, row, column) at a point of the viewer, neither rounded nor clipped."""
         padded = np.concatenate([np.zeros(self.layer.ndim), world])[-self.layer.ndim :]

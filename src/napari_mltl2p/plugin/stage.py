@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QCoreApplication, QEvent, QObject, Signal
 
 from . import composite
-from .jobs import Lane, Model
+from .jobs import Lane, Model, alarm
 from .results import SCALES, Results, views
 from .runner import Run
 from .source import Source
@@ -36,6 +36,7 @@ class Stage(Model):
         self._hidden: list[Any] = []  # the user's layers, which would each take a pane
         self._panes: list[Image] = []
         self._has_blanks = False
+        self._turned = alarm(self, self._keep_panes)  # not from within napari's adding of a layer
 
     @property
     def can_flip(self) -> bool:
@@ -45,10 +46,14 @@ class Stage(Model):
         """Turn to another cube, and get the last one out of its way."""
         self.lane.cancel()
         previous = self.results.source
-        empty_panes = () if self.results.has_result or not self._has_blanks else PARTS
+        blank = self._has_blanks and not self.results.has_result
+        same = bool(source and previous and source.is_like(previous))
+        empty_panes = PARTS if blank and not same else ()
         self.results.remove("Preview", RGB_BEFORE, RGB_AFTER, *SCALES.values(), *empty_panes)
         self.results.set_source(source)
-        self.run, self.shows_before, self.shows_rgb, self._has_blanks = None, False, False, False
+        self.run, self.shows_before, self.shows_rgb = None, False, False
+        self._has_blanks = blank and same
+        self._turned.start(0)
         if source:
             self.rgb_bands = composite.default_bands(source.cube)
         if source and previous and previous.layer is not source.layer:
@@ -71,7 +76,7 @@ class Stage(Model):
         if is_new or before != set(self.results.layers):
             self.arrange()
         if was_blank:
-            self.results.fit_differences()
+            self.results.fit_differences(first=True)
 
     def finish(self, run: Run) -> None:
         """The run has come to its own end, so its layers record its settings in full."""
@@ -183,6 +188,10 @@ class Stage(Model):
         self.label()
         self.changed.emit()
 
+    def _keep_panes(self) -> None:
+        if self.side_by_side and "L" not in self.results.layers:
+            self.prepare_panes()
+
     def _roles(self) -> list[str]:
         """What is on show besides the input, from the first pane, or the lowest layer, on."""
         if self.shows_rgb:
@@ -201,7 +210,11 @@ class Stage(Model):
         residual = self.side_by_side or "Residual" in self.results.layers
         if self.run and parts:
             settings = self.run.settings_so_far
-            for role in ["L", "S", *["Residual"] * residual, *scales]:
+            self.results.show("L", parts["L"], settings)
+            if "S" not in self.results.layers and not self.side_by_side:
+                # Adding a layer is slow, and the first picture need not wait for a hidden one.
+                QCoreApplication.sendPostedEvents(None, QEvent.Type.UpdateRequest)
+            for role in ["S", *["Residual"] * residual, *scales]:
                 self.results.show(role, parts[role], settings)
         self._compose()
 

@@ -63,6 +63,7 @@ class Workspace(QObject):
 
         self.runner.stepped.connect(self._show_step)
         self.runner.ended.connect(self._end_run)
+        self.runner.changed.connect(self._update_thumbnails)
         self.stage.failed.connect(self.complain)
         self.history.changed.connect(self.result_changed)
         for signal in (self.solver.changed, self.history.changed):
@@ -207,6 +208,10 @@ class Workspace(QObject):
         else:
             kept = "Stopped; the latest result is kept." if run.step else "Stopped."
             self.say(failure or kept, bool(failure))
+
+    def _update_thumbnails(self) -> None:
+        if not self.runner.is_working:
+            self.stage.results.update_list()
 
     def _score_when_idle(self) -> None:
         """Figures can wait; they must not slow a run or a preview down."""

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
-from qtpy.QtCore import Qt, QTimer, Signal
+from qtpy.QtCore import QDeadlineTimer, Qt, Signal
 from qtpy.QtGui import QFont
 from qtpy.QtWidgets import QWidget
 
-from ..jobs import Checkpoint, Lane
+from ..jobs import Checkpoint, Lane, alarm
 from ..parts import Note, column
 from ..workspace import Workspace
 
@@ -19,7 +19,8 @@ from ..workspace import Workspace
 GREY, BLUE, ORANGE, GREEN, PINK, RED = (
     "#8f949c", "#2f9bea", "#e69f00", "#00a67d", "#cc79a7", "#e5534b",
 )  # fmt: skip
-RUNNING_REFRESH_MS = 400  # a run has better uses for the processor
+REFRESH_MS = 15
+RUNNING_REFRESH_MS = 1000  # a run has better uses for the processor
 
 
 class Chart(pg.GraphicsLayoutWidget):
@@ -144,10 +145,10 @@ class Panel(QWidget):
         self.body.setStretch(1, 1)
         self._lane = Lane(workspace)
         self._stale = True
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._start)
+        self._timer = alarm(self, self._start)
+        self._rested = QDeadlineTimer(0)
         self._lane.changed.connect(self._schedule)
+        workspace.runner.changed.connect(self._rest)
         self.destroyed.connect(self._lane.retire)
         workspace.inputs_changed.connect(self._restart)
         for signal in triggers:
@@ -177,12 +178,18 @@ class Panel(QWidget):
 
     def _schedule(self) -> None:
         if self._stale and self.isVisible() and not self._timer.isActive():
-            self._timer.start(RUNNING_REFRESH_MS if self.workspace.solver.task == "run" else 15)
+            self._timer.start(max(self._rested.remainingTime(), REFRESH_MS))
+
+    def _rest(self) -> None:
+        self._rested.setRemainingTime(RUNNING_REFRESH_MS * self.workspace.runner.is_working)
+        self._timer.stop()
+        self._schedule()
 
     def _start(self) -> None:
         if self._lane.task:
             return
         self._stale = False
+        self._rest()
         if measure := self.measurement() if self.workspace.source else None:
             self._lane.start("plot", partial(_once, measure), self._show, self._fail)
         else:
