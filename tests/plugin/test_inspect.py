@@ -49,6 +49,43 @@ def test_a_new_cube_gets_its_panes_before_it_is_run(gui):
     assert gui.layer("S").contrast_limits[1] == pytest.approx(200, rel=0.2)
 
 
+def test_empty_panes_never_take_the_place_of_results(gui):
+    first, stage = gui.workspace.layer, gui.workspace.stage
+    stage.prepare_panes()
+    gui.viewer.layers.remove(gui.layer("L"))
+    gui.run()
+    stripes = gui.values("S")
+    assert gui.layer("S").contrast_limits[1] == pytest.approx(0.2, rel=0.2)
+    gui.viewer.layers.remove(gui.layer("L"))
+    gui.add_cube(name="next")
+    gui.workspace.choose(first)
+    gui.until(lambda: stage.results.blanks == ["L"])
+    np.testing.assert_array_equal(gui.values("S"), stripes)
+
+
+def test_a_further_pane_keeps_the_pictures_whole(gui):
+    gui.run()
+    gui.viewer.fit_to_view()
+    gui.workspace.stage.switch(side_by_side=True)
+    gui.workspace.stage.keep(gui.workspace.shown)
+    zoom = gui.viewer.scene.camera.zoom
+    gui.viewer.fit_to_view()
+    assert len(gui.visible) == 5 and zoom == pytest.approx(gui.viewer.scene.camera.zoom)
+
+
+def test_a_result_of_replaced_data_is_called_outdated(gui):
+    gui.run()
+    gui.workspace.layer.data = gui.workspace.layer.data + 1
+    assert gui.visible == PANES[:1] and "has changed" in gui.restore.message.text()
+
+
+def test_a_shape_under_a_later_cube_is_raised_for_the_preview(gui):
+    shapes = gui.viewer.add_shapes([[[2, 2], [20, 20]]])
+    gui.add_cube(name="later")
+    gui.workspace.preview.enable()
+    assert gui.viewer.layers[-1] is shapes
+
+
 def test_one_key_flips_and_the_wavelength_shows(gui):
     gui.run()
     gui.viewer.dims.set_current_step(0, 3)

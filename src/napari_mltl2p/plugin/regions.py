@@ -87,7 +87,9 @@ class Regions(Model):
             self.layer = self._own
         assert self.layer is not None
         self.layer.visible = True
-        self._viewer.layers.selection.active = self.layer
+        layers = self._viewer.layers
+        layers.move(layers.index(self.layer), len(layers))  # a later cube would cover it
+        layers.selection.active = self.layer
         self.layer.mode = "add_rectangle"
 
     def withdraw(self) -> None:

@@ -1,5 +1,6 @@
 """The layers that show a restoration: one for each part and input, reused by every run."""
 
+from collections.abc import Collection
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ from .jobs import Model
 from .layers import cube_of, layer_data, layer_metadata, to_layer
 from .source import Source
 
+PARTS = ("L", "S", "Residual")
 SCALES = {"global": "L_g", "local": "L_l", "nonlocal": "L_nl"}
 NAMES = {"L": "L (clean)", "S": "S (stripes)", "Residual": "Residual (D − L − S)"}
 SIGNED = {"S": "coolwarm", "Residual": "gray"}  # the parts that are differences, and their colours
@@ -52,7 +54,12 @@ class Results(Model):
     @property
     def has_result(self) -> bool:
         """Whether there is an L, other than an empty pane."""
-        return "L" in self.layers and cube_of(self.layers["L"]).record is not None
+        return "L" in self.layers and not _is_blank(self.layers["L"])
+
+    @property
+    def blanks(self) -> list[str]:
+        """The roles whose layers are empty panes."""
+        return [role for role in PARTS if role in self.layers and _is_blank(self.layers[role])]
 
     @property
     def band(self) -> int:
@@ -113,6 +120,8 @@ class Results(Model):
         self._made.setdefault(self.source.layer, {})[role] = layer
         self._link.watch(layer)
         self._relink()
+        if self._viewer.canvas.grid.enabled:
+            layer.visible = False  # or it would take a pane before the stage has given it one
         layers = self._viewer.layers
         above = [i for i, other in enumerate(layers) if isinstance(other, Image)]
         selected = list(layers.selection)
@@ -131,7 +140,7 @@ class Results(Model):
     def forget(self, layer: Any) -> None:
         """A layer has left the viewer. The results of an input that left become plain layers."""
         for role, made_of_it in self._made.pop(layer, {}).items():
-            if role == "Preview" or made_of_it.rgb or cube_of(made_of_it).record is None:
+            if role == "Preview" or made_of_it.rgb or _is_blank(made_of_it):
                 self._orphans.append(made_of_it)
         for made in self._made.values():
             for role in [role for role, other in made.items() if other is layer]:
@@ -156,13 +165,14 @@ class Results(Model):
             self._link.share(band_limits(self.source, self.band))
             self.fit_differences()
 
-    def fit_differences(self, first: bool = False) -> None:
-        """The `first` values in an empty pane get a contrast even if it does not follow bands."""
-        if self.source and (self.follows_band or first):
+    def fit_differences(self, filled: Collection[str] = ()) -> None:
+        """Panes that were empty and are now `filled` get a contrast even if none follows bands."""
+        if self.source:
             least = NARROW if self.follows_band else WIDE
             with self._link.adjusting():
                 for role, layer in self.layers.items():
-                    if _kind(role) in SIGNED and (layer.visible or first):
+                    wanted = role in filled or (self.follows_band and layer.visible)
+                    if wanted and _kind(role) in SIGNED:
                         view = self.view(role)
                         layer.contrast_limits = signed_limits(self.source, view, self.band, least)
 
@@ -194,6 +204,10 @@ class Results(Model):
     def _keep_contrast(self) -> None:
         if self.follows_band:
             self.follow_band(False)
+
+
+def _is_blank(layer: Image) -> bool:
+    return cube_of(layer).record is None
 
 
 def _kind(role: str) -> str:

@@ -10,13 +10,12 @@ from qtpy.QtCore import QCoreApplication, QEvent, QObject, Signal
 
 from . import composite
 from .jobs import Lane, Model, alarm
-from .results import SCALES, Results, views
+from .results import PARTS, SCALES, Results, views
 from .runner import Run
 from .source import Source
 
 RGB_BEFORE, RGB_AFTER = "RGB of input", "RGB of L"
 FONT_SIZE = 8
-PARTS = ("L", "S", "Residual")
 
 
 class Stage(Model):
@@ -35,7 +34,6 @@ class Stage(Model):
         self._viewer = viewer
         self._hidden: list[Any] = []  # the user's layers, which would each take a pane
         self._panes: list[Image] = []
-        self._has_blanks = False
         self._turned = alarm(self, self._keep_panes)  # not from within napari's adding of a layer
 
     @property
@@ -46,13 +44,11 @@ class Stage(Model):
         """Turn to another cube, and get the last one out of its way."""
         self.lane.cancel()
         previous = self.results.source
-        blank = self._has_blanks and not self.results.has_result
         same = bool(source and previous and source.is_like(previous))
-        empty_panes = PARTS if blank and not same else ()
+        empty_panes = [] if same else self.results.blanks
         self.results.remove("Preview", RGB_BEFORE, RGB_AFTER, *SCALES.values(), *empty_panes)
         self.results.set_source(source)
         self.run, self.shows_before, self.shows_rgb = None, False, False
-        self._has_blanks = blank and same
         self._turned.start(0)
         if source:
             self.rgb_bands = composite.default_bands(source.cube)
@@ -68,15 +64,14 @@ class Stage(Model):
     def show(self, run: Run) -> None:
         """Update the layers. Only a new run touches what is visible."""
         is_new, self.run = run is not self.run, run
-        before = set(self.results.layers)
-        was_blank = "L" in before and not self.results.has_result
+        before, blanks = set(self.results.layers), self.results.blanks
         self._fill()
         if is_new:
             self.shows_before = False
         if is_new or before != set(self.results.layers):
             self.arrange()
-        if was_blank:
-            self.results.fit_differences(first=True)
+        if blanks:
+            self.results.fit_differences(blanks)
 
     def finish(self, run: Run) -> None:
         """The run has come to its own end, so its layers record its settings in full."""
@@ -155,9 +150,8 @@ class Stage(Model):
         """Lay out empty panes for a first run to fill, which then has no layers to wait for."""
         if source := self.results.source:
             blank = np.broadcast_to(np.float32(np.nan), source.shape)
-            for role in PARTS:
+            for role in [role for role in PARTS if role not in self.results.layers]:
                 self.results.show(role, blank, None)
-            self._has_blanks = True
             self.switch(side_by_side=True)
 
     def close_gaps(self) -> None:

@@ -104,11 +104,12 @@ class Watcher(Model):
         if event.source is workspace.layer:
             interrupted = workspace.runner.state != "idle"
             workspace.choose(workspace.layer)
-            workspace.stage.switch(
-                shows_before=workspace.stage.can_flip
-            )  # any L is of the old data
+            is_outdated = workspace.stage.can_flip
+            workspace.stage.switch(shows_before=is_outdated)
             if interrupted:
                 workspace.say("Stopped, as the input's data were replaced.")
+            elif is_outdated and not workspace.is_error:
+                workspace.say("The input has changed since L and S were made. Press Run.")
         elif event.source is workspace.reference:
             workspace.set_reference(workspace.reference)
 
