@@ -11,9 +11,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from measure import hardware
+from measure import hardware, measure
 
 from napari_mltl2p import lab, read_cube
+from napari_mltl2p.core.parallel import Threads, single_threaded_blas
 
 
 def truths(folder: Path | None) -> Iterator[tuple[str, np.ndarray]]:
@@ -38,6 +39,17 @@ def run(python: str, method: str, threads: str, folder: str) -> list[dict]:
     return [json.loads(line) for line in output.stdout.splitlines() if line.startswith("{")]
 
 
+def second_core() -> float:
+    """What a second thread gains on work that shares nothing. A virtual core may give little."""
+    square = np.ones((1024, 1024), np.float32)
+
+    def seconds(threads: int) -> float:
+        return measure(lambda: list(Threads(count=threads)(square.dot, [square] * 8))).seconds
+
+    with single_threaded_blas():
+        return seconds(1) / seconds(2)
+
+
 def compare(truth: np.ndarray, peers: str | None, rounds: int) -> None:
     methods = {}
     for preset in ("auto", "paper"):
@@ -45,13 +57,14 @@ def compare(truth: np.ndarray, peers: str | None, rounds: int) -> None:
         methods[f"{preset}, 1 thread"] = (sys.executable, preset, "1")
     if peers:
         methods |= {"HyMiNoR": (peers, "hyminor", ""), "subspace + BM3D": (peers, "bm3d", "")}
-    seconds, mpsnr, peak = defaultdict(list), {}, defaultdict(int)
+    seconds, mpsnr, peak, gains = defaultdict(list), {}, defaultdict(int), []
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder, "truth.npy"), truth)
         for case in lab.CASES:
             np.save(Path(folder, f"noisy-{case}.npy"), lab.simulate(truth, case).noisy)
         # The methods take turns, so that a machine whose speed drifts favours none.
         for name in [*methods] * rounds:
+            gains.append(second_core())
             for row in run(*methods[name], folder):
                 seconds[name, row["case"]] += row["seconds"]
                 mpsnr[name, row["case"]] = row["mpsnr"]
@@ -68,6 +81,8 @@ def compare(truth: np.ndarray, peers: str | None, rounds: int) -> None:
             if slow in methods:
                 ratio = median[slow, "case2"] / median[fast, "case2"]
                 print(f"Case 2: {fast} is {ratio:.2f} times as fast as {slow}")
+    low, usual, high = np.quantile(gains, (0.1, 0.5, 0.9))
+    print(f"Plain matmuls gain {usual:.2f} times from a second thread ({low:.2f} to {high:.2f})")
 
 
 def main() -> None:

@@ -57,7 +57,7 @@ class Bench:
         self.until(lambda: self.frames and self.frames[-1] > moment)
         return next(frame for frame in self.frames if frame > moment)
 
-    def run(self, every_ms=200):
+    def run(self, every_ms=200, live=True):
         """Press Run. Return the seconds to the first and last picture, and the longest stall.
 
         Frames and steps note their own times. Asking more often would itself slow the run.
@@ -66,6 +66,8 @@ class Bench:
         link = self.workspace.runner.stepped.connect(lambda: steps.append(time.perf_counter()))
         start = time.perf_counter()
         self.restore.run.click()
+        if not live:
+            self.workspace.solver._rest.start(10**6)  # which only the last step cuts short
         stall = self.until(lambda: self.workspace.runner.state == "idle", every_ms)
         self.workspace.runner.stepped.disconnect(link)
         if self.workspace.is_error:
@@ -94,10 +96,10 @@ def without_window(cube, preset):
 
 
 def layers(bench, repeats):
-    """From Run to the last picture on screen, against the same run with no window at all."""
+    """From Run to the last picture: against no window at all, and against only that picture."""
     cube = bench.workspace.source.cube.data
     bench.run()
-    print(f"{'':30}first picture   live  without  slower")
+    print("| | First picture | Last picture | Against no window | Against only the last picture |")
     for name, preset, side_by_side, is_new in (
         ("paper, four panes", "paper", True, False),
         ("auto, four panes", "auto", True, False),
@@ -109,10 +111,11 @@ def layers(bench, repeats):
         rows = []
         for _ in range(repeats):
             bench.start_over(side_by_side, is_new)
-            rows.append((without_window(cube, preset), *bench.run()))
-        plain, first, live, _ = np.median(rows, axis=0)
-        slower = median(row[2] / row[0] - 1 for row in rows)
-        print(f"{name:32}{first:9.2f} s {live:4.2f} s {plain:6.2f} s {slower:+7.0%}")
+            plain, (first, live, _) = without_window(cube, preset), bench.run()
+            bench.start_over(side_by_side, is_new)
+            rows.append((first, live, live / plain - 1, live / bench.run(live=False)[1] - 1))
+        cells = "{:.2f} s | {:.2f} s | {:+.0%} | {:+.0%}".format(*np.median(rows, axis=0))
+        print(f"| {name} | {cells} |")
 
 
 def preview(bench, repeats):
@@ -164,7 +167,7 @@ PARTS = {part.__name__: part for part in (layers, preview, memory, large)}
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=15)
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)}")
