@@ -50,7 +50,7 @@ def second_core() -> float:
         return seconds(1) / seconds(2)
 
 
-def compare(truth: np.ndarray, peers: str | None, rounds: int) -> None:
+def compare(truth: np.ndarray, peers: str | None, rounds: int, cases: list[str]) -> None:
     methods = {}
     for preset in ("auto", "paper"):
         methods[preset] = (sys.executable, preset, "")
@@ -60,7 +60,7 @@ def compare(truth: np.ndarray, peers: str | None, rounds: int) -> None:
     seconds, mpsnr, peak, gains = defaultdict(list), {}, defaultdict(int), []
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder, "truth.npy"), truth)
-        for case in lab.CASES:
+        for case in cases:
             np.save(Path(folder, f"noisy-{case}.npy"), lab.simulate(truth, case).noisy)
         # The methods take turns, so that a machine whose speed drifts favours none.
         for name in [*methods] * rounds:
@@ -71,14 +71,14 @@ def compare(truth: np.ndarray, peers: str | None, rounds: int) -> None:
                 peak[name] = max(peak[name], row["peak"])
 
     median = {key: np.median(times) for key, times in seconds.items()}
-    print("| Method |", " | ".join(lab.CASES), "| Peak |")
-    print("|---" * (len(lab.CASES) + 2) + "|")
+    print("| Method |", " | ".join(cases), "| Peak |")
+    print("|---" * (len(cases) + 2) + "|")
     for name in methods:
-        cells = (f"{mpsnr[name, case]:.2f} dB, {median[name, case]:.2f} s" for case in lab.CASES)
+        cells = (f"{mpsnr[name, case]:.2f} dB, {median[name, case]:.2f} s" for case in cases)
         print(f"| {name} |", " | ".join(cells), f"| {peak[name] / 1e6:.0f} MB |")
     for fast in ("auto", "paper"):
         for slow in (f"{fast}, 1 thread", "HyMiNoR", "subspace + BM3D"):
-            if slow in methods:
+            if slow in methods and "case2" in cases:
                 ratio = median[slow, "case2"] / median[fast, "case2"]
                 print(f"Case 2: {fast} is {ratio:.2f} times as fast as {slow}")
     low, usual, high = np.quantile(gains, (0.1, 0.5, 0.9))
@@ -90,11 +90,12 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, help="clean cubes, in place of the sample")
     parser.add_argument("--peers", metavar="PYTHON", help="the interpreter that has the peers")
     parser.add_argument("--rounds", type=int, default=5, help="turns that each method gets")
+    parser.add_argument("--cases", nargs="+", choices=lab.CASES, default=list(lab.CASES))
     arguments = parser.parse_args()
     print(hardware())
     for name, truth in truths(arguments.folder):
         print(f"\n{name}, {' × '.join(map(str, truth.shape))}")
-        compare(truth, arguments.peers, arguments.rounds)
+        compare(truth, arguments.peers, arguments.rounds, arguments.cases)
 
 
 if __name__ == "__main__":

@@ -70,8 +70,8 @@ def solve_phase(
     """
     stripe_term = StripeTerm(problem, phase, settings.sensitivity)
     terms = low_rank_terms(problem, state.clean, phase, settings, run)
-    stiffness = sum((term.weights.delta * term.overlap for term in terms.values()), np.float32(0))
-    stiffness = np.broadcast_to(stiffness, state.clean.shape)
+    ones = np.ones((*state.clean.shape[:2], 1), np.float32)
+    weight = sum((term.weights.delta * term.overlap for term in terms.values()), ones)
     for remaining in reversed(range(iterations)):
         update = stripe_term.update(state.clean, state.stripes, run)
         old = update.target if restart else state.clean
@@ -79,7 +79,7 @@ def solve_phase(
         needed_again = remaining > 0 or stationarity
         totals, value = _update_terms(terms, old, run, needed_again)
         pulls = [(terms[name].weights.delta, total) for name, total in totals.items()]
-        clean, gain = _update_clean(old, update.target, pulls, stiffness, run)
+        clean, gain = _update_clean(old, update.target, pulls, weight, run)
         objective = update.value + value + gain
         if not np.isfinite(objective):
             raise ValueError(
@@ -124,18 +124,22 @@ def _update_terms(
 
 
 def _update_clean(
-    old: Array, target: Array, pulls: list[tuple[float, Array]], stiffness: Array, run: Mapper
+    old: Array, target: Array, pulls: list[tuple[float, Array]], weight: Array, run: Mapper
 ) -> tuple[Array, float]:
     """The L step, and the value of ½‖target − L‖² plus what the step changes in the other terms."""
     new = np.empty_like(old)
 
     def block(rows: slice) -> float:
-        weight = 1 + stiffness[rows]
-        pulled = sum((delta * total[rows] for delta, total in pulls), target[rows])
-        np.divide(pulled, weight, out=new[rows])
+        pulled, work = new[rows], np.empty_like(new[rows])
+        pulled[:] = target[rows]
+        for delta, total in pulls:
+            pulled += np.multiply(total[rows], delta, out=work)
+        pulled /= weight[rows]
         # The objective is quadratic in L, so it falls by exactly this from the old L to the new.
-        fall = energy((new[rows] - old[rows]) * np.sqrt(weight))
-        return (energy(target[rows] - old[rows]) - fall) / 2
+        np.subtract(pulled, old[rows], out=work)
+        work *= np.sqrt(weight[rows])
+        fall = energy(work)
+        return (energy(np.subtract(target[rows], old[rows], out=work)) - fall) / 2
 
     return new, sum(run(block, row_blocks(old.shape)))
 

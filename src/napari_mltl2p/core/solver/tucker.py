@@ -53,7 +53,7 @@ def hosvd(stack: Stack, ranks: tuple[int, int, int]) -> Tucker:
     data = stack.contract(x3)
     x1 = _start_vectors(_cross1(data, data), ranks[0])
     x2 = _start_vectors(_cross2(data, data), ranks[1])
-    return Tucker(_along2(_along1(data, x1.mT), x2.mT), x1, x2, x3)
+    return Tucker(_reduced(data, x1, x2), x1, x2, x3)
 
 
 def _start_vectors(grams: Array, rank: int) -> Array:
@@ -71,11 +71,11 @@ def update(stack: Stack, old: Tucker, weights: Weights) -> tuple[Tucker, Array]:
     """Update X₁, X₂, X₃ and G in turn. Return them, and R(L) in the new factors' coordinates."""
     damping = weights.alpha_x / weights.delta
     data = stack.contract(old.x3)
-    x1 = stiefel_projection(_cross1(data, _along2(old.core, old.x2)) + damping * old.x1)
+    x1 = stiefel_projection(_cross1(_along2(data, old.x2.mT), old.core) + damping * old.x1)
     partial = _along1(old.core, x1)
     x2 = stiefel_projection(_cross2(data, partial) + damping * old.x2)
     x3 = stiefel_projection(stack.correlate(_along2(partial, x2)) + damping * old.x3)
-    projected = _along2(_along1(stack.contract(x3), x1.mT), x2.mT)
+    projected = _reduced(stack.contract(x3), x1, x2)
     core = old.core - projected
     core *= weights.alpha_g / (weights.delta + weights.alpha_g)
     core += projected
@@ -116,6 +116,11 @@ def stationarity(stack: Stack, tucker: Tucker) -> Array:
         identity = np.eye(x.shape[2])
         sums += energy(gradient - x @ inner), energy(inner.mT - inner), energy(x.mT @ x - identity)
     return sums
+
+
+def _reduced(planes: Array, x1: Array, x2: Array) -> Array:
+    """Mode 2 comes first, as it shrinks the most."""
+    return _along1(_along2(planes, x2.mT), x1.mT)
 
 
 def _along1(planes: Array, matrices: Array) -> Array:
