@@ -74,18 +74,19 @@ class Bench:
             raise SystemExit(self.workspace.message)
         return self.frame_after(steps[0]) - start, self.frame_after(steps[-1]) - start, stall
 
-    def start_over(self, side_by_side, is_new):
+    def start_over(self, side_by_side, is_new, estimated=False):
         """Choose the cube again, as one that `is_new` or with the last run's layers.
 
-        The window would now make the estimates ahead of Run. That is stopped, or the run would
-        have less to do than one with no window.
+        The window would now make the estimates ahead of Run. Unless it may be `estimated`, that
+        is stopped, or the run would have less to do than one with no window.
         """
         stage = self.workspace.stage
         stage.switch(side_by_side=side_by_side)
         if is_new:
             stage.results.remove(*stage.results.layers)
         self.workspace.choose(self.workspace.layer)
-        self.workspace.solver.cancel()
+        if not estimated:
+            self.workspace.solver.cancel()
         self.settle()
 
 
@@ -116,6 +117,17 @@ def layers(bench, repeats):
             rows.append((first, live, live / plain - 1, live / bench.run(live=False)[1] - 1))
         cells = "{:.2f} s | {:.2f} s | {:+.0%} | {:+.0%}".format(*np.median(rows, axis=0))
         print(f"| {name} | {cells} |")
+
+
+def first_run(bench, repeats):
+    """From Run to the first picture of a new cube, which the window has had time to estimate."""
+    bench.workspace.set_settings(Settings())
+    for name, side_by_side in (("four panes", True), ("one picture", False)):
+        times = []
+        for _ in range(repeats):
+            bench.start_over(side_by_side, is_new=True, estimated=True)
+            times.append(bench.run()[0])
+        print(f"first picture of a cube that was estimated ahead, {name}: {median(times):.2f} s")
 
 
 def preview(bench, repeats):
@@ -161,7 +173,7 @@ def large(bench, repeats):
     )
 
 
-PARTS = {part.__name__: part for part in (layers, preview, memory, large)}
+PARTS = {part.__name__: part for part in (layers, first_run, preview, memory, large)}
 
 
 def main():

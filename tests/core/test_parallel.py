@@ -31,8 +31,9 @@ def test_no_work_goes_on_after_a_failure():
     assert len(started) < 20
 
 
-def test_helpers_end_with_their_caller():
-    workers, both = set(), threading.Barrier(2)
+def helper_of_a_pass(meanwhile=lambda: None):
+    """Run a pass from a new thread, and call `meanwhile` while both of its threads are busy."""
+    workers, both = set(), threading.Barrier(2, action=meanwhile)
 
     def work(_):
         workers.add(threading.current_thread())
@@ -41,6 +42,16 @@ def test_helpers_end_with_their_caller():
     caller = threading.Thread(target=lambda: list(Threads(count=2)(work, range(2))))
     caller.start()
     caller.join()
-    for worker in workers:
-        worker.join(10)
-    assert [worker.is_alive() for worker in workers] == [False, False]
+    (helper,) = workers - {caller}
+    return helper
+
+
+def test_a_later_caller_gets_the_same_helper():
+    assert helper_of_a_pass() is helper_of_a_pass()
+
+
+def test_a_pass_that_is_held_up_leaves_others_a_helper():
+    others = []
+    held = helper_of_a_pass(lambda: others.append(helper_of_a_pass()))
+    assert len(others) == 1
+    assert others[0] is not held

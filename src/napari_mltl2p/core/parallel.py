@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
@@ -19,7 +19,7 @@ Out = TypeVar("Out")
 _blas_lock = threading.Lock()
 _blas_limit = ExitStack()
 _blas_users = 0
-_own = threading.local()
+_idle: defaultdict[tuple[int, int], list[ThreadPoolExecutor]] = defaultdict(list)
 
 
 class Mapper(Protocol):
@@ -77,29 +77,36 @@ class Threads:
         if count == 1:
             yield from map(checked, items)
             return
-        pool = _helpers(count - 1)
         waiting: deque[_Task[Out]] = deque()
-        try:
-            for item in items:
-                waiting.append(_Task(pool, partial(checked, item)))
-                if len(waiting) > 3 * count:  # results must not pile up unread
+        with _helpers(count - 1) as pool:
+            try:
+                for item in items:
+                    waiting.append(_Task(pool, partial(checked, item)))
+                    if len(waiting) > 3 * count:  # results must not pile up unread
+                        yield _next_result(waiting)
+                while waiting:
                     yield _next_result(waiting)
-            while waiting:
-                yield _next_result(waiting)
-        finally:
-            wait([task.future for task in waiting if not task.future.cancel()])
+            finally:
+                wait([task.future for task in waiting if not task.future.cancel()])
 
 
-def _helpers(count: int) -> ThreadPoolExecutor:
-    """Threads that last as long as their caller's, since a new one is slow to get its own core.
+@contextmanager
+def _helpers(count: int) -> Iterator[ThreadPoolExecutor]:
+    """Borrow threads that outlast the pass, since a new one is slow to get its own core.
 
-    They are not shared, or a paused run would hold up the others.
+    They serve one pass at a time, or a paused run would hold up the others.
     """
-    if getattr(_own, "key", None) != (key := (count, os.getpid())):  # a fork has no threads
+    idle = _idle[count, os.getpid()]  # a fork has no threads
+    try:
+        pool = idle.pop()
+    except IndexError:
         # Once it has freed so large a block, glibc lets a thread keep its heap between tasks.
         np.empty(30 * 2**20, np.uint8)
-        _own.key, _own.pool = key, ThreadPoolExecutor(count, thread_name_prefix="mltl2p")
-    return _own.pool
+        pool = ThreadPoolExecutor(count, thread_name_prefix="mltl2p")
+    try:
+        yield pool
+    finally:
+        idle.append(pool)
 
 
 class _Task(Generic[Out]):
