@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from measure import hardware, measure
+from measure import machine_report, measure
 
 from napari_mltl2p import lab, read_cube
 from napari_mltl2p.core.parallel import Threads, single_threaded_blas
@@ -85,6 +85,7 @@ def compare(truth: np.ndarray, peers: str | None, rounds: int, cases: list[str])
     print(f"Plain matmuls gain {usual:.2f} times from a second thread ({low:.2f} to {high:.2f})")
 
 
+@machine_report()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="clean cubes, in place of the sample")
@@ -92,7 +93,6 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5, help="turns that each method gets")
     parser.add_argument("--cases", nargs="+", choices=lab.CASES, default=list(lab.CASES))
     arguments = parser.parse_args()
-    print(hardware())
     for name, truth in truths(arguments.folder):
         print(f"\n{name}, {' × '.join(map(str, truth.shape))}")
         compare(truth, arguments.peers, arguments.rounds, arguments.cases)

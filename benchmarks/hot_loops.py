@@ -5,7 +5,7 @@ from collections.abc import Callable
 from math import prod
 
 import numpy as np
-from measure import hardware
+from measure import machine_report
 
 from napari_mltl2p import Settings, lab
 from napari_mltl2p.core.parallel import Threads, single_threaded_blas
@@ -43,8 +43,8 @@ def report(preset: str, peak: float) -> None:
     )
 
 
+@machine_report()
 def main() -> None:
-    print(hardware())
     square = np.ones((1024, 1024), np.float32)
     with single_threaded_blas():
         peak = 2 * len(square) ** 3 / seconds(lambda: square @ square)

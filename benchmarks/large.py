@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from measure import hardware, measure
+from measure import machine_report, measure
 from tensorly.datasets import load_indian_pines
 
 from napari_mltl2p import read_cube, restore
@@ -88,10 +88,10 @@ def file_to_file(side: int, memory: str) -> None:
         )
 
 
+@machine_report()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["memory", "files"], help="files needs 9 GB of disk")
-    print(hardware())
     if parser.parse_args().part == "memory":
         # A machine's speed drifts, so the short run is timed on both sides of the long one.
         seconds = [in_memory(side) for side in (316, 316, 316, 1000, 316, 316, 316)]

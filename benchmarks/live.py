@@ -14,6 +14,7 @@ from statistics import median
 
 import numpy as np
 import psutil
+from measure import machine_report
 from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 
@@ -176,6 +177,7 @@ def large(bench, repeats):
 PARTS = {part.__name__: part for part in (layers, first_run, preview, memory, large)}
 
 
+@machine_report()
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
