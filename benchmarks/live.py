@@ -174,7 +174,8 @@ def large(bench, repeats):
     )
 
 
-PARTS = {part.__name__: part for part in (layers, first_run, preview, memory, large)}
+# Memory comes first, since the heap that the other parts leave would hide any growth.
+PARTS = {part.__name__: part for part in (memory, layers, first_run, preview, large)}
 
 
 @machine_report()
