@@ -33,6 +33,11 @@ class Fibres:
         return self.angle % 90 != 0
 
     @property
+    def family(self) -> str:
+        """The setting under `families` that these fibres belong to."""
+        return "slanted" if self.slanted else ("columns", "rows")[self.axis]
+
+    @property
     def slope(self) -> float:
         """Sideways pixels for each pixel along `axis`."""
         if not self.slanted:
@@ -79,12 +84,34 @@ class Sums:
         low = labels.min()
         used = np.bincount(labels.ravel() - low) > 0
         self.present = low + np.flatnonzero(used)
-        local = (np.cumsum(used) - 1)[labels.ravel() - low]
-        self._matrix = sparse.csc_array(
-            (np.ones(local.size, np.float32), local, np.arange(local.size + 1)),
-            (len(self.present), local.size),
-        )
+        self.places = (np.cumsum(used) - 1)[labels - low]  # of each pixel's label in `present`
+        self._matrix = self._weighted(np.ones(labels.size, np.float32))
 
-    def __call__(self, values: Array) -> Array:
+    def __call__(self, values: Array, weights: Array | None = None) -> Array:
         """One row for each label in `present`."""
-        return self._matrix @ values.reshape(self._matrix.shape[1], -1)
+        matrix = self._matrix if weights is None else self._weighted(weights.ravel())
+        return matrix @ values.reshape(matrix.shape[1], -1)
+
+    def _weighted(self, weights: Array) -> sparse.csc_array:
+        entries = weights, self.places.ravel(), np.arange(weights.size + 1)
+        return sparse.csc_array(entries, (len(self.present), weights.size))
+
+
+class LabelSums:
+    """Totals of several quantities for each label, to which windows add their `Sums`."""
+
+    def __init__(self, label_count: int) -> None:
+        self._count = label_count
+        self.sums: list[Array] = []
+
+    def add(self, present: Array, quantities: list[Array]) -> None:
+        if not self.sums:
+            self.sums = [np.zeros((self._count, rows.shape[1])) for rows in quantities]
+        for total, rows in zip(self.sums, quantities, strict=True):
+            total[present] += rows
+
+
+def summed(labels: Array, *quantities: Array) -> tuple[Array, list[Array]]:
+    """What `LabelSums.add` takes."""
+    sums = Sums(labels)
+    return sums.present, [sums(quantity) for quantity in quantities]

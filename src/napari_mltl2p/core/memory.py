@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 from .arrays import BLOCK_VALUES
-from .estimation.noise import USUAL_RANK
+from .estimation.subspace import USUAL_RANK
 from .parallel import thread_count
 from .settings import BlockScale, Phase, Settings
 from .solver.low_rank import fitted_block, fitted_ranks

@@ -10,8 +10,8 @@ from scipy import sparse
 from .arrays import Array, Sliceable, Window, length, mixed, relative
 from .estimation.estimates import Estimates
 from .estimation.source import is_nodata
-from .posing import KEPT, REPLACED
-from .preprocessing import algebraic_inverse_anscombe, anscombe, inverse_anscombe
+from .posing import BOUND, KEPT, REPLACED
+from .preprocessing import algebraic_inverse_anscombe, inverse_anscombe
 from .settings import Settings
 from .views import LazyCube
 
@@ -31,6 +31,7 @@ class Solution:
     clean: Array  # the solver's L
     stripes: sparse.csr_array
     marks: sparse.csr_array
+    rare_noise: sparse.csr_array
     scales: dict[str, Array]
 
     def cropped(self, window: Window) -> "Solution":
@@ -39,9 +40,12 @@ class Solution:
         pixels = self._pixels(window).ravel()
         local = self.local(window)
         scales = {name: values[local] for name, values in self.scales.items()}
-        return Solution(
-            window, self.clean[local].copy(), self.stripes[pixels], self.marks[pixels], scales
-        )
+        stripes, marks, rare_noise = (matrix[pixels] for matrix in self._matrices)
+        return Solution(window, self.clean[local].copy(), stripes, marks, rare_noise, scales)
+
+    @property
+    def _matrices(self) -> tuple[sparse.csr_array, ...]:
+        return self.stripes, self.marks, self.rare_noise
 
     def local(self, window: Window) -> Window:
         rows, columns = (
@@ -50,7 +54,7 @@ class Solution:
         return rows, columns
 
     def dense(self, matrix: sparse.csr_array, window: Window, bands: Array) -> Array:
-        """`stripes` or `marks` in a window."""
+        """One of the sparse matrices, in a window."""
         pixels = self._pixels(window)
         if not matrix.nnz:
             return np.zeros((*pixels.shape, len(bands)), matrix.dtype)
@@ -67,7 +71,7 @@ class Solution:
     @property
     def nbytes(self) -> int:
         arrays = [self.clean, *self.scales.values()]
-        for matrix in (self.stripes, self.marks):
+        for matrix in self._matrices:
             arrays += matrix.data, matrix.indices, matrix.indptr
         return sum(array.nbytes for array in arrays)
 
@@ -95,20 +99,28 @@ class Outcome:
 
     def compute(self, solution: Solution, part: Part, window: Window, bands: Array) -> Array:
         """In the coordinates of the whole cube."""
-        scan = self.estimates.survey.scan
-        stored = _read(self.data, window, bands)
-        invalid = is_nodata(stored, self.nodata)
-        measured = stored.astype(output_type(self.data))
-        untouched = invalid | scan.source.blank[window][..., None] | (scan.twins.of[bands] < 0)
-        marks = solution.dense(solution.marks, window, np.maximum(scan.twins.of[bands], 0))
-        replaced = (marks == REPLACED) & (scan.twins.of[bands] >= 0)
-        kept = marks == KEPT
-        clean = destriped = self._predicted(solution, window, bands)
-        if part != "clean" or not self.settings.denoise or kept.any():
-            with np.errstate(invalid="ignore", over="ignore"):  # no-data is put back below
-                destriped = self._destriped(solution, window, bands, measured)
-            np.copyto(destriped, clean, where=replaced)
-            np.copyto(clean, destriped, where=kept if self.settings.denoise else True)
+        measurements = self.estimates.sensor.measurements
+        band_map, source = measurements.bands, measurements.source
+        nearest, mix = band_map.nearest[bands], band_map.mix[bands]
+        working = np.flatnonzero(mix.any(axis=0)) if mix.any() else np.zeros(1, int)
+        originals = band_map.working[working]
+        measured, invalid = self._measured(window, bands)
+        plain = np.array_equal(originals, bands)
+        known, absent = (measured, invalid) if plain else self._measured(window, originals)
+        marks = solution.dense(solution.marks, window, working)
+        clean, destriped = self._restored(solution, part, window, working, known, marks)
+        replaced = marks == REPLACED
+        if not plain:
+            # A band that is a mix of others keeps what that mix does not explain.
+            weights = mix[:, working].T.astype(measured.dtype)
+            gaps = absent | source.blank[window][..., None]
+            own = measured - _mix(np.where(gaps, clean, known), weights)
+            own = np.where(invalid, band_map.offset[bands].astype(own.dtype), own)
+            clean, destriped = (
+                _mix(np.where(gaps, clean, a), weights) + own for a in (clean, destriped)
+            )
+            replaced = replaced[..., np.searchsorted(working, nearest)] & (nearest >= 0)
+        untouched = invalid | source.blank[window][..., None] | (nearest < 0)
         if part == "clean":
             np.copyto(clean, measured, where=untouched & ~replaced)
             return clean
@@ -119,58 +131,98 @@ class Outcome:
             values[invalid] = np.where(np.isfinite(measured), measured, np.nan)[invalid]
         return values
 
-    def _predicted(self, solution: Solution, window: Window, bands: Array) -> Array:
+    def _measured(self, window: Window, bands: Array) -> tuple[Array, Array]:
+        """The input, and where it is no-data."""
+        stored = _read(self.data, window, bands)
+        marks = self.estimates.sensor.measurements.source.nodata
+        declared = () if self.nodata is None or self.nodata in marks else (self.nodata,)
+        return stored.astype(output_type(self.data)), is_nodata(stored, marks + declared)
+
+    def _restored(
+        self,
+        solution: Solution,
+        part: Part,
+        window: Window,
+        working: Array,
+        measured: Array,
+        marks: Array,
+    ) -> tuple[Array, Array]:
+        """L and D − S in some working bands; the second only if `part` needs it."""
+        replaced, kept = marks == REPLACED, marks == KEPT
+        clean = destriped = self._predicted(solution, window, working)
+        if part != "clean" or not self.settings.denoise or kept.any():
+            with np.errstate(invalid="ignore", over="ignore"):  # no-data is put back later
+                destriped = self._destriped(solution, window, working, measured)
+            np.copyto(destriped, clean, where=replaced)
+            np.copyto(clean, destriped, where=kept if self.settings.denoise else True)
+            if self.settings.denoise and solution.rare_noise.nnz and not self._poisson:
+                sigma = self.estimates.sensor.noise.sigma[working].astype(clean.dtype)
+                clean -= solution.dense(solution.rare_noise, window, working) * sigma
+        bounds = self.estimates.sensor.measurements.bounds.of_bands(working)
+        if bounds.floor_count.any() or bounds.ceiling_count.any():
+            as_it_came = (marks == BOUND) | ((measured == bounds.ceiling) & ~replaced)
+            for values in (clean, destriped):
+                np.clip(values, bounds.floor, bounds.ceiling, out=values)
+                np.copyto(values, measured, where=as_it_came)
+        return clean, destriped
+
+    def _predicted(self, solution: Solution, window: Window, working: Array) -> Array:
         """The solver's L."""
-        working = np.maximum(self.estimates.survey.scan.twins.of[bands], 0)
+        estimates = self.estimates
         clean = solution.clean[solution.local(window)]
         if self.settings.extensions.subspace:
-            basis, streaks = self.estimates.screen.subspace.basis, self.estimates.streaks
-            clean = mixed(clean, (basis if streaks is None else basis - streaks)[working].T)
+            basis, streaks = estimates.projection.subspace.basis, estimates.streaks
+            scene = (basis if streaks is None else basis - streaks)[working]
+            clean = mixed(clean, (scene * estimates.noise_levels).T)
         else:
             clean = clean[..., working]
         values = self._in_input_units(clean, working)
-        return self._as_twins(inverse_anscombe(values) if self._poisson else values, bands)
+        return inverse_anscombe(values) if self._poisson else values
 
     def _destriped(
-        self, solution: Solution, window: Window, bands: Array, measured: Array
+        self, solution: Solution, window: Window, working: Array, measured: Array
     ) -> Array:
         """D − S, but for the values that the solver's prediction replaces."""
-        estimates, survey = self.estimates, self.estimates.survey
-        source, working = survey.scan.source, np.maximum(survey.scan.twins.of[bands], 0)
-        originals = source.bands[working]
-        plain = source.data is self.data and np.array_equal(originals, bands)
-        before = measured if plain else _read(source.data, window, originals).astype(measured.dtype)
-        values = anscombe(before) if self._poisson else before
+        estimates, sensor = self.estimates, self.estimates.sensor
+        source, before = sensor.measurements.source, measured
+        if source.data is not self.data:  # it was preprocessed
+            before = _read(source.data, window, source.bands[working]).astype(measured.dtype)
+        values = source.transformed(before)
         centre, noise = (
-            a[working].astype(values.dtype) for a in (survey.scan.centre, survey.noise)
+            a[working].astype(values.dtype) for a in (sensor.measurements.centre, sensor.noise.sigma)
         )
         whitened = ((values - centre) / noise).astype(np.float32, copy=False)
-        stripes = estimates.stripes_in(whitened, estimates.fibres.labels(*window), working)
+        stripes = sensor.stripes(whitened, window, working)
+        sigma = np.float32(estimates.sigma)
         if solution.stripes.nnz:
-            stripes += solution.dense(solution.stripes, window, working) / np.float32(
-                estimates.sigma
-            )
+            stripes += solution.dense(solution.stripes, window, working) / sigma
         if estimates.streaks is not None:
-            images = solution.clean[solution.local(window)] / np.float32(estimates.sigma)
+            images = solution.clean[solution.local(window)] * (estimates.noise_levels / sigma)
             stripes += images @ estimates.streaks[working].T
         values = values - stripes * noise
         if self._poisson:
             values = np.where(stripes == 0, before, algebraic_inverse_anscombe(values))
-        return self._as_twins(values, bands)
+        return values
 
     @property
     def _poisson(self) -> bool:
-        return self.estimates.survey.scan.source.poisson
+        return self.estimates.sensor.measurements.source.poisson
 
     def _in_input_units(self, clean: Array, working: Array) -> Array:
-        survey, dtype = self.estimates.survey, output_type(self.data)
-        values = clean * (survey.noise / self.estimates.sigma)[working].astype(dtype)
-        values += (survey.scan.centre + self.estimates.mean * survey.noise)[working].astype(dtype)
+        estimates, dtype = self.estimates, output_type(self.data)
+        centre, sigma = estimates.sensor.measurements.centre, estimates.sensor.noise.sigma
+        values = clean * (sigma / estimates.sigma)[working].astype(dtype)
+        values += (centre + estimates.space.mean * sigma)[working].astype(dtype)
         return values
 
-    def _as_twins(self, values: Array, bands: Array) -> Array:
-        _, gain, offset = (a[bands].astype(values.dtype) for a in self.estimates.survey.scan.twins)
-        return values if np.all((gain == 1) & (offset == 0)) else values * gain + offset
+
+def _mix(values: Array, weights: Array) -> Array:
+    """`values @ weights`, where most columns only pick a band."""
+    picked = np.abs(weights).argmax(axis=0)
+    result = values[..., picked] * weights[picked, np.arange(len(picked))]
+    blends = np.count_nonzero(weights, axis=0) > 1
+    result[..., blends] = mixed(values, weights[:, blends]) if blends.any() else 0
+    return result
 
 
 def _read(data: Sliceable, window: Window, bands: Array) -> Array:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from .arrays import Array, Window, length, mixed, relative, row_blocks, widened
+from .estimation.censoring import BLANK_WIDTH
 from .estimation.estimates import Estimates
 from .estimation.inpainting import fill_from_neighbours, is_hole
-from .estimation.outliers import REACH
-from .estimation.source import BLANK_WIDTH
+from .estimation.outliers import REACH, noise_in_rare
 from .fibres import Sums
 from .parallel import Mapper
 from .settings import Settings
@@ -17,42 +17,56 @@ from .solver.problem import Problem
 from .solver.stripe_term import compressed
 
 REPLACED = 1  # L is the solver's prediction, and S all the rest
-KEPT = 2  # a rare spectrum: L is the measurement, destriped
+KEPT = 2  # a rare spectrum: L is the measurement, destriped and lightly filtered
+BOUND = 3  # clipped: L is the value as it came
 
 
 class Posed(NamedTuple):
     problem: Problem
-    marks: sparse.csr_array  # (pixels, bands) of REPLACED and KEPT
+    marks: sparse.csr_array  # (pixels, bands) of REPLACED, KEPT and BOUND
+    rare_noise: sparse.csr_array  # in σ, where KEPT
 
 
 def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) -> Posed:
-    height, width, bands = estimates.survey.scan.source.shape
+    height, width, bands = estimates.sensor.shape
     shape = (length(window[0]), length(window[1]))
     extensions, sigma = settings.extensions, np.float32(estimates.sigma)
-    basis = estimates.screen.subspace.basis if extensions.subspace else None
+    basis = estimates.projection.subspace.basis if extensions.subspace else None
     observed = np.empty((*shape, bands), np.float32)
     start = np.empty((*shape, bands if basis is None else estimates.rank), np.float32)
     holes = np.empty(shape, bool)
+    noise, levels = estimates.sensor.noise, estimates.noise_levels
+    variances = None if noise.shot is None else np.empty(shape, np.float32)
     labels = estimates.fibres.labels(*window)
     labels = labels - labels.min()
     halo = BLANK_WIDTH if settings.fill_lines else REACH
 
-    def block(rows: slice) -> tuple[sparse.csr_array, Array, Array]:
+    def block(rows: slice) -> tuple[sparse.csr_array, sparse.csr_array, Array, Array]:
         outer = widened(rows, halo, height), widened(window[1], halo, width)
         inner = relative(rows, outer[0]), relative(window[1], outer[1])
         here = relative(rows, window[0])
-        values, missing = estimates.destriped(outer)
+        values, missing, clipped = estimates.destriped(outer)
         nodata = np.isnan(values)
         marks = (missing & ~nodata).astype(np.int8)
+        marks[clipped] = BOUND
+        rare_noise = sparse.csr_array((length(rows) * shape[1], bands), dtype=np.float32)
         if settings.fill_lines and nodata.any():
             areas = ndimage.grey_opening(nodata, (BLANK_WIDTH, BLANK_WIDTH, 1), mode="nearest")
             marks[nodata & ~areas] = REPLACED
         if extensions.need_statistics():
-            filled, coefficients, impulses, rare, _ = estimates.screen(values, missing)
+            filled, coefficients, impulses, rare, _ = estimates.projection(values, missing)
+            impulses &= ~missing
             missing |= impulses
-            marks += impulses + np.int8(KEPT) * rare
-            if basis is not None and rare.any():  # or the stripe term would take them
-                np.copyto(values, mixed(coefficients, basis.T), where=rare)
+            marks += impulses + np.int8(KEPT) * (rare & ~impulses)
+            if basis is not None and rare.any():
+                fitted = mixed(coefficients, basis.T)
+                rare_noise = compressed(noise_in_rare(filled - fitted, rare & ~impulses)[inner])
+                np.copyto(values, fitted, where=rare)  # or the stripe term would take them
+            if basis is not None and (levels != 1).any():
+                values += mixed(coefficients * (1 / levels - 1), basis.T)
+                coefficients /= levels
+            if variances is not None:
+                variances[here] = noise.in_pixels(filled[inner])
             start[here] = (filled if basis is None else coefficients)[inner] * sigma
         else:
             filled = values.copy()
@@ -63,14 +77,16 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
         np.copyto(observed[here], np.nan, where=missing)
         holes[here] = is_hole(missing)
         sums = Sums(labels[here])
-        return compressed(marks[inner]), sums.present, sums(~missing)
+        return compressed(marks[inner]), rare_noise, sums.present, sums(~missing)
 
-    marks, lengths = [], np.zeros((labels.max() + 1, bands))
-    for part, present, counts in run(block, row_blocks(observed.shape, window[0].start)):
+    marks, rare_noises, lengths = [], [], np.zeros((labels.max() + 1, bands))
+    for part, rare_noise, present, counts in run(block, row_blocks(observed.shape, window[0].start)):
         marks.append(part)
+        rare_noises.append(rare_noise)
         lengths[present] += counts
     fill_from_neighbours(start, holes[..., None])
+    striped = settings.follows(estimates.fibres.family, estimates.angle)
     problem = Problem(
-        observed, start, basis, labels, lengths, holes, float(sigma), extensions.whiten
+        observed, start, basis, labels, lengths, holes, float(sigma), extensions.whiten, striped, variances
     )
-    return Posed(problem, sparse.vstack(marks, "csr"))
+    return Posed(problem, sparse.vstack(marks, "csr"), sparse.vstack(rare_noises, "csr"))

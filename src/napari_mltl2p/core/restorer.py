@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .arrays import Sliceable, Window, length, widened
-from .estimation.estimates import Estimates, estimate
+from .estimation.estimates import Estimates
+from .estimation.fitting import estimate
 from .estimation.source import is_nodata
 from .memory import require_memory, solver_memory
 from .outcome import Outcome, Solution, output_type
@@ -116,7 +117,7 @@ def solve(
     settings = estimates.fill(outcome.settings)
     window = context_window(region, outcome.data.shape, settings)
     with single_threaded_blas():
-        problem, marks = pose(estimates, settings, window, run)
+        problem, marks, rare_noise = pose(estimates, settings, window, run)
     first_fibre = int(estimates.fibres.labels(*window).min())
     faulty = estimates.faulty[first_fibre : first_fibre + len(problem.lengths)]
     state = State.start(problem) if resume is None else resume._state
@@ -128,11 +129,12 @@ def solve(
             done = resume.iteration
         restart = settings.extensions.restart and number == 2 and done == 0
         left = phase.iterations - done
-        states = solve_phase(problem, state, phase, settings, run, left, restart=restart, **reports)
+        states = solve_phase(problem, state, phase, settings, run, left, done=done, restart=restart, **reports)
         for iteration in range(done + 1, phase.iterations + 1):
             with single_threaded_blas():
                 state = next(states)
-            solution = Solution(window, state.clean, state.stripes, marks, state.scales)
+            clean = state.clean if state.debiased is None else state.debiased
+            solution = Solution(window, clean, state.stripes, marks, rare_noise, state.scales)
             share = float(np.mean(faulty | state.free))
             yield Step(number, iteration, state, outcome, solution.cropped(region), share)
             if state.converged(phase):
@@ -150,7 +152,8 @@ def context_window(region: Window, shape: tuple[int, ...], settings: Settings) -
 
 def _same_survey(asked: Settings, estimates: Estimates, settings: Settings) -> bool:
     return (
-        settings.angle in (asked.angle, estimates.angle)
+        settings.angle in (asked.angle, estimates.fill(asked).angle)
+        and settings.families == asked.families
         and settings.extensions == asked.extensions
         and settings.preprocessing == asked.preprocessing
     )
@@ -160,7 +163,7 @@ def _can_resume(step: Step, outcome: Outcome, region: Window, window: Window) ->
     """Whether the step's iterate is in the coordinates of the coming run."""
     before, now = step._outcome.estimates, outcome.estimates
     return (
-        before.survey is now.survey
+        before.space is now.space
         and before.rank == now.rank
         and step._solution.window == region
         and step._state.clean.shape[:2] == (length(window[0]), length(window[1]))
@@ -211,7 +214,7 @@ def _preprocessed(
     lines = cube if settings.angle == 0 else cube.swapaxes(0, 1)
 
     def prepare(band: int) -> None:
-        cube[is_nodata(stored[..., band], nodata), band] = np.nan
+        cube[is_nodata(stored[..., band], () if nodata is None else (nodata,)), band] = np.nan
         for step in steps:
             lines[..., band] = step(lines[..., band])
 

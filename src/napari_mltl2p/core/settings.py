@@ -134,8 +134,19 @@ class Extensions(Group):
     )
     offsets: bool = parameter(True, "Offsets", "Fit one offset to each fibre, and keep its data.")
     gains: bool = parameter(True, "Gains", "Fit one gain to each fibre, and keep its data.")
+    shared_stripes: bool = parameter(
+        True, "Shared stripes", "Fit stripes that many bands share: dust, flicker, banding."
+    )
     dead_lines: bool = parameter(
         True, "Dead lines", "Treat stuck and erratic fibres as missing, and fill them."
+    )
+    censoring: bool = parameter(
+        True, "Fills and bounds", "Leave out an undeclared fill, and keep clipped values as bounds."
+    )
+    noise_covariance: bool = parameter(
+        True,
+        "Noise covariance",
+        "Follow noise that near bands or pixels share, or that grows with the signal.",
     )
     streaks: bool = parameter(
         True, "Streaks", "Move ragged slanted stripes that span many bands from the subspace to S."
@@ -150,10 +161,29 @@ class Extensions(Group):
     restart: bool = parameter(
         True, "Restart", "Start phase 2 from D − S, so that it can regain what phase 1 smoothed."
     )
+    debias: bool = parameter(
+        True, "Debias", "Give back to the eigenimages what the threshold took from broad features."
+    )
+    settle: bool = parameter(
+        True, "Settle", "After two iterations, lower the hard threshold and shorten the steps."
+    )
 
     def need_statistics(self) -> bool:
-        """Whether any extension that is on relies on the noise levels and the subspace."""
-        return any(on for name, on in self.values().items() if name not in ("restart", "streaks"))
+        """Whether the sensor model is fitted. The other extensions only refine these."""
+        switches = self.whiten, self.subspace, self.offsets, self.gains, self.dead_lines
+        return any((*switches, self.impulses, self.rare_spectra, self.hard_threshold))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Families(Group):
+    """The kinds of stripes that are removed. Switch one off for a scene made of such lines."""
+
+    columns: bool = parameter(True, "Along columns", "Remove stripes that run down the image.")
+    rows: bool = parameter(True, "Along rows", "Remove stripes that run across the image.")
+    slanted: bool = parameter(True, "Slanted", "Remove stripes at any other angle.")
+    periodic: bool = parameter(
+        True, "Periodic", "Remove stripes that repeat every few lines, as a scanner's do."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,7 +223,7 @@ class Settings(Group):
     angle: float | None = parameter(
         None,
         "Stripe angle",
-        "Degrees anticlockwise from vertical: 0 is columns, 90 is rows. Unset: detected.",
+        "Only stripes at so many degrees anticlockwise: 0 is columns, 90 is rows. Unset: any.",
         symbol="θ",
         within=(-90, 90),
     )
@@ -201,12 +231,17 @@ class Settings(Group):
     fill_lines: bool = parameter(
         False, "Fill no-data lines", "Fill lines of no-data inside the scene, as dead lines are."
     )
+    families: Families = Families()
     extensions: Extensions = Extensions()
     preprocessing: Preprocessing = Preprocessing()
     phase1: Phase = Phase(
         iterations=1, threshold=2.4, local_scale=BlockScale(delta=0.5, rows=8, columns=8)
     )
-    phase2: Phase = Phase(iterations=2, alpha_x=10.0, nonlocal_scale=NonlocalScale(delta=40.0))
+    phase2: Phase = Phase(tolerance=0.005, threshold=1.7, alpha_x=10.0, nonlocal_scale=NonlocalScale(delta=200.0))
+
+    def follows(self, family: str, angle: float) -> bool:
+        """Whether stripes of this family and angle are to be removed."""
+        return bool(getattr(self.families, family)) and self.angle in (None, angle)
 
     @staticmethod
     def preset(name: str) -> "Settings":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import psutil
 
 from ..core.arrays import Window, spans
-from ..core.estimation.noise import HIGHEST_RANK
+from ..core.estimation.subspace import HIGHEST_RANK
 from ..core.memory import available_memory, pass_memory, size_text, solver_memory
 from ..core.parallel import thread_count
 from ..core.restorer import MARGIN

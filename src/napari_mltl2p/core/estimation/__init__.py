@@ -1,1 +1,1 @@
-"""What is learnt from the whole cube before a run: noise, subspace and faulty fibres."""
+"""The sensor model, D = L + S + N, and its fit to a cube. `fitting.py` gives the order."""

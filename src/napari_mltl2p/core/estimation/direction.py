@@ -14,37 +14,102 @@ from ..fibres import Fibres, Sums
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours
 from .noise import can_regress
-from .source import Scan
+from .measurements import Measurements
 
 IMAGES = 12  # the most striped bands are enough to show the direction
 LONGEST_LAG = 48
 SLANT_MARGIN = 1.15  # a slant must beat the nearest axis by this much
 SIGNIFICANT = 6.0  # standard scores
+SECOND_SIGNIFICANT = 20.0  # beside stripes along an axis
+DOUBTFUL, CERTAIN = 12.0, 30.0  # lines in a scene reach about 20
+SHARED_LIKENESS = 0.08  # the mean correlation of the brightness along a slant
+WILDEST = 10  # spreads
+TRACE_ANGLE = 5.0  # degrees
+SHIFTS = 24  # tried for where a slanted fibre steps sideways
 LARGEST_WINDOW = 1024  # on which a slant is refined
 
 
-def find_fibres(scan: Scan, angle: float | None, run: Mapper) -> Fibres:
-    """The fibres at `angle`, or at the detected angle. Without stripes they are the columns."""
-    fibres = Fibres(scan.source.shape[:2], angle or 0.0)
-    if angle is not None and not fibres.slanted:
-        return fibres
-    strips = list(run(partial(_strip, scan), _cut(scan.sample_window())))
-    reveal = _stripe_filter(strips, run)
-    if angle is None:
-        fibres = replace(fibres, angle=_detect(scan, np.concatenate(list(run(reveal, strips)))))
-        if not fibres.slanted:
-            return fibres
+Reveal = Callable[["_Strip"], Array]
 
-    window = scan.sample_window(LARGEST_WINDOW)
-    images = np.concatenate(list(run(lambda part: reveal(_strip(scan, part)), _cut(window))))
-    if angle is None:
-        kinds = [
-            _refined(replace(fibres, rotated=kind), images, window, run) for kind in (False, True)
-        ]
-        fibres = Fibres(fibres.shape, round(_best(kinds, images, window, run).angle, 3))
+
+class Direction(NamedTuple):
+    angle: float
+    score: float  # in standard errors
+
+
+def find_slant(
+    measurements: Measurements, angle: float | None, run: Mapper
+) -> tuple[Fibres, bool] | None:
+    """The slanted fibres at `angle` or at a detected one, and whether they are beyond doubt."""
+    strips, reveal, images = _revealed(measurements, run)
+    found = _slant(images) if angle is None else Direction(angle, np.inf)
+    certain = found.score > CERTAIN and found.angle % 90 != 0
+    if not certain or angle is not None:
+        # Stripes that all bands share are predicted by them, and show only in the brightness.
+        bright = np.concatenate(list(run(_brightness, strips)))
+        shared = strongest_direction(_off_axes(bright))
+        likeness = shared.score / np.sqrt(LONGEST_LAG * bright.size)
+        near = angle is None or abs(shared.angle - angle) < TRACE_ANGLE
+        if likeness > SHARED_LIKENESS and shared.angle % 90 and near:
+            return _fitted(measurements, _brightness, angle or shared.angle, angle is None, run), angle is not None
+    if found.score < DOUBTFUL or found.angle % 90 == 0:
+        return None
+    return _fitted(measurements, reveal, found.angle, angle is None, run), certain
+
+
+def find_fibres(measurements: Measurements, angle: float | None, run: Mapper) -> Fibres:
+    """The fibres at `angle`, or at the strongest stripes' angle, or else the columns."""
+    shape = measurements.source.shape[:2]
+    if angle is not None and angle % 90 == 0:
+        return Fibres(shape, angle)
+    _, reveal, images = _revealed(measurements, run)
+    found = strongest_direction(images) if angle is None else Direction(angle, np.inf)
+    if found.score < SIGNIFICANT:
+        return Fibres(shape, 90.0 * (measurements.stuck_rows.mean() > measurements.stuck_columns.mean()))
+    if found.angle % 90 == 0:
+        return Fibres(shape, found.angle)
+    return _fitted(measurements, reveal, found.angle, angle is None, run)
+
+
+def _fitted(measurements: Measurements, reveal: Reveal, angle: float, rough: bool, run: Mapper) -> Fibres:
+    """The digital lines that follow the stripes best."""
+    shape, window = measurements.source.shape[:2], measurements.sample_window(LARGEST_WINDOW)
+    parts = run(lambda part: reveal(_strip(measurements, part)), _cut(window))
+    images = np.concatenate(list(parts))
+    if rough:
+        kinds = [_refined(Fibres(shape, angle, rotated=k), images, window, run) for k in (False, True)]
+        angle = round(_best(kinds, images, window, run).angle, 3)
     # The same search for a given angle as for a detected one, so that both give one result.
-    choices = product((np.arange(24) + 0.5) / 24, (False, True))
-    return _best([Fibres(fibres.shape, fibres.angle, *c) for c in choices], images, window, run)
+    choices = product((np.arange(SHIFTS) + 0.5) / SHIFTS, (False, True))
+    return _best([Fibres(shape, angle, *c) for c in choices], images, window, run)
+
+
+def _revealed(measurements: Measurements, run: Mapper) -> tuple[list["_Strip"], Reveal, Array]:
+    strips = list(run(partial(_strip, measurements), _cut(measurements.sample_window())))
+    reveal = _stripe_filter(strips, run)
+    return strips, reveal, np.concatenate(list(run(reveal, strips)))
+
+
+def _slant(images: Array) -> Direction:
+    """It may hide behind stronger stripes along an axis, whose gains leave traces near that."""
+    first = strongest_direction(images)
+    if first.angle % 90:
+        return first
+    second = strongest_direction(_off_axes(images))
+    apart = abs((second.angle - first.angle + 90) % 180 - 90) > TRACE_ANGLE
+    return second if apart and second.score > SECOND_SIGNIFICANT else first
+
+
+def _off_axes(images: Array) -> Array:
+    rest = images - images.mean(axis=0)
+    return rest - rest.mean(axis=1, keepdims=True)
+
+
+def _brightness(strip: "_Strip") -> Array:
+    """The fine detail of the mean over the bands, as one image."""
+    image = np.clip(strip.values, -WILDEST, WILDEST).mean(axis=2, keepdims=True)
+    image = (image - ndimage.median_filter(image, (3, 3, 1))) * strip.usable[..., None]
+    return np.clip(image / (1.25 * np.abs(image).mean() + np.float32(1e-20)), -4, 4)
 
 
 class _Strip(NamedTuple):
@@ -56,13 +121,13 @@ def _cut(window: Window) -> list[Window]:
     return [(rows, window[1]) for rows in spans(length(window[0]), 32, window[0].start)]
 
 
-def _strip(scan: Scan, window: Window) -> _Strip:
-    values = scan.source.scaled(window, scan.centre, scan.spread)
-    fill_from_neighbours(values, np.isnan(values) | scan.stuck(window))
-    return _Strip(values, scan.usable[window])
+def _strip(measurements: Measurements, window: Window) -> _Strip:
+    values, missing, _ = measurements.read(window, measurements.spread)
+    fill_from_neighbours(values, missing)
+    return _Strip(values, measurements.usable[window])
 
 
-def _stripe_filter(strips: list[_Strip], run: Mapper) -> Callable[[_Strip], Array]:
+def _stripe_filter(strips: list[_Strip], run: Mapper) -> Reveal:
     """A map from values to a few images in which stripes stand out: what other bands cannot
     predict of the bands where that has the most direction."""
     bands = strips[0].values.shape[2]
@@ -105,7 +170,7 @@ def _neighbour_products(images: Array) -> Array:
     return np.array([np.einsum("ijk,ijk->k", a, b) for a, b in pairs])
 
 
-def _detect(scan: Scan, images: Array) -> float:
+def strongest_direction(images: Array) -> Direction:
     """The angle along which the images' autocorrelation lasts longest."""
     padded = [fft.next_fast_len(size + LONGEST_LAG + 1, real=True) for size in images.shape[:2]]
     power = np.square(np.abs(fft.rfft2(np.moveaxis(images, 2, 0), padded))).sum(axis=0)
@@ -118,10 +183,10 @@ def _detect(scan: Scan, images: Array) -> float:
     scores = ndimage.map_coordinates(correlation, points, order=1, mode="grid-wrap").sum(axis=1)
     scores -= np.median(scores)
     best = int(scores.argmax())
-    if scores[best] < SIGNIFICANT * np.sqrt(LONGEST_LAG / images.size):
-        return 90.0 if scan.stuck_rows.mean() > scan.stuck_columns.mean() else 0.0
     axis = 0.0 if abs(angles[best]) <= 45 else 90.0
-    return axis if scores[best] < SLANT_MARGIN * scores[angles == axis][0] else float(angles[best])
+    slanted = scores[best] >= SLANT_MARGIN * scores[angles == axis][0]
+    score = float(scores[best] / np.sqrt(LONGEST_LAG / images.size))
+    return Direction(float(angles[best]) if slanted else axis, score)
 
 
 def _refined(fibres: Fibres, images: Array, window: Window, run: Mapper) -> Fibres:

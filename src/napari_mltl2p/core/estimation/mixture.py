@@ -7,6 +7,8 @@ import numpy as np
 
 from ..arrays import Array
 
+LEAST_EVIDENCE = 6.0  # the log of the odds that a band needs
+
 
 class Posterior(NamedTuple):
     mean: Array
@@ -44,6 +46,15 @@ class Mixture:
         precision = outlying / (noise + slab) + (1 - outlying) * narrow
         return Posterior(kept * values, kept / np.maximum(precision, 1e-30), outlying)
 
+    def evidence(self, values: Array, noise: Array) -> Array:
+        """Each band's log-likelihood, less that of noise alone."""
+
+        def excess(variance: Array) -> Array:
+            return (np.square(values) * (1 / noise - 1 / (noise + variance)) - np.log1p(variance / noise)) / 2
+
+        both = np.log1p(-self.share) + excess(self.dense), np.log(self.share) + excess(self.slab)
+        return np.logaddexp(*both).sum(axis=0)
+
     def refitted(self, values: Array, noise: Array) -> "Mixture":
         """One step of expectation–maximisation."""
         known = np.isfinite(noise)
@@ -63,9 +74,12 @@ def _typical(noise: Array) -> Array:
     return np.maximum(np.isfinite(noise).sum(axis=0), 1) / (np.sum(1 / noise, axis=0) + 1e-12)
 
 
-def shrunk(values: Array, noise: Array) -> Posterior:
-    """Fit the mixture to (fibres, bands) values, and return what it believes of each."""
+def shrunk(values: Array, noise: Array) -> Array:
+    """Fit the mixture to (fibres, bands) values, and return what it believes of each. That is zero
+    in a band where it is hardly more likely than noise alone."""
     mixture = Mixture.guess(values, noise)
     for _ in range(3):
         mixture = mixture.refitted(values, noise)
-    return mixture.posterior(values, noise)
+    evidence = mixture.evidence(values, noise)
+    supported = (evidence > LEAST_EVIDENCE) | (np.median(evidence) > LEAST_EVIDENCE / 2)
+    return mixture.posterior(values, noise).mean * supported

@@ -1,48 +1,97 @@
-"""Noise levels and the signal subspace, from a covariance of the bands."""
+"""N: a level for each band that grows with the signal, and correlations between near bands and
+near pixels."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from ..arrays import Array
+from ..arrays import Array, spans
+from .subspace import HIGHEST_RANK, along, signal_rank, spectrum
 
 FEWEST_BANDS = 12  # with fewer, the other bands cannot predict a band down to its noise
-USUAL_RANK = 24  # more eigenimages are kept only while each holds more signal than noise
-HIGHEST_RANK = 64
-MOST_SAMPLES = 2**15  # real noise is not white enough for the noise edge to fall any further
+SPARE_SAMPLES = 32  # that a regression needs beyond 1.25 for each band
+MOST_BROUGHT_IN = 0.6
+NORMAL_MEDIAN = 0.6745  # of |z|
+LONGEST_LAG = 8  # bands
+STEADY_BANDS = 25  # over which the correlation is taken to be the same
+WEAKEST_CORRELATION = 0.15  # between neighbours; less changes the result too little to risk it
+NEGLIGIBLE_CORRELATION = 0.03
+COMPLETION_ROUNDS = 40
+SCENE_EXCESS = 1.6  # the pixels' correlated variance over their finest detail's, if it is scene
+STRUCTURED, BEYOND_NOISE = 1.3, 1000
+EIGENVALUE_FLOOR = 0.05
+WEAKEST_GRAIN = 1.2
+VARIANCE_RANGE = (0.15, 4.0)  # of a pixel, over the mean
 
 
-class Subspace(NamedTuple):
-    basis: Array  # (bands, rank), orthonormal, float32
-    variances: Array  # of the signal along each column, in σ²
-
-    def leverage(self) -> Array:
-        """The share of each band's noise that the projection keeps."""
-        return np.square(self.basis).sum(axis=1)
+@dataclass(frozen=True)
+class Noise:
+    sigma: Array  # of each band
+    correlation: Array | None = None  # (bands, bands); None if the bands are independent
+    grain: float = 1.0  # the variance of a 2 × 2 sum over that of four independent values
+    shot: Array | None = None  # (bands,): a pixel's variance is σ²·(1 + shot·x), x in σ from the mean
 
     @property
-    def strong(self) -> "Subspace":
-        """The components with more signal than noise. A weaker one may owe its place to a
-        single rare target or faulty fibre, and would hide it."""
-        return self.first(max(int(np.count_nonzero(self.variances > 1)), 1))
+    def footprint(self) -> float:
+        """About how many pixels hold one independent value."""
+        return float(self.grain**1.5)
 
-    def first(self, rank: int) -> "Subspace":
-        return Subspace(np.ascontiguousarray(self.basis[:, :rank]), self.variances[:rank])
+    def in_pixels(self, spectra: Array) -> Array | None:
+        """Each pixel's variance over the mean one."""
+        if self.shot is None:
+            return None
+        return np.clip(1 + spectra @ self.shot.astype(np.float32), *VARIANCE_RANGE)
+
+    def in_box(self, rows: int, columns: int, bands: int) -> float:
+        """The level of a sum over a box, over what independent values would give."""
+        neighbours = np.sqrt(self.grain) - 1
+        variance = np.prod([1 + 2 * neighbours * (1 - 1 / side) for side in (rows, columns)])
+        if self.correlation is not None:
+            lags = np.arange(1, bands)
+            means = np.array([np.quantile(self.correlation.diagonal(lag), 0.9) for lag in lags])
+            variance *= max(1 + 2 * np.sum(means * (1 - lags / bands)), 1)
+        return float(np.sqrt(variance))
+
+    def along(self, basis: Array) -> Array:
+        """The level that the noise has in a few pixels of each eigenimage together, in σ."""
+        spectral = 1 if self.correlation is None else along(self.correlation, basis)
+        return np.sqrt(self.grain * spectral * np.ones(basis.shape[1])).astype(np.float32)
+
+
+class Covariances(NamedTuple):
+    """Of the bands, with the stripes out."""
+
+    pixels: Array
+    samples: float
+    detail: Array  # of the diagonal Haar detail, which holds all white noise and little scene
+    detail_samples: float
 
 
 def can_regress(bands: int, samples: float) -> bool:
-    return bands >= FEWEST_BANDS and samples >= 1.25 * bands + 32
+    return bands >= FEWEST_BANDS and samples >= 1.25 * bands + SPARE_SAMPLES
 
 
 def regression_noise(covariance: Array, samples: float) -> Array:
-    """Each band's σ: its residual after regression on the others, less the noise they bring in."""
+    """Each band's σ: its residual after regression on the others, less the noise they bring in.
+
+    The residual variance is 1/(C⁻¹)ᵢᵢ. With too few samples for all bands, runs of them are used.
+    """
     bands = len(covariance)
+    if not can_regress(bands, samples):
+        runs = spans(bands, max(int(samples / 3), FEWEST_BANDS))
+        return np.concatenate([_regression_noise(covariance[run, run], samples) for run in runs])
+    return _regression_noise(covariance, samples)
+
+
+def _regression_noise(covariance: Array, samples: float) -> Array:
     ridged = covariance + np.diag(1e-10 * covariance.diagonal() + 1e-12)
-    residual = samples / (samples - bands) / np.linalg.inv(ridged).diagonal()
+    residual = samples / (samples - len(covariance)) / np.linalg.inv(ridged).diagonal()
     values, vectors = spectrum(covariance / np.sqrt(np.outer(residual, residual)))
-    rank = signal_rank(values, samples)
+    rank = max(signal_rank(values, samples), 1)
     brought_in = np.square(vectors[:, :rank]) @ (1 - 1 / np.maximum(values[:rank], 1))
-    return np.sqrt(residual * (1 - np.minimum(brought_in, 0.6)))
+    return np.sqrt(residual * (1 - np.minimum(brought_in, MOST_BROUGHT_IN)))
 
 
 def spatial_noise(sample: Array) -> Array:
@@ -53,23 +102,88 @@ def spatial_noise(sample: Array) -> Array:
             detail = np.diff(detail, axis=axis) / np.sqrt(2)
     ordered = np.sort(np.abs(detail).reshape(-1, sample.shape[2]), axis=0)
     middle = np.count_nonzero(~np.isnan(ordered), axis=0) // 2
-    return np.nan_to_num(ordered[middle, np.arange(len(middle))]) / 0.6745
+    return np.nan_to_num(ordered[middle, np.arange(len(middle))]) / NORMAL_MEDIAN
 
 
-def spectrum(covariance: Array) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh(covariance)
-    return values[::-1], vectors[:, ::-1]
+def correlated_noise(found: Covariances, sigma: Array) -> Noise:
+    """The whole model, from the levels that the noise would have if bands were independent."""
+    bands = len(sigma)
+    if not can_regress(bands, found.detail_samples):
+        return Noise(sigma)
+    pixels, detail = (c / np.outer(sigma, sigma) for c in (found.pixels, found.detail))
+    vectors = spectrum(pixels)[1]
+    weak = vectors[:, bands // 2 :]
+    fineness = float(np.median(along(detail, weak) / np.maximum(along(pixels, weak), 1e-12)))
+    # Neighbours that correlate by ρ both ways leave (1 − ρ)² in the detail, and (1 + ρ)² in a sum.
+    grain = (2 - np.sqrt(min(fineness, 1))) ** 2
+    grain = float(grain) if grain > WEAKEST_GRAIN else 1.0
+    covariance = _band_covariance(pixels, detail / min(max(fineness, 0.01), 1), vectors)
+    if covariance is None:
+        return Noise(sigma, None, grain)
+    level = np.sqrt(covariance.diagonal())
+    values, vectors = np.linalg.eigh(covariance / np.outer(level, level))
+    correlation = vectors * np.maximum(values, EIGENVALUE_FLOOR) @ vectors.T
+    return Noise(sigma * level, correlation, grain)
 
 
-def signal_rank(values: Array, samples: float) -> int:
-    """How many eigenvalues of a whitened covariance stand above the largest that noise gives."""
-    edge = (1 + np.sqrt(len(values) / min(samples, MOST_SAMPLES))) ** 2
-    above, strong = (int(np.count_nonzero(values > times * edge)) for times in (1.02, 2))
-    return max(min(above, max(strong, USUAL_RANK), HIGHEST_RANK), 1)
+def _band_covariance(pixels: Array, detail: Array, vectors: Array) -> Array | None:
+    """The banded Σ that equals the detail's covariance C outside the signal: Q(C − Σ)Q = 0.
+
+    Inside the signal's subspace the noise cannot be seen. Being banded and steady carries it there.
+    """
+    signal = _signal(pixels, detail, vectors)
+    covariance = _completed(detail, np.diag(_outside(detail, signal).diagonal()), signal, 3)
+    if np.abs(_correlations(covariance, 1)).max() < WEAKEST_CORRELATION:
+        return None
+    for _ in range(2):
+        level = np.sqrt(covariance.diagonal())
+        scale = np.outer(level, level)
+        coarse, fine = pixels / scale, detail / scale
+        signal = _signal(coarse, fine, spectrum(coarse - fine / 2)[1])
+        covariance = _completed(fine, covariance / scale, signal, COMPLETION_ROUNDS)
+        # What is coarser than the rest of the noise is a weak part of the scene.
+        smooth = spectrum(_outside(covariance, signal))[1][:, : len(pixels) // 8]
+        excess = along(coarse, smooth).sum() / along(fine, smooth).sum()
+        covariance *= scale
+    return covariance if excess < SCENE_EXCESS else None
 
 
-def subspace(covariance: Array, samples: float) -> tuple[Subspace, int]:
-    """All eigenvectors of a whitened covariance, strongest first, and how many are signal."""
-    values, vectors = spectrum(covariance)
-    whole = Subspace(vectors.astype(np.float32), np.maximum(values - 1, 0.05))
-    return whole, signal_rank(values, samples)
+def _signal(pixels: Array, detail: Array, vectors: Array) -> Array:
+    """Those of the leading directions that have more than their finest detail, or far more
+    detail than any noise could give one direction."""
+    leading = vectors[:, : min(len(pixels) // 3, HIGHEST_RANK)]
+    fine = along(detail, leading)
+    typical = np.trace(_outside(detail, leading)) / (len(pixels) - leading.shape[1])
+    beyond = (along(pixels, leading) > STRUCTURED * fine) | (fine > typical * BEYOND_NOISE)
+    return leading[:, beyond]
+
+
+def _completed(target: Array, covariance: Array, signal: Array, rounds: int) -> Array:
+    """Landweber's iteration: Σ ← banded(Σ + Q(C − Σ)Q)."""
+    bands = np.arange(len(target))
+    for _ in range(rounds):
+        full = covariance + 1.5 * _outside(target - covariance, signal)
+        level = np.sqrt(np.maximum(full.diagonal(), 0.25 * covariance.diagonal() + 1e-12))
+        full[bands, bands] = level**2
+        covariance = np.diag(level**2)
+        for lag in range(1, min(LONGEST_LAG, len(bands) // 6) + 1):
+            steady = _correlations(full, lag)
+            if np.abs(steady).max() < NEGLIGIBLE_CORRELATION:
+                break
+            first, second = bands[:-lag], bands[lag:]
+            covariance[first, second] = covariance[second, first] = (
+                steady * level[first] * level[second]
+            )
+    return covariance
+
+
+def _correlations(covariance: Array, lag: int) -> Array:
+    level = np.sqrt(covariance.diagonal())
+    own = np.clip(covariance.diagonal(lag) / (level[lag:] * level[:-lag] + 1e-300), -1, 1)
+    return ndimage.uniform_filter1d(own, STEADY_BANDS)
+
+
+def _outside(covariance: Array, signal: Array) -> Array:
+    """QCQ, where Q projects off the signal."""
+    half = covariance - signal @ (signal.T @ covariance)
+    return half - (half @ signal) @ signal.T

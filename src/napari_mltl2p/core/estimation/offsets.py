@@ -1,28 +1,42 @@
-"""One offset for each fibre and band.
+"""One offset for each element of the detector.
 
 A fibre's mean spectrum is m = μ + E·c + offset + noise. The subspace E tells the scene's part c
 from stripes that differ from band to band. What it cannot tell, the neighbours do: where the
-scene is flat, two adjacent fibres see the same thing.
+scene is flat, two adjacent fibres see the same thing. The fit minimises
+
+    Σ w·(m − μ − E·c)² + Σ stiffness·(Δc − step)² + Σ c² / size,
+
+where 1/w is the variance of the noise and of the offset under a spike-and-slab prior.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage
 
-from ..arrays import Array
+from ..arrays import Array, running_median
 from .mixture import Mixture
-from .noise import FEWEST_BANDS, Subspace
+from .noise import FEWEST_BANDS, NORMAL_MEDIAN
+from .subspace import Subspace, noise_edge, spectrum
 
-ROUNDS = 7
+ROUNDS, FIRST_ROUNDS = 7, 3  # in all, and before layers are looked for
+LEAST_FREEDOM = 0.02  # of a value, against its own pull on the fit
+LEAST_LINK_VARIANCE = 1e-3
+ROAD_SMOOTHNESS = 0.9  # steps between bands over the values' size; 1.4 for independent bands
+ROAD_SCORE = 2  # standard errors, in the median band
+ROAD_BANDS = 5  # over which a road's spectrum is smooth
+LAYER_FIBRES = 7  # over which a layer is smooth
+LAYER_MARGIN = 1.3  # over the noise edge of medians of so many fibres
+LAYER_SMOOTHNESS = 0.4  # the least correlation of neighbouring bands
+MOST_LAYERS = 6
 
 
 class Links(NamedTuple):
     """How the scene's coefficients c differ from each fibre to the next."""
 
     step: Array  # (fibres − 1, rank): as the pixels suggest, whatever the offsets
-    doubt: Array  # (fibres − 1, rank): a sample of the error of `step`
+    variance: Array  # (rank,): of the error of a step whose weight is 1
     weight: Array  # (fibres − 1, 1): about 1, and 0 where two fibres never meet
 
 
@@ -31,28 +45,55 @@ class Profiles:
     """All that the fit needs from the pixels, in units of σ."""
 
     means: Array  # (fibres, bands)
-    counts: Array  # (fibres, bands): usable values behind each mean
+    counts: Array  # (fibres, bands): independent values behind each mean
     subspace: Subspace
     links: Links
     unit: Array | float = 1.0  # that σ in terms of the final one
 
 
+class _Fit(NamedTuple):
+    means: Array  # centred
+    mixture: Mixture
+    weights: Array
+    residual: Array
+    offsets: Array
+
+
 def fit_offsets(profiles: Profiles, sensitivity: float) -> Array:
     """Return the (fibres, bands) offsets, by iteratively reweighted least squares."""
     counts = profiles.counts
-    basis = profiles.subspace.basis.astype(np.float64)
-    bands, rank = basis.shape
-    products = (basis[:, :, None] * basis[:, None, :]).reshape(bands, -1)
     seen = counts > 0
     with np.errstate(divide="ignore"):
         noise = 1 / (counts * sensitivity**2)
     centre = np.sum(profiles.means * counts, axis=0) / np.maximum(counts.sum(axis=0), 1)
     means = (profiles.means - centre) * seen
+    fit = _reweighted(_start(means, noise, profiles), noise, profiles, FIRST_ROUNDS)
+    rounds = ROUNDS - FIRST_ROUNDS
+    if layered := _with_layers(profiles, fit):
+        profiles, rounds = layered, ROUNDS
+        fit = _start(means, noise, profiles)
+    _, mixture, _, residual, offsets = _reweighted(fit, noise, profiles, rounds)
+    for fibre in _roads(residual, noise + mixture.dense):
+        outside = residual[fibre]
+        jagged = outside - ndimage.median_filter(outside, ROAD_BANDS, mode="mirror")
+        own_doubt = np.maximum(np.median(np.diff(outside) ** 2) - mixture.dense, noise[fibre])
+        offsets[fibre] = mixture.posterior(jagged, own_doubt).mean
+    return offsets * seen * profiles.unit
 
-    rough = _rough_offsets(means, basis, profiles.links) * seen
+
+def _start(means: Array, noise: Array, profiles: Profiles) -> _Fit:
+    basis = profiles.subspace.basis.astype(np.float64)
+    rough = _rough_offsets(means, basis, profiles.links) * np.isfinite(noise)
     mixture = Mixture.guess(rough, noise)
-    weights = 1 / (noise + mixture.posterior(rough, noise).variance)
-    for _ in range(ROUNDS):
+    return _Fit(means, mixture, 1 / (noise + mixture.posterior(rough, noise).variance), rough, rough)
+
+
+def _reweighted(fit: _Fit, noise: Array, profiles: Profiles, rounds: int) -> _Fit:
+    basis, seen = profiles.subspace.basis.astype(np.float64), np.isfinite(noise)
+    bands, rank = basis.shape
+    products = (basis[:, :, None] * basis[:, None, :]).reshape(bands, -1)
+    for _ in range(rounds):
+        means, mixture, weights, _, _ = fit
         information = (weights @ products).reshape(-1, rank, rank)
         scene, covariance = _solve_scene(information, (weights * means) @ basis, profiles)
         residual = means - scene @ basis.T
@@ -60,21 +101,46 @@ def fit_offsets(profiles: Profiles, sensitivity: float) -> Array:
         means, residual = (means - shift) * seen, (residual - shift) * seen
         # Judge each value by a fit that leaves it out, or it would hide behind its own pull.
         variance = covariance.reshape(len(means), -1) @ products.T
-        freedom = np.maximum(1 - weights * variance, 0.02)
+        freedom = np.maximum(1 - weights * variance, LEAST_FREEDOM)
         alone, doubt = residual / freedom, noise + variance / freedom
         mixture = mixture.refitted(alone, doubt)
         posterior = mixture.posterior(alone, doubt)
-        weights = 1 / (noise + posterior.variance)
+        fit = _Fit(means, mixture, 1 / (noise + posterior.variance), residual, posterior.mean)
+    return fit
 
-    offsets = posterior.mean
-    outside = residual
-    for fibre in _scene_lines(outside, noise + mixture.dense):
-        jagged = outside[fibre] - ndimage.median_filter(outside[fibre], 5, mode="mirror")
-        own_doubt = np.maximum(
-            np.median(np.diff(outside[fibre]) ** 2) - mixture.dense, noise[fibre]
-        )
-        offsets[fibre] = mixture.posterior(jagged, own_doubt).mean
-    return offsets * seen * profiles.unit
+
+def _with_layers(profiles: Profiles, fit: _Fit) -> Profiles | None:
+    """Add to the subspace what is the same all along the fibres, and so is not in the deviations,
+    but is smooth across both the fibres and the bands. No detector makes that."""
+    known, links, (count, bands) = profiles.subspace, profiles.links, fit.residual.shape
+    if bands < FEWEST_BANDS or count < 2 * LAYER_FIBRES:
+        return None
+    smooth = running_median(fit.residual, LAYER_FIBRES // 2)
+    roughness = np.median(np.abs(np.diff(fit.residual, axis=0)), axis=0) / NORMAL_MEDIAN / 2**0.5
+    roughness = np.maximum(roughness, 1 / np.sqrt(profiles.counts.max() + 1))
+    scaled = smooth / roughness
+    power, directions = (a[..., :MOST_LAYERS] for a in spectrum(scaled.T @ scaled / count))
+    chance = LAYER_MARGIN * np.pi / 2 / LAYER_FIBRES * noise_edge(bands, 2 * count / LAYER_FIBRES)
+    spectra = directions * roughness[:, None]
+    # A stripe of some width also passes a median, but its edges are as steep as ever.
+    steps = np.diff(ndimage.uniform_filter1d(smooth @ spectra, 2, axis=0)[::2], axis=0)
+    layers = (power > chance) & (_likeness(spectra) > LAYER_SMOOTHNESS) & (_likeness(steps) > -0.2)
+    layers &= len(known.variances) + np.cumsum(layers) <= bands * 2 // 3
+    if not layers.any():
+        return None
+    basis = np.linalg.qr(np.hstack([known.basis, spectra[:, layers]])).Q[:, -layers.sum() :]
+    profile = ndimage.gaussian_filter1d(smooth @ basis, LAYER_FIBRES / 4, axis=0)
+    step = np.diff(profile, axis=0)
+    return replace(
+        profiles,
+        subspace=Subspace(np.hstack([known.basis, basis]), np.r_[known.variances, profile.var(axis=0)]),
+        links=Links(np.hstack([links.step, step]), np.r_[links.variance, step.var(axis=0)], links.weight),
+    )
+
+
+def _likeness(columns: Array) -> Array:
+    """The correlation of neighbouring rows."""
+    return np.sum(columns[1:] * columns[:-1], axis=0) / (np.sum(columns**2, axis=0) + 1e-300)
 
 
 def _rough_offsets(means: Array, basis: Array, links: Links) -> Array:
@@ -90,15 +156,15 @@ def _rough_offsets(means: Array, basis: Array, links: Links) -> Array:
     return np.sign(spikes) * np.maximum(np.abs(spikes) - in_most_bands * (bands > 2), 0)
 
 
-def _scene_lines(outside: Array, doubt: Array) -> Array:
-    """Fibres that leave the subspace in most bands, and smoothly: a material of their own,
-    such as a road. Stripes jump from band to band."""
+def _roads(outside: Array, doubt: Array) -> Array:
+    """Fibres that leave the subspace in most bands, and smoothly: a material of their own.
+    An element's offset jumps from band to band."""
     if outside.shape[1] < FEWEST_BANDS:
         return np.empty(0, int)
     scores = np.abs(outside) / np.sqrt(doubt)
     steps = np.median(np.abs(np.diff(outside, axis=1)), axis=1)
-    smooth = steps < 0.9 * np.median(np.abs(outside), axis=1)  # 1.4 for independent bands
-    return np.flatnonzero(smooth & (np.median(scores, axis=1) > 2))
+    smooth = steps < ROAD_SMOOTHNESS * np.median(np.abs(outside), axis=1)
+    return np.flatnonzero(smooth & (np.median(scores, axis=1) > ROAD_SCORE))
 
 
 def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tuple[Array, Array]:
@@ -116,7 +182,7 @@ def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tup
     size = np.sum(trust * (alone**2 - blur), axis=0) / trust.sum(axis=0)
     size = np.maximum(size, 2 * (variances + 0.1) / length)
     prior = 1 / np.maximum(size, alone**2 / 4 - blur)
-    firmness = links.weight / (np.mean(links.weight * links.doubt**2, axis=0) + 1e-3)
+    firmness = links.weight / (links.variance + LEAST_LINK_VARIANCE)
     errors = np.diff(alone, axis=0) - links.step
     surprise = np.mean(errors**2 * firmness / (1 + firmness * (blur[1:] + blur[:-1])), axis=1)
     stiffness = firmness / np.maximum(surprise / 2, 1)[:, None] ** 2

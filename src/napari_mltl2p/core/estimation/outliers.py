@@ -2,16 +2,29 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, mixed
 from .inpainting import fill_from_subspace
-from .noise import Subspace
+from .noise import FEWEST_BANDS, Noise
+from .subspace import Subspace
 
 REACH = 2  # how many pixels away a value can influence the verdict on another
 CLIP = 3  # σ. No single value counts for more, so that impulses cannot vouch for each other
+WILD = 5  # σ, which noise all but never reaches
+GIANT = 2  # times the limit: large enough to bend the fit of its pixel
+GIANT_ROUNDS = 4
+SPILL = 0.3  # of a giant, which a fit can spread to other bands, and a target to its edge
+STANDING = 2.5  # times the mean size in the pixel
+ALONE = 8  # times the median band of a pixel
+SPIKE, DIP = 10, 20  # σ: the least that is taken for one; an absorption is more often the scene
+SPIKE_BANDS = 8  # at most, in one pixel
+TARGET_PIXELS = 3  # at least, in a 3 × 3 square
+LEAST_FREEDOM = 0.2  # of a band's noise, that the projection leaves in its residual
+ODD_PIXEL = 0.6  # of the largest power that clipped scores can have
 # Half-widths in rows, columns and bands of a neighbourhood and of what is kept around it, and the
 # mean score in it that makes a feature: over 5.5 standard errors, and well above the noise kept.
 NEIGHBOURHOODS = (
@@ -22,71 +35,159 @@ NEIGHBOURHOODS = (
 BORDER = np.max([kept for _, kept, _ in NEIGHBOURHOODS], axis=0)
 
 
-class Screened(NamedTuple):
+class Projected(NamedTuple):
     filled: Array  # the block, with missing values and impulses predicted from other bands
     coefficients: Array  # (rows, columns, rank)
     impulses: Array
     rare: Array
-    wild_count: int  # lone values beyond 5σ
+    wild_count: int  # lone values beyond WILD
 
 
 @dataclass(frozen=True)
-class Screen:
+class RobustProjection:
     """Projects blocks of whitened spectra on a subspace, unswayed by gaps and impulses."""
 
     subspace: Subspace
+    noise: Noise
     impulses: bool
     rare_spectra: bool
-    wild_share: float = 0.0  # of values beyond 5σ: the more impulses, the less proof each needs
+    wild_share: float = 0.0  # of values beyond WILD: the more impulses, the less proof each needs
+    spikes: bool = True  # whether impulses may be a few bands wide
 
     @property
     def limit(self) -> float:
         """From how many σ a value is more likely an impulse than noise."""
-        return float(np.clip(np.sqrt(-2 * np.log(self.wild_share + 1e-9)), 3, 5))
+        return float(np.clip(np.sqrt(-2 * np.log(self.wild_share + 1e-9)), CLIP, WILD))
 
-    def __call__(self, block: Array, missing: Array) -> Screened:
+    def __call__(self, block: Array, missing: Array) -> Projected:
         filled = block.copy()
         coefficients = self._project(filled, missing)
         impulses, rare = np.zeros(block.shape, bool), np.zeros(block.shape, bool)
         if not (self.impulses or self.rare_spectra):
-            return Screened(filled, coefficients, impulses, rare, 0)
+            return Projected(filled, coefficients, impulses, rare, 0)
 
         measured = filled.copy()
         scores = self._scores(measured, coefficients)
-        # A giant impulse spills into its pixel's other bands, so it has to go first.
-        if self.impulses and max(scores.max(), -scores.min()) > 2 * self.limit:
-            suspects, standing = _suspects(scores, 2 * self.limit)
-            impulses.put(suspects[standing > 2.5], True)
-            coefficients = self._project(filled, _in_hit_pixels(missing, impulses))
-            np.copyto(measured, filled, where=missing)
-            scores = self._scores(measured, coefficients)
+        giants = np.empty(0, np.intp)
+        if self.impulses and max(scores.max(), -scores.min()) > GIANT * self.limit:
+            giants = self._rescore_around_giants(measured, missing, scores)
+            impulses.put(spikes := giants[_are_spikes(scores, giants) & self.spikes], True)
+            scores.put(spikes, 0)
         if self.rare_spectra:
-            rare = _rare(scores) & ~missing
+            rare = _rare(scores, self.noise) & ~missing & ~impulses
         suspects, standing = _suspects(scores, self.limit)
         lone = ~rare.take(suspects)
         # An impulse inside a rare feature still stands out from the feature.
-        lone[~lone] = standing[~lone] > 4 + 2.5 * _support(scores, suspects[~lone])
+        lone[~lone] = standing[~lone] > 4 + STANDING * _support(scores, suspects[~lone])
+        wild_count = np.count_nonzero(lone & (standing > WILD)) + np.count_nonzero(impulses)
         if self.impulses:
-            giants = impulses.any()
-            impulses[:] = False
             impulses.put(suspects[lone & (standing > self.limit)], True)
-            if giants or impulses.any():
+            if giants.size or impulses.any():
                 filled = measured
                 coefficients = self._project(filled, _in_hit_pixels(missing, impulses))
-        wild_count = np.count_nonzero(lone & (standing > 5))
-        return Screened(filled, coefficients, impulses, rare, int(wild_count))
+        return Projected(filled, coefficients, impulses, rare, int(wild_count))
+
+    def _rescore_around_giants(self, measured: Array, missing: Array, scores: Array) -> Array:
+        """A giant impulse spills into its pixel's other bands. Score those pixels again in place,
+        by fits that leave out the largest values in turn. Return these values' flat indices."""
+        bands = measured.shape[2]
+        spectra, gaps, scored = (a.reshape(-1, bands) for a in (measured, missing, scores))
+        giants = np.zeros(spectra.shape, bool)
+        pixels = np.flatnonzero((np.abs(scored) > GIANT * self.limit).any(axis=1))
+        for number in range(GIANT_ROUNDS if self.spikes else 1):
+            sizes = np.abs(scored[pixels]) * ~giants[pixels]
+            least = np.maximum(STANDING * np.maximum(sizes.mean(axis=1), 1), SPILL * self.spikes * sizes.max(axis=1))
+            new = sizes > np.maximum(least, GIANT * self.limit)[:, None]
+            if self.spikes and not number and bands >= FEWEST_BANDS and min(measured.shape[:2]) > 1:
+                # With few bands, the fit can spill more than it leaves; the neighbours cannot.
+                alone = _stand_alone(measured, pixels, SPIKE) & ~gaps[pixels]
+                new = np.where(alone.any(axis=1, keepdims=True), alone, new)
+            pixels, new = pixels[new.any(axis=1)], new[new.any(axis=1)]
+            if not pixels.size:
+                break
+            giants[pixels] |= new
+            fitted = spectra[pixels][None]
+            coefficients = self._project(fitted, (gaps[pixels] | giants[pixels])[None])
+            spectra[pixels] = np.where(gaps[pixels], fitted[0], spectra[pixels])
+            scored[pixels] = self._scores(spectra[pixels][None], coefficients, fitted)[0]
+        return np.flatnonzero(giants)
 
     def _project(self, block: Array, missing: Array) -> Array:
         bands = block.shape[2]
         fill_from_subspace(block.reshape(-1, bands), missing.reshape(-1, bands), *self.subspace)
         return mixed(block, self.subspace.basis)
 
-    def _scores(self, block: Array, coefficients: Array) -> Array:
+    def _scores(self, block: Array, coefficients: Array, level: Array | None = None) -> Array:
+        """Residuals in units of their noise, which is that at `level`, or else at `block`."""
         strong = self.subspace.strong
         scores = mixed(coefficients[..., : len(strong.variances)], strong.basis.T)
         np.subtract(block, scores, out=scores)
-        scores /= np.sqrt(np.maximum(1 - strong.leverage(), 0.2))
+        scores /= np.sqrt(np.maximum(1 - strong.leverage(), LEAST_FREEDOM))
+        if (variances := self.noise.in_pixels(block if level is None else level)) is not None:
+            scores /= np.sqrt(np.maximum(variances, 1))[..., None]
         return scores
+
+
+def _are_spikes(scores: Array, giants: Array) -> Array:
+    """A cosmic ray is a few bands wide, and in one pixel. A target covers several."""
+    height, width, bands = scores.shape
+    rows, columns, band = np.unravel_index(giants, scores.shape)
+    own, company = scores.take(giants), np.zeros(len(giants), int)
+    for down, right in product((-1, 0, 1), repeat=2):
+        row, column = rows + down, columns + right
+        inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
+        company += inside & (scores[row % height, column % width, band] / (own + 1e-30) > SPILL)
+    spectra = np.abs(scores[rows, columns])
+    wide = np.count_nonzero(spectra > WILD, axis=1) > min(SPIKE_BANDS, bands // 3)
+    return ((own > SPIKE) | (own < -DIP)) & (company < TARGET_PIXELS) & ~wide
+
+
+def spikes(values: Array, missing: Array) -> Array:
+    """With no subspace yet: values far beyond the four pixels around them, in a few bands only.
+
+    In a small cube, one such value would become an eigenimage, and then pass for scene.
+    """
+    found = np.zeros(values.shape, bool)
+    if values.shape[2] < FEWEST_BANDS or min(values.shape[:2]) < 3:
+        return found
+    known = np.nan_to_num(values) if missing.any() else values
+    steps = np.abs(np.diff(known, axis=0))
+    sample = steps[::3, ::3]
+    least = WILD * (np.median(sample, axis=(0, 1)) + sample.mean(axis=(0, 1)) / 2)
+    far = np.pad(steps > least, ((1, 1), (0, 0), (0, 0)), "edge")
+    pixels = np.flatnonzero((far[1:] & far[:-1]).any(axis=2))
+    found.reshape(-1, values.shape[2])[pixels] = _stand_alone(known, pixels, least)
+    return found
+
+
+def _stand_alone(block: Array, pixels: Array, least: Array | float) -> Array:
+    """(pixels, bands): where these pixels differ from their neighbours' median by more than
+    `least`, and by far more than in most of their bands."""
+    height, width, _ = block.shape
+    rows, columns = np.divmod(pixels[:, None], width)
+    around = (
+        np.abs(size - 1 - np.abs(size - 1 - place - shifts))
+        for size, place, shifts in ((height, rows, [-1, 1, 0, 0]), (width, columns, [0, 0, -1, 1]))
+    )
+    neighbours = np.sort(block[*around], axis=1)
+    excess = (block[rows[:, 0], columns[:, 0]] - (neighbours[:, 1] + neighbours[:, 2]) / 2) / least
+    excess = np.abs(excess - np.median(excess, axis=1, keepdims=True))
+    return excess > np.maximum(ALONE * np.median(excess, axis=1, keepdims=True), 1)
+
+
+def noise_in_rare(residual: Array, rare: Array) -> Array:
+    """What Lee's filter over 3 × 3 × 3 values takes for noise: (r − mean) / max(variance, 1)."""
+    places, noise = np.nonzero(rare), np.zeros_like(residual)
+    padded = np.pad(residual, 1, "symmetric")
+    corner = np.ravel_multi_index(places, padded.shape)
+    total, squares = np.zeros((2, len(corner)), np.float32)
+    for shift in np.ravel_multi_index(np.indices((3, 3, 3)).reshape(3, -1), padded.shape):
+        neighbour = padded.take(corner + shift)
+        total += neighbour
+        squares += neighbour**2
+    mean = total / 27
+    noise[places] = (residual[places] - mean) / np.maximum(squares / 27 - mean**2, 1)
+    return noise
 
 
 def _in_hit_pixels(missing: Array, impulses: Array) -> Array:
@@ -109,7 +210,7 @@ def _support(scores: Array, suspects: Array) -> Array:
     return np.maximum(around.mean(axis=2) * np.sign(scores.take(suspects))[:, None], 0).max(axis=1)
 
 
-def _rare(scores: Array) -> Array:
+def _rare(scores: Array, noise: Noise) -> Array:
     """Features that neighbouring bands or pixels confirm, and pixels that are odd in most bands."""
     clipped = np.clip(scores, -CLIP, CLIP)
     np.rint(clipped, out=clipped)
@@ -122,12 +223,13 @@ def _rare(scores: Array) -> Array:
     inside, rare = np.zeros((2, *levels.shape), bool)
     inside[inner] = True
     for summed, kept, mean in NEIGHBOURHOODS:
-        count = math.prod(2 * steps + 1 for steps in summed)
-        centres = np.abs(_box(levels, summed)) > int(mean * spread * count)
+        sides = [2 * steps + 1 for steps in summed]
+        least = mean * spread * noise.in_box(*sides) * math.prod(sides)
+        centres = np.abs(_box(levels, summed)) > min(int(least), np.iinfo(np.int8).max)
         centres &= inside
         if centres.any():
             rare |= _box(centres, kept)
-    return rare[inner] | (power > 0.6 * CLIP**2)[..., None]
+    return rare[inner] | (power > ODD_PIXEL * CLIP**2)[..., None]
 
 
 def _box(values: Array, reach: tuple[int, int, int]) -> Array:

@@ -10,9 +10,12 @@ from scipy import sparse
 from ..arrays import Array, energy, row_blocks
 from ..parallel import Mapper
 from ..settings import Phase, Settings
+from .debiasing import debiased
 from .low_rank import LowRankTerm, low_rank_terms
 from .problem import Problem
 from .stripe_term import StripeTerm
+
+SETTLE_AFTER = 2  # iterations
 
 
 class Stationarity(NamedTuple):
@@ -36,6 +39,8 @@ class State:
     scales: dict[str, Array] = field(default_factory=dict)  # L_g, L_l and L_nl, on request
     scale_changes: dict[str, float] = field(default_factory=dict)
     stationarity: Stationarity | None = None
+    restarted: bool = False  # its change is from another phase's L, and says nothing of this one
+    debiased: Array | None = None  # the L to show; the next iteration starts from `clean`
 
     @classmethod
     def start(cls, problem: Problem) -> "State":
@@ -46,9 +51,8 @@ class State:
         )
 
     def converged(self, phase: Phase) -> bool:
-        return (
-            phase.tolerance > 0 and max(self.clean_change, self.stripes_change) <= phase.tolerance
-        )
+        change = max(self.clean_change, self.stripes_change)
+        return phase.tolerance > 0 and change <= phase.tolerance and not self.restarted
 
 
 def solve_phase(
@@ -59,27 +63,33 @@ def solve_phase(
     run: Mapper,
     iterations: int,
     *,
+    done: int = 0,
     restart: bool = False,
     diagnostics: bool = False,
     stationarity: bool = False,
 ) -> Iterator[State]:
-    """Yield the state after each iteration.
+    """Yield the state after each of so many iterations, which follow `done` earlier ones.
 
     With `restart`, the incoming L only guides the block matching and the first S step,
     and the low-rank terms start again from D − S.
+
+    The hard threshold gives its best L early, and a worse one at Φ's minimum. So once a phase
+    settles, X and S are held, the threshold falls, and each L step goes half as far as the last.
     """
     stripe_term = StripeTerm(problem, phase, settings.sensitivity)
     terms = low_rank_terms(problem, state.clean, phase, settings, run)
     ones = np.ones((*state.clean.shape[:2], 1), np.float32)
     weight = sum((term.weights.delta * term.overlap for term in terms.values()), ones)
+    settles = settings.extensions.settle and settings.extensions.hard_threshold
+    debias = settings.extensions.debias and problem.basis is not None and "nonlocal" in terms
     for remaining in reversed(range(iterations)):
-        update = stripe_term.update(state.clean, state.stripes, run)
+        settling = max(done + iterations - remaining - SETTLE_AFTER, 0) * settles
+        update = stripe_term.update(state.clean, state.stripes, run, held=settling > 0)
         old = update.target if restart else state.clean
-        restart = False
         needed_again = remaining > 0 or stationarity
-        totals, value = _update_terms(terms, old, run, needed_again)
+        totals, value = _update_terms(terms, old, run, needed_again, settling > 0)
         pulls = [(terms[name].weights.delta, total) for name, total in totals.items()]
-        clean, gain = _update_clean(old, update.target, pulls, weight, run)
+        clean, gain = _update_clean(old, update.target, pulls, weight, 0.5**settling, run)
         objective = update.value + value + gain
         if not np.isfinite(objective):
             raise ValueError(
@@ -101,7 +111,10 @@ def solve_phase(
             scales,
             {name: _change(new, state.scales.get(name, old), run) for name, new in scales.items()},
             _stationarity(terms, clean, run) if stationarity else None,
+            restart,
+            debiased(clean, update.target, problem.sigma, run) if debias else None,
         )
+        restart = False
         del update, old, totals, pulls
         yield state
 
@@ -111,11 +124,11 @@ def _batches(terms: dict[str, LowRankTerm]) -> list[tuple[str, int]]:
 
 
 def _update_terms(
-    terms: dict[str, LowRankTerm], clean: Array, run: Mapper, keep_factors: bool
+    terms: dict[str, LowRankTerm], clean: Array, run: Mapper, keep_factors: bool, settled: bool
 ) -> tuple[dict[str, Array], float]:
     """The X and G steps. Return each term's Rᵀ(Y), and the terms' value."""
     batches = _batches(terms)
-    updates = run(lambda batch: terms[batch[0]].update(batch[1], clean, keep_factors), batches)
+    updates = run(lambda batch: terms[batch[0]].update(batch[1], clean, keep_factors, settled), batches)
     totals, value = {name: np.zeros_like(clean) for name in terms}, 0.0
     for (name, _), update in zip(batches, updates, strict=True):
         totals[name][update.box] += update.put_back
@@ -124,9 +137,10 @@ def _update_terms(
 
 
 def _update_clean(
-    old: Array, target: Array, pulls: list[tuple[float, Array]], weight: Array, run: Mapper
+    old: Array, target: Array, pulls: list[tuple[float, Array]], weight: Array, share: float, run: Mapper
 ) -> tuple[Array, float]:
-    """The L step, and the value of ½‖target − L‖² plus what the step changes in the other terms."""
+    """This share of the L step, and the value of ½‖target − L‖² plus what that changes in the
+    other terms."""
     new = np.empty_like(old)
 
     def block(rows: slice) -> float:
@@ -137,8 +151,10 @@ def _update_clean(
         pulled /= weight[rows]
         # The objective is quadratic in L, so it falls by exactly this from the old L to the new.
         np.subtract(pulled, old[rows], out=work)
+        if share < 1:
+            pulled -= (1 - share) * work
         work *= np.sqrt(weight[rows])
-        fall = energy(work)
+        fall = energy(work) * share * (2 - share)
         return (energy(np.subtract(target[rows], old[rows], out=work)) - fall) / 2
 
     return new, sum(run(block, row_blocks(old.shape)))

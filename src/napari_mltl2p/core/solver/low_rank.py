@@ -1,6 +1,6 @@
 """One low-rank term of the objective: its extraction operator, factors and cores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from .extraction import Groups, block_groups, stack
 from .matching import matched_groups
 from .problem import Problem
 from .tucker import Tucker, Weights
+
+SETTLED_THRESHOLD = 1 / 8  # of the first
 
 
 class _Stored(NamedTuple):
@@ -54,38 +56,51 @@ class LowRankTerm:
     def __init__(
         self,
         groups: list[Groups],
-        shape: tuple[int, ...],
+        problem: Problem,
         scale: Scale,
         phase: Phase,
         settings: Settings,
-        sigma: float,
     ) -> None:
-        self.groups = groups
+        self.groups, self._variances = groups, problem.variances
         self.ranks = fitted_ranks(scale, groups[0].shape)
-        self.overlap = _overlap(groups, shape)
+        self.overlap = _overlap(groups, problem.start.shape)
         delta = scale.delta
         if not isinstance(scale, BlockScale):
             delta /= float(np.median(self.overlap))
         hard = settings.extensions.hard_threshold
         # The fewer the planes, the more the factors bend to their noise and pile it up.
-        level = phase.threshold * settings.strength * sigma * (1 + 2.3 / self.ranks[2] ** 1.5)
+        level = phase.threshold * settings.strength * problem.sigma * (1 + 2.3 / self.ranks[2] ** 1.5)
         w = (delta + phase.alpha_g) * level**2 / 2 if hard else phase.w * settings.strength
         self.weights = Weights(delta, w, hard, phase.alpha_x, phase.alpha_g)
         self._stored: list[_Stored | None] = [None] * len(groups)
 
-    def update(self, index: int, cube: Array, keep: bool) -> Update:
-        """Take the factor and core steps for one batch. Batches may run side by side."""
+    def update(self, index: int, cube: Array, keep: bool, settled: bool) -> Update:
+        """Take the factor and core steps for one batch. Batches may run side by side.
+
+        Once `settled`, the factors stay and the threshold is lower, neither of which can raise Φ.
+        At the full threshold, each iteration would cut into what the last one kept.
+        """
         groups, stored = self.groups[index], self._stored[index]
         tensors = stack(cube, groups, self.ranks[2])
+        weights = self._weights_of(groups, SETTLED_THRESHOLD**2 if settled else 1)
         if stored is None:
-            new, projected = tucker.first_update(tensors, self.ranks, self.weights)
+            new, projected = tucker.first_update(tensors, self.ranks, weights)
         else:
-            new, projected = tucker.update(tensors, stored.unpack(), self.weights)
+            step = tucker.update_core if settled else tucker.update
+            new, projected = step(tensors, stored.unpack(), weights)
         self._stored[index] = _Stored.pack(new, sparse=self.weights.hard) if keep else None
         misfit = tucker.misfit(tensors, new, projected)
-        value = self.weights.penalty(new.core) + self.weights.delta / 2 * misfit
+        value = weights.penalty(new.core) + weights.delta / 2 * misfit
         put_back = tensors.put_back(new.planes(), new.x3).reshape(cube[groups.box].shape)
         return Update(groups.box, put_back, value)
+
+    def _weights_of(self, groups: Groups, factor: float) -> Weights:
+        """Each tensor's threshold follows the noise of its own pixels."""
+        w = self.weights.w * factor
+        if self._variances is not None and self.weights.hard:
+            variances = self._variances[groups.box[:2]].ravel().take(groups.pixels())
+            w = np.float32(w) * variances.mean(axis=(1, 2)).reshape(-1, 1, 1, 1)
+        return replace(self.weights, w=w)
 
     def stationarity(self, index: int, cube: Array) -> Array:
         stored = self._stored[index]
@@ -103,7 +118,7 @@ def low_rank_terms(
             groups = block_groups(guide.shape, fitted_block(scale, guide.shape))
         else:
             groups = matched_groups(guide, problem.holes, scale, run)
-        terms[name] = LowRankTerm(groups, guide.shape, scale, phase, settings, problem.sigma)
+        terms[name] = LowRankTerm(groups, problem, scale, phase, settings)
     return terms
 
 

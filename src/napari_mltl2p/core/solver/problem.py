@@ -17,6 +17,8 @@ class Problem:
     holes: Array  # (rows, columns): pixels with next to no data
     sigma: float = 1.0  # the noise level
     whitened: bool = False
+    striped: bool = True  # whether S may free any fibre
+    variances: Array | None = None  # (rows, columns): of each pixel's noise, over σ²
 
     def residual(self, clean: Array, pixels: slice | Array) -> Array:
         """D − L at some pixels, with zero where D is missing. Both are (pixels, bands)."""

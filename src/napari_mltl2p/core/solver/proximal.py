@@ -35,12 +35,12 @@ def l2p_shrinkage(norms: Array, mu: float | Array, p: float) -> Array:
     return factors
 
 
-def soft_threshold(values: Array, level: float) -> Array:
+def soft_threshold(values: Array, level: float | Array) -> Array:
     """The minimiser of level·‖g‖₁ + ½‖g − v‖²."""
     return values - np.clip(values, -level, level)
 
 
-def hard_threshold(values: Array, level: float) -> Array:
+def hard_threshold(values: Array, level: float | Array) -> Array:
     """The minimiser of ½·level²·‖g‖₀ + ½‖g − v‖²."""
     return values * (np.abs(values) > level)
 

@@ -13,6 +13,7 @@ from .problem import Problem
 from .proximal import l2p_shrinkage, l2p_threshold, l2p_weight
 
 REFERENCE_LENGTH = 128  # γ is quoted for a fibre of this many values, as in the paper
+PROHIBITIVE = 1e30
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,11 @@ class StripeTerm:
         self._sums = [Sums(problem.labels[rows]) for rows in blocks]
         self.gamma = fibre_gamma(problem, phase, sensitivity)
 
-    def update(self, clean: Array, stripes: sparse.csr_array, run: Mapper) -> StripeUpdate:
-        """The proximal step on S."""
-        problem, pull = self._problem, 1 / (1 + self._alpha)
+    def update(
+        self, clean: Array, stripes: sparse.csr_array, run: Mapper, held: bool = False
+    ) -> StripeUpdate:
+        """The proximal step on S. If it is `held`, its damping is infinite."""
+        problem, pull = self._problem, 0 if held else 1 / (1 + self._alpha)
         spectra, labels = clean.reshape(-1, clean.shape[2]), problem.labels.ravel()
         target, outside = np.empty_like(spectra), np.zeros(len(spectra))
         kept = stripes * (1 - pull)
@@ -116,6 +119,8 @@ def gamma_for_excess(excess: float, phase: Phase) -> float:
 def fibre_gamma(problem: Problem, phase: Phase, sensitivity: float) -> Array:
     """γ for each fibre and band, from the one quoted for a reference fibre."""
     assert phase.gamma is not None, "settings are filled in before a run"
+    if not problem.striped:
+        return np.full(problem.lengths.shape, PROHIBITIVE)
     share = np.maximum(problem.lengths, 1) / REFERENCE_LENGTH
     if not problem.whitened:
         return phase.gamma * share ** ((2 - phase.p) / 2) / sensitivity

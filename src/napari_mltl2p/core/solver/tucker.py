@@ -31,7 +31,7 @@ class Weights:
     """The weights of one term: ψ(G) + δ/2·‖R(L) − Y‖², with ψ = w‖G‖₁, or w‖G‖₀ if `hard`."""
 
     delta: float
-    w: float
+    w: float | Array  # one for all tensors, or (tensors, 1, 1, 1)
     hard: bool
     alpha_x: float
     alpha_g: float
@@ -43,8 +43,9 @@ class Weights:
         )
 
     def penalty(self, core: Array) -> float:
-        size = np.count_nonzero(core != 0) if self.hard else np.abs(core).sum(dtype=np.float64)
-        return self.w * float(size)
+        flat = core.reshape(len(core), -1)
+        sizes = np.sum(flat != 0, axis=1) if self.hard else np.abs(flat).sum(1, np.float64)
+        return float(np.sum(np.ravel(self.w) * sizes))
 
 
 def hosvd(stack: Stack, ranks: tuple[int, int, int]) -> Tucker:
@@ -75,11 +76,16 @@ def update(stack: Stack, old: Tucker, weights: Weights) -> tuple[Tucker, Array]:
     partial = _along1(old.core, x1)
     x2 = stiefel_projection(_cross2(data, partial) + damping * old.x2)
     x3 = stiefel_projection(stack.correlate(_along2(partial, x2)) + damping * old.x3)
-    projected = _reduced(stack.contract(x3), x1, x2)
+    return update_core(stack, Tucker(old.core, x1, x2, x3), weights)
+
+
+def update_core(stack: Stack, old: Tucker, weights: Weights) -> tuple[Tucker, Array]:
+    """The G step alone."""
+    projected = _reduced(stack.contract(old.x3), old.x1, old.x2)
     core = old.core - projected
     core *= weights.alpha_g / (weights.delta + weights.alpha_g)
     core += projected
-    return Tucker(weights.shrink(core), x1, x2, x3), projected
+    return old._replace(core=weights.shrink(core)), projected
 
 
 def first_update(

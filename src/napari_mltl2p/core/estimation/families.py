@@ -1,0 +1,61 @@
+"""S: families of fibres, each fibre with an offset and a gain in every band."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Window
+from ..fibres import Fibres
+
+
+@dataclass(frozen=True)
+class Response:
+    """stripe = intercept + slope × value, for each (fibre, band). Values count from the centre."""
+
+    fibres: Fibres
+    intercept: Array
+    slope: Array | None = None
+
+    def scaled(self, factor: Array) -> "Response":
+        """For values in other units."""
+        slope = None if self.slope is None else self.slope.astype(np.float32)
+        return Response(self.fibres, (self.intercept * factor).astype(np.float32), slope)
+
+    def then(self, later: "Response") -> "Response":
+        """This correction and then another, as one."""
+        first, second = (0 * r.intercept if r.slope is None else r.slope for r in (self, later))
+        intercept = self.intercept * (1 - second) + later.intercept
+        return Response(self.fibres, intercept, first + second - first * second)
+
+    def weakened(self, share: Array) -> "Response":
+        slope = None if self.slope is None else self.slope * share
+        return Response(self.fibres, self.intercept * share, slope).scaled(np.ones(1))
+
+    def stripes(self, values: Array, window: Window, bands: Array | slice = slice(None)) -> Array:
+        labels = self.fibres.labels(*window)
+        if not self.fibres.slanted:  # one line of labels then stands for all
+            labels = labels[:, :1] if self.fibres.axis else labels[:1]
+        stripes = self.intercept[:, bands].take(labels, axis=0)
+        if self.slope is not None:
+            stripes = stripes + self.slope[:, bands].take(labels, axis=0) * values
+        return stripes
+
+
+@dataclass(frozen=True)
+class StripeFamily:
+    """The stripes that run one way. The responses are in the cube's own units.
+
+    Their covariance across the bands has three parts.
+    """
+
+    fibres: Fibres
+    dead: Array  # (fibres, bands): unresponsive or erratic
+    periodic: Response | None = None  # fibres `period` apart are one detector
+    period: int = 0
+    shared: Response | None = None  # of low rank: dust on the slit, an amplifier, a lamp
+    shared_rank: int = 0
+    elements: Response | None = None  # diagonal: each element of the detector has its own
+
+    @classmethod
+    def sound(cls, fibres: Fibres, bands: int) -> "StripeFamily":
+        return cls(fibres, np.zeros((fibres.count, bands), bool))

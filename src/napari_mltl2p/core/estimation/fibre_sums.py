@@ -1,0 +1,186 @@
+"""One pass that adds up, for each fibre and band, how the values depart from the model so far."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Window, blocks, length, mixed
+from ..fibres import Fibres, LabelSums, summed
+from ..parallel import Mapper
+from .inpainting import is_hole
+from .moments import Products
+from .offsets import Links
+from .outliers import CLIP, RobustProjection
+from .sensor import SensorModel
+
+SEGMENTS = 8  # pieces of a fibre whose means are compared, to find stripes that come and go
+LINK_SEGMENTS = 6
+
+
+@dataclass(frozen=True)
+class ElementModel:
+    """whitened value = mean + gain × deviation, for each fibre and band.
+
+    Offsets drop out of the deviations whatever their size, so these show the scene and the noise.
+    """
+
+    sensor: SensorModel
+    fibres: Fibres
+    projection: RobustProjection
+    means: Array
+    gains: Array
+    dead: Array  # erratic fibres, and those with a gain out of range
+
+    @cached_property
+    def has_gains(self) -> bool:
+        return bool((self.gains != 1).any())
+
+    @cached_property
+    def levels(self) -> Array:
+        """The fibres' means in the subspace."""
+        return self.means @ self.projection.subspace.basis
+
+
+@dataclass(frozen=True)
+class FibreSums:
+    """Sums over each fibre and band of the scene as the subspace sees it, and of the residual."""
+
+    deviations: Array
+    pixels: Array  # (fibres, 1)
+    scene: Array
+    scene_squares: Array
+    scene_times_residual: Array
+    residual: Array
+    clipped_squares: Array
+    piece_counts: Array  # (fibres, SEGMENTS, bands)
+    piece_sums: Array  # of the clipped residual
+    links: Links
+    products: Products
+    wild_count: int
+
+    @cached_property
+    def counts(self) -> Array:
+        return self.piece_counts.sum(axis=1)
+
+
+def sum_fibres(model: ElementModel, run: Mapper) -> FibreSums:
+    count, bands = model.means.shape
+    totals = [LabelSums(count * pieces) for pieces in (1, SEGMENTS, LINK_SEGMENTS)]
+    products, wild_count = None, 0
+    for block in run(partial(_block, model), blocks(model.sensor.shape)):
+        for total, part in zip(totals, block.sums, strict=True):
+            total.add(*part)
+        products = block.products if products is None else products + block.products
+        wild_count += block.wild_count
+    assert products is not None
+    deviations, pixels, scene, scene_squares, cross, residual, clipped_squares = totals[0].sums
+    piece_counts, piece_sums = (total.reshape(count, SEGMENTS, bands) for total in totals[1].sums)
+    return FibreSums(
+        deviations,
+        pixels,
+        scene,
+        scene_squares,
+        cross,
+        residual,
+        clipped_squares,
+        piece_counts,
+        piece_sums,
+        _links(*(total.reshape(count, LINK_SEGMENTS, -1)[:-1] for total in totals[2].sums)),
+        products,
+        wild_count,
+    )
+
+
+class _Block(NamedTuple):
+    sums: list[tuple[Array, list[Array]]]  # by fibre, by piece, and by segment of a link
+    products: Products
+    wild_count: int
+
+
+def _block(model: ElementModel, window: Window) -> _Block:
+    # One more fibre is read, only to link this block's last one to the next block's first.
+    fibres, across = model.fibres, 1 - model.fibres.axis
+    longer = slice(window[across].start, min(window[across].stop + 1, fibres.shape[across]))
+    rows, columns = (window[0], longer) if across else (longer, window[1])
+    values, unusable, _ = model.sensor.read((rows, columns))
+    labels = fibres.labels(rows, columns)
+    values -= model.means[labels]
+    if model.has_gains:
+        values /= model.gains[labels]
+    dead = model.dead[labels]
+    missing = unusable | dead
+    holes = is_hole(missing)
+    filled, coefficients, impulses, rare, wild_count = model.projection(values, missing)
+    levels = model.levels[labels] + coefficients
+    links = _steps_across(fibres, (rows, columns), coefficients, levels, holes)
+    holes[length(window[0]) :] = holes[:, length(window[1]) :] = True
+    unusable[holes], filled[holes] = True, 0
+
+    # Dead fibres are measured too, so that each pass judges them afresh.
+    subspace = model.projection.subspace
+    basis, strong = subspace.basis, len(subspace.strong.variances)
+    scene = mixed(coefficients[..., :strong], basis[:, :strong].T)
+    residual = np.subtract(values, scene, out=values)
+    if strong < basis.shape[1]:
+        residual -= mixed(_shared(coefficients[..., strong:], across), basis[:, strong:].T)
+    np.copyto(residual, 0, where=unusable)
+    clipped = np.clip(residual, -CLIP, CLIP)
+    np.copyto(residual, clipped, where=impulses | rare)
+    np.copyto(scene, 0, where=unusable | (rare & ~dead))  # or a small target would pass for a gain
+    products = (scene * scene, scene * residual, residual, clipped * clipped)
+    imputed = (missing | impulses)[~holes].sum(axis=0, dtype=np.int32)
+    return _Block(
+        [
+            summed(labels, filled, ~holes, scene, *products),
+            summed(fibres.segments(rows, columns, SEGMENTS), ~unusable, clipped),
+            links,
+        ],
+        Products.of(filled, holes, imputed),
+        wild_count,
+    )
+
+
+def _shared(weak: Array, across: int) -> Array:
+    """Weak components, only as far as a neighbouring fibre has them too: a median of three."""
+    shared = weak.copy()
+    lines = np.moveaxis(weak, across, 0)
+    low, high = np.minimum(lines[:-2], lines[2:]), np.maximum(lines[:-2], lines[2:])
+    np.moveaxis(shared, across, 0)[1:-1] = np.clip(lines[1:-1], low, high)
+    return shared
+
+
+def _steps_across(
+    fibres: Fibres, window: Window, deviations: Array, levels: Array, holes: Array
+) -> tuple[Array, list[Array]]:
+    """Steps from each pixel to the next across the fibres, weighted towards flat ground, and
+    summed for each segment of each link."""
+    pieces, deviations, levels, holes = (
+        np.moveaxis(a, fibres.axis, 0)
+        for a in (fibres.segments(*window, LINK_SEGMENTS), deviations, levels, holes)
+    )
+    linked = (np.diff(pieces // LINK_SEGMENTS, axis=1) == 1) & ~holes[:, 1:] & ~holes[:, :-1]
+    across, along = (
+        np.einsum("ijk,ijk->ij", change, change)
+        for change in (np.diff(levels, axis=1), np.gradient(levels, axis=0))
+    )
+    activity = across + along[:, 1:] + along[:, :-1]
+    weights = (linked / (activity + 4 * levels.shape[2]))[..., None]
+    return summed(pieces[:, :-1], weights, -np.diff(deviations, axis=1) * weights)
+
+
+def _links(weights: Array, steps: Array) -> Links:
+    """Segments of a link measure the same step, so their disagreement shows its error.
+
+    Halves show errors that last along the fibre, and shorter segments those of a scene that repeats.
+    """
+    whole = weights.sum(axis=1) + 1e-30
+    mean = steps.sum(axis=1) / whole
+
+    def variance(count: int) -> Array:
+        w, s = (a.reshape(len(a), count, -1, a.shape[2]).sum(axis=2) for a in (weights, steps))
+        scatter = np.sum(w * (s / (w + 1e-30) - mean[:, None]) ** 2, axis=1) / (count - 1)
+        return scatter.sum(axis=0) / whole.sum()
+
+    return Links(mean, np.maximum(variance(2), variance(LINK_SEGMENTS)), whole / whole.mean())

@@ -1,0 +1,220 @@
+"""The order in which the sensor model is fitted. Each step streams over the cube and keeps only sums.
+
+1. Which values are measurements (`measurements.py`).
+2. A first noise level and subspace, and fibres that are blind (`moments.py`, `gains.py`).
+3. Stripes that bands share, along the columns, the rows and a slant (`shared_stripes.py`).
+4. Each element's own stripes, while the noise is refined (`elements.py`).
+5. The signal's subspace in the destriped cube (`signal_space.py`).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, Sliceable, Window, blocks
+from ..fibres import Fibres
+from ..parallel import Mapper
+from ..settings import Settings
+from .direction import find_fibres, find_slant
+from .elements import Elements, fit_elements
+from .estimates import Estimates
+from .families import Response
+from .gains import blind_fibres
+from .inpainting import is_hole
+from .measurements import find_measurements
+from .moments import FibreMoments, plain_moments, with_noise
+from .noise import Noise
+from .outliers import RobustProjection
+from .sensor import SensorModel
+from .shared_stripes import with_shared_stripes
+from .signal_space import SignalSpace, signal_space
+from .steps import measure_steps
+from .subspace import Subspace
+
+SHORTEST_SIDE = 8
+FAINTEST_FAMILY = 0.02  # σ², in the steps of a second family's elements; fainter ones go with N
+RANGE_RANK = 8
+STEPS={}
+
+
+def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Mapper) -> Estimates:
+    extensions = settings.extensions
+    if extensions.need_statistics() and min(data.shape[:2]) < SHORTEST_SIDE:
+        raise ValueError(
+            f"The cube has {data.shape[0]} rows and {data.shape[1]} columns; telling stripes from "
+            f"the scene takes at least {SHORTEST_SIDE} of each. Use a larger crop, or the paper "
+            "preset."
+        )
+    measurements = find_measurements(data, nodata, settings, run)
+    sensor = SensorModel(measurements, extensions, Noise(measurements.spread))
+    if not extensions.need_statistics():
+        return _as_in_the_paper(sensor, settings, run)
+
+    directions, certain = _directions(sensor, settings, run)
+    allowed = [f for f in directions if settings.follows(f.family, f.angle)]
+    sensor, scene, moments = _first_look(sensor, directions, None, run)
+    unit = None
+    if not extensions.whiten:
+        sensor, unit = _on_unit_scale(sensor, scene, run)
+        sensor, scene, moments = _first_look(sensor, directions, unit, run)
+    if extensions.dead_lines:
+        for fibres in allowed:
+            if (blind := blind_fibres(sensor, moments[fibres])).any():
+                sensor = sensor.with_family(replace(sensor.family(fibres), dead=blind))
+    sensor, evidence = _with_shared_stripes(sensor, scene, allowed, run)
+    if sensor.families:
+        sensor, scene, moments = _first_look(sensor, directions, unit, run)
+
+    striped = _striped_directions(sensor, evidence, certain) or directions[:1]
+    if not allowed:
+        nothing = dict.fromkeys(("offsets", "gains", "dead_lines"), False)
+        sensor = replace(sensor, extensions=extensions.changed(nothing))
+    sensor, projection, elements = _with_elements(sensor, scene, striped, moments, unit, run)
+    if not settings.families.periodic:  # they were taken out only so that nothing else takes them
+        left = (replace(family, periodic=None, period=0) for family in sensor.families)
+        sensor = replace(sensor, families=tuple(left))
+    space = signal_space(sensor, projection, run)
+    # With neither of these, the Tucker terms model the mean themselves, as in the paper.
+    space = space._replace(mean=space.mean * (extensions.whiten or extensions.subspace))
+    only = len(sensor.families) == 1 and not any(f.slanted for f in set(directions) - {striped[0]})
+    sensor = replace(sensor, noise=space.noise)
+    found = Estimates(sensor, striped[0], only, unit, elements, space, projection.wild_share, space.rank)
+    return found.tuned(settings)
+
+
+def _as_in_the_paper(sensor: SensorModel, settings: Settings, run: Mapper) -> Estimates:
+    """Only the fibres and the 0–1 scale."""
+    fibres = find_fibres(sensor.measurements, settings.angle, run)
+    first, scene, _ = _first_look(sensor, [fibres], None, run)
+    scaled, unit = _on_unit_scale(first, scene, run)
+    sensor, scene, _ = _first_look(replace(scaled, noise=sensor.noise), [fibres], unit, run)
+    space = SignalSpace(np.zeros(len(unit)), scene, len(scene.variances), sensor.noise)
+    return Estimates(sensor, fibres, True, unit, (), space, 0.0, space.rank).tuned(settings)
+
+
+def _directions(sensor: SensorModel, settings: Settings, run: Mapper) -> tuple[list[Fibres], bool]:
+    """The columns, the rows, and a slant if one is given or seen; and whether that is certain."""
+    shape, angle = sensor.shape[:2], settings.angle
+    directions = [Fibres(shape, 0.0), Fibres(shape, -90.0 if angle == -90 else 90.0)]
+    if settings.families.slanted and (angle is None or angle % 90):
+        if slant := find_slant(sensor.measurements, angle, run):
+            return [*directions, slant[0]], slant[1]
+    return directions, False
+
+
+def _first_look(
+    sensor: SensorModel, directions: list[Fibres], unit: Array | None, run: Mapper
+) -> tuple[SensorModel, Subspace, dict[Fibres, FibreMoments]]:
+    covariances, moments = plain_moments(sensor, directions, run)
+    return *with_noise(sensor, covariances, unit), moments
+
+
+def _with_shared_stripes(
+    sensor: SensorModel, scene: Subspace, directions: list[Fibres], run: Mapper
+) -> tuple[SensorModel, dict[Fibres, tuple[float, float]]]:
+    """The model with them, and how strong each direction's own and shared stripes are."""
+    evidence = {}
+
+    def refit(fibres: Fibres) -> SensorModel:
+        family = replace(sensor.family(fibres), periodic=None, shared=None)
+        steps = measure_steps(sensor.with_family(family), scene, fibres, run)
+        found, own = with_shared_stripes(family, steps, scene, sensor.noise.sigma)
+        for part in filter(None, (found.periodic, found.shared)):
+            steps = steps.without(part.scaled(1 / steps.sigma)) if sensor.extensions.shared_stripes else steps
+        STEPS[fibres] = steps
+        evidence[fibres] = own, float(found.shared_rank + found.period)
+        shared = sensor.extensions.shared_stripes and (found.shared or found.periodic)
+        return sensor.with_family(found) if shared or fibres in known else sensor
+
+    known: list[Fibres] = []
+    for fibres in directions:
+        sensor = refit(fibres)
+    # Each was measured through the stripes of those after it.
+    known = [family.fibres for family in sensor.families if family.shared or family.periodic]
+    for fibres in directions[: directions.index(known[-1])] if known else []:
+        if fibres in known:
+            sensor = refit(fibres)
+    for family in sensor.families:
+        if family.shared and family.shared.slope is not None and np.abs(family.shared.slope).max() > 0.3:
+            steps = measure_steps(sensor, scene, family.fibres, run)
+            more, _ = with_shared_stripes(family, steps, scene, sensor.noise.sigma)
+            if more.shared:
+                sensor = sensor.with_family(replace(family, shared=family.shared.then(more.shared)))
+                steps = steps.without(more.shared.scaled(1/steps.sigma))
+            STEPS[family.fibres] = steps
+    return sensor, evidence
+
+
+def _striped_directions(
+    sensor: SensorModel, evidence: dict[Fibres, tuple[float, float]], certain_slant: bool
+) -> list[Fibres]:
+    """Those whose elements are to be fitted, the main one first."""
+    stuck = sensor.measurements.stuck_columns, sensor.measurements.stuck_rows
+
+    def strength(fibres: Fibres) -> tuple[float, ...]:
+        own, shared = evidence[fibres]
+        if fibres.slanted:  # steps miss stripes that a map projection has frayed
+            return (max(own, FAINTEST_FAMILY) if certain_slant or shared or own > FAINTEST_FAMILY else -1,)
+        dead = stuck[fibres.axis].mean() + sensor.family(fibres).dead.mean()
+        return own * (own > FAINTEST_FAMILY / 4), shared, dead, own
+
+    ordered = sorted(evidence, key=strength, reverse=True)
+    return ordered[:1] + [f for f in ordered[1:] if strength(f)[0] >= FAINTEST_FAMILY]
+
+
+def _with_elements(
+    sensor: SensorModel,
+    scene: Subspace,
+    directions: list[Fibres],
+    moments: dict[Fibres, FibreMoments],
+    unit: Array | None,
+    run: Mapper,
+) -> tuple[SensorModel, RobustProjection, tuple[Elements, ...]]:
+    """Fit each direction in turn. Those still to come lose what lies outside the subspace."""
+    extensions = sensor.extensions
+    for fibres in directions[1:]:
+        means = moments[fibres].means / sensor.noise.sigma
+        means -= np.average(means, axis=0, weights=moments[fibres].pixels[:, 0])
+        rough = Response(fibres, means - means @ scene.basis @ scene.basis.T)
+        sensor = _with_response(sensor, fibres, rough.scaled(sensor.noise.sigma))
+    projection = RobustProjection(scene, sensor.noise, extensions.impulses, extensions.rare_spectra)
+    fitted = []
+    for fibres in directions:
+        sensor = _with_response(sensor, fibres, None)
+        means = moments[fibres].means
+        if len(directions) > 1:
+            means = plain_moments(sensor, [fibres], run)[1][fibres].means
+        sensor, projection, elements = fit_elements(sensor, projection, fibres, means, unit, run)
+        elements = replace(elements, steps=STEPS[fibres])
+        sensor = _with_response(sensor, fibres, elements.response(elements.offsets(1.0)))
+        fitted.append(elements)
+    return sensor, projection, tuple(fitted)
+
+
+def _with_response(sensor: SensorModel, fibres: Fibres, elements: Response | None) -> SensorModel:
+    return sensor.with_family(replace(sensor.family(fibres), elements=elements))
+
+
+def _on_unit_scale(
+    sensor: SensorModel, scene: Subspace, run: Mapper
+) -> tuple[SensorModel, Array]:
+    """The model centred where the clean signal's 0 lies, and that signal's range.
+
+    Noise would stretch the range by nearly half, so it is measured on a low-rank fit.
+    """
+    measurements, basis = sensor.measurements, scene.first(RANGE_RANK).basis
+    project = RobustProjection(scene.first(RANGE_RANK), sensor.noise, True, False, spikes=False)
+
+    def extremes(window: Window) -> Array:
+        values, missing, _ = sensor.read(window)
+        fitted = project(values, missing).coefficients[~is_hole(missing)] @ basis.T
+        return np.array([fitted.min(axis=0, initial=0), fitted.max(axis=0, initial=0)])
+
+    parts = np.array(list(run(extremes, blocks(sensor.shape))))
+    left = 2 * np.sqrt(project.subspace.leverage())  # the noise that is still in the extremes
+    ends = np.array([parts[:, 0].min(axis=0) + left, parts[:, 1].max(axis=0) - left])
+    low, high = ends * sensor.noise.sigma + measurements.centre
+    unit = np.maximum(high - low, measurements.spread)
+    if np.mean((low > -0.3) & (high < 1.3)) > 0.9 and np.median(high - low) > 0.5:
+        low, unit = np.zeros_like(low), np.ones_like(low)
+    return replace(sensor, measurements=replace(measurements, centre=low)), unit

@@ -1,0 +1,91 @@
+"""Verdicts on each element of the detector: its gain, and whether it is dead."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array, running_median
+from ..settings import Extensions
+from .fibre_sums import SEGMENTS, FibreSums
+from .mixture import shrunk
+from .moments import FibreMoments
+from .sensor import SensorModel
+
+GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
+FEWEST_VALUES = 8  # behind a gain
+NEIGHBOURS = 5  # on each side of a fibre
+FALSE_ALARM = 1e-4  # the chance that a sound fibre is called erratic
+FLAT_ERRORS = 5.0  # standard errors by which a blind element's variance may exceed the noise's
+LIT = 2.0  # the neighbours' variance, over the most that a blind element has
+DARKEST_SHARE = 0.02  # of the scene; a blind element reads no more than these do
+
+
+class Verdicts(NamedTuple):
+    gains: Array
+    dead: Array
+    explained: float  # the variance, in σ², that the change of gains takes out
+    energy_excess: float  # how far above its length a sound fibre's energy strays, in sd
+
+
+def judge_elements(sums: FibreSums, gains: Array, extensions: Extensions) -> Verdicts:
+    """From the residuals r that are left under the present `gains`.
+
+    An element's gain changes by cov(r, scene) / var(scene), with the variance 1 / Σ scene².
+    """
+    counts = np.maximum(sums.counts, 1)
+    contrast = np.maximum(sums.scene_squares - sums.scene**2 / counts, 1e-9)
+    slopes = (sums.scene_times_residual - sums.scene * sums.residual / counts) / contrast
+    doubt = np.where(counts >= FEWEST_VALUES, 1 / contrast, np.inf)
+    believed = 1 + shrunk(gains * (1 + slopes) - 1, doubt)
+    broken = (believed < GAIN_RANGE[0]) | (believed > GAIN_RANGE[1])
+    dead = np.zeros(gains.shape, bool)
+    if extensions.dead_lines:
+        dead = broken | _erratic(sums, slopes * (believed - 1) * contrast)
+        dead &= dead.mean(axis=1, keepdims=True) < 0.5  # else too few bands are left to judge by
+    new = np.where(broken | dead, 1, believed).astype(np.float32) if extensions.gains else gains
+    stray = ((sums.clipped_squares - counts) / np.sqrt(2 * counts))[(counts > 1) & ~dead]
+    return Verdicts(
+        new,
+        dead,
+        float(np.sum((new - gains) ** 2 * contrast) / counts.sum()),
+        float(np.quantile(stray, 0.99)) if stray.size else 0.0,
+    )
+
+
+def _erratic(sums: FibreSums, due_to_gain: Array) -> Array:
+    """Fibres whose residual drifts from piece to piece, far more than their neighbours' does
+    and than their own does in other bands."""
+    lengths, pieces = sums.piece_counts, sums.piece_sums
+    scatter = np.sum(pieces**2 / np.maximum(lengths, 1), axis=1)
+    scatter -= pieces.sum(axis=1) ** 2 / np.maximum(sums.counts, 1)
+    freedom = np.maximum(np.count_nonzero(lengths, axis=1) - 1, 1)
+    level = np.maximum(scatter - np.maximum(due_to_gain, 0), 0) / freedom
+    level /= np.maximum(running_median(level, NEIGHBOURS), 1)
+    level /= np.maximum(np.median(level, axis=1, keepdims=True), 1)
+    return level * freedom > special.chdtri(np.arange(1, SEGMENTS), FALSE_ALARM)[freedom - 1]
+
+
+def blind_fibres(sensor: SensorModel, moments: FibreMoments) -> Array:
+    """(fibres, bands): no light in most bands, so that no other band can show it.
+
+    Such a fibre varies only by its noise where its neighbours vary by more. So may a road, but
+    that is brighter than the darkest of the scene.
+    """
+    sigma, pixels = sensor.noise.sigma, moments.pixels
+    variances = moments.variances / sigma**2
+    most = 1 + FLAT_ERRORS * np.sqrt(2 * sensor.noise.grain / np.maximum(pixels, 1))
+    flat = (variances < most) & (pixels >= FEWEST_VALUES)
+    if not (flat.mean(axis=1) > 0.4).any():
+        return np.zeros_like(flat)
+    lit = running_median(variances, 2 * NEIGHBOURS) > LIT * most
+    suspects = (np.sum(flat & lit, axis=1) > lit.sum(axis=1) / 2) & (lit.mean(axis=1) > 0.25)
+    if not suspects.any():
+        return np.zeros_like(flat)
+    values, missing, _ = sensor.read(sensor.measurements.sample_window())
+    share = min(DARKEST_SHARE + suspects.mean(), 1)
+    ordered = np.sort(np.where(missing, np.nan, values).reshape(-1, len(sigma)), axis=0)
+    darkest = ordered[((~missing).sum(axis=(0, 1)) * share).astype(int) - 1, np.arange(len(sigma))]
+    dark = moments.means / sigma < darkest + 1
+    suspects &= np.sum(flat & dark, axis=1) > 0.9 * flat.sum(axis=1)
+    return flat & suspects[:, None] | (suspects & (flat.mean(axis=1) > 0.8))[:, None]

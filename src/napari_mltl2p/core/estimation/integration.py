@@ -1,0 +1,137 @@
+"""From steps between fibres to each fibre's stripe, for independent spectral channels.
+
+The steps are s = Δa + scene + error. Across the fibres, stripes a are rough and come back to zero,
+while the scene is smooth or wanders off. Their power spectra tell them apart:
+
+    P(ω) = Σ θⱼ φⱼ(ω) + E(ω),
+
+where E is measured from the segments' disagreement and θ ≥ 0 is fitted by maximum likelihood.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..arrays import Array
+from .mixture import Mixture
+
+STRIPE_CORRELATIONS = (0.0, 0.7)  # between neighbours: stripes one fibre wide, and a few
+SCENE_WIDTHS = (0.9, 2.5, 7.0)  # fibres: the standard deviations of smooth features
+SPECTRUM_ROUNDS = 40
+PRIOR_ROUNDS = 8
+ROUGH_SHARE, STRIPE_SHARE = 0.65, 0.4  # of the steps' power: with edges, and without
+WHITE_ERROR = 0.7  # of the least error at any frequency, which noise scatters
+
+
+@dataclass(frozen=True)
+class StepSpectra:
+    """Each array is (frequencies, channels)."""
+
+    coefficients: Array  # the steps' sine transform
+    stripes: Array
+    wandering: Array  # edges in the scene
+    smooth: Array
+    error: Array
+
+    @classmethod
+    def fit(cls, steps: Array, errors: Array) -> "StepSpectra":
+        """Of (links, channels) steps and (samples, links, channels) errors of even variance."""
+        count, omega = len(steps), _frequencies(len(steps))
+        coefficients = fft.dst(steps, 1, axis=0, norm="ortho")
+        error = np.mean(fft.dst(errors, 1, axis=1, norm="ortho") ** 2, axis=0)
+        error = ndimage.uniform_filter1d(error, max(count // 6, 3), axis=0) + 1e-12
+        rough = [
+            _differencing(count) * (1 - r * r) / (1 - 2 * r * np.cos(omega) + r * r)
+            for r in STRIPE_CORRELATIONS
+        ]
+        smooth = [np.exp(-((omega * width) ** 2)) for width in SCENE_WIDTHS]
+        shapes = np.hstack([*rough, np.ones_like(omega), *smooth])
+        power = coefficients**2 + 1e-12
+        theta = np.ones((shapes.shape[1], 1)) * power.mean(axis=0) / 4
+        for _ in range(SPECTRUM_ROUNDS):  # multiplicative steps on Whittle's likelihood
+            model = shapes @ theta + error
+            theta *= (shapes.T @ (power / model**2)) / (shapes.T @ (1 / model) + 1e-300)
+        parts = np.split(np.arange(len(theta)), [len(rough), len(rough) + 1])
+        stripes, wandering, scene = (shapes[:, part] @ theta[part] for part in parts)
+        return cls(coefficients, stripes, wandering, scene, error)
+
+    @cached_property
+    def total(self) -> Array:
+        return self.stripes + self.wandering + self.smooth + self.error
+
+    def are_stripes(self) -> Array:
+        """The channels in which most of the power is sharper than optics leave a scene, and much
+        of it comes back. Where the scene itself is made of lines, they must beat those."""
+        stripes, wandering, total = (a.mean(axis=0) for a in (self.stripes, self.wandering, self.total))
+        rough = stripes + wandering
+        pure = (rough > ROUGH_SHARE * total) & (stripes > STRIPE_SHARE * total)
+        return pure & (stripes > np.max(rough, where=~pure, initial=0))
+
+    def of_channels(self, chosen: Array) -> "StepSpectra":
+        names = ("coefficients", "stripes", "wandering", "smooth", "error")
+        return StepSpectra(*(getattr(self, name)[:, chosen] for name in names))
+
+
+def _frequencies(count: int) -> Array:
+    return np.pi * np.arange(1, count + 1)[:, None] / (count + 1)
+
+
+def _differencing(count: int) -> Array:
+    """|1 − e^(iω)|²."""
+    return 2 - 2 * np.cos(_frequencies(count))
+
+
+def integrate(
+    steps: Array, errors: Array, trust: Array, spectra: StepSpectra, nuisance: Array
+) -> Array:
+    """The posterior mean of a, (fibres, channels), under a prior that is dense, sparse or both.
+
+    `nuisance` is the variance of what else is white across the fibres, and is not to be taken.
+    """
+    differencing, root = _differencing(len(steps)), np.sqrt(trust)
+    scene = spectra.smooth / spectra.total
+    smooth = fft.idst(spectra.coefficients * scene, 1, axis=0, norm="ortho")
+    steps = steps - smooth / np.maximum(root, 0.3)
+
+    # The error is split into a part that is white in a, and one that is white in the steps. The
+    # second is matched where it matters: at the frequencies where the filter is undecided.
+    white = WHITE_ERROR * np.min(spectra.error / differencing, axis=0)
+    rest = spectra.error - white * differencing + spectra.wandering + spectra.smooth * (1 - scene)
+    gain = spectra.stripes / spectra.total
+    undecided = gain * (1 - gain) / differencing + 1e-12
+    typical = np.sum(rest * undecided, axis=0) / undecided.sum(axis=0)
+    own = np.mean(errors**2, axis=0) / (np.mean((errors * root) ** 2, axis=(0, 1)) + 1e-30)
+    doubt = typical * (1 / (trust + 1e-9) + own) / 2
+    white = white + nuisance
+
+    variance = np.mean(spectra.stripes / differencing, axis=0) + np.zeros((len(steps) + 1, 1))
+    mean, blur = _from_neighbours(steps, doubt, variance + white)
+    dense = mean * variance / (variance + white + blur)
+    dense -= np.median(dense, axis=0)
+    mixture = Mixture.guess(dense, white + np.zeros_like(dense))
+    variance = mixture.posterior(dense, white + blur / 4).variance + np.minimum(blur, variance) / 2
+    for _ in range(PRIOR_ROUNDS):
+        mean, blur = _from_neighbours(steps, doubt, variance + white)
+        known = np.where(blur < 1e6 * typical, blur + white, np.inf)
+        mixture = mixture.refitted(mean, known)
+        posterior = mixture.posterior(mean, known)
+        variance = posterior.variance
+    return posterior.mean
+
+
+def _from_neighbours(steps: Array, doubt: Array, prior: Array) -> tuple[Array, Array]:
+    """Mean and variance of each a given the steps and all priors but its own: a Kalman filter
+    from each end."""
+    steps, doubt, firmness = (
+        np.hstack([a, sign * a[::-1]]) for a, sign in ((steps, -1), (doubt, 1), (1 / prior, 1))
+    )
+    precision, mean = np.zeros((2, *firmness.shape))
+    for fibre in range(len(steps)):
+        held = precision[fibre] + firmness[fibre]
+        precision[fibre + 1] = 1 / (1 / held + doubt[fibre])
+        mean[fibre + 1] = mean[fibre] * precision[fibre] / held + steps[fibre]
+    (ahead, back), (pull_ahead, pull_back) = (np.hsplit(a, 2) for a in (precision, precision * mean))
+    both = ahead + back[::-1]
+    return (pull_ahead + pull_back[::-1]) / both, 1 / both

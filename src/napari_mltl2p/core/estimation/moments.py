@@ -1,0 +1,160 @@
+"""Sums of products of the bands, from which the noise and the subspace follow."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Window, blocks, gram
+from ..fibres import Fibres, LabelSums, Sums
+from ..parallel import Mapper
+from .inpainting import fill_from_neighbours, is_hole
+from .noise import (
+    FEWEST_BANDS,
+    SPARE_SAMPLES,
+    Covariances,
+    Noise,
+    can_regress,
+    correlated_noise,
+    regression_noise,
+    spatial_noise,
+)
+from .outliers import spikes
+from .sensor import SensorModel
+from .subspace import Subspace, subspace
+
+WILDEST = 100  # spreads: the first pass has no other guard against hot pixels
+NOISE_FLOOR = 1e-4  # of a band's spread: below it, float32 rounding would pass for signal
+
+
+@dataclass(frozen=True)
+class Products:
+    """Σ xxᵀ over pixels and over their diagonal Haar detail."""
+
+    pixels: Array
+    detail: Array
+    detail_count: int
+    imputed: Array  # (bands,): how many of the values were predicted
+
+    @classmethod
+    def of(cls, block: Array, holes: Array, imputed: Array) -> "Products":
+        """`block` is zero in the holes."""
+        a, b, c, d = corners(block)
+        whole = ~np.any(corners(holes), axis=0)
+        return cls(gram(block), gram((a - b - c + d)[whole] / 2), int(whole.sum()), imputed)
+
+    def __add__(self, other: "Products") -> "Products":
+        return Products(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def covariances(self, explained: Array | float, samples: float) -> Covariances:
+        """`explained` is the part of Σ xxᵀ that is due to the fibres' means."""
+        samples, count = max(samples, 1), max(self.detail_count, 1)
+        lost = np.diag(self.imputed) / samples  # imputed values lack the noise of measured ones
+        pixels = (self.pixels - explained) / samples + lost
+        return Covariances(pixels, samples, self.detail / count + lost, count)
+
+
+def corners(block: Array) -> list[Array]:
+    """The four pixels of each 2 × 2 square."""
+    rows, columns = (size // 2 * 2 for size in block.shape[:2])
+    return [block[i:rows:2, j:columns:2] for i in (0, 1) for j in (0, 1)]
+
+
+def about_fibre_means(products: Products, sums: Array, pixels: Array) -> Covariances:
+    """From each fibre's sum of spectra, and its number of pixels."""
+    explained = (sums / np.maximum(pixels, 1)).T @ sums
+    return products.covariances(explained, pixels.sum() - np.count_nonzero(pixels))
+
+
+class FibreMoments(NamedTuple):
+    """(fibres, bands), in the cube's own units from its centre."""
+
+    means: Array
+    variances: Array
+    pixels: Array  # (fibres, 1)
+
+
+def plain_moments(
+    sensor: SensorModel, directions: list[Fibres], run: Mapper
+) -> tuple[Covariances, dict[Fibres, FibreMoments]]:
+    """Of the values as they are, for when there is no subspace yet.
+
+    The covariances are of deviations from the fibres' means, from which offsets drop out whatever
+    their size. With several directions, the means are taken out block by block, each in turn.
+    """
+    totals = [LabelSums(fibres.count) for fibres in directions]
+    parts, freedom = None, 0.0
+    for sums, more, free in run(partial(_plain_block, sensor, directions), blocks(sensor.shape)):
+        for total, part in zip(totals, sums, strict=True):
+            total.add(*part)
+        parts, freedom = more if parts is None else parts + more, freedom + free
+    assert parts is not None
+    moments, sigma = {}, sensor.noise.sigma
+    for fibres, total in zip(directions, totals, strict=True):
+        pixels = total.sums[2]
+        means, squares = (a / np.maximum(pixels, 1) for a in total.sums[:2])
+        moments[fibres] = FibreMoments(means * sigma, (squares - means**2) * sigma**2, pixels)
+    if len(directions) > 1:
+        return parts.covariances(0, freedom), moments
+    return about_fibre_means(parts, totals[0].sums[0], totals[0].sums[2]), moments
+
+
+def tamed(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
+    """Values with no gaps or wild ones, for when there is no subspace to predict them, and the
+    pixels that have too little data, which are zero."""
+    values, missing, _ = sensor.read(window)
+    holes = is_hole(missing)
+    clip_wildest(values, sensor)
+    if sensor.extensions.impulses:
+        missing |= spikes(values, missing)
+    fill_from_neighbours(values, missing)
+    values[holes] = 0
+    return values, holes
+
+
+def clip_wildest(values: Array, sensor: SensorModel) -> None:
+    limit = (WILDEST * sensor.measurements.spread / sensor.noise.sigma).astype(np.float32)
+    np.clip(values, -limit, limit, out=values)
+
+
+def _plain_block(
+    sensor: SensorModel, directions: list[Fibres], window: Window
+) -> tuple[list[tuple[Array, list[Array]]], Products, float]:
+    values, holes = tamed(sensor, window)
+    precise = values.astype(np.float64)
+    adders = [Sums(fibres.labels(*window)) for fibres in directions]
+    squares = np.square(precise)
+    sums = [(add.present, [add(precise), add(squares), add(~holes)]) for add in adders]
+    freedom = count = float(np.count_nonzero(~holes))
+    if len(directions) > 1:
+        for add, (_, (_, _, pixels)) in zip(adders, sums, strict=True):
+            precise -= (add(precise) / np.maximum(pixels, 1))[add.places]
+            precise[holes] = 0
+            freedom *= 1 - np.count_nonzero(pixels) / max(count, 1)
+    return sums, Products.of(precise, holes, np.zeros(values.shape[2])), freedom
+
+
+def with_noise(
+    sensor: SensorModel, found: Covariances, unit: Array | None
+) -> tuple[SensorModel, Subspace]:
+    """The model with the noise that covariances in its present σ show, and the signal's subspace.
+
+    With `unit`, all bands get the same noise level on that scale.
+    """
+    extensions, old = sensor.extensions, sensor.noise.sigma
+    bands, modelled = len(old), extensions.need_statistics()
+    in_runs = modelled and bands >= FEWEST_BANDS and found.samples >= SPARE_SAMPLES
+    if in_runs or can_regress(bands, found.samples):
+        noise = Noise(regression_noise(found.pixels, found.samples))
+        if modelled and extensions.noise_covariance and unit is None:
+            noise = correlated_noise(found, noise.sigma)
+    else:
+        values, missing, _ = sensor.read(sensor.measurements.sample_window())
+        noise = Noise(spatial_noise(np.where(missing, np.nan, values)))
+    sigma = np.maximum(old * noise.sigma, NOISE_FLOOR * sensor.measurements.spread)
+    if unit is not None:
+        sigma = unit * np.median(sigma / unit)
+    whitened = found.pixels * np.outer(old / sigma, old / sigma)
+    whole, rank = subspace(whitened, found.samples / noise.footprint, noise.correlation)
+    return replace(sensor, noise=replace(noise, sigma=sigma)), whole.first(max(rank, 1))

@@ -1,0 +1,73 @@
+"""The model of the sensor: which values are measurements, their noise, and their stripes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Window
+from ..fibres import Fibres
+from ..settings import Extensions
+from .families import Response, StripeFamily
+from .measurements import Measurements, Reading
+from .noise import Noise
+
+
+@dataclass(frozen=True)
+class SensorModel:
+    measurements: Measurements
+    extensions: Extensions
+    noise: Noise
+    families: tuple[StripeFamily, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.measurements.source.shape
+
+    def family(self, fibres: Fibres) -> StripeFamily:
+        found = (family for family in self.families if family.fibres == fibres)
+        return next(found, None) or StripeFamily.sound(fibres, self.shape[2])
+
+    def with_family(self, family: StripeFamily) -> "SensorModel":
+        by_fibres = {old.fibres: old for old in self.families} | {family.fibres: family}
+        return replace(self, families=tuple(by_fibres.values()))
+
+    @cached_property
+    def _responses(self) -> list[Response]:
+        """In σ, and in the order in which they were fitted."""
+        parts = [part for family in self.families for part in (family.periodic, family.shared)]
+        parts += [family.elements for family in self.families]
+        return [part.scaled(1 / self.noise.sigma) for part in parts if part is not None]
+
+    def stripes(self, whitened: Array, window: Window, bands: Array) -> Array:
+        """The part of whitened values that is due to their fibres' gains and offsets."""
+        total = np.zeros_like(whitened)
+        for response in self._responses:
+            total += response.stripes(whitened - total, window, bands)
+        return total
+
+    def stripe_sizes(self, fibres: Fibres) -> Array:
+        """(fibres, bands): the root mean square, in σ, of a family's stripes on typical values."""
+        reach = self.measurements.spread / self.noise.sigma / 2
+        values = np.zeros((2, fibres.count, len(reach))) + np.array([-reach, reach])[:, None]
+        total = np.zeros_like(values)
+        for response in self._responses:
+            if response.fibres == fibres:
+                total += response.intercept + (0 if response.slope is None else response.slope * (values - total))
+        return np.sqrt(np.mean(total**2, axis=0))
+
+    def dead(self, fibres: Fibres) -> Array:
+        """(fibres, bands): stuck, blind, unresponsive or erratic."""
+        stuck = self.measurements.stuck_columns, self.measurements.stuck_rows
+        return self.family(fibres).dead | (False if fibres.slanted else stuck[fibres.axis])
+
+    def read(self, window: Window) -> Reading:
+        """Whitened values, less their stripes."""
+        reading = self.measurements.read(window, self.noise.sigma, self.extensions.dead_lines)
+        values, missing, _ = reading
+        for response in self._responses:
+            values -= response.stripes(values, window)
+        for family in self.families:
+            if family.dead.any():
+                missing |= family.dead[family.fibres.labels(*window)]
+        return reading

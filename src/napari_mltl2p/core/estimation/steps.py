@@ -1,0 +1,190 @@
+"""Steps from each fibre to the next, measured where the scene is flat.
+
+Two neighbours on flat ground see the same thing, so their difference is that of their stripes. Each
+link's step is a weighted mean along it, with Cauchy weights 1/(c + ‖d − step‖² + ‖along‖²).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import product
+
+import numpy as np
+
+from ..arrays import Array, Window, mixed, spans
+from ..fibres import Fibres, LabelSums, Sums
+from ..parallel import Mapper
+from .families import Response
+from .inpainting import fill_from_subspace, is_hole
+from .moments import clip_wildest
+from .sensor import SensorModel
+from .subspace import Subspace
+
+SEGMENTS = 5  # each measures a link's step by itself; an odd number, as scenes repeat by halves
+TILE_LENGTH, TILE_WIDTH = 256, 64
+GUIDE_RANK = 6  # eigenimages in which flatness is judged
+REWEIGHTINGS = 3
+FLAT = 2.0  # c, in units of the noise's variance in a pixel
+HALF, DOUBT = 0.75, 2.0
+CUT_LIKENESS = 0.5  # a correlation of two neighbours' textures, below which one is another thing
+CUT_EXCESS = 3.0  # if their mismatch is also this many times the typical one
+
+
+@dataclass(frozen=True)
+class Steps:
+    """For each link between two fibres, in σ."""
+
+    weights: Array  # (SEGMENTS, links, 1)
+    segments: Array  # (SEGMENTS, links, bands): each one's step
+    levels: Array  # (SEGMENTS, links, bands): the value at which that was measured
+    contrast: Array  # (links, bands): the variance of those values
+    gain_steps: Array  # (links, bands): the step in log gain, times `contrast`
+    cut: Array  # (links,): where the texture does not go on, as beside a road
+    sigma: Array
+
+    @cached_property
+    def trust(self) -> Array:
+        """(links, 1): about 1 for a typical link, and 0 for one that says nothing of stripes."""
+        total = self.weights.sum(axis=0)
+        usable = ~self.cut[:, None] & (np.count_nonzero(self.weights, axis=0) > 1)
+        return np.minimum(total / np.median(total[usable]), 2) * usable if usable.any() else 0 * total
+
+    def mean(self, segments: Array) -> Array:
+        return np.sum(segments * self.weights, axis=0) / (self.weights.sum(axis=0) + 1e-30)
+
+    def errors(self, segments: Array) -> Array:
+        """A sample of the error of `mean` from each segment's disagreement with it."""
+        rest = self.weights.sum(axis=0) - self.weights
+        present = np.maximum(np.count_nonzero(self.weights, axis=0), 1) / SEGMENTS
+        return (segments - self.mean(segments)) * np.sqrt(self.weights / (rest + 1e-30) / present)
+
+    def without(self, response: Response) -> "Steps":
+        """What would be left after a correction, in σ."""
+        slope = 0 * response.intercept if response.slope is None else response.slope
+        level = np.diff(response.intercept, axis=0) + np.diff(slope, axis=0) * self.levels
+        return replace(self, segments=self.segments * (1 - (slope[1:] + slope[:-1]) / 2) - level)
+
+    def support(self, response: Response) -> Array:
+        """(bands,): how much of a correction to make. It is all, unless the correction would make
+        flat ground rougher beyond doubt; then it is the share that makes it smoothest."""
+        before = self.mean(self.segments)
+        change = before - self.mean(self.without(response).segments)
+        variance = np.mean(self.errors(self.segments) ** 2, axis=0)
+        typical = np.median(variance[self.trust[:, 0] > 0], axis=0) if self.trust.any() else 0
+        weights = self.trust / (variance + typical + 1e-12)
+        size = np.sum(weights * change**2, axis=0) + 1e-30
+        share = np.sum(weights * change * before, axis=0) / size
+        doubt = np.sqrt(np.sum((weights * change * (before - share * change)) ** 2, axis=0)) / size
+        return np.where(share + DOUBT * doubt < HALF, np.maximum(share, 0), 1)
+
+
+def measure_steps(sensor: SensorModel, scene: Subspace, fibres: Fibres, run: Mapper) -> Steps:
+    along, across = (sensor.shape[axis] for axis in (fibres.axis, 1 - fibres.axis))
+    # Tiles overlap by a fibre, so that every link lies in one.
+    tiles = product(
+        spans(along, TILE_LENGTH), (slice(s.start, s.stop + 1) for s in spans(across - 1, TILE_WIDTH))
+    )
+    windows = [(b, a) if fibres.axis else (a, b) for a, b in tiles]
+    totals = LabelSums(fibres.count * SEGMENTS)
+    for part in run(partial(_tile, sensor, scene, fibres), windows):
+        totals.add(*part)
+    weights, before, after, squares_before, squares_after, textures = (
+        total.reshape(fibres.count, SEGMENTS, -1)[:-1].swapaxes(0, 1) for total in totals.sums
+    )
+    whole = weights.sum(axis=0) + 1e-30
+    variance_before, variance_after = (
+        squares.sum(axis=0) / whole - np.square(sums.sum(axis=0) / whole)
+        for sums, squares in ((before, squares_before), (after, squares_after))
+    )
+    variance = np.maximum(variance_before + variance_after, 0) / 2
+    return Steps(
+        weights,
+        (after - before) / (weights + 1e-30),
+        (after + before) / (2 * weights + 1e-30),
+        np.maximum(variance - 1, variance / 4),  # the noise is added after the gain
+        (variance_after - variance_before) / 2,
+        _cut(*textures.sum(axis=0).T),
+        sensor.noise.sigma,
+    )
+
+
+def _tile(
+    sensor: SensorModel, scene: Subspace, fibres: Fibres, window: Window
+) -> tuple[Array, list[Array]]:
+    values, missing, _ = sensor.read(window)
+    bands = values.shape[2]
+    clip_wildest(values, sensor)
+    if missing.any():  # the subspace goes through the mean, and need not hold the bands' medians
+        mean = np.sum(values, axis=(0, 1), where=~missing) / np.maximum(np.sum(~missing, axis=(0, 1)), 1)
+        values -= mean.astype(np.float32)
+        fill_from_subspace(values.reshape(-1, bands), missing.reshape(-1, bands), *scene)
+        values += mean.astype(np.float32)
+    guide = scene.first(GUIDE_RANK)
+    # Between equal weights and whitened eigenimages, so that neither brightness nor noise decides.
+    scale = ((guide.variances + 1) ** -0.15).astype(np.float32)
+    images, pieces, holes = (
+        np.moveaxis(a, fibres.axis, 0)
+        for a in (
+            mixed(values, guide.basis * scale),
+            fibres.segments(*window, SEGMENTS),
+            is_hole(missing),
+        )
+    )
+    labels = pieces[:, :-1] // SEGMENTS
+    linked = (pieces[:, 1:] // SEGMENTS == labels + 1) & ~holes[:, 1:] & ~holes[:, :-1]
+    links = Sums(labels)
+    weights = _flatness(images, linked, links, FLAT * 2 * float(np.sum(scale**2)))
+
+    def as_read(of_links: Array, side: int, mode: str = "constant") -> Array:
+        """Each link's entry on the pixel before or after it, so that the values need no copy."""
+        padding = ((0, 0), (side, 1 - side), (0, 0))[: of_links.ndim]
+        padded = np.pad(of_links, padding, "edge" if mode == "edge" else "constant")
+        return np.moveaxis(padded, 0, fibres.axis)
+
+    adders = [Sums(as_read(pieces[:, :-1], side, "edge")) for side in (0, 1)]
+    sides = [(add, as_read(weights, side)) for side, add in enumerate(adders)]
+    squares = np.square(values)
+    return adders[0].present, [
+        adders[0](sides[0][1]),
+        *(add(quantity, w) for quantity in (values, squares) for add, w in sides),
+        adders[0](as_read(_textures(images, linked, links), 0)),
+    ]
+
+
+def _flatness(images: Array, linked: Array, links: Sums, floor: float) -> Array:
+    """The weight of each pair of pixels. The fibres run down the first axis."""
+    across = np.diff(images, axis=1)
+    along = _beside(np.pad(_energy(np.diff(images, axis=0)), ((1, 1), (0, 0)), "edge"), 1)
+    calm = floor + (along[:, 1:] + along[:, :-1]) / 2
+    weights = linked / calm
+    for _ in range(REWEIGHTINGS):
+        steps = links(across, weights) / (links(weights) + np.float32(1e-30))
+        misfit = _energy(across - steps[links.places])
+        weights = linked / (calm + misfit + _beside(np.pad(misfit, ((1, 1), (0, 0)), "edge"), 2) / 2)
+    return weights.astype(np.float32)
+
+
+def _energy(images: Array) -> Array:
+    return np.einsum("ijk,ijk->ij", images, images)
+
+
+def _beside(values: Array, lag: int) -> Array:
+    return (values[lag:] + values[:-lag]) / 2
+
+
+def _textures(images: Array, linked: Array, links: Sums) -> Array:
+    """a², b², ab and 1 for the two sides' deviations from their means along the link."""
+    present = linked.astype(np.float32)
+    a, b = (
+        side - (links(side, present) / np.maximum(links(present), 1))[links.places]
+        for side in (images[:, :-1], images[:, 1:])
+    )
+    products = [_energy(a), _energy(b), np.einsum("ijk,ijk->ij", a, b), present]
+    return np.stack(products, axis=2) * present[..., None]
+
+
+def _cut(before: Array, after: Array, cross: Array, count: Array) -> Array:
+    """A stripe scales the texture under it. Where nothing of it is left, the scene has changed."""
+    likeness = cross / (np.sqrt(before * after) + 1e-30)
+    mismatch = np.maximum(before, after) * (1 - likeness**2) / np.maximum(count, 1)
+    typical = np.median(mismatch[count > 0]) if count.any() else 0
+    return (likeness < CUT_LIKENESS) & (mismatch > CUT_EXCESS * typical)
