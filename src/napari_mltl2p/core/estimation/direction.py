@@ -97,7 +97,9 @@ def _slant(images: Array) -> Direction:
         return first
     second = strongest_direction(_off_axes(images))
     apart = abs((second.angle - first.angle + 90) % 180 - 90) > TRACE_ANGLE
-    return second if apart and second.score > SECOND_SIGNIFICANT else first
+    if apart and second.score > SECOND_SIGNIFICANT:
+        return second._replace(score=DOUBTFUL)  # the steps between its fibres must confirm it
+    return first
 
 
 def _off_axes(images: Array) -> Array:

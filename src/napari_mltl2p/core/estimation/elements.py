@@ -52,7 +52,7 @@ class Elements:
         response = Response(self.fibres, intercept, slope if slope.any() else None).scaled(self.sigma)
         if self.steps is None:
             return response
-        return response.weakened(self.steps.support(response.scaled(1 / self.steps.sigma)))
+        return response.weakened(self.steps.support(response))
 
 
 def fit_elements(

@@ -1,11 +1,14 @@
 """S: families of fibres, each fibre with an offset and a gain in every band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array, Window
 from ..fibres import Fibres
+
+LARGEST_LOG_GAIN = 1.5
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,19 @@ class Response:
     fibres: Fibres
     intercept: Array
     slope: Array | None = None
+
+    @classmethod
+    def from_logs(cls, fibres: Fibres, offsets: Array, log_gains: Array, centre: Array) -> "Response":
+        """The inverse of x → x·e^g + offset·(e^g − 1)/g, for x from `centre`; steps add up in g."""
+        if not log_gains.any():
+            return cls(fibres, offsets)
+        log_gains = np.clip(log_gains, -LARGEST_LOG_GAIN, LARGEST_LOG_GAIN)
+        slope = -np.expm1(-log_gains)
+        return cls(fibres, offsets * special.exprel(-log_gains) - slope * centre, slope)
+
+    @property
+    def largest_gain(self) -> float:
+        return 0.0 if self.slope is None else float(np.abs(self.slope).max())
 
     def scaled(self, factor: Array) -> "Response":
         """For values in other units."""
@@ -55,6 +71,21 @@ class StripeFamily:
     shared: Response | None = None  # of low rank: dust on the slit, an amplifier, a lamp
     shared_rank: int = 0
     elements: Response | None = None  # diagonal: each element of the detector has its own
+
+    @property
+    def shared_responses(self) -> list[Response]:
+        return [part for part in (self.periodic, self.shared) if part is not None]
+
+    def then(self, later: "StripeFamily") -> "StripeFamily":
+        """With the periodic and shared stripes that were found once these were out."""
+        shared = self.shared.then(later.shared) if self.shared and later.shared else None
+        return replace(
+            self,
+            periodic=self.periodic or later.periodic,
+            period=self.period or later.period,
+            shared=shared or self.shared or later.shared,
+            shared_rank=self.shared_rank or later.shared_rank,
+        )
 
     @classmethod
     def sound(cls, fibres: Fibres, bands: int) -> "StripeFamily":

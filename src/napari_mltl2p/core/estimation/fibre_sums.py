@@ -104,7 +104,7 @@ def _block(model: ElementModel, window: Window) -> _Block:
     fibres, across = model.fibres, 1 - model.fibres.axis
     longer = slice(window[across].start, min(window[across].stop + 1, fibres.shape[across]))
     rows, columns = (window[0], longer) if across else (longer, window[1])
-    values, unusable, _ = model.sensor.read((rows, columns))
+    values, unusable = model.sensor.read_for_fit((rows, columns))
     labels = fibres.labels(rows, columns)
     values -= model.means[labels]
     if model.has_gains:

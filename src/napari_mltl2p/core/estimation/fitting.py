@@ -8,6 +8,7 @@
 """
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ..settings import Settings
 from .direction import find_fibres, find_slant
 from .elements import Elements, fit_elements
 from .estimates import Estimates
-from .families import Response
+from .families import Response, StripeFamily
 from .gains import blind_fibres
 from .inpainting import is_hole
 from .measurements import find_measurements
@@ -28,13 +29,13 @@ from .outliers import RobustProjection
 from .sensor import SensorModel
 from .shared_stripes import with_shared_stripes
 from .signal_space import SignalSpace, signal_space
-from .steps import measure_steps
+from .steps import Steps, measure_steps
 from .subspace import Subspace
 
 SHORTEST_SIDE = 8
 FAINTEST_FAMILY = 0.02  # σ², in the steps of a second family's elements; fainter ones go with N
 RANGE_RANK = 8
-STEPS={}
+STRONG_GAIN = 0.3
 
 
 def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Mapper) -> Estimates:
@@ -61,15 +62,15 @@ def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Map
         for fibres in allowed:
             if (blind := blind_fibres(sensor, moments[fibres])).any():
                 sensor = sensor.with_family(replace(sensor.family(fibres), dead=blind))
-    sensor, evidence = _with_shared_stripes(sensor, scene, allowed, run)
+    sensor, steps = _with_shared_stripes(sensor, scene, allowed, run)
     if sensor.families:
         sensor, scene, moments = _first_look(sensor, directions, unit, run)
 
-    striped = _striped_directions(sensor, evidence, certain) or directions[:1]
+    striped = _striped_directions(sensor, scene, steps, certain) or directions[:1]
     if not allowed:
         nothing = dict.fromkeys(("offsets", "gains", "dead_lines"), False)
         sensor = replace(sensor, extensions=extensions.changed(nothing))
-    sensor, projection, elements = _with_elements(sensor, scene, striped, moments, unit, run)
+    sensor, projection, elements = _with_elements(sensor, scene, striped, moments, steps, unit, run)
     if not settings.families.periodic:  # they were taken out only so that nothing else takes them
         left = (replace(family, periodic=None, period=0) for family in sensor.families)
         sensor = replace(sensor, families=tuple(left))
@@ -111,55 +112,49 @@ def _first_look(
 
 def _with_shared_stripes(
     sensor: SensorModel, scene: Subspace, directions: list[Fibres], run: Mapper
-) -> tuple[SensorModel, dict[Fibres, tuple[float, float]]]:
-    """The model with them, and how strong each direction's own and shared stripes are."""
-    evidence = {}
+) -> tuple[SensorModel, dict[Fibres, Steps]]:
+    """The model with them, and the steps that they leave along each direction."""
+    left = {}
 
-    def refit(fibres: Fibres) -> SensorModel:
-        family = replace(sensor.family(fibres), periodic=None, shared=None)
-        steps = measure_steps(sensor.with_family(family), scene, fibres, run)
-        found, own = with_shared_stripes(family, steps, scene, sensor.noise.sigma)
-        for part in filter(None, (found.periodic, found.shared)):
-            steps = steps.without(part.scaled(1 / steps.sigma)) if sensor.extensions.shared_stripes else steps
-        STEPS[fibres] = steps
-        evidence[fibres] = own, float(found.shared_rank + found.period)
-        shared = sensor.extensions.shared_stripes and (found.shared or found.periodic)
-        return sensor.with_family(found) if shared or fibres in known else sensor
+    def fitted(family: StripeFamily) -> SensorModel:
+        """With what the steps show once `family` is taken out."""
+        steps = measure_steps(sensor.with_family(family), scene, family.fibres, run)
+        more = replace(family, periodic=None, shared=None)
+        if sensor.extensions.shared_stripes:
+            more = with_shared_stripes(more, steps, scene)
+        left[family.fibres] = reduce(Steps.without, more.shared_responses, steps)
+        return sensor.with_family(family.then(more))
 
-    known: list[Fibres] = []
     for fibres in directions:
-        sensor = refit(fibres)
+        sensor = fitted(sensor.family(fibres))
     # Each was measured through the stripes of those after it.
-    known = [family.fibres for family in sensor.families if family.shared or family.periodic]
-    for fibres in directions[: directions.index(known[-1])] if known else []:
-        if fibres in known:
-            sensor = refit(fibres)
+    found = [family for family in sensor.families if family.shared_responses]
+    for family in found[:-1]:
+        sensor = fitted(replace(StripeFamily.sound(family.fibres, sensor.shape[2]), dead=family.dead))
+    # Strong gains hide the flat ground that measures them.
     for family in sensor.families:
-        if family.shared and family.shared.slope is not None and np.abs(family.shared.slope).max() > 0.3:
-            steps = measure_steps(sensor, scene, family.fibres, run)
-            more, _ = with_shared_stripes(family, steps, scene, sensor.noise.sigma)
-            if more.shared:
-                sensor = sensor.with_family(replace(family, shared=family.shared.then(more.shared)))
-                steps = steps.without(more.shared.scaled(1/steps.sigma))
-            STEPS[family.fibres] = steps
-    return sensor, evidence
+        if family.shared and family.shared.largest_gain > STRONG_GAIN:
+            sensor = fitted(family)
+    faulty = (family for family in sensor.families if family.shared_responses or family.dead.any())
+    return replace(sensor, families=tuple(faulty)), left
 
 
 def _striped_directions(
-    sensor: SensorModel, evidence: dict[Fibres, tuple[float, float]], certain_slant: bool
+    sensor: SensorModel, scene: Subspace, steps: dict[Fibres, Steps], certain_slant: bool
 ) -> list[Fibres]:
     """Those whose elements are to be fitted, the main one first."""
-    stuck = sensor.measurements.stuck_columns, sensor.measurements.stuck_rows
 
     def strength(fibres: Fibres) -> tuple[float, ...]:
-        own, shared = evidence[fibres]
+        family, own = sensor.family(fibres), steps[fibres].in_single_bands(scene.basis)
+        shared = family.shared_rank + family.period
         if fibres.slanted:  # steps miss stripes that a map projection has frayed
-            return (max(own, FAINTEST_FAMILY) if certain_slant or shared or own > FAINTEST_FAMILY else -1,)
-        dead = stuck[fibres.axis].mean() + sensor.family(fibres).dead.mean()
-        return own * (own > FAINTEST_FAMILY / 4), shared, dead, own
+            seen = certain_slant or shared or own > FAINTEST_FAMILY
+            return (max(own, FAINTEST_FAMILY) if seen else -1,)
+        return own * (own > FAINTEST_FAMILY / 4), shared, sensor.dead(fibres).mean(), own
 
-    ordered = sorted(evidence, key=strength, reverse=True)
-    return ordered[:1] + [f for f in ordered[1:] if strength(f)[0] >= FAINTEST_FAMILY]
+    strengths = {fibres: strength(fibres) for fibres in steps}
+    ordered = sorted(strengths, key=strengths.__getitem__, reverse=True)
+    return ordered[:1] + [f for f in ordered[1:] if strengths[f][0] >= FAINTEST_FAMILY]
 
 
 def _with_elements(
@@ -167,6 +162,7 @@ def _with_elements(
     scene: Subspace,
     directions: list[Fibres],
     moments: dict[Fibres, FibreMoments],
+    steps: dict[Fibres, Steps],
     unit: Array | None,
     run: Mapper,
 ) -> tuple[SensorModel, RobustProjection, tuple[Elements, ...]]:
@@ -185,7 +181,7 @@ def _with_elements(
         if len(directions) > 1:
             means = plain_moments(sensor, [fibres], run)[1][fibres].means
         sensor, projection, elements = fit_elements(sensor, projection, fibres, means, unit, run)
-        elements = replace(elements, steps=STEPS[fibres])
+        elements = replace(elements, steps=steps.get(fibres))
         sensor = _with_response(sensor, fibres, elements.response(elements.offsets(1.0)))
         fitted.append(elements)
     return sensor, projection, tuple(fitted)

@@ -82,7 +82,7 @@ def blind_fibres(sensor: SensorModel, moments: FibreMoments) -> Array:
     suspects = (np.sum(flat & lit, axis=1) > lit.sum(axis=1) / 2) & (lit.mean(axis=1) > 0.25)
     if not suspects.any():
         return np.zeros_like(flat)
-    values, missing, _ = sensor.read(sensor.measurements.sample_window())
+    values, missing = sensor.read_for_fit(sensor.measurements.sample_window())
     share = min(DARKEST_SHARE + suspects.mean(), 1)
     ordered = np.sort(np.where(missing, np.nan, values).reshape(-1, len(sigma)), axis=0)
     darkest = ordered[((~missing).sum(axis=(0, 1)) * share).astype(int) - 1, np.arange(len(sigma))]

@@ -21,7 +21,12 @@ STRIPE_CORRELATIONS = (0.0, 0.7)  # between neighbours: stripes one fibre wide, 
 SCENE_WIDTHS = (0.9, 2.5, 7.0)  # fibres: the standard deviations of smooth features
 SPECTRUM_ROUNDS = 40
 PRIOR_ROUNDS = 8
-ROUGH_SHARE, STRIPE_SHARE = 0.65, 0.4  # of the steps' power: with edges, and without
+ROUGH_SHARE, STRIPE_SHARE = 0.7, 0.5  # of the steps' power: with edges, and without
+EDGE_REACH = 3  # fibres, within which an edge has to come back
+FULL_TRUST = 0.7  # times a link's sureness: how far its step is taken as it is
+IMPUTATIONS = 16
+SPARSE_SHARE = 0.45  # of the fibres, at most
+SPARSE_MISFIT, SPARSE_LEFT = 1.5, 0.3  # it may leave this much of the error, or of the steps
 WHITE_ERROR = 0.7  # of the least error at any frequency, which noise scatters
 
 
@@ -86,10 +91,38 @@ def _differencing(count: int) -> Array:
 def integrate(
     steps: Array, errors: Array, trust: Array, spectra: StepSpectra, nuisance: Array
 ) -> Array:
-    """The posterior mean of a, (fibres, channels), under a prior that is dense, sparse or both.
+    """The posterior mean of a, (fibres, channels): sparse where a few fibres explain the steps.
 
     `nuisance` is the variance of what else is white across the fibres, and is not to be taken.
     """
+    # A link's error follows from its flat ground, and from its own segments' disagreement.
+    own = np.mean(errors**2, axis=0) / (np.mean(errors**2 * trust, axis=(0, 1)) + 1e-30)
+    sureness = 2 / (1 / (trust + 1e-9) + own)
+    dense = _wiener(steps, sureness, spectra, nuisance)
+    sparse, share = _sparse(steps, sureness, trust, spectra, nuisance)
+    left, whole = (np.mean(trust * (steps - np.diff(a, axis=0)) ** 2, axis=0) for a in (sparse, 0 * sparse))
+    allowed = np.maximum(SPARSE_MISFIT * (spectra.error.mean(axis=0) + 2 * nuisance), SPARSE_LEFT * whole)
+    few = (share < SPARSE_SHARE) & (left < allowed)
+    return np.where(few, sparse, dense)
+
+
+def _wiener(steps: Array, sureness: Array, spectra: StepSpectra, nuisance: Array) -> Array:
+    """Under a Gaussian prior. In a channel of stripes, edges are stripes too, if they come back."""
+    differencing = _differencing(len(steps))
+    edges = spectra.wandering * differencing / (differencing + EDGE_REACH**-2)
+    gain = np.maximum(spectra.stripes + edges - nuisance * differencing, 0) / spectra.total
+    known, fitted = np.minimum(FULL_TRUST * sureness, 1), np.zeros_like(steps)
+    for _ in range(IMPUTATIONS):  # a doubtful link takes its step from the fit
+        filled = fitted + known * (steps - fitted)
+        fitted = fft.idst(gain * fft.dst(filled, 1, axis=0), 1, axis=0)
+    stripes = np.cumsum(np.pad(fitted, ((1, 0), (0, 0))), axis=0)
+    return stripes - stripes.mean(axis=0)
+
+
+def _sparse(
+    steps: Array, sureness: Array, trust: Array, spectra: StepSpectra, nuisance: Array
+) -> tuple[Array, Array]:
+    """Under a spike-and-slab prior; and the share of the fibres in its slab."""
     differencing, root = _differencing(len(steps)), np.sqrt(trust)
     scene = spectra.smooth / spectra.total
     smooth = fft.idst(spectra.coefficients * scene, 1, axis=0, norm="ortho")
@@ -102,8 +135,7 @@ def integrate(
     gain = spectra.stripes / spectra.total
     undecided = gain * (1 - gain) / differencing + 1e-12
     typical = np.sum(rest * undecided, axis=0) / undecided.sum(axis=0)
-    own = np.mean(errors**2, axis=0) / (np.mean((errors * root) ** 2, axis=(0, 1)) + 1e-30)
-    doubt = typical * (1 / (trust + 1e-9) + own) / 2
+    doubt = typical / sureness
     white = white + nuisance
 
     variance = np.mean(spectra.stripes / differencing, axis=0) + np.zeros((len(steps) + 1, 1))
@@ -118,7 +150,7 @@ def integrate(
         mixture = mixture.refitted(mean, known)
         posterior = mixture.posterior(mean, known)
         variance = posterior.variance
-    return posterior.mean
+    return posterior.mean, np.where(mixture.dense < mixture.slab * mixture.share / 4, mixture.share, 1)
 
 
 def _from_neighbours(steps: Array, doubt: Array, prior: Array) -> tuple[Array, Array]:

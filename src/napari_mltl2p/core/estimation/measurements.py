@@ -1,6 +1,7 @@
 """Which values of a cube are measurements. This is decided before anything is fitted."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .redundancy import BandMap, map_bands
 from .source import SAMPLE_SIDE, Source, fullest_window
 
 SHORTEST_STUCK_LINE = 8  # shorter runs of one value happen by chance in integer data
+CLEAREST_PIXELS, MORE_CLIPPED = 0.1, 0.15  # beyond the first share of pixels, by the second of bands
 MOST_FILLS = 4
 SAMPLE_PIXELS = 1000
 
@@ -51,6 +53,13 @@ class Measurements:
             missing |= lines
             clipped &= ~lines
         return Reading(values.astype(np.float32, copy=False), missing, clipped)
+
+    @cached_property
+    def most_clipped(self) -> float:
+        """The share of its bands that a pixel may have clipped and still count in the fit."""
+        window = self.sample_window()
+        shares = self.bounds.clipped(self.source.stored(window)).mean(axis=2)[self.usable[window]]
+        return float(np.quantile(shares, CLEAREST_PIXELS)) + MORE_CLIPPED
 
     def sample_window(self, side: int = SAMPLE_SIDE) -> Window:
         return fullest_window(self.usable, side)

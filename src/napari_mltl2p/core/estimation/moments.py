@@ -103,7 +103,7 @@ def plain_moments(
 def tamed(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
     """Values with no gaps or wild ones, for when there is no subspace to predict them, and the
     pixels that have too little data, which are zero."""
-    values, missing, _ = sensor.read(window)
+    values, missing = sensor.read_for_fit(window)
     holes = is_hole(missing)
     clip_wildest(values, sensor)
     if sensor.extensions.impulses:
@@ -150,7 +150,7 @@ def with_noise(
         if modelled and extensions.noise_covariance and unit is None:
             noise = correlated_noise(found, noise.sigma)
     else:
-        values, missing, _ = sensor.read(sensor.measurements.sample_window())
+        values, missing = sensor.read_for_fit(sensor.measurements.sample_window())
         noise = Noise(spatial_noise(np.where(missing, np.nan, values)))
     sigma = np.maximum(old * noise.sigma, NOISE_FLOOR * sensor.measurements.spread)
     if unit is not None:

@@ -35,9 +35,9 @@ class SensorModel:
     @cached_property
     def _responses(self) -> list[Response]:
         """In σ, and in the order in which they were fitted."""
-        parts = [part for family in self.families for part in (family.periodic, family.shared)]
-        parts += [family.elements for family in self.families]
-        return [part.scaled(1 / self.noise.sigma) for part in parts if part is not None]
+        parts = [part for family in self.families for part in family.shared_responses]
+        parts += [family.elements for family in self.families if family.elements]
+        return [part.scaled(1 / self.noise.sigma) for part in parts]
 
     def stripes(self, whitened: Array, window: Window, bands: Array) -> Array:
         """The part of whitened values that is due to their fibres' gains and offsets."""
@@ -71,3 +71,11 @@ class SensorModel:
             if family.dead.any():
                 missing |= family.dead[family.fibres.labels(*window)]
         return reading
+
+    def read_for_fit(self, window: Window) -> tuple[Array, Array]:
+        """Values and where they are missing, which here includes pixels that are clipped in many
+        bands: what predicts those is too rough to learn noise or stripes from."""
+        values, missing, clipped = self.read(window)
+        if clipped.any():
+            missing[clipped.mean(axis=2) > self.measurements.most_clipped] = True
+        return values, missing

@@ -1,7 +1,8 @@
 """Steps from each fibre to the next, measured where the scene is flat.
 
 Two neighbours on flat ground see the same thing, so their difference is that of their stripes. Each
-link's step is a weighted mean along it, with Cauchy weights 1/(c + ‖d − step‖² + ‖along‖²).
+link's step is a weighted mean along it, with heavy-tailed weights
+(c + ‖d − step‖² + ‖texture‖²)^(−TAIL).
 """
 
 from dataclasses import dataclass, replace
@@ -21,10 +22,17 @@ from .subspace import Subspace
 
 SEGMENTS = 5  # each measures a link's step by itself; an odd number, as scenes repeat by halves
 TILE_LENGTH, TILE_WIDTH = 256, 64
-GUIDE_RANK = 6  # eigenimages in which flatness is judged
-REWEIGHTINGS = 3
+WHITENING = 0.1  # the exponent that evens out the eigenimages; 0.5 would let the noise decide
+# Weights of the step's own misfit, of its neighbours' along the link, and of the texture there:
+OWN, NEAR, ALONG = 2.0, 1.5, 0.3
+TAIL = 1.3  # the weights' exponent
+GUIDE_RANK = 10  # eigenimages in which flatness is judged
+REWEIGHTINGS = 4
 FLAT = 2.0  # c, in units of the noise's variance in a pixel
-HALF, DOUBT = 0.75, 2.0
+SUPPORTED_SHARE, DOUBT = 0.75, 2.0  # a correction is cut if so many errors cannot lift it to this
+GAIN_ERRORS = 2.0  # a gain spectrum is dropped unless its power is this many times its error's
+STRIPED_BAND = 2.5  # a band's steps outside the subspace, over their errors, in variance
+STRIPED_ELEMENT = 8.0  # or one step, in standard errors
 CUT_LIKENESS = 0.5  # a correlation of two neighbours' textures, below which one is another thing
 CUT_EXCESS = 3.0  # if their mismatch is also this many times the typical one
 
@@ -40,6 +48,7 @@ class Steps:
     gain_steps: Array  # (links, bands): the step in log gain, times `contrast`
     cut: Array  # (links,): where the texture does not go on, as beside a road
     sigma: Array
+    zero: Array  # what the values count from
 
     @cached_property
     def trust(self) -> Array:
@@ -57,8 +66,44 @@ class Steps:
         present = np.maximum(np.count_nonzero(self.weights, axis=0), 1) / SEGMENTS
         return (segments - self.mean(segments)) * np.sqrt(self.weights / (rest + 1e-30) / present)
 
+    @cached_property
+    def centre(self) -> Array:
+        """The value at which offsets are quoted."""
+        return np.sum(self.mean(self.levels) * self.trust, axis=0) / self.trust.sum()
+
+    def gain_spectra(self, amplitudes: Array) -> Array:
+        """β, (channels, bands): the regression of the steps in log gain on the channels' steps."""
+        weights, evidence = self.contrast * self.trust, self.gain_steps * self.trust
+        channels = amplitudes.shape[1]
+        pairs = (amplitudes[:, :, None] * amplitudes[:, None]).reshape(len(amplitudes), -1)
+        normal = (weights.T @ pairs).reshape(-1, channels, channels)
+        inverse = np.linalg.pinv(normal, hermitian=True)
+        gains = np.einsum("bkl,lb->kb", inverse, amplitudes.T @ evidence)
+        misfit = np.square(evidence - amplitudes @ gains * weights)
+        scatter = (misfit.T @ pairs).reshape(normal.shape)
+        errors = np.einsum("bkl,bkl->kb", inverse @ scatter, inverse)  # White's sandwich
+        size = weights.mean(axis=0)
+        kept = 1 - GAIN_ERRORS * (errors @ size) / (gains**2 @ size + 1e-300)
+        return gains * np.maximum(kept, 0)[:, None]
+
+    def in_single_bands(self, basis: Array) -> float:
+        """The variance, in σ², of the steps that stand out in single bands, outside the scene's basis."""
+        bands = len(basis)
+        basis, root = basis[:, : bands // 2], np.sqrt(self.trust)
+        mean, errors = ((a - a @ basis @ basis.T) * root for a in (self.mean(self.segments), self.errors(self.segments)))
+        count = max(np.count_nonzero(root), 1)
+        own = np.mean(errors**2, axis=0)
+        typical = own.sum(axis=0) / count + 1e-12
+        # What the next step has too is smooth, and so the scene's.
+        padded = np.pad(mean, ((1, 1), (0, 0)))
+        power = mean**2 - np.maximum(mean * (padded[2:] + padded[:-2]), 0).clip(max=mean**2)
+        in_band = power.sum(axis=0) / count > STRIPED_BAND * typical
+        alone = power > STRIPED_ELEMENT**2 * np.maximum(own, typical)
+        return float(np.sum(power * (in_band | alone)) / (count * bands))
+
     def without(self, response: Response) -> "Steps":
-        """What would be left after a correction, in σ."""
+        """What would be left after a correction, which is in the cube's own units."""
+        response = response.scaled(1 / self.sigma)
         slope = 0 * response.intercept if response.slope is None else response.slope
         level = np.diff(response.intercept, axis=0) + np.diff(slope, axis=0) * self.levels
         return replace(self, segments=self.segments * (1 - (slope[1:] + slope[:-1]) / 2) - level)
@@ -74,7 +119,7 @@ class Steps:
         size = np.sum(weights * change**2, axis=0) + 1e-30
         share = np.sum(weights * change * before, axis=0) / size
         doubt = np.sqrt(np.sum((weights * change * (before - share * change)) ** 2, axis=0)) / size
-        return np.where(share + DOUBT * doubt < HALF, np.maximum(share, 0), 1)
+        return np.where(share + DOUBT * doubt < SUPPORTED_SHARE, np.maximum(share, 0), 1)
 
 
 def measure_steps(sensor: SensorModel, scene: Subspace, fibres: Fibres, run: Mapper) -> Steps:
@@ -104,13 +149,14 @@ def measure_steps(sensor: SensorModel, scene: Subspace, fibres: Fibres, run: Map
         (variance_after - variance_before) / 2,
         _cut(*textures.sum(axis=0).T),
         sensor.noise.sigma,
+        sensor.measurements.centre / sensor.noise.sigma,
     )
 
 
 def _tile(
     sensor: SensorModel, scene: Subspace, fibres: Fibres, window: Window
 ) -> tuple[Array, list[Array]]:
-    values, missing, _ = sensor.read(window)
+    values, missing = sensor.read_for_fit(window)
     bands = values.shape[2]
     clip_wildest(values, sensor)
     if missing.any():  # the subspace goes through the mean, and need not hold the bands' medians
@@ -119,8 +165,7 @@ def _tile(
         fill_from_subspace(values.reshape(-1, bands), missing.reshape(-1, bands), *scene)
         values += mean.astype(np.float32)
     guide = scene.first(GUIDE_RANK)
-    # Between equal weights and whitened eigenimages, so that neither brightness nor noise decides.
-    scale = ((guide.variances + 1) ** -0.15).astype(np.float32)
+    scale = ((guide.variances + 1) ** -WHITENING).astype(np.float32)
     images, pieces, holes = (
         np.moveaxis(a, fibres.axis, 0)
         for a in (
@@ -154,12 +199,12 @@ def _flatness(images: Array, linked: Array, links: Sums, floor: float) -> Array:
     """The weight of each pair of pixels. The fibres run down the first axis."""
     across = np.diff(images, axis=1)
     along = _beside(np.pad(_energy(np.diff(images, axis=0)), ((1, 1), (0, 0)), "edge"), 1)
-    calm = floor + (along[:, 1:] + along[:, :-1]) / 2
+    calm = floor + (along[:, 1:] + along[:, :-1]) * ALONG
     weights = linked / calm
     for _ in range(REWEIGHTINGS):
         steps = links(across, weights) / (links(weights) + np.float32(1e-30))
         misfit = _energy(across - steps[links.places])
-        weights = linked / (calm + misfit + _beside(np.pad(misfit, ((1, 1), (0, 0)), "edge"), 2) / 2)
+        weights = linked / (calm + OWN*misfit + _beside(np.pad(misfit, ((1, 1), (0, 0)), "edge"), 2) * NEAR)**TAIL
     return weights.astype(np.float32)
 
 

@@ -1,0 +1,102 @@
+"""Stripes that repeat: a scanner's few detectors take the lines in turn, or read-outs alternate.
+
+Every cycle measures the same steps, so their mean is all but free of the scene.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from ..arrays import Array
+from ..fibres import Fibres
+from .families import Response
+from .noise import FEWEST_BANDS, NORMAL_MEDIAN
+from .steps import Steps
+
+LONGEST_PERIOD = 64
+FEWEST_CYCLES = 4
+# The least share of the steps' variance that a period explains, and the most that is by chance.
+PERIODIC = ((0.6, 1e-6), (0.15, 1e-14))
+SHARP = 0.5  # the most that neighbouring steps of a cycle may correlate
+AGREED = 0.2  # a median deviation over the standard one; 0.67 if all detectors differ
+SPECTRUM_RUN = 15  # bands, or frequencies, over which a power is averaged
+
+
+def find_period(steps: Steps, filters: Array) -> int:
+    """The shortest period that explains about as much of the filtered steps as any does, or 0."""
+    root = np.sqrt(steps.trust)
+    amplitudes, count = steps.mean(steps.segments) @ filters, np.count_nonzero(root)
+    amplitudes = amplitudes - np.sum(amplitudes * steps.trust, axis=0) / steps.trust.sum()
+    energy = np.sum((amplitudes * root) ** 2, axis=0) + 1e-300
+    explained = {}
+    for period in range(2, min(LONGEST_PERIOD, count // FEWEST_CYCLES) + 1):
+        cycle = _folded(amplitudes, steps.trust, period)
+        left = np.sum(((amplitudes - _repeated(cycle, len(root))) * root) ** 2, axis=0) / energy
+        chance = special.betainc((count - period) / 2, (period - 1) / 2, np.minimum(left, 1))
+        share = 1 - left * count / (count - period)
+        sure = np.any([(share > least) & (chance < most) for least, most in PERIODIC], axis=0)
+        sharp = np.sum(cycle * np.roll(cycle, 1, axis=0), axis=0) < SHARP * np.sum(cycle**2, axis=0)
+        explained[period] = np.sum(share * (sure & sharp))
+    best = max(explained.values(), default=0)
+    return min(period for period, share in explained.items() if share > 0.9 * best) if best else 0
+
+
+def periodic_response(steps: Steps, filters: Array, period: int, basis: Array, fibres: Fibres) -> tuple[Response, Steps]:
+    """One offset and gain for each place in the cycle, and the steps without them."""
+    links, centre = len(steps.trust), steps.centre
+    places = _repeated(np.eye(period), links)
+    cycle = _folded(steps.mean(steps.segments) @ filters, steps.trust, period)
+    shapes, sizes, _ = np.linalg.svd(cycle - cycle.mean(axis=0), full_matrices=False)
+    shapes = shapes[:, sizes**2 > period]  # each comes back to its start, and stands out
+    gains = shapes @ steps.gain_spectra(places @ shapes)
+    segments = steps.segments - places @ gains * (steps.levels - centre)
+    offsets = _folded(steps.mean(segments), steps.trust, period)
+    offsets -= offsets.mean(axis=0)
+    cycles = (np.cumsum(a, axis=0) - a for a in (offsets, gains))
+    offset, gain = (cycle - _usual(cycle) for cycle in cycles)
+    offset += _common_offset(offset, steps.zero + centre, basis)
+    offset, gain = _repeated(offset, links + 1), _repeated(gain, links + 1)
+    rest = replace(
+        steps,
+        segments=segments - places @ offsets,
+        gain_steps=steps.gain_steps - places @ gains * steps.contrast,
+    )
+    return Response.from_logs(fibres, offset, gain, centre), rest
+
+
+def _usual(cycle: Array) -> Array:
+    """The detectors' mean in each band, or their median if most of them agree."""
+    middle = np.median(cycle, axis=0)
+    agreed = np.median(np.abs(cycle - middle), axis=0) < AGREED * cycle.std(axis=0)
+    return np.where(agreed, middle, cycle.mean(axis=0))
+
+
+def _common_offset(offsets: Array, spectrum: Array, basis: Array) -> Array:
+    """A few detectors' offsets do not average to zero, and no step shows what they have in common.
+
+    It makes the mean spectrum jagged, by a known amount, so a Wiener filter takes it from there.
+    """
+    period, bands = offsets.shape
+    if bands < FEWEST_BANDS:
+        return np.zeros(bands)
+    # Where most detectors agree, they are sound, and have nothing in common.
+    size = np.median(np.abs(offsets), axis=0) / NORMAL_MEDIAN
+    size = np.minimum(ndimage.median_filter(size, SPECTRUM_RUN, mode="mirror"), 3 * size)
+    scale = np.maximum(size, 0.1 * size.max() + 1e-12)
+    smooth = np.column_stack([basis[:, : bands // 4], np.ones(bands)]) / scale[:, None]
+    rest = spectrum / scale - smooth @ np.linalg.lstsq(smooth, spectrum / scale)[0]
+    coefficients = fft.dct(rest, norm="ortho")
+    expected = np.mean(fft.dct(offsets / scale, norm="ortho") ** 2, axis=0) / (period - 1)
+    expected, power = (ndimage.uniform_filter1d(a, SPECTRUM_RUN) for a in (expected, coefficients**2))
+    gain = expected / np.maximum(power, expected + 1e-30)
+    return fft.idct(gain * coefficients, norm="ortho") * size**2 / scale
+
+
+def _folded(values: Array, trust: Array, period: int) -> Array:
+    weights = _repeated(np.eye(period), len(values)) * trust
+    return weights.T @ values / (weights.sum(axis=0)[:, None] + 1e-30)
+
+
+def _repeated(cycle: Array, count: int) -> Array:
+    return cycle[np.arange(count) % len(cycle)]
