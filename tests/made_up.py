@@ -1,6 +1,7 @@
 """Small cubes and files that the tests of reading, writing and the command line share."""
 
 import numpy as np
+import rasterio
 from rasterio.crs import CRS
 
 from napari_mltl2p import Cube
@@ -9,6 +10,8 @@ from napari_mltl2p.io.georeference import Georeference
 ENVI_TYPES = {"u1": 1, "i2": 2, "i4": 3, "f4": 4, "f8": 5, "u2": 12, "u4": 13, "i8": 14, "u8": 15}
 STORED_ORDER = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 SUFFIXES = (".hdr", ".tif", ".mat", ".h5", ".npy")
+CF_SUFFIXES = (".nc", ".zarr")
+GRID = rasterio.Affine(30, 0, 500000, 0, -30, 4200000)
 
 
 def counting(shape=(4, 5, 6), dtype="uint16"):
@@ -60,3 +63,19 @@ def write_envi(folder, data, interleave="bsq", more="", names=("cube.hdr", "cube
     header.write_text(envi_header(data, interleave, more), "utf-8")
     raw.write_bytes(bytes(skip) + data.transpose(STORED_ORDER[interleave.lower()]).tobytes())
     return header
+
+
+def write_raster(path, data, driver="GTiff", **options):
+    """Write a cube, or one band, with GDAL."""
+    bands = np.atleast_3d(data).transpose(2, 0, 1)
+    profile = dict(zip(("count", "height", "width"), bands.shape, strict=True))
+    profile |= {"dtype": data.dtype, "crs": "EPSG:32633", "transform": GRID}
+    with rasterio.open(path, "w", driver=driver, **profile | options) as file:
+        file.write(bands)
+    return path
+
+
+def contents(folder):
+    """Every file below a folder, by name."""
+    files = filter(lambda path: path.is_file(), folder.rglob("*"))
+    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}

@@ -3,6 +3,8 @@
 import difflib
 import json
 import os
+import reprlib
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,9 +15,10 @@ from .io.atomic import replacing
 from .io.errors import FileError
 from .io.reading import read_cube
 from .io.record import FORMAT, VERSION, make_record
-from .io.text import decode
+from .io.text import decode, size_text
 
 G = TypeVar("G", bound=Group)
+LARGEST_FILE, LONGEST_NUMBER = 10**6, 30  # bytes, and digits
 
 
 def save_settings(
@@ -44,11 +47,18 @@ def load_settings(path: str | os.PathLike[str]) -> Settings:
 def changed(group: G, changes: Mapping[str, Any]) -> G:
     """`group.changed`, with a suggestion for a misspelt name."""
     known = group.values()
-    for name in changes.keys() - known.keys():
-        nested = [path for path in known if path.endswith(f".{name}")]
-        if close := nested or difflib.get_close_matches(name, known, 1):
+    for name, value in changes.items():
+        if name not in known:
+            nested = [path for path in known if path.endswith(f".{name}")]
+            close = nested or difflib.get_close_matches(name[:100], known, 1)
+            hint = f"Did you mean {' or '.join(map(repr, close))}?"
+            hint = hint if close else "docs/settings.md lists them all."
+            raise ValueError(f"There is no setting {reprlib.repr(name)}. {hint}")
+        if isinstance(value, int) and abs(value) >= 10**LONGEST_NUMBER:
+            raise ValueError(f"{name} has over {LONGEST_NUMBER} digits. Give a smaller number.")
+        if isinstance(value, list | dict | str):
             raise ValueError(
-                f"There is no setting {name!r}. Did you mean {' or '.join(map(repr, close))}?"
+                f"{name} is {reprlib.repr(value)}; give a number, true, false or null."
             )
     return group.changed(changes)
 
@@ -63,13 +73,22 @@ def _is_json(path: Path) -> bool:
 
 def _parse(path: Path) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        names = [name for name, _ in pairs]
-        if repeated := [name for name in names if names.count(name) > 1]:
-            raise FileError(f"{path}: {repeated[0]!r} is given twice. Keep one.")
+        if repeated := [name for name, count in Counter(n for n, _ in pairs).items() if count > 1]:
+            raise FileError(f"{path}: {reprlib.repr(repeated[0])} is given twice. Keep one.")
         return dict(pairs)
 
+    def whole(digits: str) -> int:
+        if len(digits) > LONGEST_NUMBER:
+            raise FileError(f"{path} has a number of over {LONGEST_NUMBER} digits. Correct it.")
+        return int(digits)
+
+    if path.stat().st_size > LARGEST_FILE:
+        raise FileError(f"{path} is over {size_text(LARGEST_FILE)}, too large for a settings file.")
     try:
-        return json.loads(decode(path.read_bytes()), object_pairs_hook=without_repeats)
+        text = decode(path.read_bytes())
+        return json.loads(text, object_pairs_hook=without_repeats, parse_int=whole)
+    except RecursionError:
+        raise FileError(f"{path} is nested too deeply: a settings file has two levels.") from None
     except json.JSONDecodeError as error:
         raise FileError(
             f"{path} is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}."
@@ -86,7 +105,7 @@ def _settings_in(record: Any) -> Settings:
         raise ValueError("It records simulated noise, not a restoration.")
     version, values = record.get("version"), record.get("settings")
     if not isinstance(version, int | float) or version < 1:
-        raise ValueError(f"'version' is {version!r}; set it to the number {VERSION}.")
+        raise ValueError(f"'version' is {reprlib.repr(version)}; set it to the number {VERSION}.")
     if version > VERSION:
         raise ValueError(
             f"Its version is {version!r}, and this release reads up to {VERSION}. "

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import scipy.io
 import tifffile
-from made_up import counting, described, scene
+import xarray
+from made_up import contents, counting, described, scene, write_envi
 
 from napari_mltl2p import Cube, Settings, lab, load_settings, read_cube, restore, write_cube
 from napari_mltl2p.cli import main, options
@@ -205,3 +206,66 @@ def test_it_runs_without_qt_and_stops_cleanly(tmp_path, stop):
     assert "Stopped" in errors
     assert "Traceback" not in errors
     assert not list((tmp_path / "out").iterdir())
+
+
+def test_a_time_is_picked_and_restored_in_a_copy(run):
+    series = xarray.DataArray(np.stack([CLEAN, NOISY]), dims=("time", "y", "x", "band"))
+    series.to_dataset(name="rad").to_netcdf("in.nc")
+    assert "2 along time" in run("info in.nc")[1]
+    status, printed = run("restore in.nc -o out.tif")
+    assert (status, "--index time=0" in printed) == (1, True)
+    assert run("restore in.nc -o out --index time=1 --format source --stripes")[0] == 0
+    assert sorted(file.name for file in Path("out").iterdir()) == ["in.nc", "in_S.h5"]
+    saved = xarray.load_dataarray("out/in.nc")
+    np.testing.assert_array_equal(saved[0], CLEAN)
+    np.testing.assert_allclose(saved[1], restore(NOISY).clean, atol=1e-5)
+    assert load_settings("out/in.nc") == Settings()
+    for line, cause in {
+        "-o out --format source": "exists",
+        "-o . --format source --overwrite": "would replace the input",
+        "-o new.tif --format source": "must end in '.nc'",
+        "-o new.nc --format source --dtype uint8": "keeps its type",
+    }.items():
+        status, printed = run(f"restore in.nc --index 1 {line}")
+        assert (status, cause in printed, "phase" in printed) == (1, True, False)
+
+
+def test_a_batch_takes_stores_and_leaves_references_aside(run):
+    Path("in").mkdir()
+    for name in ("a.zarr", "b.hdr", "darkReference.hdr", "b_mask.npy"):
+        write_cube(f"in/{name}", NOISY)
+    status, printed = run("restore in -o out")
+    assert (status, "left aside, unless named: b_mask.npy, darkReference.hdr" in printed) == (
+        0,
+        True,
+    )
+    assert sorted(file.name for file in Path("out").iterdir()) == ["a.zarr", "b.hdr", "b.img"]
+    assert run("restore in/b.hdr -o out/a.zarr --overwrite")[0] == 0
+    assert read_cube("out/a.zarr").record["source"] == "b.hdr"
+
+
+def test_a_disk_that_ignores_case(run, tmp_path, monkeypatch):
+    write_envi(tmp_path, NOISY, names=("SCENE.HDR", "SCENE.IMG"))
+    before, stat, open_file = contents(tmp_path), os.stat, Path.open
+
+    def on_disk(path):
+        name = str(path).rpartition(os.sep)[2].upper()
+        return tmp_path / name if name in before else path
+
+    monkeypatch.setattr(os, "stat", lambda path, **more: stat(on_disk(path), **more))
+    monkeypatch.setattr(Path, "open", lambda path, *a, **k: open_file(on_disk(path), *a, **k))
+    for name in ("SCENE.HDR", "scene.hdr", "Scene.img"):
+        np.testing.assert_array_equal(read_cube(name).data, NOISY)
+    for out in ("scene.hdr", "scene.img", "scene.hdr --format source"):
+        status, printed = run(f"restore SCENE.HDR --overwrite -o {out}")
+        assert (status, "would replace the input" in printed) == (1, True)
+    assert contents(tmp_path) == before
+
+
+def test_starting_up_loads_no_heavy_reader():
+    script = "import sys, napari_mltl2p.cli; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "napari_mltl2p.io.formats.zarr" in loaded.stdout.split()
+    assert not {"astropy", "netCDF4", "pyproj", "rasterio", "xarray", "zarr"} & {
+        *loaded.stdout.split()
+    }

@@ -1,6 +1,9 @@
 """`--memory` and `--scheduler`."""
 
 import os
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,6 +12,8 @@ from made_up import scene
 
 from napari_mltl2p import lab, read_cube, restore, write_cube
 from napari_mltl2p.cli import job, main
+from napari_mltl2p.core import memory
+from napari_mltl2p.scale import scheduling
 
 CLEAN, NOISY = scene()
 
@@ -71,3 +76,46 @@ def test_a_batch_goes_to_the_cluster_cube_by_cube(cluster, tmp_path, capsys):
     assert tasks_run(cluster) == before + 3
     for name in ("a.hdr", "c.mat"):
         np.testing.assert_allclose(read_cube(out / name).data, restore(NOISY).clean, atol=1e-5)
+
+
+def test_each_threads_warnings_stay_its_own():
+    together = threading.Barrier(2)
+
+    def work(name):
+        with scheduling.collected_warnings() as caught:
+            together.wait()
+            for text in (name, "the same for both"):
+                warnings.warn(text, stacklevel=1)
+            together.wait()
+        return [*map(str, caught)]
+
+    shown = warnings.showwarning
+    with ThreadPoolExecutor(2) as pool:
+        assert [*pool.map(work, "ab")] == [[name, "the same for both"] for name in "ab"]
+    assert warnings.showwarning is shown
+
+
+def test_a_tasks_warning_comes_back_from_the_cluster(cluster):
+    def work(number):
+        warnings.warn("from a tile", stacklevel=1)
+        return 2 * number
+
+    with scheduling.connect(cluster.scheduler_address), scheduling.collected_warnings() as caught:
+        assert [*scheduling.OnDask(lambda *_: None)(work, range(3))] == [0, 2, 4]
+    assert [*map(str, caught)].count("from a tile") == 1
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [("0::/slurm/job", memory.CGROUP_V2), ("3:cpu:/\n5:memory:/slurm/job", memory.CGROUP_V1)],
+)
+def test_the_limit_of_every_enclosing_control_group_counts(tmp_path, membership, files):
+    mount, limit, used, _ = files
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/cgroup").write_text(membership)
+    for group, most in {"": "max", "slurm": "900", "slurm/job": "5000"}.items():
+        (folder := tmp_path / mount / group).mkdir(parents=True)
+        (folder / limit).write_text(most)
+        (folder / used).write_text("300")
+        (folder / "memory.stat").write_text("file 50\ntotal_cache 50\n")
+    assert [*memory.cgroup_headroom(tmp_path)] == [4750, 650]

@@ -7,19 +7,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from made_up import SUFFIXES, counting, write_envi
+from made_up import CF_SUFFIXES, SUFFIXES, contents, counting, write_envi
 
 from napari_mltl2p import read_cube, write_cube
+from napari_mltl2p.io import atomic
 
 OLD, NEW = counting((4, 5, 6)), counting((60, 50, 40)) + 1
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and resource limits")
 
 
-def contents(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir()}
-
-
-@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("suffix", SUFFIXES + CF_SUFFIXES)
 def test_nothing_is_overwritten_unasked(tmp_path, suffix):
     path = write_cube(tmp_path / f"a{suffix}", OLD)
     before = contents(tmp_path)
@@ -27,7 +24,7 @@ def test_nothing_is_overwritten_unasked(tmp_path, suffix):
         write_cube(path, NEW)
     assert contents(tmp_path) == before
     np.testing.assert_array_equal(read_cube(write_cube(path, NEW, overwrite=True)).data, NEW)
-    assert contents(tmp_path).keys() == before.keys()
+    assert {file.name for file in tmp_path.iterdir()} == {name.split("/")[0] for name in before}
 
 
 def test_envi_replaces_its_own_data_file_and_spares_another_cubes_header(tmp_path):
@@ -46,7 +43,9 @@ def test_a_lone_data_file_is_not_overwritten_either(tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize(("suffix", "memory"), [*((s, None) for s in SUFFIXES), (".mat", 1)])
+@pytest.mark.parametrize(
+    ("suffix", "memory"), [*((s, None) for s in (*SUFFIXES, ".nc")), (".mat", 1)]
+)
 def test_a_full_disk_leaves_the_earlier_file(tmp_path, suffix, memory):
     import resource
 
@@ -113,3 +112,33 @@ def test_a_kill_at_any_moment_leaves_the_earlier_cube(tmp_path):
             np.testing.assert_array_equal(read_cube(path.with_name(name)).data, OLD)
         np.testing.assert_array_equal(read_cube(write_cube(path, NEW, overwrite=True)).data, NEW)
         assert contents(path.parent).keys() == names
+
+
+def test_only_this_hosts_dead_drafts_are_cleared(tmp_path, monkeypatch):
+    def draft_on(host):
+        with monkeypatch.context() as patch:
+            patch.setattr(atomic, "_host", lambda: host)
+            patch.setattr(os, "getpid", lambda: 2**22 + 1)  # above any number that Linux gives
+            with atomic.drafting(tmp_path / f"{'a' * 50}-one.npy") as draft:
+                return draft
+
+    dead, elsewhere = draft_on(atomic._host()), draft_on("0ther000")
+    dead.touch()
+    elsewhere.touch()
+    write_cube(tmp_path / f"{'a' * 50}-two.npy", OLD)
+    assert (dead.exists(), elsewhere.exists()) == (False, True)
+
+
+def test_a_cancelled_store_leaves_the_earlier_one_and_no_other_folder_is_replaced(tmp_path):
+    def cancel(*_):
+        raise KeyboardInterrupt
+
+    path = write_cube(tmp_path / "a.zarr", OLD)
+    (tmp_path / "b.zarr").mkdir()
+    (tmp_path / "b.zarr" / "thesis.txt").write_text("precious")
+    before = contents(tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        write_cube(path, NEW, overwrite=True, progress=cancel)
+    with pytest.raises(ValueError, match="no Zarr store"):
+        write_cube(tmp_path / "b.zarr", NEW, overwrite=True)
+    assert contents(tmp_path) == before

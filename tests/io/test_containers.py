@@ -1,12 +1,16 @@
 """MATLAB, HDF5, NetCDF and NumPy files, as other programs write them."""
 
+import json
 import struct
+import sys
 
 import h5py
+import hdf5plugin
 import netCDF4
 import numpy as np
 import pytest
 import scipy.io
+import zarr
 from made_up import counting, described
 from rasterio.crs import CRS
 
@@ -147,19 +151,6 @@ def test_neon_layout(tmp_path):
     assert CRS.from_wkt(cube.georeference.crs).to_epsg() == 32611
 
 
-def test_prisma_layout_has_bands_in_the_middle_and_wavelengths_in_attributes(tmp_path):
-    with h5py.File(tmp_path / "prisma.he5", "w") as file:
-        file.attrs.update(List_Cw_Vnir=WAVELENGTHS, List_Cw_Swir=np.arange(7.0) + 1000)
-        group = file.create_group("HDFEOS/SWATHS/PRS_L1_HCO/Data Fields")
-        group["VNIR_Cube"] = group["VNIR_PIXEL_SAT_ERR_MATRIX"] = DATA.transpose(0, 2, 1)
-        group["SWIR_Cube"] = counting((4, 7, 5))
-    with pytest.raises(ValueError, match=r"SWIR_Cube.*VNIR_Cube \(4 × 6 × 5 uint16\)\.$"):
-        read_cube(tmp_path / "prisma.he5")
-    cube = read_cube(tmp_path / "prisma.he5", variable="VNIR_Cube")
-    np.testing.assert_array_equal(cube.data, DATA)
-    np.testing.assert_array_equal(cube.wavelengths, WAVELENGTHS)
-
-
 def test_hdf5_fill_value_property(tmp_path):
     with h5py.File(tmp_path / "cube.h5", "w") as file:
         file.create_dataset("a/b", data=counting((4, 4, 6), ">i2"), fillvalue=-1)
@@ -256,3 +247,58 @@ def test_a_file_cut_short_anywhere_is_refused(tmp_path, suffix):
         path.write_bytes(whole[:length])
         with pytest.raises(ValueError, match=rf"cube\{suffix}"):
             read_cube(path, lazy=True)
+
+
+@pytest.mark.parametrize("sizes", [{"lines": 4, "cols": 5}, {}])
+@pytest.mark.parametrize("materials", [3, 6])
+def test_abundances_are_not_the_cube(mat, sizes, materials):
+    data, shares = counting((4, 5, 18)), counting((4, 5, materials))
+    matrices = {n: a.reshape(20, -1, order="F").T for n, a in {"Y": data, "A": shares}.items()}
+    np.testing.assert_array_equal(read_cube(mat(S_GT=shares, **matrices, **sizes)).data, data)
+
+
+def test_a_filter_is_read_or_named(tmp_path, monkeypatch):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("x", data=counting((4, 4, 6)), **hdf5plugin.Zstd())
+    np.testing.assert_array_equal(read_cube(tmp_path / "a.h5").data, counting((4, 4, 6)))
+    monkeypatch.setitem(sys.modules, "hdf5plugin", None)
+    monkeypatch.setattr(h5py.h5z, "filter_avail", lambda _: False)
+    with pytest.raises(ValueError, match=r"filter zstd.*pip install .napari-mltl2p\[filters\]"):
+        read_cube(tmp_path / "a.h5")
+
+
+def test_values_in_another_file(tmp_path):
+    with h5py.File(tmp_path / "link.h5", "w") as file:
+        file["group/cube"] = h5py.ExternalLink("real.h5", "/data")
+    with pytest.raises(ValueError, match=r"external link to /data in real\.h5"):
+        read_cube(tmp_path / "link.h5")
+    layout = h5py.VirtualLayout((4, 4, 6), "f4")
+    layout[:] = h5py.VirtualSource("real.h5", "data", (4, 4, 6))
+    with h5py.File(tmp_path / "virtual.h5", "w") as file:
+        file.create_virtual_dataset("cube", layout)
+    with pytest.raises(ValueError, match=r"in real\.h5, which is missing"):
+        read_cube(tmp_path / "virtual.h5")
+    write_cube(tmp_path / "real.h5", counting((4, 4, 6)))
+    cube = read_cube(tmp_path / "virtual.h5")
+    np.testing.assert_array_equal(cube.data, counting((4, 4, 6)))
+    with pytest.raises(ValueError, match="keeps its values elsewhere"):
+        write_cube(tmp_path / "copy.h5", cube, format="source")
+
+
+def test_an_endless_axis_is_refused(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("x", (2**31, 2**31, 8), "u1", chunks=(8, 8, 8))
+    with pytest.raises(ValueError, match="the limit is 2147483647 rows"):
+        read_cube(tmp_path / "a.h5", lazy=True)
+
+
+def test_a_zarr_store_of_pickles_is_not_loaded(tmp_path):
+    array = zarr.create_array(tmp_path / "a.zarr", shape=(4, 4, 6), dtype="u2", zarr_format=2)
+    array[:] = counting((4, 4, 6))
+    assert read_cube(tmp_path / "a.zarr").nodata is None
+    described = json.loads((tmp_path / "a.zarr/.zarray").read_text())
+    (tmp_path / "a.zarr/.zarray").write_text(
+        json.dumps(described | {"filters": [{"id": "pickle"}]})
+    )
+    with pytest.raises(ValueError, match="pickled"):
+        read_cube(tmp_path / "a.zarr")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from made_up import ENVI_TYPES, counting, envi_header, write_envi
 
 from napari_mltl2p import Cube, read_cube, write_cube
-from napari_mltl2p.io.envi_header import format_header, parse_header
+from napari_mltl2p.io.formats.envi_header import format_header, parse_header
 
 DATA = counting((4, 5, 3))
 seeded = settings(
@@ -238,3 +238,38 @@ def test_a_damaged_header_is_read_or_refused_but_never_crashes(tmp_path, splices
         read_cube(write_cube(tmp_path / "out.hdr", cube, overwrite=True)).data.shape
         == cube.data.shape
     )
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Wavelengths = {400, 500, 600}",
+        "wavelength = [400, 500, 600]",
+        "wavelength = [4e2 5e2\n 6e2]",
+    ],
+)
+def test_wavelengths_as_scripts_write_them(tmp_path, line):
+    cube = read_cube(write_envi(tmp_path, DATA, more=f"{line}\ndescription = [2] cubes"))
+    assert (cube.wavelengths.tolist(), cube.description) == ([400, 500, 600], "[2] cubes")
+
+
+def test_a_decimal_start_and_a_long_list_follow_a_crop(tmp_path):
+    more = "x start = 1.000\nsolar irradiance = {10, 11, 12, 13, 14, 15}"
+    cube = read_cube(write_envi(tmp_path, counting(), more=more))
+    part = cube.crop(columns=slice(2, 5), bands=slice(4, 6))
+    fields = parse_header(write_cube(tmp_path / "out.hdr", part).read_text())
+    assert (fields["x start"], fields["solar irradiance"]) == ("3", "{ 14, 15}")
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("Съёмка поля", "cp1251"), ("東京の表、測定", "cp932"), ("高光谱", "gbk")],
+)
+def test_text_in_any_code_page_is_saved_as_it_was(tmp_path, text, encoding):
+    header = write_envi(tmp_path, DATA)
+    more = f"description = {{{text}}}\nsite = {text}\nband names = {{{text}, b, c}}"
+    header.write_bytes(envi_header(DATA, more=more).encode(encoding))
+    saved = write_cube(tmp_path / "out.hdr", read_cube(header)).read_text(encoding)
+    assert all(line in saved for line in more.split("\n"))
+    with pytest.warns(UserWarning, match="'description'.* not Unicode.*ENVI keeps it"):
+        write_cube(tmp_path / "out.tif", read_cube(header))

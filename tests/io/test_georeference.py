@@ -107,3 +107,39 @@ def test_a_sensor_model_follows_a_crop(tmp_path):
     for file in crops(geotiff(tmp_path / "in.tif", rpcs=model)):
         assert (file.rpcs.line_off, file.rpcs.samp_off, file.rpcs.lat_off) == (99, 198, 50)
         assert file.rpcs.samp_num_coeff == series
+
+
+OWN_DATUM = "+proj=utm +zone=32 +ellps=intl +towgs84=-104.1,-49.1,-9.9,0.971,-2.917,0.714,-11.68"
+
+
+@pytest.mark.parametrize("crs", [OWN_DATUM, "+proj=eqearth +lon_0=11 +datum=WGS84"])
+@pytest.mark.parametrize("through", [".h5", ".nc"])
+def test_a_system_is_not_swapped_for_one_like_it(tmp_path, crs, through):
+    cube = read_cube(geotiff(tmp_path / "in.tif", crs=crs, transform=NORTH_UP))
+    cube = read_cube(write_cube(tmp_path / f"between{through}", cube))
+    corner = [NORTH_UP.c], [NORTH_UP.f]
+    with rasterio.open(write_cube(tmp_path / "out.tif", cube)) as file:
+        saved = reproject(file.crs, "EPSG:4326", *corner)
+    np.testing.assert_allclose(saved, reproject(crs, "EPSG:4326", *corner), rtol=0, atol=1e-8)
+
+
+def test_a_datum_that_envi_cannot_hold_warns(tmp_path):
+    cube = read_cube(geotiff(tmp_path / "in.tif", crs=OWN_DATUM, transform=NORTH_UP))
+    with pytest.warns(UserWarning, match="datum.*Save as GeoTIFF"):
+        write_cube(tmp_path / "out.hdr", cube)
+
+
+@pytest.mark.parametrize(
+    ("datum", "warning"), [(", Tokyo", "'Tokyo' is unknown"), ("", "no datum")]
+)
+def test_an_unknown_datum_warns(tmp_path, datum, warning):
+    info = f"map info = {{UTM, 1, 1, 500, 900, 2, 2, 11, North{datum}}}"
+    with pytest.warns(UserWarning, match=warning):
+        read_cube(write_envi(tmp_path, DATA, more=info))
+
+
+def test_the_sensor_model_of_an_envi_subset(tmp_path):
+    numbers = [100, 200, 50, 10, 0, 10, 10, 1, 1, 1, *([1.0] + [0.5] * 19) * 4, 30, 40, 0]
+    more = f"rpc info = {{{', '.join(map(str, numbers))}}}"
+    for file in crops(write_envi(tmp_path, DATA, more=more)):
+        assert (file.rpcs.line_off, file.rpcs.samp_off) == (100 - 30 - 1, 200 - 40 - 2)

@@ -5,9 +5,9 @@ import PIL.Image
 import pytest
 import rasterio
 import tifffile
-from made_up import counting, envi_header
+from made_up import counting, envi_header, write_raster
 
-from napari_mltl2p import read_cube
+from napari_mltl2p import read_cube, write_cube
 
 DATA = counting((40, 37, 5))
 BANDS_FIRST = DATA.transpose(2, 0, 1)
@@ -137,3 +137,66 @@ def test_an_odd_image_in_a_folder_is_named(tmp_path):
     PIL.Image.new("L", (3, 3)).save(tmp_path / "3.png")
     with pytest.raises(ValueError, match=r"3\.png is 3 × 3 uint8, but 0\.png is 40 × 37 uint16"):
         read_cube(tmp_path)
+
+
+HIDDEN = np.arange(40 * 37).reshape(40, 37) % 3 == 0
+
+
+@pytest.mark.parametrize("kind", ["inside", "beside", "alpha"])
+def test_what_a_mask_hides_is_missing(tmp_path, kind):
+    path, mask = tmp_path / "cube.tif", np.where(HIDDEN, 0, 255).astype("uint8")
+    write_raster(path, np.dstack([DATA, mask]) if kind == "alpha" else DATA)
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=kind == "inside"), rasterio.open(path, "r+") as file:
+        if kind == "alpha":
+            file.colorinterp = [*file.colorinterp[:-1], rasterio.enums.ColorInterp.alpha]
+        else:
+            file.write_mask(mask)
+    cube = read_cube(path, lazy=True)
+    expected = np.where(HIDDEN[..., None], np.nan, DATA)
+    np.testing.assert_array_equal(cube.data[::3, 1::2], expected[::3, 1::2])
+    with rasterio.open(write_cube(tmp_path / "out.tif", cube, dtype="source")) as file:
+        assert file.dtypes[0] == "uint16"
+        np.testing.assert_array_equal(file.read_masks(2), mask)
+    with rasterio.open(write_cube(path, DATA, overwrite=True)) as file:
+        assert file.read_masks().all()
+
+
+def test_a_fourth_band_is_not_taken_for_alpha(tmp_path):
+    data = counting((6, 7, 4), "uint8") - 1
+    np.testing.assert_array_equal(read_cube(write_raster(tmp_path / "a.tif", data)).data, data)
+
+
+def test_lerc_keeps_missing_values(tmp_path):
+    data = np.where(HIDDEN[..., None], np.nan, DATA).astype("float32")
+    path = write_raster(tmp_path / "a.tif", data, compress="lerc", nodata=np.nan)
+    np.testing.assert_array_equal(read_cube(path).data, data)
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+@pytest.mark.parametrize("kind", ["ome", "imagej"])
+def test_a_hyperstack_asks_for_a_time_and_a_depth(tmp_path, kind, compression):
+    stack, names = counting((2, 3, 5, 6, 7)), [f"{nm} nm" for nm in range(400, 450, 10)]
+    channels = {"Channel": {"EmissionWavelength": list(range(400, 450, 10))}}
+    metadata = {"axes": "TZCYX"} | (channels if kind == "ome" else {"Labels": names * 6})
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, stack, metadata=metadata, compression=compression, **{kind: True})
+    for index in (None, 1, {"time": 2, "depth": 0}):
+        with pytest.raises(ValueError, match=r"time \(0 to 1\) and depth \(0 to 2\).*--index"):
+            read_cube(path, index=index)
+    cube = read_cube(path, index={"time": 1, "depth": 2})
+    np.testing.assert_array_equal(cube.data, stack[1, 2].transpose(1, 2, 0))
+    assert (cube.wavelengths[-1], cube.wavelength_units) == (440, "nm")
+
+
+def test_each_band_of_a_folder_keeps_its_scale_and_no_data(tmp_path):
+    for band in range(5):
+        path = write_raster(
+            tmp_path / f"b{band}.tif", DATA[..., band], nodata=int(DATA[0, 0, band])
+        )
+        with rasterio.open(path, "r+") as file:
+            file.scales = [band + 1]
+    write_raster(tmp_path / "b_cloud_mask.tif", DATA[..., 0])
+    with pytest.warns(UserWarning, match="not taken as bands: b_cloud_mask"):
+        cube = read_cube(tmp_path)
+    assert cube.scale.tolist() == [1, 2, 3, 4, 5]
+    np.testing.assert_array_equal(cube.data, np.where(DATA <= 5, np.nan, DATA))

@@ -85,3 +85,20 @@ def test_the_reference_page_is_current():
     page = script["PAGE"].read_text("utf-8")
     assert page == script["updated"](page), "run scripts/settings_reference.py"
     assert all(f"{path.rpartition('.')[2]}`" in page for path in Settings().values())
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (lambda: '"strength": ' + "[" * 5000 + "]" * 5000, "nested too deeply"),
+        (lambda: '"strength": ' + "[" * 200 + "]" * 200, "give a number"),
+        (lambda: '"strength": ' + "9" * 400, "over 30 digits"),
+        (lambda: '"strength": 1e300', "over 30 digits"),
+        (lambda: ",".join(f'"key{n}": 1' for n in range(100_000)), "over 1 MB"),
+        (lambda: ",".join(f'"{n}": 1' for n in range(50_000)), "no setting '0'"),
+    ],
+)
+def test_a_file_past_the_limits_is_refused_in_a_line(tmp_path, values, cause):
+    with pytest.raises(ValueError, match=cause) as caught:
+        load_settings(typed(tmp_path, values()))
+    assert len(str(caught.value)) < len(str(tmp_path)) + 100

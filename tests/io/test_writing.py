@@ -6,15 +6,17 @@ import pytest
 import rasterio
 import scipy.io
 import tifffile
+import xarray
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from made_up import SUFFIXES, counting, described
+from made_up import CF_SUFFIXES, SUFFIXES, counting, described
 
 from napari_mltl2p import Cube, read_cube, write_cube
 from napari_mltl2p.io import window
 from napari_mltl2p.io.conversion import TYPES
 from napari_mltl2p.io.cube import PER_BAND
+from napari_mltl2p.io.georeference import Georeference
 
 DATA = counting()
 LARGE_MAT = {"memory": 1}
@@ -43,9 +45,10 @@ def test_round_trip(tmp_path, monkeypatch, suffix, options, data, first):
     assert again.nodata == 3
 
 
+@pytest.mark.filterwarnings("ignore:.*one scale for all bands")
 def test_metadata_survives_a_trip_through_every_format(tmp_path):
     cube = original = described()
-    for number, suffix in enumerate([*SUFFIXES, ".mat", ".tif", ".hdr"]):
+    for number, suffix in enumerate([*SUFFIXES, ".mat", *CF_SUFFIXES, ".tif", ".hdr"]):
         options = LARGE_MAT if number == 5 else {}
         cube = read_cube(write_cube(tmp_path / f"{number}{suffix}", cube, **options))
         np.testing.assert_array_equal(cube.data, DATA.astype("float32"), strict=True)
@@ -120,7 +123,7 @@ def test_no_data_and_measured_values_stay_apart(tmp_path):
         spectrum(tmp_path, [np.nan, 1], "uint16")
 
 
-@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("suffix", SUFFIXES + CF_SUFFIXES)
 def test_lazy_values_are_read_in_blocks(tmp_path, monkeypatch, suffix):
     class Recording:
         shape, dtype, ndim = DATA.shape, DATA.dtype, 3
@@ -155,3 +158,51 @@ def test_what_cannot_be_saved_is_explained(tmp_path):
 def test_reflectances_saved_as_whole_numbers_give_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="only a few distinct values"):
         assert spectrum(tmp_path, [0.1, 0.4, 0.9], "uint16")[0] == [0, 0, 1]
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES + CF_SUFFIXES)
+@pytest.mark.parametrize(("dtype", "marker"), [("float32", np.nan), ("source", 65535)])
+def test_a_masked_array_keeps_its_mask(tmp_path, suffix, dtype, marker):
+    masked = np.ma.masked_greater(DATA, 100)
+    cube = read_cube(write_cube(tmp_path / f"a{suffix}", masked, dtype=dtype))
+    np.testing.assert_array_equal(cube.nodata, marker)
+    np.testing.assert_array_equal(cube.data, np.where(masked.mask, marker, DATA))
+
+
+@pytest.mark.parametrize("suffix", CF_SUFFIXES)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_xarray_and_gdal_decode_the_cf_formats(tmp_path, suffix):
+    cube = dataclasses.replace(described(), scale=0.5, offset=1)
+    path = write_cube(tmp_path / f"a{suffix}", cube, dtype="uint16")
+    with xarray.open_dataset(path) as saved:
+        expected = np.where(DATA == 7, np.nan, DATA * 0.5 + 1)
+        np.testing.assert_array_equal(saved["data"].transpose("y", "x", "band"), expected)
+        np.testing.assert_array_equal(saved["data"].wavelength, cube.wavelengths)
+        assert (saved.x[0], saved.y[0], saved.wavelength.units) == (366990, 5807070, "nm")
+        saved.isel(x=slice(2, None)).drop_encoding().to_netcdf(tmp_path / "edited.nc")
+    with rasterio.open(path if suffix == ".nc" else f'ZARR:"{path}":/data:1') as file:
+        assert (file.crs.to_epsg(), file.transform[:6]) == (32633, cube.georeference.transform)
+        np.testing.assert_array_equal(file.read(2 if suffix == ".nc" else 1), DATA[..., 1])
+    edited = read_cube(tmp_path / "edited.nc")
+    assert (edited.scale, edited.georeference.transform[2]) == (None, 366975 + 60)
+
+
+ROTATED = Georeference((1.0, 0.5, 0.0, 0.5, -1.0, 0.0))
+
+
+@pytest.mark.parametrize(
+    ("metadata", "losing", "advice", "keeping"),
+    [
+        ({"geolocation": (DATA[..., 0], DATA[..., 1])}, ".tif", "each pixel. NetCDF", ".zarr"),
+        ({"georeference": ROTATED}, ".nc", "rotated grid.*GeoTIFF", ".tif"),
+        ({"scale": np.arange(1, 7)}, ".zarr", "one scale for all bands.*GeoTIFF", ".tif"),
+        ({"header": {"irradiance": "{1,2,3,4,5,6}"}}, ".tif", "'irradiance'. ENVI", ".hdr"),
+    ],
+)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_loss_names_a_format_that_has_none(tmp_path, metadata, losing, advice, keeping):
+    with pytest.warns(UserWarning, match=advice):
+        write_cube(tmp_path / f"a{losing}", Cube(DATA, **metadata))
+    again = read_cube(write_cube(tmp_path / f"b{keeping}", Cube(DATA, **metadata)))
+    for name, value in metadata.items():
+        np.testing.assert_equal(getattr(again, name), value)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..io.candidate import Certainty, axes_text
+from ..io.axes import Certainty, axes_text
 from ..io.errors import explain
 from ..io.reading import find_cubes, open_candidate, rivals
 from ..io.summary import summary
@@ -37,8 +37,13 @@ def _facts(path: Path, arguments: argparse.Namespace) -> list[dict[str, str]]:
     shown = []
     for candidate in rivals(found):
         facts = {"Variable": f"{candidate.name} (--variable picks one)"} if len(found) > 1 else {}
-        cube = options.adjusted(open_candidate(path, candidate, arguments.axes), arguments)
-        facts |= summary(cube)
+        first = dict.fromkeys(candidate.indices, 0)
+        index = options.chosen_index(arguments) if arguments.index else first
+        cube = open_candidate(path, candidate, arguments.axes, index)
+        facts |= summary(options.adjusted(cube, arguments))
+        if sizes := candidate.indices:
+            along = ", ".join(f"{size} along {name}" for name, size in sizes.items())
+            facts["Cubes"] = f"{along} (--index picks one)"
         if candidate.certainty is not Certainty.KNOWN and not arguments.axes:
             facts["Stored as"] = f"{axes_text(candidate.axes)} (a guess; --axes sets it)"
         shown.append(facts)

@@ -1,20 +1,28 @@
 """Restore one cube from file to file, here or on a cluster's worker."""
 
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import Settings, iterate
 from ..io import Cube, write_cube
 from ..io.reading import loaded
 from ..scale import fits_in_memory, restore_tiled
+from ..scale.scheduling import collected_warnings
 
 Report = Callable[[str, int, int], None]
+
+
+class Output(NamedTuple):
+    """Where and how a part of a result is saved."""
+
+    path: Path
+    format: str | None
+    dtype: str | None
 
 
 @dataclass(frozen=True)
@@ -23,8 +31,7 @@ class Job:
 
     cube: Cube
     settings: Settings
-    outputs: dict[str, Path]
-    dtype: str
+    outputs: dict[str, Output]  # L last: it marks the job as done
     overwrite: bool
     memory: int | None
 
@@ -36,11 +43,12 @@ class Job:
         """Restore and save; returns the seconds that took."""
         start = time.perf_counter()
         parts = self._tiled(report) if tiled else self._whole(report)
-        for part, path in reversed(self.outputs.items()):  # L last: it marks the job as done
+        for part, output in self.outputs.items():
             write_cube(
-                path,
+                output.path,
                 self.cube.with_data(parts[part], self.settings, part),
-                dtype=self.dtype,
+                format=output.format,
+                dtype=output.dtype,
                 overwrite=self.overwrite,
                 memory=self.memory and self.memory // 2,
                 progress=partial(report, f"writing {part}, row"),
@@ -49,9 +57,9 @@ class Job:
 
     def run_on_worker(self) -> tuple[float, list[str]]:
         """As `run`, with the warnings to pass on."""
-        with warnings.catch_warnings(record=True) as caught:
+        with collected_warnings() as caught:
             seconds = self.run(lambda *_: None, tiled=False)
-        return seconds, [str(warning.message) for warning in caught]
+        return seconds, [*map(str, caught)]
 
     def _whole(self, report: Report) -> dict[str, Any]:
         def steps() -> Iterator[Any]:

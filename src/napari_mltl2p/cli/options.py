@@ -9,9 +9,8 @@ from typing import Any
 
 from ..core.settings import PRESETS, Settings
 from ..io import Cube, read_cube
-from ..io.candidate import parse_axes
+from ..io.axes import AXES, parse_axes
 from ..io.conversion import TYPES
-from ..io.cube import AXES
 from ..settings_file import changed, load_settings
 
 
@@ -21,6 +20,14 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--variable", metavar="NAME", help="which array, if a file holds several")
     group.add_argument(
         "--axes", metavar="ORDER", type=_axes, help="the stored order, such as bands,rows,columns"
+    )
+    group.add_argument(
+        "--index",
+        metavar="[AXIS=]N",
+        type=_index,
+        action="append",
+        default=[],
+        help="which time or depth, such as time=3, counted from 0",
     )
     for name in AXES:
         group.add_argument(
@@ -33,9 +40,16 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 def open_cube(path: Path, arguments: argparse.Namespace) -> Cube:
     """The cube as the reading options ask for it, still in its file."""
+    variable, axes, index = arguments.variable, arguments.axes, chosen_index(arguments)
     return adjusted(
-        read_cube(path, variable=arguments.variable, axes=arguments.axes, lazy=True), arguments
+        read_cube(path, variable=variable, axes=axes, index=index, lazy=True), arguments
     )
+
+
+def chosen_index(arguments: argparse.Namespace) -> int | dict[str, int]:
+    """What `--index` asks for, as `read_cube` takes it."""
+    picked = dict(arguments.index)
+    return picked[""] if picked.keys() == {""} else picked
 
 
 def adjusted(cube: Cube, arguments: argparse.Namespace) -> Cube:
@@ -53,7 +67,6 @@ def add_writing(parser: argparse.ArgumentParser, output: str) -> Any:
         "--dtype",
         metavar="TYPE",
         choices=("source", *TYPES),
-        default="float32",
         help="float32 (the default), source, or a type such as uint16",
     )
     group.add_argument("--overwrite", action="store_true", help="replace files that exist")
@@ -103,6 +116,12 @@ def _axes(text: str) -> str:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
+def _index(text: str) -> tuple[str, int]:
+    if not (match := re.fullmatch(r"(?:(.+)=)?(\d+)", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is no index; write it like time=3, or 3")
+    return match[1] or "", int(match[2])
+
+
 def _span(text: str) -> slice:
     if not (match := re.fullmatch(r"(\d+)?:(-?\d+)?", text)):
         raise argparse.ArgumentTypeError(f"{text!r} is no range; write it like 10:200")
@@ -113,7 +132,7 @@ def _assignment(text: str) -> tuple[str, Any]:
     name, _, value = text.partition("=")
     try:
         return name.strip(), json.loads(re.sub("none|auto", "null", value.lower()))
-    except ValueError:
+    except (ValueError, RecursionError):
         try:
             return name.strip(), float(value)  # JSON has no ".5"
         except ValueError:

@@ -4,23 +4,25 @@ import argparse
 import dataclasses
 import math
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from ..io.atomic import require_writable
+from ..io.atomic import require_room
 from ..io.conversion import saved_type
 from ..io.errors import explain
-from ..io.writing import FORMATS, files_of, format_of, part_path, require_room
+from ..io.listing import own_name
+from ..io.writing import FORMATS, SOURCE, files_of, format_of, part_path, require_savable
 from ..scale import connect
 from ..scale.scheduling import cluster_workers
 from . import options
-from .batch import cubes_in, files_read, result_name
+from .batch import cubes_in, files_read, identity, result_name
 from .console import Progress, say
-from .job import Job
+from .job import Job, Output
 
-FORMAT_SUFFIXES = {"envi": ".hdr", "tif": ".tif", "mat": ".mat", "h5": ".h5", "npy": ".npy"}
+FORMAT_SUFFIXES = {"envi": ".hdr"} | {n: f".{n}" for n in ("tif", "mat", "h5", "npy", "nc", "zarr")}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--skip-existing", action="store_true", help="pass over finished cubes")
     group.add_argument(
-        "--format", choices=FORMAT_SUFFIXES, help="of results in a folder; the input's by default"
+        "--format",
+        choices=(*FORMAT_SUFFIXES, SOURCE),
+        help="of results in a folder; source copies the whole product, with new values in its cube",
     )
     group.add_argument("--stripes", action="store_true", help="also save S, as NAME_S")
     group.add_argument("--residual", action="store_true", help="also save NAME_residual")
@@ -66,7 +70,7 @@ class Batch:
         self.settings = options.chosen_settings(arguments)
         self.targets = _targets(cubes_in(arguments.inputs), arguments)
         self.inputs = {file for source in self.targets for file in files_read(source)}
-        self.claimed: dict[Path, Path] = {}
+        self.claimed: dict[str, list[tuple[Path, Path]]] = defaultdict(list)
         self.failed: list[Path] = []
         self.skipped: list[Path] = []
 
@@ -100,25 +104,36 @@ class Batch:
         """The job for a cube, with all checked that can be before the work; None to skip it."""
         asked, target = self.arguments, self.targets[source]
         extras = {"S": asked.stripes, "residual": asked.residual}
-        outputs = {"L": target} | {part: part_path(target, part) for part in extras if extras[part]}
-        files = [file.resolve() for path in outputs.values() for file in files_of(path)]
-        for file in files:
-            if file in self.inputs:
-                raise ValueError(f"The result would replace the input {file}. Choose another OUT.")
-            if (other := self.claimed.setdefault(file, source)) != source:
-                raise ValueError(
-                    f"The results of {source} and {other} would both be {file}. Rename one."
-                )
+        copy = options.open_cube(source, asked) if asked.format == SOURCE else None
+        # S and the residual are no products, so beside a copy they take the usual format.
+        plain = target.with_name(result_name(target, Path(result_name(source, None)).suffix))
+        parts = {p: part_path(plain if copy else target, p) for p in extras if extras[p]}
+        files = [*files_of(target, copy), *(f for path in parts.values() for f in files_of(path))]
+        self._claim(files, source)
         if asked.skip_existing and all(file.exists() for file in files):
             self.skipped.append(source)
             return None
-        cube = options.open_cube(source, asked)
-        for file in files:
-            require_writable(file, asked.overwrite)
+        cube = copy or options.open_cube(source, asked)
+        outputs = {part: Output(path.absolute(), None, asked.dtype) for part, path in parts.items()}
+        outputs["L"] = Output(target.absolute(), SOURCE if copy else None, asked.dtype)
+        for path, format, dtype in outputs.values():
+            require_savable(path, cube, format, dtype, asked.overwrite)
         size = math.prod(cube.data.shape) * saved_type(cube, asked.dtype).itemsize
-        require_room(target, size * len(outputs))
-        outputs = {part: path.absolute() for part, path in outputs.items()}
-        return Job(cube, self.settings, outputs, asked.dtype, asked.overwrite, asked.memory)
+        require_room(target, size * (len(outputs) - bool(copy)))
+        return Job(cube, self.settings, outputs, asked.overwrite, asked.memory)
+
+    def _claim(self, files: list[Path], source: Path) -> None:
+        """Refuse a result that would replace an input, or another cube's result."""
+        for file in map(Path.resolve, files):
+            if identity(file) in self.inputs:
+                raise ValueError(f"The result would replace the input {file}. Choose another OUT.")
+            alike = self.claimed[str(file).casefold()]
+            for taken, other in alike:
+                if other != source and identity(taken) == identity(file):
+                    raise ValueError(
+                        f"The results of {source} and {other} would both be {file}. Rename one."
+                    )
+            alike.append((file, source))
 
     def _worker_memory(self) -> int | None:
         workers = cluster_workers()
@@ -156,9 +171,11 @@ class Batch:
 def _targets(sources: list[Path], arguments: argparse.Namespace) -> dict[Path, Path]:
     """Where each cube's L goes."""
     output, suffix = Path(arguments.output), FORMAT_SUFFIXES.get(arguments.format)
+    is_copy, is_store = arguments.format == SOURCE, output.suffix.lower() in FORMATS["Zarr"]
     is_folder = output.is_dir() or arguments.output.endswith(("/", os.sep)) or not output.suffix
+    is_folder &= not is_store
     if not is_folder and len(sources) == 1:
-        if suffix not in (None, *FORMATS[format_of(output)]):
+        if not is_copy and suffix not in (None, *FORMATS[format_of(output)]):
             raise ValueError(f"--format {arguments.format} contradicts the name {output}.")
         output.parent.mkdir(parents=True, exist_ok=True)
         return {sources[0]: output}
@@ -166,4 +183,6 @@ def _targets(sources: list[Path], arguments: argparse.Namespace) -> dict[Path, P
     if output.is_file() or (is_cube_name and not is_folder):
         raise ValueError(f"{output} names a file, but {len(sources)} cubes need a folder.")
     output.mkdir(parents=True, exist_ok=True)
+    if is_copy:
+        return {source: output / own_name(source) for source in sources}
     return {source: output / result_name(source, suffix) for source in sources}

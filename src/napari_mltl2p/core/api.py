@@ -1,17 +1,25 @@
 """The two functions that most programs need."""
 
+import re
 from collections import deque
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from .arrays import Sliceable
+from .arrays import Array, Sliceable
 from .memory import release_freed_memory, require_memory
 from .outcome import output_type
 from .restorer import Restorer
 from .settings import Settings
 from .step import Result, Step
 
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+# The names of a DataArray's dimensions, in lower case.
+BANDS = r".*(band|channel|wave|spectr|lambda).*|wv?ls?"
+COLUMNS = r"x|lon(gitude)?|col(umn)?s?|samples?|easting|cross_?track|pixels(_per_line)?"
 LARGE = 200_000_000  # bytes; for less, asking the system for memory anew costs more than it saves
 
 
@@ -36,6 +44,9 @@ def iterate(
         Also report the three stationarity residuals.
     """
     chosen = _chosen(preset, settings)
+    if hasattr(data, "dims"):
+        cube, nodata = _by_name(cast("DataArray", data), nodata)
+        data = cube.data
     return Restorer(data, nodata).steps(chosen, diagnostics=diagnostics, stationarity=stationarity)
 
 
@@ -54,7 +65,8 @@ def restore(
     Parameters
     ----------
     data : array of (rows, columns, bands)
-        Of any real type and in any units. It is not changed.
+        Of any real type and in any units. It is not changed. An `xarray.DataArray` is taken by
+        its dimension names, and L and S come back with its dimensions and coordinates.
     preset : {"auto", "paper", "paper-dead-lines"}
         The default is "auto", which estimates its settings from the cube.
     settings : Settings
@@ -75,6 +87,16 @@ def restore(
     >>> lab.mpsnr(restore(sample.striped).clean, sample.clean) > 30
     True
     """
+    if hasattr(data, "dims"):
+        given = cast("DataArray", data)
+        cube, nodata = _by_name(given, nodata)
+        plain = restore(cube.data, preset, settings=settings, nodata=nodata)
+        clean, stripes = (
+            cube.copy(data=part).drop_encoding().transpose(*given.dims)
+            for part in (plain.clean, plain.stripes)
+        )
+        stripes.attrs.pop("add_offset", None)  # S is a difference
+        return Result(cast(Array, clean), cast(Array, stripes), plain.settings)
     chosen, restorer = _chosen(preset, settings), Restorer(data, nodata)
     shape = restorer.data.shape
     results = 2 * int(np.prod(shape)) * output_type(restorer.data).itemsize
@@ -84,6 +106,19 @@ def restore(
     if results > LARGE:
         release_freed_memory()
     return Result(last.clean, last.stripes, chosen)
+
+
+def _by_name(data: "DataArray", nodata: float | None) -> tuple["DataArray", float | None]:
+    """A DataArray as (rows, columns, bands), and its no-data value unless one is given."""
+    bands = [name for name in data.dims if re.fullmatch(BANDS, str(name).lower())]
+    if len(data.dims) != 3 or len(bands) != 1:
+        raise ValueError(
+            f"The dimensions are {', '.join(map(str, data.dims))}; a cube has three, such as y, x "
+            "and band. Pick one time or depth with isel(), or rename() the bands' axis to band."
+        )
+    grid = [name for name in data.dims if name not in bands]
+    grid.sort(key=lambda name: bool(re.fullmatch(COLUMNS, str(name).lower())))
+    return data.transpose(*grid, *bands), data.attrs.get("_FillValue") if nodata is None else nodata
 
 
 def _chosen(preset: str | None, settings: Settings | None) -> Settings:

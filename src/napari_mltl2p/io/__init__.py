@@ -1,4 +1,4 @@
-"""Cubes in files: one module a format."""
+"""Cubes in files: `formats` reads containers, and `products` what missions put in them."""
 
 from .cube import Cube
 from .reading import read_cube

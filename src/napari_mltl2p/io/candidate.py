@@ -1,28 +1,20 @@
-"""An array in a file that may be the cube, and which of its axes is which."""
+"""An array in a file that may be the cube."""
 
-import re
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from enum import Enum, auto
-from typing import Any
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
-from .cube import AXES, PER_BAND, Cube
+from .axes import Certainty, axes_text
+from .cube import PER_BAND, Cube
+from .errors import warn
+from .stored import Metadata
 from .text import shape_text
 from .window import Window
 
-PICTURE_BANDS, MANY_BANDS = 4, 500
-INTERLEAVES = {"bsq": "brc", "bil": "rbc", "bip": "rcb"}
-
-
-class Certainty(Enum):
-    """How far the order of an array's axes is known."""
-
-    KNOWN = auto()  # the file says so, or the shape agrees with the format's custom
-    ASSUMED = auto()  # nothing speaks for or against the custom
-    DOUBTFUL = auto()  # the shape speaks against the custom
+__all__ = ["Candidate", "Certainty", "axes_text"]
 
 
 @dataclass(frozen=True)
@@ -32,67 +24,48 @@ class Candidate:
     name: str
     array: Window
     axes: str
-    describe: Callable[[str], dict[str, Any]]  # the metadata, given the axes
+    describe: Callable[[str], Metadata]  # the metadata, given the axes
     certainty: Certainty = Certainty.KNOWN
     minor: bool = False  # a mask, say: never the cube while there is another
+    further: Mapping[str, int] = field(default_factory=dict)  # the source's axes of time or depth
+    unspectral: str = ""  # the name of the axis in the bands' place, if it is time or depth
+    product: str = ""
+    files: tuple[Path, ...] = ()  # that make it up, if not just the one opened; the header first
+    # Finishes a copy whose values were changed, and adds our record. None if none can be made.
+    sign: Callable[[str], None] | None = None
 
     def __str__(self) -> str:
-        return f"{self.name} ({shape_text(self.array.shape)} {self.array.dtype})"
+        further = "".join(f", {size} along {name}" for name, size in self.indices.items())
+        return f"{self.name} ({shape_text(self.array.shape)} {self.array.dtype}{further})"
 
     @property
     def bands(self) -> int:
         return self.array.shape[self.axes.index("b")]
 
-    def cube(self, source: str, axes: str | None = None) -> Cube:
+    @property
+    def indices(self) -> dict[str, int]:
+        """The length of each axis, such as time, along which the user must pick an index."""
+        return {name: self.array.source.shape[axis] for name, axis in self.further.items()}
+
+    def amended(self, **facts: object) -> "Candidate":
+        """The same array, with metadata that its container does not give."""
+        return dataclasses.replace(self, describe=lambda axes: self.describe(axes) | facts)
+
+    def cube(self, source: str, axes: str, index: Mapping[str, int]) -> Cube:
         """The lazy cube. Metadata that does not fit it is left out, with a warning."""
-        axes = axes or self.axes
         data = self.array.transpose([axes.index(letter) for letter in "rcb"])
-        known = {"source": source, "source_dtype": data.dtype.name} | self.describe(axes)
+        for name, axis in self.further.items():
+            data = data.at(axis, index[name])
+        known: Metadata = {"source": source, "source_dtype": data.dtype.name}
+        known |= self.describe(axes) | {"product": self.product}
         for name in PER_BAND:
             count = np.size(known[name]) if known.get(name) is not None else data.shape[2]
             if count != data.shape[2] and not (count == 1 and name in ("scale", "offset")):
                 what = name.replace("_", " ")
-                warnings.warn(
-                    f"{source} lists {count} {what} for {data.shape[2]} bands; they are left out.",
-                    stacklevel=2,
-                )
+                warn(f"{source} lists {count} {what} for {data.shape[2]} bands; they are left out.")
                 known[name] = None
         if not all(0 <= band < data.shape[2] for band in known.get("default_bands") or ()):
             known["default_bands"] = None
-        if axes != self.axes:
-            known["georeference"] = None  # it belongs to the other grid
+        if axes != self.axes and known.pop("georeference", None):
+            warn(f"{source}: its map position is for {axes_text(self.axes)}, and is left out.")
         return Cube(data, **known)
-
-
-def parse_axes(text: str) -> str:
-    """``"brc"`` from itself, from ``"bands,rows,columns"`` or from ``"bsq"``."""
-    words = re.findall(r"[a-z]+", text.lower())
-    letters = "".join(word[0] for word in words) if len(words) == 3 else "".join(words)
-    letters = INTERLEAVES.get(letters, letters)
-    if sorted(letters) != sorted("rcb"):
-        raise ValueError(
-            f"The axes are {text!r}; name the stored order, such as "
-            "rows,columns,bands or bands,rows,columns."
-        )
-    return letters
-
-
-def axes_text(axes: str) -> str:
-    """``"bands,rows,columns"`` from ``"brc"``."""
-    return ",".join(AXES["rcb".index(letter)] for letter in axes)
-
-
-def with_bands_at(axis: int) -> str:
-    """The order that has the bands on this axis, and rows before columns."""
-    return ("brc", "rbc", "rcb")[axis]
-
-
-def guess_axes(shape: Sequence[int], custom: int) -> tuple[str, Certainty]:
-    """Guess from the shape alone, where the bands are on axis `custom` as a rule."""
-    unlike = [axis for axis, size in enumerate(shape) if shape.count(size) == 1]
-    small = [axis for axis, size in enumerate(shape) if size <= MANY_BANDS]
-    for hint in (unlike, small):  # images tend to be square, and bands to be few
-        if len(hint) == 1:
-            agrees = hint[0] == custom
-            return with_bands_at(hint[0]), Certainty.KNOWN if agrees else Certainty.DOUBTFUL
-    return with_bands_at(custom), Certainty.ASSUMED

@@ -3,11 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .cube import Cube
+from .errors import warn
+from .views import holds
 from .window import row_blocks
 
 TYPES = ("float32", "float64", *(f"{u}int{bits}" for bits in (8, 16, 32, 64) for u in ("u", "")))
@@ -15,12 +18,12 @@ WIDER = {"bool": "uint8", "float16": "float32"}
 FEWEST_LEVELS = 4
 
 
-def saved_type(cube: Cube, dtype: Any) -> np.dtype:
-    """The type meant by `dtype`, which may be ``"source"``."""
+def saved_type(cube: Cube, dtype: DTypeLike | None) -> np.dtype:
+    """The type meant by `dtype`, which may be ``"source"``; float32 if it is None."""
     if isinstance(dtype, str) and dtype == "source":
         dtype = cube.source_dtype or cube.data.dtype
     try:
-        name = np.dtype(dtype).name
+        name = np.dtype("float32" if dtype is None else dtype).name
     except TypeError:
         name = str(dtype)
     if WIDER.get(name, name) not in TYPES:
@@ -37,21 +40,30 @@ class Conversion:
         self.cube, self.dtype, self.progress = cube, dtype, progress
         self.clipped = 0
         self._range, self._was_rounded = (math.inf, -math.inf), False
-        limits: Any = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+        limits: np.finfo | np.iinfo = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
         self.low, self.high = limits.min, limits.max
         blank = np.broadcast_to(dtype.type(0), cube.data.shape)
         self.saved = dataclasses.replace(cube, data=blank, nodata=self._saved_nodata())
 
     def __iter__(self) -> Iterator[tuple[slice, np.ndarray]]:
         for rows in row_blocks(self.saved.data):
-            yield rows, self._converted(np.asarray(self.cube.data[rows, :, :]))
+            yield rows, self._converted(np.asanyarray(self.cube.data[rows, :, :]))
             if self.progress:
                 self.progress(rows.stop, self.cube.data.shape[0])
 
-    @property
-    def flattened(self) -> bool:
-        """Whether rounding left next to nothing, as it does of reflectances from 0 to 1."""
-        return self._was_rounded and 0 < self._range[1] - self._range[0] < FEWEST_LEVELS
+    def warn_of_harm(self, path: Path) -> None:
+        """Say, once all is written, what the type did to the values."""
+        if self.clipped:
+            warn(
+                f"{path}: {self.clipped} values lay outside the range of {self.dtype} and were "
+                "clipped. Save as a floating-point type to keep them."
+            )
+        # Rounding leaves next to nothing of reflectances from 0 to 1.
+        if self._was_rounded and 0 < self._range[1] - self._range[0] < FEWEST_LEVELS:
+            warn(
+                f"{path}: rounding to {self.dtype} left only a few distinct values. Save as a "
+                "floating-point type to keep the detail."
+            )
 
     def _saved_nodata(self) -> float | None:
         nodata = self.cube.nodata
@@ -61,14 +73,18 @@ class Conversion:
             with np.errstate(over="ignore"):
                 value = float(self.dtype.type(nodata))
             return value if math.isfinite(value) or value == nodata else math.nan
-        return nodata if self.low <= nodata <= self.high and nodata % 1 == 0 else None
+        if math.isnan(nodata) and self.dtype == self.cube.source_dtype:  # it had a mask instead
+            return float(self.low or self.high)
+        return nodata if holds(self.dtype, nodata) else None
 
     def _converted(self, block: np.ndarray) -> np.ndarray:
-        if block.dtype == self.dtype:
-            return block
+        if block.dtype == self.dtype and not np.ma.is_masked(block):
+            return np.asarray(block)
         nodata, marker = self.cube.nodata, self.saved.nodata
+        missing, block = np.ma.getmaskarray(block).copy(), np.asarray(block)
         with np.errstate(over="ignore"):
-            missing = np.zeros(block.shape, bool) if nodata is None else block == float(nodata)
+            if nodata is not None:
+                missing |= block == float(nodata)
             if self.dtype.kind == "f":
                 values = block.astype(self.dtype)
                 beyond = np.isinf(values) & np.isfinite(block) & ~missing
@@ -78,12 +94,12 @@ class Conversion:
                 missing |= ~np.isfinite(block)
                 values = self._whole(block, missing)
         if missing.any():
-            if marker is None:
+            if marker is None and self.dtype.kind != "f":
                 raise ValueError(
                     f"The cube has missing values, and no no-data value that {self.dtype} can "
                     "hold. Save it as float32."
                 )
-            values[missing] = marker
+            values[missing] = math.nan if marker is None else marker
         return values
 
     def _whole(self, block: np.ndarray, missing: np.ndarray) -> np.ndarray:

@@ -2,16 +2,23 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .axes import AXES, PICTURE_BANDS
+from .conventions import labelled
+from .errors import warn
 from .georeference import Georeference
+from .provenance import Provenance
 from .record import make_record
 from .text import shape_text
-from .window import cropped
+from .views import with_marker
+from .window import Sliceable, cropped
 
-AXES = ("rows", "columns", "bands")
+if TYPE_CHECKING:
+    import xarray
+
 # The fields that hold one value a band, and the type of that value.
 PER_BAND: dict[str, type] = {
     "wavelengths": float,
@@ -21,7 +28,7 @@ PER_BAND: dict[str, type] = {
     "scale": float,
     "offset": float,
 }
-NANOMETRES_IN = {"nm": 1.0, "µm": 1e3, "mm": 1e6, "m": 1e9}
+NANOMETRES_IN = {"Å": 0.1, "nm": 1.0, "µm": 1e3, "mm": 1e6, "m": 1e9}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +38,8 @@ class Cube:
     Attributes
     ----------
     data : array, or a lazy array-like
-        The values as stored: neither `scale` nor `nodata` is applied.
+        The values as stored: neither `scale` nor `nodata` is applied. What a mask hides holds
+        `nodata`.
     wavelengths, fwhm : array of one float a band, or None
     wavelength_units : str or None
         ``"nm"``, ``"µm"``, or what the file says.
@@ -45,6 +53,8 @@ class Cube:
     default_bands : tuple of int, or None
         The bands to show first, counted from 0.
     georeference : Georeference or None
+    geolocation : two arrays of (rows, columns), or None
+        The latitude and longitude of each pixel of a swath.
     description : str
     header : dict
         Other ENVI header fields, which are written back as they were.
@@ -52,6 +62,14 @@ class Cube:
         The version and settings that made this cube.
     source, source_dtype, origin
         The file first read, its type, and this cube's first (row, column, band) in it.
+    product : str
+        The mission's or camera's product, if the file is one.
+    provenance : Provenance or None
+        How it was read, for a copy in the source's format.
+    left_behind : tuple of str
+        What the source says about the cube that only such a copy keeps.
+    undecoded : dict
+        The bytes of ENVI fields whose code page is unknown.
 
     Examples
     --------
@@ -72,12 +90,17 @@ class Cube:
     band_names: Any = None
     default_bands: tuple[int, ...] | None = None
     georeference: Georeference | None = None
+    geolocation: tuple[Sliceable, ...] | None = None
     description: str = ""
     header: dict[str, str] = field(default_factory=dict)
     record: dict[str, Any] | None = None
     source: str = ""
     source_dtype: str | None = None
     origin: tuple[int, ...] = (0, 0, 0)
+    product: str = ""
+    provenance: Provenance | None = None
+    left_behind: tuple[str, ...] = ()
+    undecoded: dict[str, bytes] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not hasattr(self.data, "shape"):
@@ -88,6 +111,11 @@ class Cube:
         if dtype.kind not in "biuf":
             kind = "complex" if dtype.kind == "c" else dtype
             raise ValueError(f"The data hold {kind} values; a cube needs real numbers.")
+        if isinstance(self.data, np.ma.MaskedArray):
+            data, nodata = with_marker(self.data, self.nodata)
+            object.__setattr__(self, "source_dtype", self.source_dtype or dtype.name)
+            object.__setattr__(self, "data", data)
+            object.__setattr__(self, "nodata", nodata)
         for name, item in PER_BAND.items():
             if (given := getattr(self, name)) is None:
                 continue
@@ -114,6 +142,22 @@ class Cube:
         units = self.wavelength_units or ("µm" if self.wavelengths.max() < 30 else "nm")
         return self.wavelengths * NANOMETRES_IN[units] if units in NANOMETRES_IN else None
 
+    @property
+    def band_lists(self) -> list[str]:
+        """The names of the other header fields that seem to hold one value a band."""
+        commas = self.data.shape[2] - 1
+        return [name for name, text in self.header.items() if commas and text.count(",") == commas]
+
+    def to_xarray(self) -> "xarray.DataArray":
+        """The stored values as (y, x, band), with CF's coordinates and attributes."""
+        return labelled.to_xarray(self.data, self.metadata)
+
+    @classmethod
+    def from_xarray(cls, array: "xarray.DataArray") -> "Cube":
+        """The cube in a DataArray, by its dimension names. A dask array stays lazy."""
+        data, kept, known = labelled.from_xarray(array)
+        return cls(data, **(fitted(kept, data.shape) | known))
+
     def crop(
         self, rows: slice | None = None, columns: slice | None = None, bands: slice | None = None
     ) -> "Cube":
@@ -130,9 +174,9 @@ class Cube:
             data=cropped(self.data, slices),
             default_bands=tuple(band - bands.start for band in shown) if kept else None,
             georeference=self.georeference and self.georeference.shifted(rows.start, columns.start),
-            header=self.header
-            if bands == slice(0, self.data.shape[2])
-            else self._bandless_header(),
+            geolocation=self.geolocation
+            and tuple(cropped(degrees, (rows, columns)) for degrees in self.geolocation),
+            header=self._header_of(bands),
             origin=tuple(at + part.start for at, part in zip(self.origin, slices, strict=True)),
             **changes,
         )
@@ -158,10 +202,16 @@ class Cube:
         record = None if settings is None else make_record(settings.values()) | about
         return dataclasses.replace(self, data=data, record=record, **changes)
 
-    def _bandless_header(self) -> dict[str, str]:
-        """The other header fields, without lists that seem to hold one value a band."""
-        commas = self.data.shape[2] - 1
-        return {key: text for key, text in self.header.items() if text.count(",") != commas}
+    def _header_of(self, bands: slice) -> dict[str, str]:
+        """The other header fields, with their lists cut to these bands."""
+        header, count = dict(self.header), self.data.shape[2]
+        for name in self.band_lists if bands != slice(0, count) else ():
+            if count > PICTURE_BANDS:
+                header[name] = "{" + ",".join(header[name].strip("{}").split(",")[bands]) + "}"
+            else:  # so short a list may as well be a position or a colour
+                warn(f"'{name}' may hold a value for each band, and is left out of the crop.")
+                del header[name]
+        return header
 
 
 def fitted(metadata: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
@@ -169,10 +219,10 @@ def fitted(metadata: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
     known = dict(metadata)
     earlier = tuple(known.pop("shape", shape))
     if earlier[:2] != tuple(shape[:2]):
-        known["georeference"] = None
+        known |= {"georeference": None, "geolocation": None}
     if earlier[2] != shape[2]:
         known |= dict.fromkeys([*PER_BAND, "default_bands"]) | {"header": {}}
-    return known
+    return known if earlier == tuple(shape) else known | {"provenance": None}
 
 
 def _span(part: slice | None, size: int, name: str) -> slice:

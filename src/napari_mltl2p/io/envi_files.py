@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from .atomic import ASIDE, earlier_pair
+from .atomic import ASIDE, earlier_pair, same_file
 from .errors import FileError
 
 DATA_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".cube", ".envi")
@@ -12,6 +12,7 @@ OTHER_SUFFIXES = (
     *(".hdr", ".xml", ".aux", ".ovr", ".sta", ".stx", ".enp", ".prj", ".roi", ".txt", ".log"),
     *(".json", ".csv", ".md", ".pdf", ".zip", ".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff"),
     *(".mat", ".h5", ".hdf5", ".he5", ".nc", ".nc4", ".npy", ".npz", ".hdf", ".jp2", ".gz", ".kml"),
+    *(".lbl", ".msk", ".zarr", ".fits", ".fit", ".fts"),
 )
 
 
@@ -27,18 +28,20 @@ def header_of(data: Path) -> Path | None:
 
 def data_files_of(header: Path) -> list[Path]:
     """The files that this header may describe: those with a usual extension, if there are any."""
+    stem = header.stem
     with os.scandir(header.parent) as entries:
-        names = {
-            e.name.removeprefix(ASIDE) for e in entries if header.stem in e.name and e.is_file()
-        }
+        near = (e.name for e in entries if stem.lower() in e.name.lower() and e.is_file())
+        beside = {header.with_name(name.removeprefix(ASIDE)) for name in near}
     files = sorted(
         path
-        for path in map(header.with_name, names)
-        if header.stem in (path.name, path.stem)
+        for path in beside
+        if any(same_file(path, header.with_name(stem + end)) for end in ("", path.suffix))
         and path.suffix.lower() not in OTHER_SUFFIXES
-        and header_of(path) in (header, None)
+        and same_file(header_of(path) or header, header)
     )
-    usual = [f for f in files if f.name == header.stem or f.suffix.lower() in DATA_SUFFIXES]
+    usual = [
+        f for f in files if f.name.lower() == stem.lower() or f.suffix.lower() in DATA_SUFFIXES
+    ]
     return usual or files
 
 
@@ -69,5 +72,5 @@ def targets(path: Path) -> tuple[Path, Path]:
         named = path.with_suffix("")
         return path, named if named.suffix.lower() in DATA_SUFFIXES else path.with_suffix(".img")
     header = header_of(path) or path.with_suffix(".hdr")
-    taken = any(file != path for file in data_files_of(header))
+    taken = any(not same_file(file, path) for file in data_files_of(header))
     return (path.with_name(path.name + ".hdr") if taken else header), path

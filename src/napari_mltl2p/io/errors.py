@@ -1,8 +1,11 @@
 """Errors that name the file and the cause."""
 
+import importlib
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 
 
 class FileError(ValueError):
@@ -30,6 +33,22 @@ def require_size(path: Path, expected: int, according_to: str = "its header") ->
             f"{path} is truncated: {according_to} calls for {expected} bytes, "
             f"but it holds {actual}. Copy it again, or correct the header."
         )
+
+
+def extra(module: str, name: str, reason: str) -> ModuleType:
+    """A library that one of this package's extras brings."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise FileError(
+            f"{reason}, which needs {module.partition('.')[0]}. "
+            f'Install it with: pip install "napari-mltl2p[{name}]"'
+        ) from None
+
+
+def warn(message: str) -> None:
+    """Tell the user of something that was assumed, or left out."""
+    warnings.warn(message, stacklevel=2)
 
 
 def explain(error: BaseException) -> str:

@@ -29,6 +29,12 @@ class Georeference:
     rpc: dict[str, str] = field(default_factory=dict)
     envi: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def is_upright(self) -> bool:
+        """Whether this is a grid along the map's axes, and nothing more."""
+        grid = self.transform
+        return bool(grid and not (grid[1] or grid[3] or self.control_points or self.rpc))
+
     def shifted(self, rows: float, columns: float) -> "Georeference":
         """The position of a crop whose first pixel is at (`rows`, `columns`)."""
         transform = self.transform

@@ -2,29 +2,28 @@
 
 import dataclasses
 import os
-import warnings
+from collections.abc import Mapping
 from pathlib import Path
 
-import h5py
 import numpy as np
 import psutil
 
-from . import envi, envi_files, folder, hdf5, matlab, netcdf, npy, tiff
-from .atomic import earlier_pair
-from .candidate import PICTURE_BANDS, Candidate, Certainty, axes_text, parse_axes
+from . import products
+from .axes import PICTURE_BANDS, Certainty, axes_text, parse_axes
+from .candidate import Candidate
 from .cube import Cube
-from .errors import FileError, blaming
+from .errors import FileError, blaming, warn
+from .formats import folder, zarr
+from .listing import bare_name, cubes_in
+from .provenance import Provenance
+from .record import kept_beside
+from .sources import stamp
 from .text import shape_text, size_text
 
-FINDERS = {
-    (b"MATLAB",): matlab.find,
-    (b"CDF\x01", b"CDF\x02"): netcdf.find,
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): tiff.find,
-    (b"\x93NUMPY",): npy.find,
-    (b"PK\x03\x04", b"PK\x05\x06"): npy.find_in_archive,
-}
-UNSUPPORTED = {b"\x0e\x03\x13\x01": "HDF4", b"CDF\x05": "NetCDF's 64-bit data format"}
-SUFFIXES = (".hdr", ".tif", ".tiff", ".mat", ".h5", ".hdf5", ".he5", ".nc", ".nc4", ".npy", ".npz")
+__all__ = ["bare_name", "find_cubes", "loaded", "open_candidate", "read_cube", "rivals"]
+
+Index = int | Mapping[str, int] | None
+LONGEST_AXIS, MOST_BANDS = 2**31 - 1, 2**20
 
 
 def read_cube(
@@ -32,18 +31,21 @@ def read_cube(
     *,
     variable: str | None = None,
     axes: str | None = None,
+    index: Index = None,
     lazy: bool = False,
 ) -> Cube:
-    """Read a cube from ENVI, GeoTIFF, MATLAB, HDF5, NetCDF, NumPy or a folder of images.
+    """Read a cube from a file or a folder, in any format that docs/formats.md lists.
 
     Parameters
     ----------
     path : path
-        For ENVI, the header or the data file.
+        For ENVI, the header or the data file. For a mission's product, its file or its folder.
     variable : str, optional
         Which array, where the file holds several cubes.
     axes : str, optional
         The stored order, such as ``"bands,rows,columns"``, where the file does not say.
+    index : int, or dict of int by the axis's name, optional
+        Which time or depth, counted from 0, where the array has such an axis.
     lazy : bool
         Leave the values in the file: `data` then reads just what it is indexed for.
 
@@ -61,7 +63,7 @@ def read_cube(
     path = Path(path).expanduser()
     order = parse_axes(axes) if axes else None
     chosen = _choose(path, find_cubes(path), variable)
-    if order is None and chosen.certainty is not Certainty.KNOWN:
+    if order is None and chosen.certainty is not Certainty.KNOWN and not chosen.unspectral:
         doubt = f"{path} does not say which axis of {shape_text(chosen.array.shape)} is the bands"
         option = "--axes (axes= in Python)"
         if chosen.certainty is Certainty.DOUBTFUL:
@@ -69,22 +71,19 @@ def read_cube(
                 f"{doubt}. Give the stored order with {option}: rows,columns,bands or "
                 f"bands,rows,columns or rows,bands,columns. It looks like {axes_text(chosen.axes)}."
             )
-        warnings.warn(
-            f"{doubt}; it is read as {axes_text(chosen.axes)}. {option} sets the order.",
-            stacklevel=2,
-        )
-    cube = open_candidate(path, chosen, order)
+        warn(f"{doubt}; it is read as {axes_text(chosen.axes)}. {option} sets the order.")
+    cube = open_candidate(path, chosen, order, index)
     return cube if lazy else loaded(cube)
 
 
 def find_cubes(path: Path) -> list[Candidate]:
     """The arrays of a file that may be the cube, the likeliest first."""
     with blaming(path):
-        found = _find(path)
+        found = _in_folder(path) if path.is_dir() else products.in_file(path)
     if not found:
         raise FileError(
-            f"{path} holds no cube: no 3-D array of numbers, and no matrix of bands × pixels "
-            "with nRow and nCol beside it."
+            f"{path} holds no cube: no 3-D array of numbers, no larger one that names its "
+            "dimensions, and no MATLAB matrix of bands × pixels with nRow and nCol beside it."
         )
     return sorted(found, key=lambda c: (_rank(c), -c.array.size))
 
@@ -94,12 +93,32 @@ def rivals(found: list[Candidate]) -> list[Candidate]:
     return [candidate for candidate in found if _rank(candidate) == _rank(found[0])]
 
 
-def open_candidate(path: Path, candidate: Candidate, axes: str | None) -> Cube:
-    """A candidate as a lazy cube."""
+def open_candidate(path: Path, candidate: Candidate, axes: str | None, index: Index = None) -> Cube:
+    """A candidate as a lazy cube. `index` picks along its `indices`."""
     if candidate.array.dtype.kind == "c":
         raise FileError(f"{path} holds complex values; save their magnitude or real part first.")
+    if candidate.unspectral and not axes:
+        raise FileError(
+            f"{path} holds a series along {candidate.unspectral!r}, not bands. To restore it as if "
+            f"it were bands, give --axes {axes_text(candidate.axes)} (axes= in Python)."
+        )
+    axes, shape = axes or candidate.axes, candidate.array.shape
+    if max(shape) > LONGEST_AXIS or shape[axes.index("b")] > MOST_BANDS:
+        raise FileError(
+            f"{path} is {shape_text(shape)}; the limit is {LONGEST_AXIS} rows or columns and "
+            f"{MOST_BANDS} bands. Check its sizes, or cut it into parts."
+        )
+    picked, path = _picked(path, candidate, index), Path(os.path.abspath(path))  # noqa: PTH100
     with blaming(path):
-        return candidate.cube(path.absolute().name, axes)
+        cube = candidate.cube(path.name, axes, picked)
+        files = [file.absolute() for file in candidate.files] or [path]
+        is_together = path.is_dir() or len({file.parent for file in files}) == 1
+        stamps = {file: stamp(file) for file in files if file.exists()}
+        can_copy = bool(candidate.sign) and is_together
+        source = Provenance(path, candidate.name, axes, picked, stamps, cube.origin, can_copy)
+        return dataclasses.replace(
+            cube, provenance=source, record=kept_beside(files[0]) or cube.record
+        )
 
 
 def loaded(cube: Cube) -> Cube:
@@ -110,15 +129,8 @@ def loaded(cube: Cube) -> Cube:
             f"{cube.source} needs {size_text(needed)} of memory, and {size_text(free)} is free. "
             "Crop it, or leave it on disk (lazy=True in Python)."
         )
-    return dataclasses.replace(cube, data=np.asarray(cube.data))
-
-
-def bare_name(path: Path) -> str:
-    """A cube's name without the format's extensions; any other dot is part of the name."""
-    name = Path(path.absolute().name)
-    while name.suffix.lower() in SUFFIXES + envi_files.DATA_SUFFIXES:
-        name = Path(name.stem)
-    return str(name)
+    degrees = cube.geolocation and tuple(map(np.asarray, cube.geolocation))
+    return dataclasses.replace(cube, data=np.asarray(cube.data), geolocation=degrees)
 
 
 def _rank(candidate: Candidate) -> tuple[bool, bool]:
@@ -141,36 +153,32 @@ def _choose(path: Path, found: list[Candidate], variable: str | None) -> Candida
     )
 
 
-def _find(path: Path) -> list[Candidate]:
-    if path.is_dir():
-        return folder.find(path)
-    is_header = path.suffix.lower() == ".hdr"
-    header = path if is_header else envi_files.header_of(path)
-    is_data = path.suffix.lower() not in envi_files.OTHER_SUFFIXES
-    if header and earlier_pair(header) and (is_header or is_data):
-        return envi.find(header, None if is_header else path)
-    if not path.exists():
-        raise FileNotFoundError(f"There is no file {path}.")
-    if is_header:
-        beside = (path.with_name(path.stem + end) for end in ("", ".tif", ".tiff", ".TIF"))
-        image = next(filter(Path.is_file, beside), None)
-        is_sidecar = envi.describes_tiff(envi.read_header(path))
-        return tiff.find(image) if image and is_sidecar else envi.find(path)
-    # What a file says it is counts for more than its name, or a header that lies beside it.
-    with path.open("rb") as file:
-        start = file.read(8)
-    for signatures, find in FINDERS.items():
-        if start.startswith(signatures):
-            return find(path)
-    if h5py.is_hdf5(path):
-        return hdf5.find(path)
-    if name := UNSUPPORTED.get(start[:4]):
-        raise FileError(f"{path} is {name}, which is not read. Convert it with gdal_translate.")
-    if header and is_data:
-        return envi.find(header, path)
-    if not start:
-        raise FileError(f"{path} is empty.")
-    raise FileError(
-        f"{path} is not GeoTIFF, MATLAB (v5 or later), HDF5, NetCDF or NumPy. If it is ENVI data, "
-        f"put its header {path.stem}.hdr beside it."
-    )
+def _picked(path: Path, candidate: Candidate, index: Index) -> dict[str, int]:
+    sizes = candidate.indices
+    if isinstance(index, Mapping):
+        picked = dict(index)
+    else:
+        picked = {} if index is None else {next(iter(sizes), ""): index}
+    if picked and not sizes:
+        raise FileError(f"{path} has no axis of time or depth to pick from. Give no index.")
+    if picked.keys() != sizes.keys() or any(picked[at] not in range(sizes[at]) for at in sizes):
+        axes = " and ".join(f"{name} (0 to {size - 1})" for name, size in sizes.items())
+        example = " ".join(f"--index {name}=0" for name in sizes)
+        raise FileError(
+            f"{path} holds a cube for each {axes}. Pick one with {example} (index= in Python)."
+        )
+    return {name: int(at) for name, at in picked.items()}
+
+
+def _in_folder(path: Path) -> list[Candidate]:
+    if zarr.is_store(path):
+        return zarr.find(path)
+    if found := products.in_folder(path):
+        return found
+    cubes, _ = cubes_in(path)
+    images = [f for f in folder.natural_order(path) if f.suffix.lower() in folder.SUFFIXES]
+    whole = [cube for cube in cubes if cube not in images or not folder.is_one_band(cube)]
+    if len(whole) == 1 and len(folder.without_accessories(images)) <= PICTURE_BANDS:
+        found = find_cubes(whole[0])
+        return [dataclasses.replace(cube, files=cube.files or (whole[0],)) for cube in found]
+    return folder.find(path)

@@ -2,35 +2,37 @@
 
 import dataclasses
 import json
-import warnings
 from typing import Any
 
 import numpy as np
 
-from .cube import Cube
+from .errors import warn
 from .georeference import Georeference
 
 NAME = "mltl2p"
 VERSION = 1
+Metadata = dict[str, Any]  # a cube's fields by name
+# What is true only of the file that a cube was read from.
+UNSTORED = (
+    *("source", "source_dtype", "product", "provenance"),
+    *("geolocation", "left_behind", "undecoded"),
+)
 
 
-def to_json(cube: Cube) -> str:
-    """All the metadata, and the shape that it belongs to."""
-    known = cube.metadata | {"shape": cube.data.shape}
-    del known["source"], known["source_dtype"]  # those are the new file's
-    if cube.georeference:
-        known["georeference"] = dataclasses.asdict(cube.georeference)
+def to_json(metadata: Metadata, shape: tuple[int, ...]) -> str:
+    """The metadata, and the shape that it belongs to."""
+    known = {k: v for k, v in metadata.items() if k not in UNSTORED}
+    known["shape"] = shape
+    if known["georeference"]:
+        known["georeference"] = dataclasses.asdict(known["georeference"])
     return json.dumps({"version": VERSION} | known, default=lambda array: array.tolist())
 
 
-def from_json(text: str) -> dict[str, Any]:
+def from_json(text: str) -> Metadata:
     """Undo `to_json`."""
     known = json.loads(text)
     if known.pop("version") > VERSION:
-        warnings.warn(
-            "This file's metadata is from a newer napari-mltl2p; upgrade to read it all.",
-            stacklevel=2,
-        )
+        warn("This file's metadata is from a newer napari-mltl2p; upgrade to read it all.")
         return {}
     if known["georeference"]:
         known["georeference"] = Georeference.from_json(known["georeference"])
@@ -39,11 +41,11 @@ def from_json(text: str) -> dict[str, Any]:
     }
 
 
-def plain_values(cube: Cube) -> dict[str, Any]:
+def plain_values(metadata: Metadata) -> dict[str, str | np.ndarray]:
     """What other programs need, as numbers and strings under plain names."""
     names = ("wavelengths", "wavelength_units", "fwhm", "good_bands", "nodata", "scale", "offset")
-    values = {name: getattr(cube, name) for name in names}
-    if (place := cube.georeference) and place.transform:
+    values = {name: metadata[name] for name in names}
+    if (place := metadata["georeference"]) and place.transform:
         a, b, c, d, e, f = place.transform
         values |= {"geotransform": np.array([c, a, b, f, d, e]), "crs": place.crs or None}
     return {

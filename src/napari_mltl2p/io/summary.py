@@ -11,14 +11,16 @@ from .text import shape_text, size_text
 def summary(cube: Cube) -> dict[str, str]:
     """Facts about a cube by label. No value is read."""
     data = cube.data
-    facts = {
+    facts = {"Product": cube.product} if cube.product else {}
+    facts |= {
         "Shape": f"{shape_text(data.shape)} (rows × columns × bands)",
         "Type": str(data.dtype),
         "Memory": size_text(data.nbytes),
         "Wavelengths": "none",
     }
     if cube.wavelengths is not None:
-        facts["Wavelengths"] = f"{_range(cube.wavelengths)} {cube.wavelength_units or ''}".strip()
+        known = cube.wavelengths[cube.wavelengths != 0] if cube.wavelengths.any() else np.zeros(1)
+        facts["Wavelengths"] = f"{_range(known)} {cube.wavelength_units or ''}".strip()
     if cube.good_bands is not None and not cube.good_bands.all():
         facts["Bad bands"] = str(np.count_nonzero(~cube.good_bands))
     if cube.nodata is not None:
@@ -35,6 +37,8 @@ def summary(cube: Cube) -> dict[str, str]:
         else:
             where = "control points" if place.control_points else "sensor model (RPC)"
         facts["Map"] = f"{system}, {where}".lstrip(", ")
+    elif cube.geolocation:
+        facts["Map"] = "a latitude and longitude for each pixel"
     if isinstance(record := cube.record, dict):
         source = f" of {record['source']}" if record.get("source") else ""
         facts["Holds"] = f"{record.get('part', 'a result')}{source}, by {record.get('made_by')}"

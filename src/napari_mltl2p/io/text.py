@@ -9,10 +9,17 @@ import numpy as np
 _UNITS = {
     "nm": r"nm|nanomet(?:er|re)s?",
     "µm": r"[uµμ]m|microns?|micromet(?:er|re)s?",
+    "Å": r"Å|angstroms?",
     "mm": r"mm|millimet(?:er|re)s?",
     "m": r"m|met(?:er|re)s?",
 }
-UNIT_NAMES = {"nm": "Nanometers", "µm": "Micrometers", "mm": "Millimeters", "m": "Meters"}
+UNIT_NAMES = {
+    "nm": "Nanometers",
+    "µm": "Micrometers",
+    "Å": "Angstroms",
+    "mm": "Millimeters",
+    "m": "Meters",
+}
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _WITH_UNIT = re.compile(rf"{_NUMBER}[ _]*({_UNITS['nm']}|{_UNITS['µm']})(?![a-z])", re.IGNORECASE)
 
@@ -67,3 +74,14 @@ def size_text(size: float) -> str:
 def shape_text(shape: Sequence[int]) -> str:
     """A shape for people to read."""
     return " × ".join(map(str, shape))
+
+
+def label_value(label: str, name: str) -> str:
+    """A value in the NAME = VALUE labels of PDS, Landsat and HDF-EOS; empty if there is none."""
+    found = re.search(rf"(?m)^\s*{re.escape(name)}\s*=\s*(\([^)]*\)|.*)", label)
+    return found[1].strip().strip('"') if found else ""
+
+
+def label_numbers(label: str, name: str) -> list[float]:
+    """The numbers in such a value."""
+    return [*map(float, re.findall(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?", label_value(label, name)))]

@@ -3,22 +3,33 @@
 import math
 import operator
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 BLOCK_BYTES = 64 * 2**20
+Key = tuple[slice, ...]
+
+
+class Sliceable(Protocol):
+    """An array, in memory or not, that takes one forward slice an axis."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+    def __getitem__(self, key: Key, /) -> np.ndarray: ...
+    def __setitem__(self, key: Key, values: np.ndarray, /) -> None: ...
 
 
 class Window:
     """Some of `source`, with its axes in another order. Indexing reads, and gives an ndarray.
 
-    The source needs a shape, a dtype and indexing by slices. An axis left out of `axes` is
-    fixed at the start of its range.
+    An axis left out of `axes` is fixed at the start of its range.
     """
 
     def __init__(
-        self, source: Any, axes: Sequence[int] | None = None, ranges: Sequence[range] = ()
+        self, source: Sliceable, axes: Sequence[int] | None = None, ranges: Sequence[range] = ()
     ) -> None:
         self.source = source
         self.axes = tuple(range(len(source.shape)) if axes is None else axes)
@@ -46,6 +57,17 @@ class Window:
             ranges[axis] = ranges[axis][part]
         return Window(self.source, self.axes, ranges)
 
+    def at(self, axis: int, index: int) -> "Window":
+        """The window at another index of one of the source's fixed axes."""
+        ranges = (*self.ranges[:axis], range(index, index + 1), *self.ranges[axis + 1 :])
+        return Window(self.source, self.axes, ranges)
+
+    def __setitem__(self, key: Key, values: np.ndarray) -> None:
+        part = self.crop(_one_per_axis(key, self.ndim))
+        stored, fixed, backward = part._in_source()
+        values = values.reshape(part.shape + (1,) * len(fixed))
+        self.source[stored] = np.flip(values.transpose(np.argsort(self.axes + fixed)), backward)
+
     def __getitem__(self, key: Any) -> np.ndarray:
         parts = _one_per_axis(key, self.ndim)
         slices = [
@@ -61,15 +83,24 @@ class Window:
     def _read(self) -> np.ndarray:
         if not self.size:
             return np.empty(self.shape, self.dtype)
+        key, fixed, backward = self._in_source()
+        values = np.asarray(self.source[key]).astype(self.dtype, copy=False)
+        values = np.flip(values, backward) if backward else values
+        return values.transpose(*self.axes, *fixed).reshape(self.shape)
+
+    def _in_source(self) -> tuple[Key, tuple[int, ...], tuple[int, ...]]:
+        """The source's key for this window, and which of its axes are fixed or run backward."""
         forward = [span if span.step > 0 else span[::-1] for span in self.ranges]
-        fixed = [axis for axis in range(len(forward)) if axis not in self.axes]
+        fixed = tuple(axis for axis in range(len(forward)) if axis not in self.axes)
         for axis in fixed:
             forward[axis] = forward[axis][:1]
         key = tuple(slice(s[0], s[-1] + 1, s.step if s.step > 1 else None) for s in forward)
-        values = np.asarray(self.source[key]).astype(self.dtype, copy=False)
-        if backward := [axis for axis, span in enumerate(self.ranges) if span.step < 0]:
-            values = np.flip(values, tuple(backward))
-        return values.transpose(*self.axes, *fixed).reshape(self.shape)
+        return key, fixed, tuple(axis for axis, span in enumerate(self.ranges) if span.step < 0)
+
+
+def spans(shape: Sequence[int], key: Key) -> list[range]:
+    """The indices that a key takes along each axis."""
+    return [range(size)[part] for size, part in zip(shape, key, strict=True)]
 
 
 def _one_per_axis(key: Any, ndim: int) -> list[Any]:

@@ -1,38 +1,48 @@
 """Save a cube in any format."""
 
-import errno
+import math
 import os
-import shutil
-import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import psutil
+from numpy.typing import DTypeLike
 
-from . import envi, envi_files, hdf5, matlab, npy, tiff
-from .atomic import replacing, replacing_pair
-from .candidate import INTERLEAVES
+from . import envi_files
+from .atomic import replacing_all, require_room, require_writable
+from .axes import INTERLEAVES
 from .conversion import Conversion, saved_type
+from .copying import copy_files, require_copyable, write_copy
 from .cube import Cube
-from .text import size_text
+from .errors import warn
+from .formats import envi, hdf5, matlab, netcdf, npy, tiff, zarr
+from .losses import losses
+from .record import SIDECAR
+from .window import Sliceable
 
+SOURCE = "source"
+# What GDAL and we keep beside a file. Left there, it would be taken to describe its successor.
+SIDECARS = (".aux.xml", ".ovr", ".msk", ".msk.ovr", ".msk.aux.xml", SIDECAR)
 FORMATS = {
     "ENVI": (".hdr", ".img", ".bsq", ".bil", ".bip", ".dat", ".raw"),
     "GeoTIFF": (".tif", ".tiff"),
     "MATLAB": (".mat",),
     "HDF5": (".h5", ".hdf5"),
     "NumPy": (".npy",),
+    "NetCDF": (".nc", ".nc4"),
+    "Zarr": (".zarr",),
 }
 
 
 def write_cube(
     path: str | os.PathLike[str],
-    cube: Cube | Any,
+    cube: Cube | Sliceable,
     *,
-    dtype: Any = "float32",
+    format: str | None = None,
+    dtype: DTypeLike | None = None,
     overwrite: bool = False,
     memory: int | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -42,11 +52,14 @@ def write_cube(
     Parameters
     ----------
     path : path
-        Its extension picks the format: ``.hdr`` (ENVI), ``.tif``, ``.mat``, ``.h5`` or ``.npy``.
+        Its extension picks the format: ``.hdr`` (ENVI), ``.tif``, ``.mat``, ``.h5``, ``.npy``,
+        ``.nc`` or ``.zarr``.
     cube : Cube, or array of (rows, columns, bands)
         Lazy values are streamed in blocks of rows. See `Cube.with_data` for a result.
-    dtype : type or "source"
-        Whole-number types are rounded and clipped, with a warning if anything clipped.
+    format : "source", optional
+        Write a copy of the product that the cube was read from, with these values in its place.
+    dtype : type or "source", optional
+        float32 by default. Whole-number types are rounded and clipped, with a warning.
     overwrite : bool
         Whether an existing file may be replaced.
     memory : int, optional
@@ -60,45 +73,67 @@ def write_cube(
         The file, which `read_cube` opens.
     """
     path = Path(path).expanduser()
-    kind = format_of(path)
     cube = cube if isinstance(cube, Cube) else Cube(cube)
-    wanted = saved_type(cube, dtype)
-    is_unknown_to_envi = kind == "ENVI" and wanted == np.int8
-    blocks = Conversion(cube, np.dtype(np.int16) if is_unknown_to_envi else wanted, progress)
-    require_room(path, blocks.saved.data.nbytes)
-    files = files_of(path)
+    require_savable(path, cube, format, dtype, overwrite)
+    if format == SOURCE:
+        written = write_copy(path, cube, overwrite, progress)
+    else:
+        kind, wanted = format_of(path), saved_type(cube, dtype)
+        is_unknown_to_envi = kind == "ENVI" and wanted == np.int8
+        blocks = Conversion(cube, np.dtype(np.int16) if is_unknown_to_envi else wanted, progress)
+        written = _write(path, blocks, overwrite, memory or psutil.virtual_memory().available)
+        blocks.warn_of_harm(path)
+        for loss in losses(cube, kind):
+            warn(f"{path}: {loss}")
+    for stale in {f.with_name(f.name + end) for f in written for end in SIDECARS} - set(written):
+        with suppress(OSError):  # there is none, as a rule
+            stale.unlink()
+    return path
+
+
+def require_savable(
+    path: Path, cube: Cube, format: str | None, dtype: DTypeLike | None, overwrite: bool
+) -> None:
+    """Refuse, before any work, what `write_cube` would refuse."""
+    if format not in (None, SOURCE):
+        raise ValueError(f"format is {format!r}; give {SOURCE!r}, or let the extension pick one.")
+    if format == SOURCE:
+        if dtype is not None and str(dtype) != SOURCE:
+            raise ValueError(f"A copy of the source keeps its type, so it cannot be {dtype}.")
+        require_copyable(path, cube, overwrite)
+        return
+    is_zarr = format_of(path) == "Zarr"
+    require_room(path, math.prod(cube.data.shape) * saved_type(cube, dtype).itemsize)
+    for file in files_of(path):
+        require_writable(file, overwrite, is_zarr)
+    if path.is_dir() and any(path.iterdir()) and not zarr.is_store(path):
+        raise ValueError(f"{path} is a folder but no Zarr store, so it is not replaced.")
+
+
+def _write(path: Path, blocks: Conversion, overwrite: bool, memory: int) -> list[Path]:
+    kind, cube, files = format_of(path), blocks.saved, list(files_of(path))
     if kind == "ENVI":
         interleave = files[1].suffix.lower().lstrip(".")
-        with replacing_pair(*files, overwrite=overwrite) as drafts:
+        with replacing_all(files, overwrite=overwrite) as (header, data):
             envi.write(
-                *drafts, interleave if interleave in INTERLEAVES else "bsq", blocks.saved, blocks
+                header, data, interleave if interleave in INTERLEAVES else "bsq", cube, blocks
             )
-    else:
-        writers: dict[str, Callable[..., None]] = {
-            "GeoTIFF": tiff.write,
-            "MATLAB": partial(matlab.write, memory=memory or psutil.virtual_memory().available),
-            "HDF5": hdf5.write,
-            "NumPy": npy.write,
-        }
-        with replacing(path, overwrite=overwrite) as draft:
-            writers[kind](draft, blocks.saved, blocks)
-    if overwrite:
-        # GDAL's statistics and overviews of the earlier file would be shown as this one's.
-        for suffix in (".aux.xml", ".ovr"):
-            files[-1].with_name(files[-1].name + suffix).unlink(missing_ok=True)
-    if blocks.clipped:
-        warnings.warn(
-            f"{path}: {blocks.clipped} values lay outside the range of {blocks.dtype} and were "
-            "clipped. Save as a floating-point type to keep them.",
-            stacklevel=2,
-        )
-    if blocks.flattened:
-        warnings.warn(
-            f"{path}: rounding to {blocks.dtype} left only a few distinct values. Save as a "
-            "floating-point type to keep the detail.",
-            stacklevel=2,
-        )
-    return path
+        return files
+    tags, sidecar = tiff.position(cube) if kind == "GeoTIFF" else ([], b"")
+    writers: dict[str, Callable[[Path, Cube, Conversion], None]] = {
+        "GeoTIFF": partial(tiff.write, geo_tags=tags),
+        "MATLAB": partial(matlab.write, memory=memory),
+        "HDF5": hdf5.write,
+        "NumPy": npy.write,
+        "NetCDF": netcdf.write,
+        "Zarr": zarr.write,
+    }
+    files += [path.with_name(path.name + ".aux.xml")] if sidecar else []
+    with replacing_all(files, overwrite=overwrite, folder=kind == "Zarr") as drafts:
+        writers[kind](drafts[0], cube, blocks)
+        for draft in drafts[1:]:
+            draft.write_bytes(sidecar)
+    return files
 
 
 def format_of(path: Path) -> str:
@@ -110,11 +145,17 @@ def format_of(path: Path) -> str:
     raise ValueError(f"Cannot tell a format from the name {path.name}; end it in {choices}.")
 
 
-def files_of(path: Path) -> tuple[Path, ...]:
-    """The files that saving under this name writes: for ENVI, the header and the data."""
-    return (
-        envi_files.targets(path) if format_of(path) == "ENVI" and path.parent.is_dir() else (path,)
-    )
+def files_of(path: Path, source: Cube | None = None) -> tuple[Path, ...]:
+    """What saving under this name writes: ENVI's two files, or those of a copy of `source`."""
+    if source:
+        return tuple(copy_files(path, source))
+    is_pair = format_of(path) == "ENVI" and path.parent.is_dir()
+    return envi_files.targets(path) if is_pair else (path,)
+
+
+def source_name(cube: Cube) -> str:
+    """The name of the product that `format="source"` would copy; empty if it can make no copy."""
+    return cube.provenance.path.name if cube.provenance and cube.provenance.can_copy else ""
 
 
 def part_path(path: Path, part: str) -> Path:
@@ -123,16 +164,3 @@ def part_path(path: Path, part: str) -> Path:
     if inner.suffix.lower() in envi_files.DATA_SUFFIXES:
         return path.with_name(f"{inner.stem}_{part}{inner.suffix}{path.suffix}")
     return path.with_stem(f"{path.stem}_{part}")
-
-
-def require_room(path: Path, size: int) -> None:
-    """Refuse at once what the disk cannot hold."""
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {path.parent}. Create it, or choose another.")
-    free = shutil.disk_usage(path.parent)
-    if free.total and size > free.free:
-        raise OSError(
-            errno.ENOSPC,
-            f"{path} needs {size_text(size)}, and its disk has {size_text(free.free)} free. "
-            "Make room, or choose another place.",
-        )

@@ -6,20 +6,21 @@ import struct
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 import scipy.io
 
-from . import stored
-from .candidate import Candidate, Certainty
-from .cube import Cube
-from .errors import FileError, require_size
-from .hdf5 import DatasetSource, creating
-from .sources import Blocks, WholeSource
-from .variables import Variable, candidate, find_among, named, nearest_first
-from .window import Window, row_blocks
+from .. import stored
+from ..axes import Certainty
+from ..candidate import Candidate
+from ..conventions.variables import Variable, as_variables, named, nearest_first
+from ..cube import Cube
+from ..errors import FileError, require_size
+from ..sources import Blocks, WholeSource
+from ..window import Window, row_blocks
+from .container import candidate, find_among
+from .hdf5 import DatasetSource, creating, signer
 
 CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {
     f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -29,6 +30,7 @@ V5_LIMIT = 2**31 - 2**10
 V73_HEADER = b"MATLAB 7.3 MAT-file, Created by: napari-mltl2p, HDF5 schema 1.00 .".ljust(116)
 LARGEST_CELL = 1024
 SMALL = 2**12
+BANDS_A_MATERIAL = 3  # at the least
 ROW_COUNT, COLUMN_COUNT = "n?(rows?|lines?)|nl|nr|height", "n?(col(umn)?s?|samples)|nc|width"
 
 
@@ -38,22 +40,29 @@ def find(path: Path) -> list[Candidate]:
         with h5py.File(path, "r") as file:
             tops = [name for name in file if not name.startswith("#")]
             variables = [v for name in tops for v in _v73_variables(path, name, file[name])]
+            variables += as_variables(file.attrs)
+        found = find_among(variables, signer(path, variables))
     else:
-        variables = list(_v5_variables(path))
+        found = find_among(variables := list(_v5_variables(path)))
     # In MATLAB the bands come last unless the shape speaks against it.
     found = [
         dataclasses.replace(cube, certainty=Certainty.KNOWN)
         if cube.certainty is Certainty.ASSUMED
         else cube
-        for cube in find_among(variables)
+        for cube in found
     ]
     sizes = list(named(variables, f"{ROW_COUNT}|{COLUMN_COUNT}"))
     unfolded = [
-        candidate(Variable(matrix.name, folded), variables, "rcb")
+        cube
         for matrix in variables
-        if (folded := _folded(path, matrix, sizes))
+        if (folded := _folded(path, matrix, sizes, found))
+        and (cube := candidate(Variable(matrix.name, folded), variables, "rcb"))
     ]
-    return found + [dataclasses.replace(cube, minor=bool(found)) for cube in unfolded]
+    # Files for unmixing also hold the abundances of a few materials, as a matrix or as maps.
+    fewest = max((cube.bands for cube in unfolded), default=0) / BANDS_A_MATERIAL
+    found = [dataclasses.replace(c, minor=c.minor or c.bands <= fewest) for c in found]
+    has_cube = not all(cube.minor for cube in found)
+    return found + [dataclasses.replace(c, minor=has_cube or c.bands <= fewest) for c in unfolded]
 
 
 def _v5_variables(path: Path) -> Iterator[Variable]:
@@ -92,7 +101,7 @@ def _load_real(path: Path, name: str) -> np.ndarray:
     return values
 
 
-def _unpacked(name: str, value: Any) -> Iterator[Variable]:
+def _unpacked(name: str, value: object) -> Iterator[Variable]:
     if not isinstance(value, np.ndarray):
         return
     if not value.dtype.hasobject:
@@ -105,7 +114,7 @@ def _unpacked(name: str, value: Any) -> Iterator[Variable]:
             yield from _unpacked(inner, item)
 
 
-def _v73_variables(path: Path, name: str, node: Any) -> Iterator[Variable]:
+def _v73_variables(path: Path, name: str, node: h5py.HLObject) -> Iterator[Variable]:
     kind = np.asarray(node.attrs.get("MATLAB_class", b""), "S").item().decode()
     if "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs:
         return
@@ -122,8 +131,10 @@ def _v73_variables(path: Path, name: str, node: Any) -> Iterator[Variable]:
         yield Variable(name, Window(DatasetSource(path, node), range(node.ndim)[::-1]))
 
 
-def _folded(path: Path, matrix: Variable, sizes: list[Variable]) -> Window | None:
-    """A matrix of bands × pixels, or of pixels × bands, whose image size is given beside it."""
+def _folded(
+    path: Path, matrix: Variable, sizes: list[Variable], maps: list[Candidate]
+) -> Window | None:
+    """A matrix of bands × pixels, or of pixels × bands, beside its image's size or a map of it."""
     shape = matrix.array.shape
     if len(shape) != 2 or min(shape) < 2 or matrix.array.dtype.kind not in "iufc":
         return None
@@ -132,6 +143,11 @@ def _folded(path: Path, matrix: Variable, sizes: list[Variable]) -> Window | Non
         next((int(v.numbers()[0]) for v in named(near, names) if v.numbers().size == 1), 0)
         for names in (ROW_COUNT, COLUMN_COUNT)
     )
+    if not (rows and columns):
+        grids = (
+            cube.array.shape[:2] for cube in maps if cube.bands * BANDS_A_MATERIAL <= min(shape)
+        )
+        rows, columns = next((grid for grid in grids if math.prod(grid) == max(shape)), (0, 0))
     if min(rows, columns) < 1 or rows * columns not in shape:
         return None
     pixels_first = Window(matrix.array, (1, 0) if shape[1] == rows * columns else (0, 1))
@@ -146,7 +162,8 @@ def _fold(matrix: Window, shape: tuple[int, ...]) -> np.ndarray:
 
 def write(path: Path, cube: Cube, blocks: Blocks, memory: int) -> None:
     """Write version 5, which is built in memory twice over; or 7.3, where that is too large."""
-    variables = stored.plain_values(cube) | {stored.NAME: stored.to_json(cube)}
+    variables = stored.plain_values(cube.metadata)
+    variables[stored.NAME] = stored.to_json(cube.metadata, cube.data.shape)
     if math.prod(cube.data.shape) * cube.data.dtype.itemsize > min(V5_LIMIT, memory // 3):
         _write_v73(path, cube, blocks, variables)
         return
@@ -157,8 +174,10 @@ def write(path: Path, cube: Cube, blocks: Blocks, memory: int) -> None:
         scipy.io.savemat(file, {"data": data} | variables)
 
 
-def _write_v73(path: Path, cube: Cube, blocks: Blocks, variables: dict[str, Any]) -> None:
-    with creating(path, blocks, userblock_size=512) as (file, blocks):
+def _write_v73(
+    path: Path, cube: Cube, blocks: Blocks, variables: dict[str, str | np.ndarray]
+) -> None:
+    with creating(path, blocks) as (raw, blocks), h5py.File(raw, "w", userblock_size=512) as file:
         for name, value in variables.items():
             if isinstance(value, str):
                 file[name] = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
@@ -173,5 +192,5 @@ def _write_v73(path: Path, cube: Cube, blocks: Blocks, variables: dict[str, Any]
         data.attrs["MATLAB_class"] = np.bytes_(kind)
         for rows, block in blocks:
             data[:, :, rows] = block.T
-    with path.open("r+b") as raw:
-        raw.write(V73_HEADER + bytes(8) + b"\x00\x02IM")
+    with path.open("r+b") as start:
+        start.write(V73_HEADER + bytes(8) + b"\x00\x02IM")

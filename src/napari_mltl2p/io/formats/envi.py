@@ -3,34 +3,29 @@
 import json
 import math
 import re
-import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from . import gdal
-from .atomic import aside, earlier_pair
-from .candidate import INTERLEAVES, Candidate
-from .cube import Cube
-from .envi_files import data_of
-from .envi_header import (
-    LAYOUT,
-    escape,
-    format_header,
-    format_list,
-    items,
-    numbers,
-    parse_header,
-    unbraced,
-    unescape,
-)
-from .errors import FileError
-from .sources import Blocks, RawSource, write_raw
-from .text import UNIT_NAMES, decode, units_of, wavelengths_in
-from .window import Window
+from ..atomic import aside, earlier_pair
+from ..axes import INTERLEAVES
+from ..candidate import Candidate
+from ..cube import Cube
+from ..envi_files import data_of
+from ..errors import FileError, warn
+from ..sources import Blocks, RawSource, write_raw
+from ..stored import Metadata
+from ..text import UNIT_NAMES, decode, units_of, wavelengths_in
+from ..window import Window
+from . import envi_header
+from .envi_header import escape, format_header, format_list, items, numbers, unbraced, unescape
+from .envi_position import ENVI_FIELDS, from_envi, to_envi
 
+T = TypeVar("T")
 TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 COMPLEX_TYPES = (6, 9)
 LISTS = {
@@ -44,23 +39,23 @@ RECORD = "mltl2p record"
 REFLECTANCE = "reflectance scale factor"
 # Fields that this module writes anew, or that would be untrue of a file that it writes.
 HANDLED = {
-    *LAYOUT,
+    *envi_header.LAYOUT,
     *LISTS,
-    *gdal.ENVI_FIELDS,
+    *ENVI_FIELDS,
     *("description", "file type", "wavelength units", "band names", "default bands", RECORD),
     *("data ignore value", "file compression", "major frame offsets", "minor frame offsets"),
 }
 LARGEST_HEADER = 16 * 2**20
 
 
-def read_header(path: Path) -> dict[str, str]:
-    """The fields of a header file."""
+def read_header(path: Path) -> tuple[dict[str, str], dict[str, bytes]]:
+    """The fields of a header file, and the bytes of those that are not Unicode."""
     with (aside(path) if earlier_pair(path) else path).open("rb") as file:
-        text = decode(file.read(LARGEST_HEADER))
+        text = decode(raw := file.read(LARGEST_HEADER))
     if not re.search(r"(?im)^\s*(ENVI|samples\s*=)", text):
         raise FileError(f"{path} is not an ENVI header: it does not start with 'ENVI'.")
     try:
-        return parse_header(text)
+        return envi_header.parse_header(text), envi_header.undecoded_fields(raw)
     except ValueError as error:
         raise FileError(f"{path}: {error}. Correct the header.") from None
 
@@ -72,24 +67,36 @@ def describes_tiff(fields: dict[str, str]) -> bool:
 
 def find(header: Path, data: Path | None = None) -> list[Candidate]:
     """The cube that a header describes."""
-    fields = read_header(header)
+    fields, undecoded = read_header(header)
     try:
         axes, shape, dtype, offset = _layout(fields)
     except ValueError as error:
         raise FileError(f"{header}: {error}.") from None
     data = data or data_of(header, offset + math.prod(shape) * dtype.itemsize)
     if earlier_pair(header):
-        warnings.warn(f"A save over {header} was cut off; this is the earlier cube.", stacklevel=2)
+        warn(f"A save over {header} was cut off; this is the earlier cube.")
         data = aside(data) if aside(data).exists() else data
     source = RawSource(data, shape, dtype, offset)
     if (size := data.stat().st_size) > source.end:
-        warnings.warn(
+        warn(
             f"{data} holds {size} bytes, but its header calls for only {source.end}. "
             "Check the header's sizes and data type.",
-            stacklevel=2,
         )
-    known = describe(fields, header)
-    return [Candidate(data.name, Window(source), axes, lambda _: known)]
+    known = describe(fields, header) | {"undecoded": undecoded}
+    files, sign = (header, data), partial(_sign, header)
+    return [Candidate(data.name, Window(source), axes, lambda _: known, files=files, sign=sign)]
+
+
+def _sign(header: Path, record: str) -> None:
+    raw = header.read_bytes()
+    raw = decode(raw).encode() if 0 in raw[:4] else raw.rstrip(b"\0\x1a")
+    others = re.sub(rb"%b *= *\{[^}]*\}" % RECORD.encode(), b"", raw).rstrip()
+    ours = f"\n{RECORD} = {_record_field(json.loads(record))}\n".encode()
+    header.write_bytes(others + (ours.replace(b"\n", b"\r\n") if b"\r\n" in raw else ours))
+
+
+def _record_field(record: Metadata) -> str:
+    return "{" + "\n ".join(map(escape, json.dumps(record, indent=0).split("\n"))) + "}"
 
 
 def _layout(fields: dict[str, str]) -> tuple[str, list[int], np.dtype, int]:
@@ -122,21 +129,21 @@ def _layout(fields: dict[str, str]) -> tuple[str, list[int], np.dtype, int]:
     return axes, [sizes[letter] for letter in axes], dtype, whole("header offset", 0, "0")
 
 
-def describe(fields: dict[str, str], path: Path) -> dict[str, Any]:
+def describe(fields: dict[str, str], path: Path) -> Metadata:
     """The metadata in a header. A field that makes no sense is left out, with a warning."""
 
-    def field(name: str, convert: Callable[[str], Any]) -> Any:
+    def field(name: str, convert: Callable[[str], T]) -> T | None:
         try:
             return convert(fields[name]) if name in fields else None
-        except (ValueError, ArithmeticError, IndexError, OSError):
-            warnings.warn(f"{path}: '{name}' makes no sense, and is left out.", stacklevel=2)
+        except (ValueError, ArithmeticError, IndexError, OSError, RecursionError):
+            warn(f"{path}: '{name}' makes no sense, and is left out.")
             return None
 
     def number(text: str) -> float:
         (value,) = set(numbers(text)[:1] if "nan" in text.lower() else numbers(text))
         return value
 
-    known: dict[str, Any] = {name: field(key, numbers) for key, name in LISTS.items()} | {
+    known: Metadata = {name: field(key, numbers) for key, name in LISTS.items()} | {
         "wavelength_units": units_of(unescape(unbraced(fields.get("wavelength units", "")))),
         "band_names": field("band names", lambda text: [*map(unescape, items(text))]),
         "default_bands": field("default bands", lambda t: tuple(int(n) - 1 for n in numbers(t))),
@@ -145,8 +152,8 @@ def describe(fields: dict[str, str], path: Path) -> dict[str, Any]:
         "record": field(RECORD, lambda text: json.loads(unescape(unbraced(text)))),
         "header": {name: value for name, value in fields.items() if name not in HANDLED},
     }
-    if placed := next((name for name in gdal.ENVI_FIELDS if name in fields), None):
-        known["georeference"] = field(placed, lambda _: gdal.from_envi(fields))
+    if placed := next((name for name in ENVI_FIELDS if name in fields), None):
+        known["georeference"] = field(placed, lambda _: from_envi(fields))
     if known["scale"] is None:
         known["scale"] = field(REFLECTANCE, lambda text: 1 / number(text))
     if known["wavelengths"] is None and known["band_names"]:
@@ -172,17 +179,18 @@ def write(header: Path, data: Path, interleave: str, cube: Cube, blocks: Blocks)
         **_metadata_fields(cube),
     }
     texts = {name: str(value) for name, value in fields.items() if value is not None}
-    header.write_text(format_header(texts), "utf-8")
+    header.write_bytes(envi_header.encoded(format_header(texts), cube.undecoded))
     with data.open("wb") as file:
         write_raw(file, rows, ["rcb".index(letter) for letter in INTERLEAVES[interleave]], blocks)
 
 
-def _metadata_fields(cube: Cube) -> dict[str, Any]:
-    fields: dict[str, Any] = gdal.to_envi(cube.georeference) if cube.georeference else {}
+def _metadata_fields(cube: Cube) -> dict[str, str | None]:
+    fields: dict[str, str | None] = {**to_envi(cube.georeference)} if cube.georeference else {}
     others = {k.lower(): v for k, v in cube.header.items() if k.lower() not in HANDLED}
     for name, start in (("y start", cube.origin[0]), ("x start", cube.origin[1])):
-        if others.get(name, "").isdecimal():
-            others[name] = str(int(others[name]) + start)
+        with suppress(KeyError, ValueError):
+            (first,) = numbers(others[name])
+            others[name] = f"{first + start:.15g}" if start else others[name]
     if units := cube.wavelength_units:
         fields["wavelength units"] = escape(UNIT_NAMES.get(units, units))
     fields["data ignore value"] = None if cube.nodata is None else f"{cube.nodata:.17g}"
@@ -196,8 +204,7 @@ def _metadata_fields(cube: Cube) -> dict[str, Any]:
     if cube.default_bands:
         fields["default bands"] = format_list(band + 1 for band in cube.default_bands)
     if cube.record:
-        lines = json.dumps(cube.record, indent=0).split("\n")
-        fields[RECORD] = "{" + "\n ".join(map(escape, lines)) + "}"
+        fields[RECORD] = _record_field(cube.record)
     return fields | others
 
 

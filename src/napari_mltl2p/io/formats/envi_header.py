@@ -6,11 +6,20 @@ ENVI has no escapes. Characters that would end a value are written as numeric re
 
 import re
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, islice
+
+from ..text import decode
 
 ITEMS_IN_A_LINE = 8
 # Two different answers to any of these would make the data mean different things.
 LAYOUT = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
+SPELLINGS = {
+    "wavelengths": "wavelength",
+    "wavelength unit": "wavelength units",
+    "wavelengths units": "wavelength units",
+    "fwhms": "fwhm",
+    "band name": "band names",
+}
 _SEPARATORS = r"\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff"
 
 
@@ -25,6 +34,9 @@ def parse_header(text: str) -> dict[str, str]:
         if not equals or name.startswith((";", "#")):
             continue
         name = " ".join(name.lower().split())
+        name = SPELLINGS.get(name, name)
+        if value.startswith("[") and (end := _to_closing_bracket(value, lines, at)):
+            value, at = end
         if not value and at < len(lines) and lines[at].lstrip().startswith("{"):
             value, at = lines[at].strip(), at + 1
         if value.startswith("{"):
@@ -36,6 +48,18 @@ def parse_header(text: str) -> dict[str, str]:
         if unbraced(value):
             fields[name] = value
     return fields
+
+
+def _to_closing_bracket(first: str, lines: list[str], at: int) -> tuple[str, int] | None:
+    """A list of numbers as Python prints it, in braces, and the line after it."""
+    parts = []
+    for after, line in enumerate(chain([first[1:]], islice(lines, at, None)), at):
+        parts.append(line.strip())
+        if not re.fullmatch(r"[-+\d.,eE\s]*]?", parts[-1]):
+            break
+        if parts[-1].endswith("]"):
+            return "{" + " ".join(parts)[:-1] + "}", after
+    return None
 
 
 def _to_closing_brace(name: str, first: str, lines: list[str], at: int) -> tuple[str, int]:
@@ -101,3 +125,29 @@ def format_header(fields: dict[str, str]) -> str:
         whole = re.fullmatch(rf"\{{[^{{}}\r]*\}}|[^{{}}{_SEPARATORS}]*", value)
         lines.append(f"{name} = {value if whole else '{' + escape(unbraced(value)) + '}'}")
     return "\n".join(lines) + "\n"
+
+
+def undecoded_fields(raw: bytes) -> dict[str, bytes]:
+    """The fields in some code page, as they are. No header says which, so `decode` only guesses."""
+    if 0 in raw[:4]:
+        return {}
+    fields = parse_header(re.sub(r"\r+\n?", "\n", raw.decode("utf-8-sig", "surrogateescape")))
+    return {
+        name: value.encode("utf-8", "surrogateescape")
+        for name, value in fields.items()
+        if re.search("[\udc80-\udcff]", value)
+    }
+
+
+def encoded(header: str, undecoded: dict[str, bytes]) -> bytes:
+    """A header as UTF-8, with their own bytes for the `undecoded` fields that are unchanged."""
+
+    def gist(value: str) -> str:
+        return "".join(unescape(unbraced(value)).split())
+
+    fields, raw = parse_header(header) if undecoded else {}, header.encode()
+    for name, value in undecoded.items():
+        if name in fields and gist(fields[name]) == gist(decode(value)):
+            written = rb"(?m)^(%b = )(\{[^}]*\}|.*)" % re.escape(name.encode())
+            raw = re.sub(written, rb"\g<1>" + value.replace(b"\\", b"\\\\"), raw, count=1)
+    return raw

@@ -8,14 +8,16 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from . import stored
-from .candidate import Candidate
-from .cube import Cube
-from .errors import FileError
-from .sources import Blocks, RawSource, WholeSource, write_raw
-from .text import shape_text
-from .variables import Variable, find_among
-from .window import Window
+from .. import stored
+from ..candidate import Candidate
+from ..conventions.variables import Variable
+from ..cube import Cube
+from ..errors import FileError
+from ..record import keep_beside
+from ..sources import Blocks, RawSource, WholeSource, write_raw
+from ..text import shape_text
+from ..window import Window
+from .container import find_among
 
 
 def find(path: Path) -> list[Candidate]:
@@ -34,7 +36,7 @@ def find(path: Path) -> list[Candidate]:
             file.seek(source.end)
             if (after := _header(file))[0] == () and after[2].kind == "S":
                 variables.append(Variable(stored.NAME, np.array(file.read(after[2].itemsize))))
-    if found := find_among(variables):
+    if found := find_among(variables, partial(keep_beside, path)):
         return found
     raise FileError(f"{path} holds no cube, but an array of {shape_text(shape) or 1} {dtype}.")
 
@@ -71,6 +73,6 @@ def write(path: Path, cube: Cube, blocks: Blocks) -> None:
         header = {"descr": descr, "fortran_order": False, "shape": cube.data.shape}
         npy_format.write_array_header_1_0(file, header)
         write_raw(file, cube.data.shape[0], (0, 1, 2), blocks)
-        text = np.array(stored.to_json(cube).encode())
+        text = np.array(stored.to_json(cube.metadata, cube.data.shape).encode())
         npy_format.write_array_header_1_0(file, npy_format.header_data_from_array_1_0(text))
         file.write(text.tobytes())

@@ -1,0 +1,116 @@
+"""Where a variable lies, by CF's coordinates and grid mappings."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import crs
+from ..errors import warn
+from ..georeference import Georeference
+from ..stored import Metadata
+from ..window import Key, Window
+from .variables import Variable, key_of, named
+
+SYSTEMS = "crswkt|spatialref|epsg(code)?|coordinatesystemstring|proj4(string|text)?|crs"
+DATUMS = "semimajoraxis|earthradius|horizontaldatumname|referenceellipsoidname|geographiccrsname"
+METRES_IN = {"m": 1.0, "km": 1e3, "kilometer": 1e3, "kilometers": 1e3, "kilometre": 1e3}
+
+
+class Degrees:
+    """Latitudes or longitudes, unpacked as they are read, with NaN where there is none."""
+
+    def __init__(self, variable: Variable) -> None:
+        self.variable, self.shape, self.dtype = variable, variable.array.shape, np.dtype(float)
+
+    def __getitem__(self, key: Key) -> np.ndarray:
+        stored = np.asarray(self.variable.array[key])
+        degrees = self.variable.unpacked(stored)
+        missing = np.isin(stored, self.variable.listed("fillvalue")) | (abs(degrees) > 360)
+        return np.where(missing, np.nan, degrees)
+
+    def __setitem__(self, key: Key, values: np.ndarray) -> None:
+        raise TypeError("A product's latitudes and longitudes cannot be changed.")
+
+
+def describe_position(cube: Variable, near: Sequence[Variable], axes: str) -> Metadata:
+    """The grid of a 3-D variable, or else the latitude and longitude of each pixel."""
+    names = [key_of(cube.dimensions[axes.index(at)]) if cube.dimensions else "" for at in "rc"]
+    y, x = (
+        next((v for v in named(near, name) if v.array.shape == (size,)), None) if name else None
+        for name, size in zip(names, (cube.array.shape[axes.index(at)] for at in "rc"), strict=True)
+    )
+    wanted = key_of(re.split("[: ]", cube.says("gridmapping"))[0]) or "spatialref|crs"
+    mapping = next((v for v in named(near, wanted) if v.attributes), None)
+    system = system_of(mapping, near) if mapping or (x and y) else ""
+    is_degrees = bool(
+        y and (y.key.startswith("lat") or re.match("degrees?_?[nN]", y.says("units")))
+    )
+    system = system or (crs.wkt_of("4326") if is_degrees else "")
+    declared = mapping.listed("geotransform") if mapping else []
+    transform = tuple(declared[at] for at in (1, 2, 0, 4, 5, 3)) if len(declared) == 6 else None
+    is_mapped = bool(x and y and (system or mapping or "projection" in x.says("standardname")))
+    if x and y and is_mapped:
+        transform = _grid(_centres(x, system), _centres(y, system), transform)
+    if transform:
+        if mapping and not system and mapping.attribute(f"gridmappingname|{SYSTEMS}"):
+            warn(f"The coordinate system in {mapping.name} is unknown, so the grid has none.")
+        return {"georeference": Georeference(transform, system)}
+    if geolocation := _geolocation(cube, near, axes):
+        return {"geolocation": geolocation}
+    return {"left_behind": ("unevenly spaced coordinates",)} if is_mapped else {}
+
+
+def system_of(mapping: Variable | None, near: Sequence[Variable]) -> str:
+    """The coordinate system as WKT: the grid mapping's if there is one, or any that is near."""
+    own = mapping.own_attributes() if mapping else []
+    wkt = next(filter(None, (crs.wkt_of(v.text()) for v in named(own, SYSTEMS))), "")
+    if mapping and not wkt and mapping.says("gridmappingname"):
+        numbers = {v.name: v.numbers().squeeze().tolist() for v in own if v.numbers().size}
+        wkt = crs.from_cf({v.name: numbers.get(v.name, v.text()) for v in own})
+        if wkt and not mapping.attribute(DATUMS):
+            warn(f"The grid mapping {mapping.name} names no datum; WGS 84 is assumed.")
+    others = (v for v in named(near, SYSTEMS) if not v.attributes or v.array.dtype.kind in "OSU")
+    return wkt or next(filter(None, (crs.wkt_of(v.text()) for v in others)), "")
+
+
+def _centres(coordinate: Variable, system: str) -> np.ndarray:
+    """A coordinate's values in the system's own unit."""
+    metres = METRES_IN.get(coordinate.says("units").lower())
+    is_projected = system.startswith(("PROJ", "BOUND"))
+    factor = metres / crs.metres_in_unit(system) if metres and is_projected else 1
+    return coordinate.numbers() * factor
+
+
+def _grid(
+    x: np.ndarray, y: np.ndarray, declared: tuple[float, ...] | None
+) -> tuple[float, ...] | None:
+    """The transform of evenly spaced pixel centres. A declared one that agrees is more exact."""
+    found = []
+    for centres, at in ((x, (0, 2)), (y, (4, 5))):
+        if not centres.size:
+            return None
+        step, edge = (declared[at[0]], declared[at[1]]) if declared else (0, 0)
+        step_seen = float(centres[-1] - centres[0]) / max(centres.size - 1, 1) or step
+        seen = step_seen, float(centres[0]) - step_seen / 2
+        places = np.arange(centres.size) + 0.5
+        fitting = (
+            (size, start)
+            for size, start, slack in ((step, edge, 1e-3), (*seen, 0.25))
+            if size and np.allclose(start + size * places, centres, 0, slack * abs(size))
+        )
+        found.append(next(fitting, None))
+    across, down = found
+    return (across[0], 0.0, across[1], 0.0, down[0], down[1]) if across and down else None
+
+
+def _geolocation(cube: Variable, near: Sequence[Variable], axes: str) -> tuple[Window, ...] | None:
+    shape = tuple(size for size, at in zip(cube.array.shape, axes, strict=True) if at != "b")
+    images = [v for v in near if v.array.shape == shape and v.array.dtype.kind in "iuf"]
+    order = (0, 1) if axes.index("r") < axes.index("c") else (1, 0)
+    found = [
+        Window(Degrees(variable), order)
+        for pattern in ("lat(itude)?(vnir)?", "lon(gitude)?(vnir)?")
+        for variable in [v for v in images if re.fullmatch(pattern, v.key)][:1]
+    ]
+    return tuple(found) if len(found) == 2 else None

@@ -1,0 +1,254 @@
+"""The rasters that GDAL decodes: GeoTIFF, PDS, ISIS, ESRI's, ERDAS's and JPEG 2000."""
+
+import json
+import logging
+import re
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..axes import PICTURE_BANDS
+from ..candidate import Candidate
+from ..crs import with_code
+from ..errors import FileError
+from ..georeference import Georeference
+from ..record import ATTRIBUTE, keep_beside
+from ..sources import Source
+from ..stored import Metadata
+from ..text import units_of, wavelengths_in
+from ..views import Joined, Masked
+from ..window import Key, Sliceable, Window, spans
+
+if TYPE_CHECKING:
+    from rasterio.io import DatasetWriter as Dataset
+
+RPC_SCALARS = [
+    f"{name}_{kind}"
+    for kind in ("OFF", "SCALE")
+    for name in ("LINE", "SAMP", "LAT", "LONG", "HEIGHT")
+]
+RPC_SERIES = [f"{name}_{kind}_COEFF" for name in ("LINE", "SAMP") for kind in ("NUM", "DEN")]
+BAND_ITEMS = {"wavelength": "wavelengths", "fwhm": "fwhm", "bbl": "good_bands"}
+UPDATABLE = ("GTiff", "ISIS3", "PDS4", "EHdr", "HFA", "LAN")
+OPTIONS = {
+    "GDAL_CACHEMAX": 64 * 2**20,  # by default it takes a twentieth of the machine's memory
+    "GDAL_ONE_BIG_READ": "NO",  # a big read fills what a truncated file lacks with zeros
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # a label or a sidecar may name a URL
+}
+_opening = threading.Lock()  # warning filters are shared by all threads
+
+
+@contextmanager
+def opened(name: Path | str, driver: str, mode: str = "r", **more: object) -> Iterator["Dataset"]:
+    """A rasterio data set that keeps quiet about having no map position."""
+    import rasterio  # slow to import, and many cubes never need it
+
+    logging.getLogger("rasterio").setLevel(logging.ERROR)
+    name = name.absolute() if isinstance(name, Path) else name
+    unplaced = rasterio.errors.NotGeoreferencedWarning
+    with rasterio.Env(**OPTIONS):
+        with _opening, warnings.catch_warnings(action="ignore", category=unplaced):
+            dataset = rasterio.open(name, mode, driver=driver, **more)
+        with dataset:
+            yield dataset
+
+
+class RasterSource(Source):
+    """Values as (band, row, column). `page` is GDAL's prefix for a TIFF's page."""
+
+    def __init__(
+        self, path: Path, driver: str, shape: Sequence[int], dtype: DTypeLike, page: str = ""
+    ) -> None:
+        super().__init__(path, shape, dtype)
+        self.driver, self.name = driver, f"{page}{self.path}" if page else self.path
+
+    def read(self, key: Key) -> np.ndarray:
+        bands, rows, columns = spans(self.shape, key)
+        values = np.empty((len(bands), len(rows), len(columns)), self.dtype)
+        with opened(self.name, self.driver) as dataset:
+            # GDAL would resample for a step, so rows are read in runs and thinned here.
+            for at, run in enumerate([rows] if rows.step == 1 else ([row] for row in rows)):
+                window = (run[0], run[-1] + 1), (columns[0], columns[-1] + 1)
+                part = self.fetch(dataset, [band + 1 for band in bands], window)
+                values[:, at : at + len(run)] = part[..., :: columns.step]
+        return values
+
+    def fetch(self, dataset: "Dataset", bands: list[int], window: tuple) -> np.ndarray:
+        return dataset.read(bands, window=window)
+
+    def __setitem__(self, key: Key, values: np.ndarray) -> None:
+        bands, *grid = spans(self.shape, key)
+        with _updating(self.name, self.driver) as dataset:
+            window = [(span.start, span.stop) for span in grid]
+            dataset.write(values, [band + 1 for band in bands], window=window)
+
+
+class MaskSource(RasterSource):
+    """GDAL's masks, which are 0 where a value is missing."""
+
+    def fetch(self, dataset: "Dataset", bands: list[int], window: tuple) -> np.ndarray:
+        is_shared = "per_dataset" in _flags(dataset)
+        return dataset.read_masks(bands[:1] if is_shared else bands, window=window)
+
+
+def find(path: Path, driver: str, stored: Sliceable | None = None) -> list[Candidate]:
+    """The cube in a raster whose values may lie in another file."""
+    cube = raster(path, driver, stored)
+    try:  # GDAL notices a short file only when it gets there
+        cube.array[-1, -1, -1]
+    except FileError as error:
+        names = " and ".join(file.name for file in cube.files)
+        raise FileError(f"{path} is truncated or damaged. Copy {names} again.") from error
+    return [cube]
+
+
+def raster(path: Path, driver: str, stored: Sliceable | None = None) -> Candidate:
+    """A raster with its masks applied. `stored` is its values, if they can be had without GDAL."""
+    with opened(path, driver) as dataset:
+        if not dataset.count or len(set(dataset.dtypes)) > 1:
+            raise FileError(f"{path} holds no bands of one type. Export it with gdal_translate.")
+        shape, dtype = (dataset.count, *dataset.shape), dataset.dtypes[0].partition("_")[0]
+        array = values = stored or RasterSource(path, driver, shape, dtype)
+        known = describe(dataset) | {"source_dtype": values.dtype.name}
+        bands = list(range(dataset.count))
+        mask: Sliceable | None = None
+        if (alpha := _alpha(dataset, values)) is not None:
+            bands.remove(alpha)
+            array, mask = Joined([values], bands), Joined([values], [alpha] * len(bands))
+        elif _has_mask(dataset):
+            mask = MaskSource(path, driver, shape, "uint8")
+        if mask:
+            is_one = len(set(map(str, dataset.nodatavals))) == 1
+            array = Masked(array, dataset.nodata if is_one else None, mask=mask)
+            known["nodata"] = array.nodata
+        known |= _describe_bands(dataset, bands)
+        files = tuple(dict.fromkeys(map(Path, (path.absolute(), *dataset.files))))
+    sign = partial(_sign, path, driver) if driver in UPDATABLE else None
+    sign = sign or (partial(keep_beside, path) if stored else None)
+    return Candidate("bands", Window(array), "brc", lambda _: known, files=files, sign=sign)
+
+
+def _flags(dataset: "Dataset") -> set[str]:
+    return {flag.name for flag in dataset.mask_flag_enums[0]}
+
+
+def _has_mask(dataset: "Dataset") -> bool:
+    """Whether more is missing than one no-data value says."""
+    differ = len(set(map(str, dataset.nodatavals))) > 1
+    return differ or not _flags(dataset) & {"all_valid", "nodata", "alpha"}
+
+
+def _alpha(dataset: "Dataset", values: Sliceable) -> int | None:
+    for band in (at for at, kind in enumerate(dataset.colorinterp) if kind.name == "alpha"):
+        # Many programs call any fourth band alpha, also one of measurements.
+        middle = Window(values)[band, dataset.height // 2]
+        if dataset.count > PICTURE_BANDS or np.unique(middle[middle != 0]).size <= 1:
+            return band
+    return None
+
+
+def _updating(name: Path | str, driver: str) -> AbstractContextManager["Dataset"]:
+    return opened(name, driver, "r+", IGNORE_COG_LAYOUT_BREAK="YES")
+
+
+def _sign(path: Path, driver: str, record: str) -> None:
+    from rasterio.enums import Resampling
+
+    with opened(path, driver) as dataset:
+        factors = dataset.overviews(1)
+    if driver != "GTiff":
+        keep_beside(path, record)
+    if factors or driver == "GTiff":
+        with _updating(path, driver) as dataset:
+            dataset.update_tags(**{ATTRIBUTE: record})
+            dataset.build_overviews(factors, Resampling.average)  # or they would show the stripes
+
+
+def describe(dataset: "Dataset") -> Metadata:
+    """What holds for all bands, world files and .aux.xml included."""
+    tags = dataset.tags()
+    shown = tuple(int(n) - 1 for n in re.findall(r"\d+", tags.get("default_bands", "")))
+    return {
+        "georeference": place_of(dataset),
+        "nodata": dataset.nodata,
+        "description": tags.get("description"),
+        "record": json.loads(tags[ATTRIBUTE]) if ATTRIBUTE in tags else None,
+        "default_bands": shown or None,
+    }
+
+
+def _describe_bands(dataset: "Dataset", bands: list[int]) -> Metadata:
+    listed = (dataset.tags(band + 1, "IMAGERY") | dataset.tags(band + 1) for band in bands)
+    tags = [{key.lower(): text for key, text in band.items()} for band in listed]
+
+    def each(key: str) -> list[float] | None:
+        try:
+            return [float(band[key]) for band in tags]
+        except (KeyError, ValueError):
+            return None
+
+    known: Metadata = {name: each(key) for key, name in BAND_ITEMS.items()}
+    known["fwhm"] = known["fwhm"] or each("bandwidth")
+    spoken = dataset.tags() | tags[0]
+    units = units_of(spoken.get("wavelength_units") or spoken.get("wavelength_unit"))
+    own = (dataset.descriptions, dataset.scales, dataset.offsets)
+    names, scales, offsets = ([values[band] for band in bands] for values in own)
+    if known["wavelengths"] is None and each("central_wavelength_um"):
+        known |= {"wavelengths": each("central_wavelength_um"), "fwhm": each("fwhm_um")}
+        units = "µm"
+    elif known["wavelengths"] is None and all(names):
+        known["wavelengths"], units = wavelengths_in(names)
+    return known | {
+        "wavelength_units": units,
+        "band_names": names if all(names) else None,
+        "scale": scales if set(scales) != {1} else None,
+        "offset": offsets if any(offsets) else None,
+    }
+
+
+def place_of(dataset: "Dataset") -> Georeference | None:
+    """The map position of a rasterio data set."""
+    points, points_crs = dataset.gcps
+    crs = dataset.crs or points_crs
+    place = Georeference(
+        transform=None if dataset.transform.is_identity else tuple(dataset.transform[:6]),
+        crs=crs.to_wkt() if crs else "",
+        control_points=tuple((p.row, p.col, p.x, p.y, p.z or 0.0) for p in points),
+        rpc={k: v for k, v in dataset.tags(ns="RPC").items() if k in RPC_SCALARS + RPC_SERIES},
+    )
+    return place if place.transform or place.control_points or place.rpc else None
+
+
+@contextmanager
+def one_pixel(place: Georeference, driver: str) -> Iterator[Path]:
+    """A tiny file at this position, to see how GDAL words it."""
+    from rasterio import Affine
+    from rasterio.control import GroundControlPoint
+    from rasterio.crs import CRS
+
+    # ENVI's WKT has no codes, and without one QGIS shows a well-known system as a custom one.
+    crs = CRS.from_wkt(with_code(place.crs)) if place.crs else CRS()
+    profile = {"crs": crs, "rpcs": place.rpc or None}
+    if place.transform:
+        profile["transform"] = Affine(*place.transform)
+    elif place.control_points:
+        profile["gcps"] = [GroundControlPoint(*point) for point in place.control_points]
+    with scratch() as path:
+        with opened(path, driver, "w", width=1, height=1, count=1, dtype="uint8", **profile):
+            pass
+        yield path
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    """A name in a folder that goes when the block ends."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder) / "pixel.img"

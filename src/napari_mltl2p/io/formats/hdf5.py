@@ -1,0 +1,178 @@
+"""HDF5, and NetCDF-4, which is built on it."""
+
+import io
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import takewhile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import h5py
+import numpy as np
+
+from .. import stored
+from ..axes import AXES
+from ..candidate import Candidate
+from ..conventions.variables import Variable, as_variables
+from ..cube import Cube
+from ..errors import FileError, extra
+from ..record import ATTRIBUTE
+from ..sources import Blocks, Source
+from ..window import Key
+from .container import find_among
+
+if TYPE_CHECKING:
+    from typing_extensions import Buffer
+
+BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32015: "zstd"}
+
+
+class DatasetSource(Source):
+    """One data set."""
+
+    def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
+        is_complex = len(dataset.dtype.names or ()) == 2 and "real" in dataset.dtype.names
+        super().__init__(path, dataset.shape, complex if is_complex else dataset.dtype)
+        self.name, plan = dataset.name, dataset.id.get_create_plist()
+        self.filters = [plan.get_filter(at)[0] for at in range(plan.get_nfilters())]
+        parts = [part.file_name for part in dataset.virtual_sources()] if dataset.is_virtual else []
+        self.elsewhere = {*parts, *(os.fsdecode(part[0]) for part in dataset.external or ())}
+
+    def read(self, key: Key) -> np.ndarray:
+        self._require_filters()
+        for name in self.elsewhere:  # HDF5 would give fill values for what it cannot find
+            if not (self.path.parent / name).exists():
+                raise FileError(
+                    f"{self.path}: the values of {self.name} are in {name}, which is missing. "
+                    "Put that file beside it."
+                )
+        with h5py.File(self.path, "r") as file:
+            return file[self.name][key]
+
+    def __setitem__(self, key: Key, values: np.ndarray) -> None:
+        self._require_filters()
+        with _Guarded(self.path, "r+") as raw, h5py.File(raw, "r+") as file:
+            file[self.name][key] = values
+
+    def _require_filters(self) -> None:
+        for code in (code for code in self.filters if not h5py.h5z.filter_avail(code)):
+            cause = f"{self.path} is compressed with the filter {FILTERS.get(code, code)}"
+            extra("hdf5plugin", "filters", cause)
+            if not h5py.h5z.filter_avail(code):
+                raise FileError(f"{cause}, which is not read. Rewrite it with h5repack -f GZIP=4.")
+
+
+def find(path: Path) -> list[Candidate]:
+    """The cubes in any group."""
+    with h5py.File(path, "r") as file:
+        nodes = [file]
+        file.visititems(lambda _, node: nodes.append(node))
+        variables = [variable for node in nodes for variable in _variables(path, node)]
+        groups = (node for node in nodes if isinstance(node, h5py.Group))
+        links = [group.get(name, getlink=True) for group in groups for name in group]
+    found = find_among(variables, signer(path, variables))
+    for link in links if all(cube.minor for cube in found) else ():
+        if isinstance(link, h5py.ExternalLink):
+            raise FileError(
+                f"{path} holds no cube itself, but an external link to {link.path} in "
+                f"{link.filename}. Open that file."
+            )
+    return found
+
+
+def signer(path: Path, variables: list[Variable]) -> Callable[[str], None] | None:
+    """What signs a copy; None if writing to the copy could change other files."""
+    is_whole = not any(getattr(variable.array, "elsewhere", ()) for variable in variables)
+    return partial(_sign, path) if is_whole else None
+
+
+def _sign(path: Path, record: str) -> None:
+    with _Guarded(path, "r+") as raw, h5py.File(raw, "r+") as file:
+        file.attrs[ATTRIBUTE] = np.bytes_(record)
+
+
+def _variables(path: Path, node: h5py.HLObject) -> Iterator[Variable]:
+    attributes = dict(_attributes(node))
+    if isinstance(node, h5py.Group):
+        yield from as_variables(attributes, node.name)
+    elif isinstance(node, h5py.Dataset) and node.shape is not None:
+        if BARE_DIMENSION in str(attributes.get("NAME")):
+            return
+        is_image = node.ndim >= 2 and node.dtype.kind in "iuf" and node.dtype.itemsize > 1
+        if is_image and node.fillvalue and "_Unsigned" not in attributes:
+            attributes.setdefault("_FillValue", node.fillvalue)
+        names = _dimension_names(node)
+        yield Variable(node.name.lstrip("/"), DatasetSource(path, node), attributes, names)
+
+
+def _attributes(node: h5py.HLObject) -> Iterator[tuple[str, object]]:
+    for name in node.attrs:
+        try:
+            value = node.attrs[name]
+        except (OSError, TypeError):  # a type that h5py cannot read is none that is needed here
+            continue
+        yield name, value
+
+
+def _dimension_names(dataset: h5py.Dataset) -> tuple[str, ...]:
+    if dataset.is_scale:
+        return (dataset.name,) if dataset.ndim == 1 else ()
+    return tuple(axis.label or (axis[0].name if len(axis) else "") for axis in dataset.dims)
+
+
+class _Guarded(io.FileIO):
+    """Keeps a failed write from HDF5, which cannot close the file after one and later crashes."""
+
+    failure: BaseException | None = None
+
+    def write(self, values: "Buffer") -> int:
+        left = memoryview(values).cast("B")
+        size = len(left)
+        with self._holding_back():
+            while left and not self.failure:
+                left = left[super().write(left) :]
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._holding_back():
+            super().truncate(size)
+        return size or 0
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        if self.failure:
+            raise self.failure
+
+    @contextmanager
+    def _holding_back(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, KeyboardInterrupt) as error:
+            self.failure = self.failure or error
+
+
+@contextmanager
+def creating(path: Path, blocks: Blocks) -> Iterator[tuple[io.FileIO, Blocks]]:
+    """A new file for HDF5, and the blocks to put in it, which end early if a write has failed."""
+    with _Guarded(path, "w+") as raw:
+        yield raw, takewhile(lambda _: not raw.failure, blocks)
+
+
+def write(path: Path, cube: Cube, blocks: Blocks) -> None:
+    """Write `data` as (rows, columns, bands), with its metadata beside it."""
+    with creating(path, blocks) as (raw, blocks), h5py.File(raw, "w") as file:
+        for name, value in stored.plain_values(cube.metadata).items():
+            file[name] = value
+        file[stored.NAME] = stored.to_json(cube.metadata, cube.data.shape)
+        data = file.create_dataset("data", cube.data.shape, cube.data.dtype)
+        for dimension, name in zip(data.dims, AXES, strict=True):
+            dimension.label = name
+        if cube.nodata is not None:
+            data.attrs["_FillValue"] = np.array(cube.nodata, cube.data.dtype)
+        if cube.wavelengths is not None and cube.wavelength_units:
+            file["wavelengths"].attrs["units"] = cube.wavelength_units
+        for rows, block in blocks:
+            data[rows] = block

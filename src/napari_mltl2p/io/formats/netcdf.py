@@ -1,0 +1,103 @@
+"""NetCDF. Version 3 is read here and version 4 as HDF5; version 4 is written."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.io import netcdf_file
+
+from ..candidate import Candidate
+from ..conventions.layout import CONVENTIONS, cf_variables
+from ..conventions.variables import Variable, as_variables
+from ..cube import Cube
+from ..errors import FileError
+from ..record import ATTRIBUTE
+from ..sources import Blocks, Source
+from ..window import Key
+from .container import find_among
+from .hdf5 import creating
+
+# What values that were never written hold, by type, unless _FillValue says otherwise.
+DEFAULT_FILLS = {"h": -32767, "i": -2147483647, "f": 15 * 2.0**119, "d": 15 * 2.0**119}
+
+
+class VariableSource(Source):
+    """One variable."""
+
+    def __init__(self, path: Path, name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
+        super().__init__(path, shape, dtype)
+        self.name = name
+
+    def read(self, key: Key) -> np.ndarray:
+        with _opened(self.path) as file:
+            return np.array(file.variables[self.name].data[key])
+
+    def __setitem__(self, key: Key, values: np.ndarray) -> None:
+        import netCDF4  # SciPy would rewrite the whole file, from memory
+
+        with netCDF4.Dataset(self.path, "r+") as file:
+            file.set_auto_maskandscale(False)
+            file[self.name][key] = values
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[netcdf_file]:
+    with path.open("rb") as raw:
+        try:
+            file = netcdf_file(raw, mmap=True)
+        except (ValueError, IndexError) as error:
+            raise FileError(
+                f"{path} is truncated or damaged: its {path.stat().st_size} bytes do not hold "
+                "what its header lists. Copy it again."
+            ) from error
+        with file:
+            yield file
+
+
+def find(path: Path) -> list[Candidate]:
+    """The cubes among the variables."""
+    with _opened(path) as file:
+        variables = [_variable(path, file, name) for name in file.variables]
+        variables += as_variables(file._attributes)
+    return find_among(variables, partial(_sign, path))
+
+
+def _variable(path: Path, file: netcdf_file, name: str) -> Variable:
+    variable = file.variables[name]
+    attributes = dict(variable._attributes)
+    if variable.typecode() in DEFAULT_FILLS and "_Unsigned" not in attributes:
+        marks = "missing_value" if "missing_value" in attributes else "_FillValue"
+        attributes.setdefault(marks, DEFAULT_FILLS[variable.typecode()])
+    source = VariableSource(path, name, variable.shape, variable.data.dtype)
+    return Variable(name, source, attributes, variable.dimensions)
+
+
+def _sign(path: Path, record: str) -> None:
+    import netCDF4
+
+    with netCDF4.Dataset(path, "r+") as file:
+        file.setncattr(ATTRIBUTE, record)
+
+
+def write(path: Path, cube: Cube, blocks: Blocks) -> None:
+    """Write NetCDF-4 by the CF conventions."""
+    import h5netcdf
+    import h5py
+
+    data, *coordinates = cf_variables(cube.data, cube.metadata)
+    with creating(path, blocks) as (raw, blocks), h5netcdf.File(raw, "w") as file:
+        file.attrs.update({name: np.bytes_(text) for name, text in CONVENTIONS.items()})
+        file.dimensions = dict(zip(data.dimensions, data.array.shape, strict=True))
+        for variable in (*coordinates, data):
+            attributes, is_text = dict(variable.attributes), variable.array.dtype.kind == "U"
+            dtype = h5py.string_dtype() if is_text else variable.array.dtype
+            fill = attributes.pop("_FillValue", None)
+            new = file.create_variable(variable.name, variable.dimensions, dtype, fillvalue=fill)
+            for name, value in attributes.items():  # as characters, which older programs need
+                new.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
+            if variable is not data:
+                new[...] = np.asarray(variable.array, dtype)
+        for rows, block in blocks:
+            new[:, rows] = block.transpose(2, 0, 1)

@@ -1,0 +1,117 @@
+"""Zarr stores on this machine's disks. Versions 2 and 3 are read; version 2 is written."""
+
+import base64
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..candidate import Candidate
+from ..conventions.layout import CONVENTIONS, cf_variables
+from ..conventions.variables import Variable, as_variables
+from ..cube import Cube
+from ..errors import FileError
+from ..record import ATTRIBUTE
+from ..sources import Blocks, Source
+from ..window import Key, row_blocks
+from .container import find_among
+
+if TYPE_CHECKING:
+    import zarr
+
+MARKS = (".zgroup", ".zarray", "zarr.json")
+DIMENSIONS = "_ARRAY_DIMENSIONS"  # xarray's attribute, which version 3 has a field for
+CHUNK = (16, 256, 1024)
+
+
+class ArraySource(Source):
+    """One array."""
+
+    def __init__(self, path: Path, array: "zarr.Array") -> None:
+        super().__init__(path, array.shape, array.dtype)
+        self.name = array.path
+
+    def read(self, key: Key) -> np.ndarray:
+        return np.asarray(self._array("r")[key])
+
+    def __setitem__(self, key: Key, values: np.ndarray) -> None:
+        self._array("r+")[key] = values
+
+    def _array(self, mode: str) -> "zarr.Array":
+        import zarr
+
+        return zarr.open_array(self.path, path=self.name, mode=mode)
+
+
+def is_store(path: Path) -> bool:
+    """Whether a folder is a Zarr store."""
+    return any((path / mark).is_file() for mark in MARKS)
+
+
+def find(path: Path) -> list[Candidate]:
+    """The cubes in any group."""
+    import zarr
+
+    root = zarr.open(path.absolute(), mode="r", use_consolidated=False)
+    below = root.members(max_depth=None) if isinstance(root, zarr.Group) else ()
+    variables = []
+    for node in (root, *(node for _, node in below)):
+        if isinstance(node, zarr.Group):
+            variables += as_variables(node.attrs, node.path)
+        elif "pickle" in repr((node.filters, node.compressors, node.serializer)).lower():
+            raise FileError(
+                f"{path} holds pickled objects, which are never loaded because they can run code. "
+                "Save plain arrays of numbers."
+            )
+        else:
+            variables.append(_variable(path, node))
+    return find_among(variables, partial(_sign, path))
+
+
+def _variable(path: Path, array: "zarr.Array") -> Variable:
+    attributes: dict = dict(array.attrs)
+    names = attributes.get(DIMENSIONS) or getattr(array.metadata, "dimension_names", None) or ()
+    if isinstance(fill := attributes.get("_FillValue"), str) and fill.endswith("="):
+        attributes["_FillValue"] = np.frombuffer(base64.b64decode(fill), "<f8")  # xarray's floats
+    # Zarr's default of 0 marks nothing, except where xarray wrote version 2.
+    if array.metadata.fill_value is not None and (array.fill_value or DIMENSIONS in attributes):
+        attributes.setdefault("_FillValue", array.fill_value)
+    source = ArraySource(path, array)
+    return Variable(array.path or "data", source, attributes, tuple(name or "" for name in names))
+
+
+def _sign(path: Path, record: str) -> None:
+    import zarr
+
+    root = zarr.open(path.absolute(), mode="r+")
+    root.attrs[ATTRIBUTE] = record
+    if (path / ".zmetadata").exists():
+        zarr.consolidate_metadata(path.absolute(), zarr_format=2)
+
+
+def write(path: Path, cube: Cube, blocks: Blocks) -> None:
+    """Write a store by the CF conventions, as xarray does."""
+    import zarr
+
+    data, *coordinates = cf_variables(cube.data, cube.metadata)
+    root = zarr.create_group(path, zarr_format=2, attributes=dict(CONVENTIONS))
+    block = (data.array.shape[0], next(row_blocks(cube.data)).stop, data.array.shape[2])
+    for variable in (*coordinates, data):
+        attributes = {name: np.asarray(v).tolist() for name, v in variable.attributes.items()}
+        if variable is data and cube.georeference and cube.georeference.crs:
+            attributes["_CRS"] = {"wkt": cube.georeference.crs}  # where GDAL looks
+        array = root.create_array(
+            variable.name,
+            shape=variable.array.shape,
+            dtype=variable.array.dtype,
+            chunks=tuple(map(min, block, CHUNK)) if variable is data else "auto",
+            fill_value=attributes.pop("_FillValue", None),
+            attributes=attributes | {DIMENSIONS: list(variable.dimensions)},
+            config={"write_empty_chunks": True},
+        )
+        if variable is not data:
+            array[...] = np.asarray(variable.array)
+    for rows, values in blocks:
+        array[:, rows] = values.transpose(2, 0, 1)
+    zarr.consolidate_metadata(path, zarr_format=2)

@@ -1,0 +1,51 @@
+"""EnMAP, and DESIS, which DLR lays out alike: a raster, with its bands described in XML."""
+
+import dataclasses
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+from ..candidate import Candidate
+from ..errors import blaming, warn
+from ..formats import detection
+from .common import titled
+
+IMAGE = r"SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?\.(?:(?:GEO)?TIFF?|BSQ|BIL|BIP|JP2|HDR)$"
+NAME = re.compile(rf"(?i)((ENMAP|DESIS).*?(L1B|L1C|L2A).*-)(?:METADATA\.XML$|{IMAGE})")
+LISTS = {
+    "wavelengthcenterofband": "wavelengths",
+    "fwhmofband": "fwhm",
+    "wavelengthwidthofband": "fwhm",
+    "gainofband": "scale",
+    "offsetofband": "offset",
+}
+
+
+def entries(files: list[Path]) -> list[Path]:
+    """Level 1B has two: its detectors do not look at the same ground."""
+    images = (file for file in files if file.suffix.lower() not in (".xml", ".hdr"))
+    return [file for file in images if NAME.match(file.name)]
+
+
+def find(image: Path, files: list[Path]) -> Candidate:
+    match = NAME.match(image.name)
+    assert match
+    start, mission, level, detector = (part and part.upper() for part in match.groups())
+    title = f"{mission.replace('ENMAP', 'EnMAP')} {level} {detector or ''}".strip()
+    name = detector or start.rstrip("-")
+    cube = dataclasses.replace(titled(detection.find(image)[0], title), name=name)
+    metadata = next((f for f in files if f.name.upper() == f"{start}METADATA.XML"), None)
+    if metadata is None:
+        warn(f"{start}METADATA.XML is not beside {image}: its wavelengths and scale are in there.")
+        return cube
+    with blaming(metadata):
+        root = ElementTree.parse(metadata).getroot()
+        known: dict[str, list[float]] = {}
+        for item in root.iterfind(".//{*}bandCharacterisation/*/*"):
+            if field := LISTS.get(item.tag.rpartition("}")[2].lower()):
+                known.setdefault(field, []).append(float(item.text or ""))
+        background = root.findtext(".//{*}backgroundValue")
+        if background and level != "L1B" and cube.describe(cube.axes).get("nodata") is None:
+            cube = cube.amended(nodata=float(background))
+    own = {"VNIR": slice(cube.bands), "SWIR": slice(-cube.bands, None)}.get(detector, slice(None))
+    return cube.amended(wavelength_units="nm", **{k: values[own] for k, values in known.items()})

@@ -1,0 +1,261 @@
+"""Missions' and cameras' products, made up in their published layouts."""
+
+import h5py
+import netCDF4
+import numpy as np
+import pyproj
+import pytest
+from made_up import GRID, contents, counting, write_envi, write_raster
+
+from napari_mltl2p import Settings, load_settings, read_cube, write_cube
+from napari_mltl2p.cli.batch import cubes_in
+from napari_mltl2p.io.summary import summary
+
+DATA = counting((4, 5, 12))
+WAVELENGTHS = 400.0 + 100 * np.arange(12)
+LATITUDE = 40 + counting((4, 5), "f8") / 100
+
+
+def nc(path, variables):
+    """NetCDF-4 from {name: (dimensions, values)}."""
+    with netCDF4.Dataset(path, "w") as file:
+        for name, (dimensions, values) in variables.items():
+            for dimension, size in zip(dimensions.split(), values.shape, strict=True):
+                if dimension not in file.dimensions:
+                    file.createDimension(dimension, size)
+            file.createVariable(name, values.dtype, dimensions.split())[:] = values
+    return path
+
+
+def emit(folder):
+    grid = "downtrack crosstrack"
+    variables = {
+        "reflectance": (f"{grid} bands", DATA.astype("f4")),
+        "sensor_band_parameters/wavelengths": ("bands", WAVELENGTHS),
+        "location/lat": (grid, LATITUDE),
+        "location/lon": (grid, -LATITUDE),
+        "location/glt_x": ("ortho_y ortho_x", counting((7, 7), "i4")),
+    }
+    for kind in ("RFLUNCERT", "MASK"):
+        nc(folder / f"EMIT_L2A_{kind}_001.nc", variables)
+    return nc(folder / "EMIT_L2A_RFL_001.nc", variables)
+
+
+def pace_l1b(folder):
+    variables = {}
+    for name, bands in {"blue": [0, 1, 2, 4], "red": [3, 5, 6, 7], "SWIR": [8, 9, 10, 11]}.items():
+        cube = (f"{name}_bands scans pixels", DATA[..., bands].transpose(2, 0, 1).astype("f4"))
+        variables |= {f"observation_data/{kind}_{name}": cube for kind in ("rhot", "qual")}
+        variables[f"sensor_band_parameters/{name}_wavelength"] = (
+            f"{name}_bands",
+            WAVELENGTHS[bands],
+        )
+    return nc(folder / "PACE_OCI.L1B.nc", variables)
+
+
+def pace_l2(folder):
+    cube = ("number_of_lines pixels_per_line wavelength_3d", DATA.astype("i2"))
+    variables = {
+        "geophysical_data/Rrs": cube,
+        "geophysical_data/Rrs_unc": cube,
+        "sensor_band_parameters/wavelength": ("number_of_bands", WAVELENGTHS + 1),
+        "sensor_band_parameters/wavelength_3d": ("wavelength_3d", WAVELENGTHS),
+    }
+    return nc(folder / "PACE_OCI.L2.OC_AOP.nc", variables)
+
+
+def prisma(folder, level="L2D"):
+    with h5py.File(path := folder / "PRS.he5", "w") as file:
+        for name, bands in {
+            "Vnir": [-1, 5, 3, 2, 1, 0],
+            "Swir": [11, 10, 9, 8, 7, 6, 4, -1],
+        }.items():
+            file.attrs[f"List_Cw_{name}"] = np.append(WAVELENGTHS, 0)[bands]
+            packing = {"L2Scale{}Min": 1, "L2Scale{}Max": len(bands)}
+            packing = {"ScaleFactor_{}": 100, "Offset_{}": 2} if level == "L1" else packing
+            file.attrs.update({key.format(name): value for key, value in packing.items()})
+            for swath in ("HCO", "HRC") if level == "L1" else ("HCO",):
+                fields = file.require_group(f"HDFEOS/SWATHS/PRS_{level}_{swath}/Data Fields")
+                stored = DATA[..., bands].transpose(0, 2, 1)
+                fields[f"{name.upper()}_Cube"] = stored + (swath == "HRC")
+                fields[f"{name.upper()}_PIXEL_L2_ERR_MATRIX"] = stored
+        if level == "L2D":
+            corners = {"UL": GRID @ (0.5, 0.5), "LR": GRID @ (4.5, 3.5)}
+            for corner, (east, north) in corners.items():
+                file.attrs[f"Product_{corner}corner_easting"] = east
+                file.attrs[f"Product_{corner}corner_northing"] = north
+            file.attrs["Epsg_Code"] = 32633
+    return path
+
+
+def prisma_l1(folder):
+    return prisma(folder, "L1")
+
+
+def tanager(folder):
+    with h5py.File(path := folder / "ortho_sr.h5", "w") as file:
+        for name in ("surface_reflectance", "surface_reflectance_uncertainty"):
+            cube = DATA.transpose(2, 0, 1).astype("f4")
+            field = file.create_dataset(f"HDFEOS/GRIDS/HYP/Data Fields/{name}", data=cube)
+            field.attrs.update(wavelengths=WAVELENGTHS, wavelengths_units="nm")
+        file["HDFEOS INFORMATION/StructMetadata.0"] = (
+            "\tUpperLeftPointMtrs=(500000.0,4200000.0)\n"
+            "\tLowerRightMtrs=(500150.0,4199880.0)\n\tZoneCode=33\n"
+        )
+    return path
+
+
+def enmap(folder, level="L2A", images=(("", slice(None)),)):
+    start = folder / f"ENMAP01-____{level}-DT01"
+    bands = "".join(
+        f"<bandID><wavelengthCenterOfBand>{nm}</wavelengthCenterOfBand>"
+        f"<GainOfBand>{nm / 100}</GainOfBand><OffsetOfBand>0</OffsetOfBand></bandID>"
+        for nm in WAVELENGTHS
+    )
+    text = f"<level_X><specific><bandCharacterisation>{bands}</bandCharacterisation></specific></level_X>"
+    start.with_name(f"{start.name}-METADATA.XML").write_text(text)
+    write_raster(f"{start}-QL_PIXELMASK.TIF", DATA)
+    for name, own in images:
+        path = start.with_name(f"{start.name}-SPECTRAL_IMAGE{name}.TIF")
+        write_raster(path, DATA[..., own], compress="lzw")
+    return path
+
+
+def hyperion(folder):
+    for band, number in enumerate([*range(1, 9), 70, 71, 77, 242]):
+        write_raster(folder / f"EO1H1900342002123110KZ_B{number:03}_L1T.TIF", DATA[..., band])
+    (path := folder / "EO1H1900342002123110KZ_MTL_L1T.TXT").write_text("SCALING_FACTOR_VNIR = 50")
+    return path
+
+
+def specim(folder):
+    (folder / "capture").mkdir()
+    more = f"wavelength = {{{', '.join(map(str, WAVELENGTHS))}}}"
+    for name, data in {"DARKREF_7": DATA[:1], "7": DATA, "WHITEREF_7": DATA[:1]}.items():
+        write_envi(folder / "capture", data, "bil", more, (f"{name}.hdr", f"{name}.raw"))
+    return folder
+
+
+PRODUCTS = {
+    emit: "EMIT L2A reflectance",
+    pace_l1b: "PACE OCI L1B",
+    pace_l2: "PACE OCI L2",
+    prisma: "PRISMA L2D",
+    prisma_l1: "PRISMA L1",
+    tanager: "Tanager ortho surface reflectance",
+    enmap: "EnMAP L2A",
+    hyperion: "EO-1 Hyperion L1",
+    specim: "Specim capture",
+}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "out").mkdir()
+    return tmp_path / "in"
+
+
+@pytest.mark.parametrize("make", PRODUCTS)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_product_opens_whole_by_its_file_or_its_folder(folder, make):
+    for path in (make(folder), folder):
+        cube = read_cube(path)
+        np.testing.assert_array_equal(cube.data, DATA)
+        assert summary(cube)["Product"] == PRODUCTS[make]
+        assert make is hyperion or cube.wavelengths.tolist() == WAVELENGTHS.tolist()
+    if make in (prisma, tanager, enmap, hyperion):
+        assert cube.georeference.transform == GRID[:6]
+        assert pyproj.CRS(cube.georeference.crs).to_epsg() == 32633
+    assert len(cubes_in([folder])) == len(cubes_in([folder, folder])) == 1
+
+
+@pytest.mark.parametrize("make", PRODUCTS)
+def test_a_copy_differs_only_in_the_cubes_values(folder, make):
+    path, out = make(folder), folder.with_name("out")
+    before = contents(folder)
+    for source in dict.fromkeys((path, folder)):
+        result = read_cube(source).with_data(DATA + 2.25, Settings(strength=2))
+        for overwrite in (False, True):
+            copy = write_cube(out / source.name, result, format="source", overwrite=overwrite)
+        again = read_cube(copy)
+        np.testing.assert_array_equal(again.data, (DATA + 2.25).astype(again.data.dtype))
+        assert (again.product, load_settings(copy)) == (PRODUCTS[make], Settings(strength=2))
+    assert contents(folder) == before
+    after = contents(out / "in")
+    for name in (name for name in before if before[name] != after[name]):
+        assert not any(word in name for word in ("REF_", "MASK", "UNCERT", ".XML", ".TXT"))
+    if h5py.is_hdf5(path):
+        with h5py.File(path) as old, h5py.File(out / path.name) as new:
+            names = []
+            old.visit(names.append)
+            for name in names:
+                assert old[name].attrs.keys() == new[name].attrs.keys()
+                if name.endswith(("lat", "glt_x", "MATRIX", "unc", "uncertainty", "qual_red")):
+                    np.testing.assert_array_equal(new[name], old[name], strict=True)
+
+
+def test_prisma_scales_each_detector_and_gives_one_as_stored(folder):
+    cube = read_cube(path := prisma(folder))
+    np.testing.assert_allclose(cube.scale[3:6] * 65535, [5, 7, 5])
+    assert (cube.offset[0], cube.nodata) == (1, 0)
+    vnir = read_cube(path, variable="VNIR_Cube")
+    np.testing.assert_array_equal(vnir.data[..., 1:], DATA[..., [5, 3, 2, 1, 0]])
+    assert vnir.good_bands.tolist() == [False, *[True] * 5]
+    cube = read_cube(prisma_l1(folder))
+    assert (cube.scale[0], cube.offset[0], cube.nodata) == (0.01, -2, None)
+
+
+def test_a_swath_keeps_its_latitudes_or_says_so(folder):
+    cube = read_cube(emit(folder), lazy=True).crop(slice(1, 3), slice(2, 5))
+    with pytest.warns(UserWarning, match="look-up table.*--format source"):
+        again = read_cube(write_cube(folder / "out.nc", cube))
+    np.testing.assert_array_equal(again.geolocation, [LATITUDE[1:3, 2:], -LATITUDE[1:3, 2:]])
+
+
+def test_enmap_detectors_on_two_grids_stay_apart(folder):
+    swir = enmap(folder, "L1B", [("_VNIR", slice(5)), ("_SWIR", slice(5, None))])
+    with pytest.raises(ValueError, match=r"several cubes.*SWIR.*VNIR"):
+        read_cube(folder)
+    assert read_cube(folder, variable="VNIR").scale.tolist() == [4, 5, 6, 7, 8]
+    assert read_cube(swir).wavelengths.tolist() == WAVELENGTHS[5:].tolist()
+    assert [path.stem[-4:] for path in cubes_in([folder])] == ["SWIR", "VNIR"]
+    next(folder.glob("*.XML")).unlink()
+    with pytest.warns(UserWarning, match="METADATA.XML is not beside"):
+        read_cube(swir)
+
+
+def test_hyperion_bands_go_by_their_numbers(folder):
+    cube = read_cube(hyperion(folder))
+    np.testing.assert_allclose(
+        cube.wavelengths[7:], [426.82, 1057.68, 851.92, 912.45, 2577.08], 0, 0.1
+    )
+    assert np.flatnonzero(cube.good_bands).tolist() == [7, 10]
+    assert (cube.scale[8], cube.scale[9], cube.nodata) == (1 / 50, 1 / 80, 0)
+    assert len(cubes_in(list(folder.iterdir()))) == 1
+
+
+def test_landsat_takes_its_reflective_bands(folder):
+    start = "LC09_L1TP_190034_20220101_20220102_02_T1"
+    for band in range(1, 12):
+        write_raster(folder / f"{start}_B{band}.TIF", DATA[..., band].repeat(1 + (band == 8), 0))
+    write_raster(folder / f"{start}_QA_PIXEL.TIF", DATA[..., 0])
+    lines = (f"  REFLECTANCE_MULT_BAND_{band} = {band}.0E-05\n" for band in range(1, 10))
+    (folder / f"{start}_MTL.txt").write_text("".join(lines))
+    cube, numbers = read_cube(folder), [1, 2, 3, 4, 5, 9, 6, 7]
+    np.testing.assert_array_equal(cube.data, DATA[..., numbers])
+    np.testing.assert_allclose(cube.scale * 1e5, numbers)
+    assert (cube.product, cube.nodata, cube.wavelengths[5]) == ("Landsat 9 L1", 0, 1373)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_crisms_fill_is_known_by_name_or_by_its_values(folder):
+    data = DATA.astype("f4") / 1000
+    data[:, 0] = 65535
+    name = "frt00003e12_07_if166l_trr3"
+    cube = read_cube(write_envi(folder, data, names=(f"{name}.hdr", f"{name}.img")))
+    assert (cube.product, cube.nodata) == ("CRISM", 65535)
+    with pytest.warns(UserWarning, match="65535 is taken"):
+        assert read_cube(write_envi(folder, data)).nodata == 65535
+    data[:, 1] = 60000  # so these are counts, and 65535 is saturation
+    assert read_cube(write_envi(folder, data)).nodata is None

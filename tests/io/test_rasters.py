@@ -1,0 +1,142 @@
+"""PDS, ISIS, ESRI, ERDAS and FITS."""
+
+import os
+import sys
+
+import numpy as np
+import pytest
+import rasterio.shutil
+from astropy.io import fits
+from made_up import GRID, STORED_ORDER, counting, write_raster
+
+from napari_mltl2p import Settings, load_settings, read_cube, write_cube
+from napari_mltl2p.io.listing import cubes_in
+
+DATA = counting((6, 7, 5), "int16")
+STORAGE = {"bsq": "BAND_SEQUENTIAL", "bil": "LINE_INTERLEAVED", "bip": "SAMPLE_INTERLEAVED"}
+
+
+def assert_a_copy_takes_new_values(path, folder):
+    cube = read_cube(path)
+    folder.mkdir()
+    new = np.where(cube.data == cube.nodata, cube.data, cube.data + 1)
+    copy = write_cube(folder / path.name, cube.with_data(new, Settings()), format="source")
+    np.testing.assert_array_equal(read_cube(copy).data, new, strict=True)
+    assert load_settings(copy) == Settings()
+    np.testing.assert_array_equal(read_cube(path).data, cube.data)
+
+
+@pytest.mark.parametrize(
+    ("driver", "names"),
+    [
+        ("PDS4", ["a.xml", "a.img"]),
+        ("ISIS3", ["a.cub"]),
+        ("ISIS3", ["a.lbl", "a.cub"]),
+        ("EHdr", ["a.bil", "a.hdr"]),
+        ("HFA", ["a.img"]),
+    ],
+)
+def test_what_gdal_writes(tmp_path, driver, names):
+    options = {"DATA_LOCATION": "EXTERNAL"} if names[0] == "a.lbl" else {}
+    path = write_raster(tmp_path / names[0], DATA, driver, **options)
+    for name in names:
+        cube = read_cube(tmp_path / name, lazy=True)
+        np.testing.assert_array_equal(cube.data[1::2, 2:, ::2], DATA[1::2, 2:, ::2], strict=True)
+        np.testing.assert_allclose(cube.georeference.transform, GRID[:6])
+    assert len(cubes_in(tmp_path)[0]) == 1
+    assert_a_copy_takes_new_values(path, tmp_path / "copy")
+    data = next(tmp_path / name for name in names if name[2:] in ("img", "cub", "bil"))
+    os.truncate(data, data.read_bytes().rindex(DATA[-1, -1, -1].tobytes(), 0) - 20)
+    with pytest.raises(ValueError, match=r"truncated|damaged"):
+        read_cube(path)
+
+
+@pytest.mark.parametrize("interleave", STORAGE)
+@pytest.mark.parametrize("pointer", ['"a.img"', "11"])
+def test_pds3(tmp_path, interleave, pointer):
+    label = f"""PDS_VERSION_ID = PDS3
+RECORD_TYPE = FIXED_LENGTH
+RECORD_BYTES = 100
+^IMAGE = {pointer}
+OBJECT = IMAGE
+  LINES = 6
+  LINE_SAMPLES = 7
+  BANDS = 5
+  SAMPLE_TYPE = MSB_INTEGER
+  SAMPLE_BITS = 16
+  BAND_STORAGE_TYPE = {STORAGE[interleave]}
+  SCALING_FACTOR = 0.5
+  MISSING_CONSTANT = 9
+  BAND_BIN_CENTER = (1.0, 1.5, 2.0,
+    2.5, 3.0)
+  BAND_BIN_UNIT = MICROMETER
+END_OBJECT = IMAGE
+END
+""".encode()
+    values = DATA.transpose(STORED_ORDER[interleave]).astype(">i2").tobytes()
+    if pointer == "11":
+        values = label.ljust(1000) + values
+    else:
+        (tmp_path / "a.lbl").write_bytes(label)
+    (path := tmp_path / "a.img").write_bytes(values)
+    cube = read_cube(path)
+    np.testing.assert_array_equal(cube.data, DATA, strict=True)
+    assert (cube.scale[0], cube.nodata) == (0.5, 9)
+    assert (cube.wavelengths[-1], cube.wavelength_units) == (3, "µm")
+    assert_a_copy_takes_new_values(path, tmp_path / "copy")
+    path.write_bytes(values[:-2])
+    with pytest.raises(ValueError, match="truncated"):
+        read_cube(path, lazy=True)
+
+
+def test_isis_special_pixels_are_missing(tmp_path):
+    data = DATA.copy()
+    data[0, :2, 0] = -32768, -32764  # null, and high saturation
+    path = write_raster(tmp_path / "a.cub", data, "ISIS3")
+    cube = read_cube(path)
+    np.testing.assert_array_equal(cube.data == cube.nodata, data < 0)
+
+
+def test_a_vrt_is_never_opened(tmp_path):
+    rasterio.shutil.copy(write_raster(tmp_path / "a.tif", DATA), tmp_path / "a.vrt", driver="VRT")
+    with pytest.raises(ValueError, match="is a VRT"):
+        read_cube(tmp_path / "a.vrt")
+
+
+def save_fits(path, data, kind=fits.ImageHDU):
+    header = fits.Header({"CTYPE3": "AWAV", "CUNIT3": "Angstrom", "CRVAL3": 4750.0})
+    header.update(CRPIX3=2, CD3_3=1.25, CD1_1=1, CD2_2=1)
+    images = [kind(data.transpose(2, 0, 1), header, name) for name in ("DATA", "STAT")]
+    fits.HDUList([fits.PrimaryHDU(), *images]).writeto(path, checksum=True)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("dtype", "kind"),
+    [
+        ("f4", fits.ImageHDU),
+        ("u2", fits.ImageHDU),
+        ("i1", fits.ImageHDU),
+        ("u2", fits.CompImageHDU),
+    ],
+)
+def test_fits(tmp_path, dtype, kind):
+    data = (DATA * 300.0).astype(dtype) if dtype != "i1" else (DATA - 100).astype(dtype)
+    cube = read_cube(save_fits(tmp_path / "a.fits", data, kind))
+    np.testing.assert_array_equal(cube.data, data, strict=True)
+    np.testing.assert_allclose(cube.wavelengths, 474.875 + np.arange(5) / 8)
+    assert cube.wavelength_units == "nm"
+
+
+def test_a_fits_copy_has_right_checksums_and_a_cut_file_is_refused(tmp_path, monkeypatch):
+    path = save_fits(tmp_path / "a.fits", DATA.astype("u2"))
+    assert_a_copy_takes_new_values(path, tmp_path / "copy")
+    with fits.open(tmp_path / "copy/a.fits") as file:
+        assert [(hdu.verify_checksum(), hdu.verify_datasum()) for hdu in file] == [(1, 1)] * 3
+        np.testing.assert_array_equal(file["DATA"].data, file["STAT"].data + 1)
+    os.truncate(path, 2 * 2880 + 100)
+    with pytest.raises(ValueError, match="truncated"):
+        read_cube(path)
+    monkeypatch.setitem(sys.modules, "astropy.io.fits", None)
+    with pytest.raises(ValueError, match=r"pip install .napari-mltl2p\[fits\]"):
+        read_cube(path)
