@@ -13,7 +13,7 @@ from .core.parameters import Group
 from .core.settings import Settings
 from .io.atomic import replacing
 from .io.errors import FileError
-from .io.reading import read_cube
+from .io.reading import read_record
 from .io.record import FORMAT, VERSION, make_record
 from .io.text import decode, size_text
 
@@ -37,7 +37,7 @@ def settings_text(settings: Settings) -> str:
 def load_settings(path: str | os.PathLike[str]) -> Settings:
     """Read a settings file, or the settings that made a saved result."""
     path = Path(path).expanduser()
-    record = _parse(path) if _is_json(path) else read_cube(path, lazy=True).record
+    record = _parse(path) if _is_json(path) else read_record(path)
     try:
         return _settings_in(record)
     except ValueError as error:

@@ -254,6 +254,7 @@ def test_a_disk_that_ignores_case(run, tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "stat", lambda path, **more: stat(on_disk(path), **more))
     monkeypatch.setattr(Path, "open", lambda path, *a, **k: open_file(on_disk(path), *a, **k))
+    monkeypatch.setattr("h5py.is_hdf5", lambda _: False)
     for name in ("SCENE.HDR", "scene.hdr", "Scene.img"):
         np.testing.assert_array_equal(read_cube(name).data, NOISY)
     for out in ("scene.hdr", "scene.img", "scene.hdr --format source"):

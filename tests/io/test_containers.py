@@ -298,7 +298,7 @@ def test_a_zarr_store_of_pickles_is_not_loaded(tmp_path):
     assert read_cube(tmp_path / "a.zarr").nodata is None
     described = json.loads((tmp_path / "a.zarr/.zarray").read_text())
     (tmp_path / "a.zarr/.zarray").write_text(
-        json.dumps(described | {"filters": [{"id": "pickle"}]})
+        json.dumps(described | {"compressor": {"id": "pickle"}})
     )
-    with pytest.raises(ValueError, match="pickled"):
+    with pytest.raises(ValueError, match="pickle"):
         read_cube(tmp_path / "a.zarr")

@@ -119,7 +119,8 @@ def test_a_cube_goes_to_xarray_and_back(tmp_path):
     for name in ("data", "wavelengths", "fwhm", "good_bands", "band_names", "scale", "offset"):
         np.testing.assert_array_equal(getattr(part, name), getattr(expected, name))
     assert (part.nodata, part.description) == (7, expected.description)
-    assert part.georeference == expected.georeference
+    assert part.georeference.transform == expected.georeference.transform
+    assert pyproj.CRS(part.georeference.crs).to_epsg() == 32633
 
 
 @pytest.mark.parametrize(
@@ -127,13 +128,13 @@ def test_a_cube_goes_to_xarray_and_back(tmp_path):
     [("band", "y", "x"), ("lon", "wavelength", "lat"), ("crosstrack", "downtrack", "bands")],
 )
 def test_restore_goes_by_dimension_names(names):
-    noisy = scene((16, 20, 8))[1]
+    noisy = scene()[1]
     noisy[0, :3] = -1
     own = [
         next(name for name in names if name in usual)
         for usual in (["y", "lat", "downtrack"], ["x", "lon", "crosstrack"], "bands wavelength")
     ]
-    given = xarray.DataArray(noisy, {own[2]: np.arange(8.0)}, own, attrs={"_FillValue": -1})
+    given = xarray.DataArray(noisy, {own[2]: np.arange(12.0)}, own, attrs={"_FillValue": -1})
     clean = restore(given.transpose(*names)).clean
     assert clean.dims == names
     expected = restore(noisy, nodata=-1).clean

@@ -40,6 +40,10 @@ def matlab(path):
     scipy.io.savemat(path, {"map": DATA[..., 0], "cube": DATA, "z": "text"}, do_compression=True)
 
 
+def matrix(path):
+    scipy.io.savemat(path, {"Y": DATA.reshape(400, 6, order="F").T, "nRow": 20, "nCol": 20})
+
+
 @pytest.mark.parametrize(
     ("suffix", "make"),
     [
@@ -48,6 +52,7 @@ def matlab(path):
         (".nc", classic),
         (".nc", ours),
         (".mat", matlab),
+        (".mat", matrix),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*one scale for all bands")
@@ -64,6 +69,18 @@ def test_a_copy_under_a_new_name_a_block_at_a_time(tmp_path, monkeypatch, suffix
     assert (done, load_settings(path), new.georeference) == ([8, 16, 20], TUNED, old.georeference)
     assert before.items() <= contents(tmp_path).items()
     assert not list(tmp_path.glob(".*"))
+
+
+def test_other_readers_find_the_rest_unchanged(tmp_path):
+    matlab(tmp_path / "in.mat")
+    saved = scipy.io.loadmat(copy(tmp_path / "in.mat", tmp_path / "out.mat", DATA + 1))
+    np.testing.assert_equal(
+        [saved["map"], saved["z"][0], saved["cube"]], [DATA[..., 0], "text", DATA + 1]
+    )
+    pages(tmp_path / "in.tif")
+    with tifffile.TiffFile(copy(tmp_path / "in.tif", tmp_path / "out.tif", DATA + 1)) as file:
+        assert (file.is_ome, file.series[0].axes) == (True, "CYX")
+        np.testing.assert_array_equal(file.asarray(), DATA.transpose(2, 0, 1) + 1)
 
 
 def test_envi_keeps_its_header_and_layout(tmp_path):

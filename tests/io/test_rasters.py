@@ -38,7 +38,7 @@ def assert_a_copy_takes_new_values(path, folder):
 )
 def test_what_gdal_writes(tmp_path, driver, names):
     options = {"DATA_LOCATION": "EXTERNAL"} if names[0] == "a.lbl" else {}
-    path = write_raster(tmp_path / names[0], DATA, driver, **options)
+    path = write_raster(tmp_path / names[0], DATA, driver, crs="+proj=eqc +R=3396190", **options)
     for name in names:
         cube = read_cube(tmp_path / name, lazy=True)
         np.testing.assert_array_equal(cube.data[1::2, 2:, ::2], DATA[1::2, 2:, ::2], strict=True)

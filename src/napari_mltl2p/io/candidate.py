@@ -14,7 +14,7 @@ from .stored import Metadata
 from .text import shape_text
 from .window import Window
 
-__all__ = ["Candidate", "Certainty", "axes_text"]
+Sign = Callable[[str], None]  # finishes a copy whose values were changed, and adds our record
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,7 @@ class Candidate:
     unspectral: str = ""  # the name of the axis in the bands' place, if it is time or depth
     product: str = ""
     files: tuple[Path, ...] = ()  # that make it up, if not just the one opened; the header first
-    # Finishes a copy whose values were changed, and adds our record. None if none can be made.
-    sign: Callable[[str], None] | None = None
+    sign: Sign | None = None  # None if its values cannot be changed in a copy
 
     def __str__(self) -> str:
         further = "".join(f", {size} along {name}" for name, size in self.indices.items())

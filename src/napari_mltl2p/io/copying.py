@@ -15,7 +15,7 @@ from .errors import FileError, warn
 from .listing import bare_name
 from .provenance import Provenance
 from .reading import find_cubes, open_candidate
-from .record import SIDECAR
+from .record import SIDECAR, release
 from .sources import stamp
 from .text import shape_text
 
@@ -128,8 +128,7 @@ def _replace_values(
     conversion = Conversion(dataclasses.replace(cube, nodata=nodata), place.data.dtype, progress)
     for rows, block in conversion:
         place.data[rows] = block
-    if cube.record:
-        chosen.sign(json.dumps(cube.record))
+    chosen.sign(json.dumps(cube.record or {"made_by": release()}))
     if place.data.shape != whole.data.shape:
         warn(
             f"Only the crop of {shape_text(place.data.shape)} is new in {copy.name}; the rest of "

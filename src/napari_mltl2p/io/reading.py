@@ -14,13 +14,12 @@ from .candidate import Candidate
 from .cube import Cube
 from .errors import FileError, blaming, warn
 from .formats import folder, zarr
-from .listing import bare_name, cubes_in
+from .listing import bare_name as bare_name
+from .listing import cubes_in
 from .provenance import Provenance
 from .record import kept_beside
 from .sources import stamp
 from .text import shape_text, size_text
-
-__all__ = ["bare_name", "find_cubes", "loaded", "open_candidate", "read_cube", "rivals"]
 
 Index = int | Mapping[str, int] | None
 LONGEST_AXIS, MOST_BANDS = 2**31 - 1, 2**20
@@ -74,6 +73,13 @@ def read_cube(
         warn(f"{doubt}; it is read as {axes_text(chosen.axes)}. {option} sets the order.")
     cube = open_candidate(path, chosen, order, index)
     return cube if lazy else loaded(cube)
+
+
+def read_record(path: Path) -> dict[str, object] | None:
+    """The record of a saved result, whichever of its cubes that is."""
+    found = rivals(find_cubes(path))
+    cubes = (open_candidate(path, c, c.axes, dict.fromkeys(c.indices, 0)) for c in found)
+    return next((cube.record for cube in cubes if cube.record), None)
 
 
 def find_cubes(path: Path) -> list[Candidate]:

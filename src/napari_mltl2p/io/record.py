@@ -14,7 +14,7 @@ SIDECAR = ".mltl2p.json"  # and its extension beside one that has none
 
 def make_record(settings: dict[str, Any]) -> dict[str, Any]:
     """The record of these settings, made by this release."""
-    return {"format": FORMAT, "version": VERSION, "made_by": _release(), "settings": settings}
+    return {"format": FORMAT, "version": VERSION, "made_by": release(), "settings": settings}
 
 
 def keep_beside(path: Path, record: str) -> None:
@@ -33,5 +33,6 @@ def sidecar(path: Path) -> Path:
 
 
 @cache
-def _release() -> str:
+def release() -> str:
+    """This package's name and version."""
     return f"napari-mltl2p {version('napari-mltl2p')}"

@@ -94,6 +94,11 @@ class WholeSource(Source):
             self._values = self._load()
         return self._values[key]
 
+    def __setitem__(self, key: Key, values: np.ndarray) -> None:
+        """Change the values in memory. To write them back is up to their format."""
+        self._values = np.asarray(self.read(()), self.dtype)
+        self._values[key] = values
+
 
 def write_raw(file: IO[bytes], rows: int, order: Sequence[int], blocks: Blocks) -> None:
     """Write a cube from the file's position on, little-endian, with its axes in this order."""

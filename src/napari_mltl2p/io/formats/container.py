@@ -4,13 +4,13 @@ import dataclasses
 import json
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from operator import itemgetter
 
 from .. import stored
 from ..axes import PICTURE_BANDS, Certainty
-from ..candidate import Candidate
+from ..candidate import Candidate, Sign
 from ..conventions.bands import describe_bands
 from ..conventions.dimensions import cube_axes, roles, stored_order
 from ..conventions.missing import NODATA, marked
@@ -28,9 +28,7 @@ AUXILIARY = r"mask|^qual|quality|error|errmatrix|uncert|unc$|flag|quicklook|(dar
 BAND_ATTRIBUTES = {"wavelength": [], "fwhm": [], "bbl": [], "scale_factor": [1], "add_offset": [0]}
 
 
-def find_among(
-    variables: Sequence[Variable], sign: Callable[[str], None] | None = None
-) -> list[Candidate]:
+def find_among(variables: Sequence[Variable], sign: Sign | None = None) -> list[Candidate]:
     """Every array of numbers that holds a cube, and else every stack of numbered images."""
     arrays = (v for v in variables if len(v.array.shape) >= 3 and v.array.dtype.kind in "biufc")
     found = [candidate(array, variables) for array in arrays if 0 not in array.array.shape]

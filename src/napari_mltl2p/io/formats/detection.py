@@ -11,7 +11,7 @@ from .. import envi_files
 from ..atomic import aside, earlier_pair
 from ..candidate import Candidate
 from ..errors import FileError
-from . import envi, fits, gdal, hdf5, matlab, netcdf, npy, pds, tiff
+from . import envi, erdas, fits, gdal, hdf5, matlab, netcdf, npy, pds, tiff
 
 Finder = Callable[[Path], list[Candidate]]
 START_BYTES = 2048
@@ -22,7 +22,7 @@ SIGNATURES: dict[bytes, Finder] = {
     rb"\x93NUMPY": npy.find,
     rb"PK(\x03\x04|\x05\x06)": npy.find_in_archive,
     rb"SIMPLE  =": fits.find,
-    rb"EHFA_HEADER_TAG": partial(gdal.find, driver="HFA"),
+    rb"EHFA_HEADER_TAG": erdas.find,
     rb"\0\0\0\x0cjP  ": partial(gdal.find, driver="JP2OpenJPEG"),
 }
 # Raw data can start like these too, so an ENVI header comes first.

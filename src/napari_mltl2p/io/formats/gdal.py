@@ -87,7 +87,7 @@ class RasterSource(Source):
     def __setitem__(self, key: Key, values: np.ndarray) -> None:
         bands, *grid = spans(self.shape, key)
         with _updating(self.name, self.driver) as dataset:
-            window = [(span.start, span.stop) for span in grid]
+            window = tuple((span.start, span.stop) for span in grid)
             dataset.write(values, [band + 1 for band in bands], window=window)
 
 

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import takewhile
@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import stored
 from ..axes import AXES
-from ..candidate import Candidate
+from ..candidate import Candidate, Sign
 from ..conventions.variables import Variable, as_variables
 from ..cube import Cube
 from ..errors import FileError, extra
@@ -83,7 +83,7 @@ def find(path: Path) -> list[Candidate]:
     return found
 
 
-def signer(path: Path, variables: list[Variable]) -> Callable[[str], None] | None:
+def signer(path: Path, variables: list[Variable]) -> Sign | None:
     """What signs a copy; None if writing to the copy could change other files."""
     is_whole = not any(getattr(variable.array, "elsewhere", ()) for variable in variables)
     return partial(_sign, path) if is_whole else None

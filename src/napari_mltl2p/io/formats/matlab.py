@@ -13,10 +13,11 @@ import scipy.io
 
 from .. import stored
 from ..axes import Certainty
-from ..candidate import Candidate
+from ..candidate import Candidate, Sign
 from ..conventions.variables import Variable, as_variables, named, nearest_first
 from ..cube import Cube
 from ..errors import FileError, require_size
+from ..record import ATTRIBUTE
 from ..sources import Blocks, WholeSource
 from ..window import Window, row_blocks
 from .container import candidate, find_among
@@ -41,23 +42,27 @@ def find(path: Path) -> list[Candidate]:
             tops = [name for name in file if not name.startswith("#")]
             variables = [v for name in tops for v in _v73_variables(path, name, file[name])]
             variables += as_variables(file.attrs)
-        found = find_among(variables, signer(path, variables))
+        signs = dict.fromkeys((v.name for v in variables), signer(path, variables))
     else:
-        found = find_among(variables := list(_v5_variables(path)))
-    # In MATLAB the bands come last unless the shape speaks against it.
+        variables = list(_v5_variables(path))
+        signs = _v5_signers(path, variables)
     found = [
-        dataclasses.replace(cube, certainty=Certainty.KNOWN)
-        if cube.certainty is Certainty.ASSUMED
-        else cube
-        for cube in found
+        dataclasses.replace(
+            cube,
+            # In MATLAB the bands come last unless the shape speaks against it.
+            certainty=Certainty.KNOWN if cube.certainty is Certainty.ASSUMED else cube.certainty,
+            sign=signs.get(cube.name),
+        )
+        for cube in find_among(variables)
     ]
     sizes = list(named(variables, f"{ROW_COUNT}|{COLUMN_COUNT}"))
-    unfolded = [
-        cube
-        for matrix in variables
-        if (folded := _folded(path, matrix, sizes, found))
-        and (cube := candidate(Variable(matrix.name, folded), variables, "rcb"))
-    ]
+    unfolded = []
+    for matrix in variables:
+        if folding := _folded(path, matrix, sizes, found):
+            cube = candidate(Variable(matrix.name, folding[0]), variables, "rcb")
+            sign = signs.get(matrix.name)
+            sign = sign and partial(_sign_folded, *folding, sign)
+            unfolded += [dataclasses.replace(cube, sign=sign)] if cube else []
     # Files for unmixing also hold the abundances of a few materials, as a matrix or as maps.
     fewest = max((cube.bands for cube in unfolded), default=0) / BANDS_A_MATERIAL
     found = [dataclasses.replace(c, minor=c.minor or c.bands <= fewest) for c in found]
@@ -66,7 +71,8 @@ def find(path: Path) -> list[Candidate]:
 
 
 def _v5_variables(path: Path) -> Iterator[Variable]:
-    _require_whole(path)
+    for element in _elements(path):
+        require_size(path, element.stop, "a variable")
     try:
         listed = scipy.io.whosmat(path, appendmat=False)
     except TypeError:  # it trips over strings, tables and dates, which loadmat passes by
@@ -83,12 +89,34 @@ def _v5_variables(path: Path) -> Iterator[Variable]:
             yield from _unpacked(name, value.astype(CLASSES[kind]) if is_real else value)
 
 
-def _require_whole(path: Path) -> None:
-    """Walk the top-level elements, each of which gives its own length."""
+def _elements(path: Path) -> Iterator[range]:
+    """The bytes of each top-level element, which gives its own length."""
     with path.open("rb") as file:
         order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
         while len(tag := file.read(8)) == 8:
-            require_size(path, file.seek(struct.unpack(order + "II", tag)[1], 1), "a variable")
+            start, end = file.tell() - 8, file.seek(struct.unpack(order + "II", tag)[1], 1)
+            yield range(start, end)
+
+
+def _v5_signers(path: Path, variables: list[Variable]) -> dict[str, Sign | None]:
+    with path.open("rb") as file:  # objects are found by an offset, which a new length would move
+        is_plain = file.read(HEADER_BYTES)[-12:].lstrip(b" \0") == b"\x01IM"
+    return {v.name: partial(_sign_v5, path, v) for v in variables if is_plain and "/" not in v.name}
+
+
+def _sign_v5(path: Path, changed: Variable, record: str) -> None:
+    """Write one variable anew, and the record. The others are kept byte for byte."""
+    new = {changed.name: np.asarray(Window(changed.array)), ATTRIBUTE: record}
+    whole, names = path.read_bytes(), [name for name, *_ in scipy.io.whosmat(path, appendmat=False)]
+    kept = [span for name, span in zip(names, _elements(path), strict=True) if name not in new]
+    with path.open("wb") as file:
+        file.writelines(whole[span.start : span.stop] for span in (range(HEADER_BYTES), *kept))
+        scipy.io.savemat(file, new, do_compression=True)
+
+
+def _sign_folded(cube: Window, matrix: Window, sign: Sign, record: str) -> None:
+    matrix[:, :] = np.asarray(cube).reshape(matrix.shape, order="F")
+    sign(record)
 
 
 def _load(path: Path, name: str) -> np.ndarray:
@@ -133,8 +161,8 @@ def _v73_variables(path: Path, name: str, node: h5py.HLObject) -> Iterator[Varia
 
 def _folded(
     path: Path, matrix: Variable, sizes: list[Variable], maps: list[Candidate]
-) -> Window | None:
-    """A matrix of bands × pixels, or of pixels × bands, beside its image's size or a map of it."""
+) -> tuple[Window, Window] | None:
+    """A matrix beside its image's size, or a map of it, as a cube and as pixels × bands."""
     shape = matrix.array.shape
     if len(shape) != 2 or min(shape) < 2 or matrix.array.dtype.kind not in "iufc":
         return None
@@ -153,7 +181,7 @@ def _folded(
     pixels_first = Window(matrix.array, (1, 0) if shape[1] == rows * columns else (0, 1))
     folded = (rows, columns, pixels_first.shape[1])
     source = WholeSource(path, folded, pixels_first.dtype, partial(_fold, pixels_first, folded))
-    return Window(source)
+    return Window(source), pixels_first
 
 
 def _fold(matrix: Window, shape: tuple[int, ...]) -> np.ndarray:

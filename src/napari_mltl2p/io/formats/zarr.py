@@ -59,7 +59,7 @@ def find(path: Path) -> list[Candidate]:
     for node in (root, *(node for _, node in below)):
         if isinstance(node, zarr.Group):
             variables += as_variables(node.attrs, node.path)
-        elif "pickle" in repr((node.filters, node.compressors, node.serializer)).lower():
+        elif "pickle" in repr(node.metadata.to_dict() | {"attributes": None}).lower():
             raise FileError(
                 f"{path} holds pickled objects, which are never loaded because they can run code. "
                 "Save plain arrays of numbers."
@@ -99,8 +99,6 @@ def write(path: Path, cube: Cube, blocks: Blocks) -> None:
     block = (data.array.shape[0], next(row_blocks(cube.data)).stop, data.array.shape[2])
     for variable in (*coordinates, data):
         attributes = {name: np.asarray(v).tolist() for name, v in variable.attributes.items()}
-        if variable is data and cube.georeference and cube.georeference.crs:
-            attributes["_CRS"] = {"wkt": cube.georeference.crs}  # where GDAL looks
         array = root.create_array(
             variable.name,
             shape=variable.array.shape,
