@@ -141,5 +141,9 @@ def test_an_unknown_datum_warns(tmp_path, datum, warning):
 def test_the_sensor_model_of_an_envi_subset(tmp_path):
     numbers = [100, 200, 50, 10, 0, 10, 10, 1, 1, 1, *([1.0] + [0.5] * 19) * 4, 30, 40, 0]
     more = f"rpc info = {{{', '.join(map(str, numbers))}}}"
-    for file in crops(write_envi(tmp_path, DATA, more=more)):
-        assert (file.rpcs.line_off, file.rpcs.samp_off) == (100 - 30 - 1, 200 - 40 - 2)
+    cube = read_cube(write_envi(tmp_path, DATA, more=more)).crop(ROWS, COLUMNS)
+    header = write_cube(tmp_path / "out.hdr", cube).read_text()
+    assert "rpc info = {100, 200, 50," in header
+    assert "0.5, 31, 42, 0}" in header
+    with rasterio.open(write_cube(tmp_path / "out.tif", read_cube(tmp_path / "out.hdr"))) as file:
+        assert (file.rpcs.line_off, file.rpcs.samp_off) == (100 - 31, 200 - 42)

@@ -8,7 +8,9 @@ import pytest
 from made_up import GRID, contents, counting, write_envi, write_raster
 
 from napari_mltl2p import Settings, load_settings, read_cube, write_cube
+from napari_mltl2p.cli import main
 from napari_mltl2p.cli.batch import cubes_in
+from napari_mltl2p.cli.job import Job
 from napari_mltl2p.io.summary import summary
 
 DATA = counting((4, 5, 12))
@@ -112,7 +114,7 @@ def enmap(folder, level="L2A", images=(("", slice(None)),)):
         f"<GainOfBand>{nm / 100}</GainOfBand><OffsetOfBand>0</OffsetOfBand></bandID>"
         for nm in WAVELENGTHS
     )
-    text = f"<level_X><specific><bandCharacterisation>{bands}</bandCharacterisation></specific></level_X>"
+    text = f"<level_X><bandCharacterisation>{bands}</bandCharacterisation></level_X>"
     start.with_name(f"{start.name}-METADATA.XML").write_text(text)
     write_raster(f"{start}-QL_PIXELMASK.TIF", DATA)
     for name, own in images:
@@ -223,6 +225,19 @@ def test_enmap_detectors_on_two_grids_stay_apart(folder):
     next(folder.glob("*.XML")).unlink()
     with pytest.warns(UserWarning, match="METADATA.XML is not beside"):
         read_cube(swir)
+
+
+def test_both_of_enmaps_detectors_go_into_one_copy(folder, monkeypatch):
+    monkeypatch.setattr(Job, "_whole", lambda job, _: dict.fromkeys("LS", job.cube.data[:] + 1))
+    enmap(folder, "L1B", [("_VNIR", slice(5)), ("_SWIR", slice(5, None))])
+    out = folder.with_name("out")
+    assert main(["restore", str(folder), "-o", str(out), "--format", "source", "--stripes"]) == 0
+    assert {name[-10:] for name in contents(out).keys() - contents(folder)} == {
+        "VNIR_S.tif",
+        "SWIR_S.tif",
+    }
+    both = [read_cube(out, variable=name).data for name in ("VNIR", "SWIR")]
+    np.testing.assert_array_equal(np.dstack(both), DATA + 1)
 
 
 def test_hyperion_bands_go_by_their_numbers(folder):

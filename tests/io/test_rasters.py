@@ -52,8 +52,11 @@ def test_what_gdal_writes(tmp_path, driver, names):
 
 
 @pytest.mark.parametrize("interleave", STORAGE)
-@pytest.mark.parametrize("pointer", ['"a.img"', "11"])
-def test_pds3(tmp_path, interleave, pointer):
+@pytest.mark.parametrize(
+    ("pointer", "kind", "dtype"),
+    [('("A.IMG", 1)', "PC_UNSIGNED_INTEGER", "<u2"), ("11", "MSB_INTEGER", ">i4")],
+)
+def test_pds3(tmp_path, interleave, pointer, kind, dtype):
     label = f"""PDS_VERSION_ID = PDS3
 RECORD_TYPE = FIXED_LENGTH
 RECORD_BYTES = 100
@@ -62,8 +65,8 @@ OBJECT = IMAGE
   LINES = 6
   LINE_SAMPLES = 7
   BANDS = 5
-  SAMPLE_TYPE = MSB_INTEGER
-  SAMPLE_BITS = 16
+  SAMPLE_TYPE = {kind} /* a comment */
+  SAMPLE_BITS = {8 * int(dtype[-1])}
   BAND_STORAGE_TYPE = {STORAGE[interleave]}
   SCALING_FACTOR = 0.5
   MISSING_CONSTANT = 9
@@ -73,20 +76,45 @@ OBJECT = IMAGE
 END_OBJECT = IMAGE
 END
 """.encode()
-    values = DATA.transpose(STORED_ORDER[interleave]).astype(">i2").tobytes()
+    values = DATA.transpose(STORED_ORDER[interleave]).astype(dtype).tobytes()
     if pointer == "11":
         values = label.ljust(1000) + values
     else:
         (tmp_path / "a.lbl").write_bytes(label)
     (path := tmp_path / "a.img").write_bytes(values)
     cube = read_cube(path)
-    np.testing.assert_array_equal(cube.data, DATA, strict=True)
+    np.testing.assert_array_equal(cube.data, DATA.astype(dtype[1:]), strict=True)
     assert (cube.scale[0], cube.nodata) == (0.5, 9)
     assert (cube.wavelengths[-1], cube.wavelength_units) == (3, "µm")
     assert_a_copy_takes_new_values(path, tmp_path / "copy")
     path.write_bytes(values[:-2])
     with pytest.raises(ValueError, match="truncated"):
         read_cube(path, lazy=True)
+
+
+def test_a_qube_with_side_planes(tmp_path):
+    label = b"""CCSD3ZF0000100000001NJPL3IF0PDS200000001 = CASSFDU_LABEL
+RECORD_BYTES = 512
+^QUBE = 2
+OBJECT = QUBE
+  AXIS_NAME = (SAMPLE,BAND,LINE)
+  CORE_ITEMS = (7,5,6)
+  CORE_ITEM_BYTES = 2
+  CORE_ITEM_TYPE = SUN_INTEGER
+  CORE_NULL = -8192
+  CORE_HIGH_INSTR_SATURATION = 16#0001#
+  SUFFIX_ITEMS = (1,2,0)
+  SUFFIX_BYTES = 4
+END_OBJECT = QUBE
+END
+"""
+    lines = np.pad(DATA.transpose(0, 2, 1), [(0, 0), (0, 0), (0, 2)]).astype(">i2")
+    values = b"".join(line.tobytes() + bytes(2 * 8 * 4) for line in lines)
+    (tmp_path / "a.qub").write_bytes(label.ljust(512) + values)
+    np.testing.assert_array_equal(
+        read_cube(tmp_path / "a.qub").data, np.where(DATA == 1, -8192, DATA)
+    )
+    assert_a_copy_takes_new_values(tmp_path / "a.qub", tmp_path / "copy")
 
 
 def test_isis_special_pixels_are_missing(tmp_path):

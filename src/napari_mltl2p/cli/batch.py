@@ -34,6 +34,15 @@ def cubes_in(names: Sequence[Path]) -> list[Path]:
     return list(cubes.values())
 
 
+def by_product(sources: Sequence[Path]) -> dict[Path, list[Path]]:
+    """The first cube of each product, and its others."""
+    groups: dict[Identity, list[Path]] = {}
+    for source in sources:
+        scene = products.scene_of(source)
+        groups.setdefault(identity(scene.files[0] if scene else source), []).append(source)
+    return {first: others for first, *others in groups.values()}
+
+
 def _expanded(name: Path) -> Iterator[Path]:
     if not name.exists():  # Windows leaves wildcards to the program
         matches = filter(Path.exists, sorted(map(Path, glob.glob(str(name)))))  # noqa: PTH207

@@ -31,28 +31,21 @@ class Job:
 
     cube: Cube
     settings: Settings
-    outputs: dict[str, Output]  # L last: it marks the job as done
+    outputs: dict[str, Output]
     overwrite: bool
     memory: int | None
+    also: tuple["Job", ...] = ()  # for the product's other cubes, whose L goes into the same copy
 
     def fits(self, memory: int | None) -> bool:
         """Whether it can be restored whole."""
-        return fits_in_memory(self.cube.data.shape, self.settings, memory)
+        bands = sum(job.cube.data.shape[2] for job in (self, *self.also))
+        return fits_in_memory((*self.cube.data.shape[:2], bands), self.settings, memory)
 
     def run(self, report: Report, tiled: bool) -> float:
         """Restore and save; returns the seconds that took."""
         start = time.perf_counter()
-        parts = self._tiled(report) if tiled else self._whole(report)
-        for part, output in self.outputs.items():
-            write_cube(
-                output.path,
-                self.cube.with_data(parts[part], self.settings, part),
-                format=output.format,
-                dtype=output.dtype,
-                overwrite=self.overwrite,
-                memory=self.memory and self.memory // 2,
-                progress=partial(report, f"writing {part}, row"),
-            )
+        clean, *others = (job._restored(report, tiled) for job in (self, *self.also))
+        self._save("L", clean, report, others)  # last, as it marks the job as done
         return time.perf_counter() - start
 
     def run_on_worker(self) -> tuple[float, list[str]]:
@@ -60,6 +53,29 @@ class Job:
         with collected_warnings() as caught:
             seconds = self.run(lambda *_: None, tiled=False)
         return seconds, [*map(str, caught)]
+
+    def _restored(self, report: Report, tiled: bool) -> Cube:
+        """L, once the other parts are saved."""
+        parts = self._tiled(report) if tiled else self._whole(report)
+        cubes = {
+            part: self.cube.with_data(parts[part], self.settings, part) for part in self.outputs
+        }
+        for part in (part for part in cubes if part != "L"):
+            self._save(part, cubes[part], report, [])
+        return cubes["L"]
+
+    def _save(self, part: str, cube: Cube, report: Report, also: list[Cube]) -> None:
+        path, format, dtype = self.outputs[part]
+        write_cube(
+            path,
+            cube,
+            format=format,
+            also=also,
+            dtype=dtype,
+            overwrite=self.overwrite,
+            memory=self.memory and self.memory // 2,
+            progress=partial(report, f"writing {part}, row"),
+        )
 
     def _whole(self, report: Report) -> dict[str, Any]:
         def steps() -> Iterator[Any]:

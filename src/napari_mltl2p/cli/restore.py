@@ -7,6 +7,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from ..io.writing import FORMATS, SOURCE, files_of, format_of, part_path, requir
 from ..scale import connect
 from ..scale.scheduling import cluster_workers
 from . import options
-from .batch import cubes_in, files_read, identity, result_name
+from .batch import by_product, cubes_in, files_read, identity, result_name
 from .console import Progress, say
 from .job import Job, Output
 
@@ -68,8 +69,12 @@ class Batch:
     def __init__(self, arguments: argparse.Namespace) -> None:
         self.arguments = arguments
         self.settings = options.chosen_settings(arguments)
-        self.targets = _targets(cubes_in(arguments.inputs), arguments)
-        self.inputs = {file for source in self.targets for file in files_read(source)}
+        sources = cubes_in(arguments.inputs)
+        self.groups = (
+            by_product(sources) if arguments.format == SOURCE else {s: [] for s in sources}
+        )
+        self.targets = _targets(list(self.groups), arguments)
+        self.inputs = {file for source in sources for file in files_read(source)}
         self.claimed: dict[str, list[tuple[Path, Path]]] = defaultdict(list)
         self.failed: list[Path] = []
         self.skipped: list[Path] = []
@@ -103,24 +108,35 @@ class Batch:
     def _job(self, source: Path) -> Job | None:
         """The job for a cube, with all checked that can be before the work; None to skip it."""
         asked, target = self.arguments, self.targets[source]
-        extras = {"S": asked.stripes, "residual": asked.residual}
         copy = options.open_cube(source, asked) if asked.format == SOURCE else None
-        # S and the residual are no products, so beside a copy they take the usual format.
-        plain = target.with_name(result_name(target, Path(result_name(source, None)).suffix))
-        parts = {p: part_path(plain if copy else target, p) for p in extras if extras[p]}
-        files = [*files_of(target, copy), *(f for path in parts.values() for f in files_of(path))]
+        outputs = {source: self._outputs(source, target)}
+        outputs |= {o: self._outputs(o, target.with_name(o.name)) for o in self.groups[source]}
+        saved = [output for parts in outputs.values() for output in parts.values()]
+        plain = (output.path for output in saved if not output.format)
+        files = [*(files_of(target, copy) if copy else ()), *chain(*map(files_of, plain))]
         self._claim(files, source)
         if asked.skip_existing and all(file.exists() for file in files):
             self.skipped.append(source)
             return None
-        cube = copy or options.open_cube(source, asked)
-        outputs = {part: Output(path.absolute(), None, asked.dtype) for part, path in parts.items()}
-        outputs["L"] = Output(target.absolute(), SOURCE if copy else None, asked.dtype)
-        for path, format, dtype in outputs.values():
-            require_savable(path, cube, format, dtype, asked.overwrite)
-        size = math.prod(cube.data.shape) * saved_type(cube, asked.dtype).itemsize
-        require_room(target, size * (len(outputs) - bool(copy)))
-        return Job(cube, self.settings, outputs, asked.overwrite, asked.memory)
+        jobs = []
+        for path, parts in outputs.items():
+            cube = copy if copy and path == source else options.open_cube(path, asked)
+            for output in parts.values():
+                require_savable(output.path, cube, output.format, output.dtype, asked.overwrite)
+            size = math.prod(cube.data.shape) * saved_type(cube, asked.dtype).itemsize
+            require_room(target, size * (len(parts) - bool(copy)))
+            jobs.append(Job(cube, self.settings, parts, asked.overwrite, asked.memory))
+        return dataclasses.replace(jobs[0], also=tuple(jobs[1:]))
+
+    def _outputs(self, source: Path, target: Path) -> dict[str, Output]:
+        asked, target = self.arguments, target.absolute()
+        clean = Output(target, SOURCE if asked.format == SOURCE else None, asked.dtype)
+        if clean.format:  # S and the residual are no products, so they take the usual format
+            target = target.with_name(result_name(target, Path(result_name(source, None)).suffix))
+        extras = [
+            part for part, on in {"S": asked.stripes, "residual": asked.residual}.items() if on
+        ]
+        return {"L": clean} | {p: Output(part_path(target, p), None, asked.dtype) for p in extras}
 
     def _claim(self, files: list[Path], source: Path) -> None:
         """Refuse a result that would replace an input, or another cube's result."""

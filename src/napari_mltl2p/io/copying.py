@@ -3,15 +3,15 @@
 import dataclasses
 import json
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from .atomic import drafting, replacing_all, require_room, require_writable, same_file
+from .atomic import drafting, is_draft, replacing_all, require_room, require_writable, same_file
 from .conversion import Conversion
 from .cube import Cube
-from .errors import FileError, warn
+from .errors import FileError, quietly, warn
 from .listing import bare_name
 from .provenance import Provenance
 from .reading import find_cubes, open_candidate
@@ -52,10 +52,12 @@ def require_copyable(path: Path, cube: Cube, overwrite: bool) -> None:
 
 
 def write_copy(
-    path: Path, cube: Cube, overwrite: bool, progress: Callable[[int, int], None] | None
+    path: Path, cubes: Sequence[Cube], overwrite: bool, progress: Callable[[int, int], None] | None
 ) -> list[Path]:
-    """Copy the product, put the cube's values in their place, and return what was written."""
-    require_copyable(path, cube, overwrite)
+    """Copy a product, put its cubes' new values in their places, and return what was written."""
+    cube, source = cubes[0], _provenance(cubes[0])
+    if any(_provenance(other).stamps != source.stamps for other in cubes):
+        raise ValueError("The cubes are not of one product, so they cannot share a copy.")
     files = copy_files(path, cube)
     with drafting(path.absolute()) as stage:
         for target, original in files.items():
@@ -63,14 +65,16 @@ def write_copy(
                 copy = stage / target.name / file.relative_to(original)
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(file, copy)
-        conversion = _replace_values(stage / path.name, cube, progress)
+        for new in cubes:
+            opened = _provenance(new).path
+            name = path.name if opened == source.path else _renamed(opened, source, path)
+            _replace_values(stage / name, new, progress).warn_of_harm(path)
         names = dict.fromkeys(file.name for file in (*files, *stage.iterdir()))
         targets = [path.with_name(name) for name in names]
         is_folder = (stage / path.name).is_dir()
         with replacing_all(targets, overwrite=overwrite, folder=is_folder) as drafts:
             for name, draft in zip(names, drafts, strict=True):
                 shutil.move(stage / name, draft)
-    conversion.warn_of_harm(path)
     return targets
 
 
@@ -116,10 +120,12 @@ def _replace_values(
     copy: Path, cube: Cube, progress: Callable[[int, int], None] | None
 ) -> Conversion:
     source = _provenance(cube)
-    found = find_cubes(copy)
-    (chosen,) = [c for c in found if c.name == source.variable or len(found) == 1]
-    assert chosen.sign and all(file.is_relative_to(copy.parent) for file in chosen.files)
-    whole = open_candidate(copy, chosen, source.axes, source.index)
+    with quietly():
+        found = find_cubes(copy)
+        (chosen,) = [c for c in found if c.name == source.variable or len(found) == 1]
+        whole = open_candidate(copy, chosen, source.axes, source.index)
+    if not (chosen.sign and all(map(is_draft, chosen.files))):  # the input must never be touched
+        raise FileError(f"{source.path} keeps its values in another folder. Choose a format.")
     starts = np.subtract(cube.origin, source.origin).tolist()
     place = whole.crop(*map(slice, starts, np.add(starts, cube.data.shape).tolist()))
     if not (np.array_equal(cube.scale, place.scale) and np.array_equal(cube.offset, place.offset)):

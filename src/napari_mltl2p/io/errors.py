@@ -4,8 +4,11 @@ import importlib
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
+
+_is_quiet = ContextVar("is_quiet", default=False)
 
 
 class FileError(ValueError):
@@ -48,7 +51,18 @@ def extra(module: str, name: str, reason: str) -> ModuleType:
 
 def warn(message: str) -> None:
     """Tell the user of something that was assumed, or left out."""
-    warnings.warn(message, stacklevel=2)
+    if not _is_quiet.get():
+        warnings.warn(message, stacklevel=2)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence `warn` in this thread, for what the user has been told or need not be."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
 
 
 def explain(error: BaseException) -> str:

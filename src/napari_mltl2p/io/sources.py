@@ -45,13 +45,25 @@ class Source:
 
 
 class RawSource(Source):
-    """Values in C order from a byte offset on."""
+    """Values in C order from a byte offset on. `strides`, in bytes, allow for gaps."""
 
-    def __init__(self, path: Path, shape: Sequence[int], dtype: DTypeLike, offset: int) -> None:
+    def __init__(
+        self,
+        path: Path,
+        shape: Sequence[int],
+        dtype: DTypeLike,
+        offset: int,
+        strides: Sequence[int] = (),
+    ) -> None:
         super().__init__(path, shape, dtype)
-        self.offset = offset
-        self.end = offset + math.prod(self.shape) * self.dtype.itemsize
+        size, axes = self.dtype.itemsize, range(len(shape))
+        self.strides = tuple(strides or (size * math.prod(self.shape[at + 1 :]) for at in axes))
+        self.offset, self.end = offset, offset + self._length(self.shape)
         require_size(path, self.end)
+
+    def _length(self, shape: Sequence[int]) -> int:
+        last = sum((size - 1) * stride for size, stride in zip(shape, self.strides, strict=True))
+        return last + self.dtype.itemsize if all(shape) else 0
 
     def read(self, key: Key) -> np.ndarray:
         values = np.empty([*map(len, spans(self.shape, key))], self.dtype.newbyteorder("="))
@@ -66,13 +78,14 @@ class RawSource(Source):
     def _mapped(self, key: Key, mode: Literal["r", "r+"]) -> Iterator[tuple[slice, np.ndarray]]:
         # Mapped pages count as the process's memory, so map a little at a time.
         planes = range(self.shape[0])[key[0]]
-        size = math.prod(self.shape[1:]) * self.dtype.itemsize
+        size = self.strides[0]
         count = max(1, MAPPED_BYTES // (size * planes.step))
         with self.path.open(f"{mode}b") as file:
             for at in range(0, len(planes), count):
                 run = planes[at : at + count]
                 shape = (run[-1] - run[0] + 1, *self.shape[1:])
-                mapped = np.memmap(file, self.dtype, mode, self.offset + run[0] * size, shape)
+                raw = np.memmap(file, "u1", mode, self.offset + run[0] * size, self._length(shape))
+                mapped = np.ndarray(shape, self.dtype, raw, strides=self.strides)
                 yield slice(at, at + count), mapped[:: run.step, *key[1:]]
 
 

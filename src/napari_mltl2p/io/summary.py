@@ -7,6 +7,8 @@ import numpy as np
 from .cube import Cube
 from .text import shape_text, size_text
 
+NAMELESS = ("unnamed", "unknown", "undefined")
+
 
 def summary(cube: Cube) -> dict[str, str]:
     """Facts about a cube by label. No value is read."""
@@ -30,7 +32,7 @@ def summary(cube: Cube) -> dict[str, str]:
             facts[label] = _range(values)
     if place := cube.georeference:
         name = re.search(r'"(.*?)"', place.crs)
-        system = name[1].replace("_", " ") if name and name[1] != "unnamed" else ""
+        system = name[1].replace("_", " ") if name and name[1] not in NAMELESS else ""
         system = system or place.envi.get("map info", "").strip("{").split(",")[0]
         if place.transform:
             where = f"corner at {place.transform[2]:.10g}, {place.transform[5]:.10g}"

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -42,6 +42,7 @@ def write_cube(
     cube: Cube | Sliceable,
     *,
     format: str | None = None,
+    also: Sequence[Cube] = (),
     dtype: DTypeLike | None = None,
     overwrite: bool = False,
     memory: int | None = None,
@@ -58,6 +59,8 @@ def write_cube(
         Lazy values are streamed in blocks of rows. See `Cube.with_data` for a result.
     format : "source", optional
         Write a copy of the product that the cube was read from, with these values in its place.
+    also : sequence of Cube
+        Other cubes of that product, such as a second detector's, to put in the same copy.
     dtype : type or "source", optional
         float32 by default. Whole-number types are rounded and clipped, with a warning.
     overwrite : bool
@@ -75,8 +78,10 @@ def write_cube(
     path = Path(path).expanduser()
     cube = cube if isinstance(cube, Cube) else Cube(cube)
     require_savable(path, cube, format, dtype, overwrite)
+    if also and format != SOURCE:
+        raise ValueError("Only a copy of the source holds several cubes; save each by itself.")
     if format == SOURCE:
-        written = write_copy(path, cube, overwrite, progress)
+        written = write_copy(path, [cube, *also], overwrite, progress)
     else:
         kind, wanted = format_of(path), saved_type(cube, dtype)
         is_unknown_to_envi = kind == "ENVI" and wanted == np.int8

@@ -5,6 +5,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from functools import partial
 from operator import itemgetter
 
@@ -17,6 +18,7 @@ from ..conventions.missing import NODATA, marked
 from ..conventions.position import describe_position, system_of
 from ..conventions.variables import Variable, key_of, named, nearest_first
 from ..cube import fitted
+from ..errors import quietly
 from ..georeference import Georeference
 from ..record import ATTRIBUTE
 from ..views import stacked
@@ -104,9 +106,10 @@ def _describe(
     shape = tuple(cube.array.shape[axes.index(letter)] for letter in "rcb")
     known = facts | describe_bands(cube, near, shape[2]) | describe_position(cube, near, axes)
     if info := next(named(near, "mapinfo"), None):  # as NEON has it
-        system = system_of(None, near)
-        if place := from_envi({"map info": "{" + info.text().strip("{} ") + "}"}, bool(system)):
-            known["georeference"] = Georeference(place.transform, system or place.crs)
+        fields = {"map info": "{" + info.text().strip("{} ") + "}"}
+        with quietly() if (system := system_of(None, near)) else nullcontext():
+            place = from_envi(fields)
+        known["georeference"] = place and Georeference(place.transform, system or place.crs)
     if record := next(named(near, key_of(ATTRIBUTE)), None):
         known["record"] = json.loads(record.text())
     # Plain variables win over our own: they are what a user would have edited.

@@ -28,8 +28,7 @@ SIGNATURES: dict[bytes, Finder] = {
 # Raw data can start like these too, so an ENVI header comes first.
 LABELS: dict[bytes, Finder] = {
     rb"\s*Object\s*=\s*IsisCube": partial(gdal.find, driver="ISIS3"),
-    rb"(?s).*\^QUBE": partial(pds.find, driver="ISIS2"),
-    rb"(?s).*(PDS|ODL)_VERSION_ID": partial(pds.find, driver="PDS"),
+    rb"(?s).*((PDS|ODL)_VERSION_ID|\^QUBE)": pds.find,
     rb"(?s).*<(\w+:)?Product_Observational": partial(gdal.find, driver="PDS4"),
     rb"HEAD(74|ER)": partial(gdal.find, driver="LAN"),
 }

@@ -10,7 +10,7 @@ import re
 import numpy as np
 
 from ..crs import metres_apart, wkt_of
-from ..errors import warn
+from ..errors import quietly, warn
 from ..georeference import Georeference
 from .envi_header import format_header, items, parse_header
 from .gdal import RPC_SCALARS, RPC_SERIES, one_pixel, opened, place_of, scratch
@@ -20,7 +20,7 @@ ONE_PIXEL = {"samples": "1", "lines": "1", "bands": "1", "data type": "1", "inte
 RPC_NUMBERS = 90
 
 
-def from_envi(header: dict[str, str], quiet: bool = False) -> Georeference | None:
+def from_envi(header: dict[str, str]) -> Georeference | None:
     """The map position that these header fields give."""
     fields = {name: " ".join(header[name].split()) for name in ENVI_FIELDS if name in header}
     if not fields:
@@ -48,7 +48,7 @@ def from_envi(header: dict[str, str], quiet: bool = False) -> Georeference | Non
     if place is None:
         return None
     place = dataclasses.replace(place, rpc=place.shifted(*first_pixel).rpc)
-    if "map info" in fields and "coordinate system string" not in fields and not quiet:
+    if "map info" in fields and "coordinate system string" not in fields:
         _check_datum(fields["map info"], place.crs)
     if place.transform:
         moved = place.shifted(1 - tie[1], 1 - tie[0])
@@ -57,7 +57,8 @@ def from_envi(header: dict[str, str], quiet: bool = False) -> Georeference | Non
         place = dataclasses.replace(place, crs="")
     if place.control_points and not place.crs:  # ENVI's are latitudes and longitudes
         place = dataclasses.replace(place, crs=wkt_of("4326"))
-    return dataclasses.replace(place, envi={k: fields[k] for k in ENVI_FIELDS[:3] if k in fields})
+    kept = ENVI_FIELDS[:3] + ("rpc info",) * any(first_pixel)
+    return dataclasses.replace(place, envi={name: fields[name] for name in kept if name in fields})
 
 
 def to_envi(place: Georeference) -> dict[str, str]:
@@ -71,7 +72,8 @@ def to_envi(place: Georeference) -> dict[str, str]:
         with one_pixel(Georeference(place.transform, place.crs), "ENVI") as path:
             header = parse_header(path.with_suffix(".hdr").read_text("utf-8"))
         fields = {name: header[name] for name in ENVI_FIELDS if name in header}
-        again = from_envi(fields, quiet=True)
+        with quietly():
+            again = from_envi(fields)
         kept = (again and again.transform) or 0
         if not np.allclose(kept, place.transform, rtol=1e-9, atol=1e-12):
             warn(
@@ -88,7 +90,11 @@ def to_envi(place: Georeference) -> dict[str, str]:
     if place.rpc:
         scalars = [place.rpc[name].split()[0] for name in RPC_SCALARS]
         series = [number for name in RPC_SERIES for number in place.rpc[name].split()]
-        fields["rpc info"] = _braced([*scalars, *series, "0", "0", "0"])
+        subset = ["0", "0", "0"]
+        if scene := items(place.envi.get("rpc info", "")):  # a subset stays one
+            subset = [f"{float(scene[at]) - float(scalars[at]):.12g}" for at in (0, 1)]
+            scalars[:2], subset = scene[:2], subset + (scene[RPC_NUMBERS + 2 :] or ["0"])
+        fields["rpc info"] = _braced([*scalars, *series, *subset])
     return fields
 
 

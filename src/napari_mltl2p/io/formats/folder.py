@@ -26,7 +26,7 @@ SUFFIXES = (*TIFF_SUFFIXES, ".png", ".bmp", ".pgm", ".jpg", ".jpeg", ".jp2")
 # Words in the names of files that lie beside a cube or its bands, and are neither.
 ACCESSORIES = (
     r"(?i)(dark|white)[-_ ]?(ref|current)|uncert|quick[-_ ]?look|thumb|preview"
-    r"|(^|[-_ .])((pixel|cloud)?mask|qa|ql|obs|glt|loc|igm)([-_ .]|$)"
+    r"|(^mask|[-_ .]((pixel|cloud)?mask|qa|ql|obs|glt|loc|igm))([-_ .]|$)"
 )
 
 

@@ -1,4 +1,4 @@
-"""The rasters that GDAL decodes: GeoTIFF, PDS, ISIS, ESRI's, ERDAS's and JPEG 2000."""
+"""The rasters that GDAL decodes: GeoTIFF, PDS4, ISIS 3, ESRI's, ERDAS's and JPEG 2000."""
 
 import json
 import logging
@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,6 +39,7 @@ RPC_SCALARS = [
 RPC_SERIES = [f"{name}_{kind}_COEFF" for name in ("LINE", "SAMP") for kind in ("NUM", "DEN")]
 BAND_ITEMS = {"wavelength": "wavelengths", "fwhm": "fwhm", "bbl": "good_bands"}
 UPDATABLE = ("GTiff", "ISIS3", "PDS4", "EHdr", "HFA", "LAN")
+RUN_ROWS = 512  # a multiple of the usual heights of tiles, so that none is decoded twice
 OPTIONS = {
     "GDAL_CACHEMAX": 64 * 2**20,  # by default it takes a twentieth of the machine's memory
     "GDAL_ONE_BIG_READ": "NO",  # a big read fills what a truncated file lacks with zeros
@@ -75,10 +77,12 @@ class RasterSource(Source):
         values = np.empty((len(bands), len(rows), len(columns)), self.dtype)
         with opened(self.name, self.driver) as dataset:
             # GDAL would resample for a step, so rows are read in runs and thinned here.
-            for at, run in enumerate([rows] if rows.step == 1 else ([row] for row in rows)):
+            for _, group in groupby(rows, lambda row: row // RUN_ROWS):
+                run = list(group)
                 window = (run[0], run[-1] + 1), (columns[0], columns[-1] + 1)
                 part = self.fetch(dataset, [band + 1 for band in bands], window)
-                values[:, at : at + len(run)] = part[..., :: columns.step]
+                at = rows.index(run[0])
+                values[:, at : at + len(run)] = part[:, :: rows.step, :: columns.step]
         return values
 
     def fetch(self, dataset: "Dataset", bands: list[int], window: tuple) -> np.ndarray:
@@ -99,9 +103,9 @@ class MaskSource(RasterSource):
         return dataset.read_masks(bands[:1] if is_shared else bands, window=window)
 
 
-def find(path: Path, driver: str, stored: Sliceable | None = None) -> list[Candidate]:
+def find(path: Path, driver: str) -> list[Candidate]:
     """The cube in a raster whose values may lie in another file."""
-    cube = raster(path, driver, stored)
+    cube = raster(path, driver)
     try:  # GDAL notices a short file only when it gets there
         cube.array[-1, -1, -1]
     except FileError as error:
@@ -132,7 +136,6 @@ def raster(path: Path, driver: str, stored: Sliceable | None = None) -> Candidat
         known |= _describe_bands(dataset, bands)
         files = tuple(dict.fromkeys(map(Path, (path.absolute(), *dataset.files))))
     sign = partial(_sign, path, driver) if driver in UPDATABLE else None
-    sign = sign or (partial(keep_beside, path) if stored else None)
     return Candidate("bands", Window(array), "brc", lambda _: known, files=files, sign=sign)
 
 

@@ -1,65 +1,136 @@
-"""PDS3. GDAL decodes it; this adds the label's wavelengths, and a way to change a copy."""
+"""PDS3 images and qubes, and with them ISIS 2.
 
+GDAL gives their map position. It misreads their values without a word if they are 32-bit whole
+numbers, interleaved by sample or a qube with side planes, so those come from the label.
+"""
+
+import re
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..axes import INTERLEAVES
 from ..candidate import Candidate
+from ..conventions.missing import marked
+from ..conventions.variables import Variable
 from ..errors import FileError
+from ..record import keep_beside
 from ..sources import RawSource
+from ..stored import Metadata
 from ..text import decode, label_numbers, label_value, units_of
 from ..window import Window
 from . import gdal
 
 LARGEST_LABEL = 2**20
-STORAGE = {"LINE_INTERLEAVED": "bil", "SAMPLE_INTERLEAVED": "bip"}
+OBJECT = re.compile(r"(?ms)^\s*OBJECT\s*=\s*(\w*(?:IMAGE|QUBE))\s*$(.*?)^\s*END_OBJECT")
+STORAGE = {"BAND_SEQUENTIAL": "brc", "LINE_INTERLEAVED": "rbc", "SAMPLE_INTERLEAVED": "rcb"}
+AXES = {"BAND": "b", "LINE": "r", "SAMPLE": "c"}
+FILLS = [
+    *("MISSING_CONSTANT", "MISSING", "NULL", "CORE_NULL", "INVALID_CONSTANT"),
+    *(f"CORE_{end}_{by}_SATURATION" for end in ("LOW", "HIGH") for by in ("REPR", "INSTR")),
+]
 
 
 def read_label(path: Path) -> str:
-    """A label, which may be the start of its data file."""
+    """A label without its comments. It may be the start of its data file."""
     with path.open("rb") as file:
-        return decode(file.read(LARGEST_LABEL).partition(b"\0")[0])
+        return re.sub(r"/\*.*?\*/", "", decode(file.read(LARGEST_LABEL).partition(b"\0")[0]))
 
 
-def find(path: Path, driver: str) -> list[Candidate]:
-    """The image or the qube that a label describes."""
+def find(path: Path) -> list[Candidate]:
+    """The images of several bands, and the qubes, that a label describes."""
     label = read_label(path)
-    (cube,) = gdal.find(path, driver)
-    interleave = STORAGE.get(label_value(label, "BAND_STORAGE_TYPE"), "bsq")
-    # GDAL cannot write PDS3, and takes interleaved samples for band-sequential ones.
-    if any(_agrees(label, cube, seen) for seen in {interleave, interleave.replace("bip", "bsq")}):
-        (cube,) = gdal.find(path, driver, _plain(label, cube, interleave))
-    elif interleave == "bip" and driver == "PDS":
+    objects = [(match[1], match[2]) for match in OBJECT.finditer(label)]
+    cubes = [(n, text) for n, text in objects if "QUBE" in n or _number(text, "BANDS", 1) > 1]
+    return [_candidate(path, label, name, text) for name, text in cubes]
+
+
+def _candidate(path: Path, label: str, name: str, text: str) -> Candidate:
+    dtype = _type(path, text)
+    axes, shape, strides, skipped = (_qube if "QUBE" in name else _image)(text, dtype.itemsize)
+    data, start = _pointed_to(path, label, name)
+    source = RawSource(data, shape, dtype, start + skipped, strides)
+    fills = [fill for key in FILLS for fill in _values(text, key, dtype)]
+    marks = {"missing_value": fills, "valid_min": _values(text, "CORE_VALID_MINIMUM", dtype)}
+    array, nodata = marked(Variable(name, source, marks))
+
+    def describe(_: str) -> Metadata:
+        known: Metadata = {
+            "nodata": nodata,
+            "scale": label_numbers(text, "SCALING_FACTOR")
+            or label_numbers(text, "CORE_MULTIPLIER"),
+            "offset": label_numbers(text, "OFFSET") or label_numbers(text, "CORE_BASE"),
+            "wavelengths": label_numbers(label, "BAND_BIN_CENTER"),
+            "fwhm": label_numbers(label, "BAND_BIN_WIDTH"),
+            "wavelength_units": units_of(label_value(label, "BAND_BIN_UNIT")),
+        }
+        if "MAP_PROJECTION" in label:
+            with suppress(OSError), gdal.opened(path, "ISIS2" if name == "QUBE" else "PDS") as file:
+                known["georeference"] = gdal.place_of(file)
+            known["left_behind"] = () if known.get("georeference") else ("map projection",)
+        return {key: value for key, value in known.items() if value != []}
+
+    files, sign = tuple(dict.fromkeys((path, data))), partial(keep_beside, path)
+    return Candidate(name, Window(array), axes, describe, files=files, sign=sign)
+
+
+def _type(path: Path, text: str) -> np.dtype:
+    name = label_value(text, "SAMPLE_TYPE") or label_value(text, "CORE_ITEM_TYPE")
+    bits = _number(text, "SAMPLE_BITS") or 8 * _number(text, "CORE_ITEM_BYTES")
+    encoding = label_value(text, "ENCODING_TYPE").replace("N/A", "").replace("NONE", "")
+    if encoding or bits not in (8, 16, 32, 64) or re.search("VAX.*REAL|IBM|COMPLEX|ASCII", name):
         raise FileError(
-            f"{path} has interleaved samples and gaps, which is not read. Use pds2isis."
+            f"{path} holds {encoding or f'{bits}-bit {name}'}, which is not read. "
+            "Convert it with gdal_translate or pds2isis."
         )
-    if centres := label_numbers(label, "BAND_BIN_CENTER"):
-        units = units_of(label_value(label, "BAND_BIN_UNIT"))
-        widths = label_numbers(label, "BAND_BIN_WIDTH") or None
-        cube = cube.amended(wavelengths=centres, wavelength_units=units, fwhm=widths)
-    return [cube]
+    kind = "f" if re.search("REAL|FLOAT", name) else "u" if "UNSIGNED" in name else "i"
+    return np.dtype(f"{'<' if name.startswith(('PC_', 'LSB_', 'VAX_')) else '>'}{kind}{bits // 8}")
 
 
-def _agrees(label: str, cube: Candidate, interleave: str) -> bool:
-    """Whether some rows of `_plain` are those that GDAL reads."""
-    rows = np.s_[:, :: max(1, cube.array.shape[1] // 3)]
-    try:
-        plain = _plain(label, cube, interleave)[rows]
-    except (ValueError, IndexError):
-        return False
-    return np.array_equal(plain, cube.array[rows], equal_nan=True)
+def _image(text: str, size: int) -> tuple[str, list[int], tuple[int, ...], int]:
+    """The axes, shape and strides, and the bytes before the first value."""
+    axes = STORAGE[label_value(text, "BAND_STORAGE_TYPE") or "BAND_SEQUENTIAL"]
+    keys = {"b": "BANDS", "r": "LINES", "c": "LINE_SAMPLES"}
+    shape = [_number(text, keys[letter]) for letter in axes]
+    before, after = _number(text, "LINE_PREFIX_BYTES"), _number(text, "LINE_SUFFIX_BYTES")
+    inner = shape[2] * size + (before + after) * (axes == "brc")
+    return axes, shape, (shape[1] * inner + (before + after) * (axes != "brc"), inner, size), before
 
 
-def _plain(label: str, cube: Candidate, interleave: str) -> Window:
-    """The values as (band, row, column), if they are one unbroken array."""
-    pointer = label_value(label, "^IMAGE").rpartition(",")[2].strip(' ")').split()
-    start = int(pointer[0]) - 1 if pointer[0].isdecimal() else 0
-    if start and len(pointer) == 1:  # in records, as it has no unit
-        start *= int(label_value(label, "RECORD_BYTES"))
-    is_little = label_value(label, "SAMPLE_TYPE").startswith(("PC_", "LSB_", "VAX_"))
-    dtype = cube.array.dtype.newbyteorder("<" if is_little else ">")
-    axes = INTERLEAVES[interleave]
-    shape = [cube.array.shape["brc".index(letter)] for letter in axes]
-    data = max(cube.files, key=lambda file: file.stat().st_size)
-    return Window(RawSource(data, shape, dtype, start), [axes.index(letter) for letter in "brc"])
+def _qube(text: str, size: int) -> tuple[str, list[int], tuple[int, ...], int]:
+    """As `_image`. The label lists the fastest axis first, and each may end in a suffix."""
+    axes = "".join(AXES[name] for name in re.findall(r"\w+", label_value(text, "AXIS_NAME")))
+    core = [*map(int, label_numbers(text, "CORE_ITEMS"))]
+    suffix = [*map(int, label_numbers(text, "SUFFIX_ITEMS") or (0, 0))]
+    extra = _number(text, "SUFFIX_BYTES", 4)
+    inner = core[0] * size + suffix[0] * extra
+    outer = core[1] * inner + suffix[1] * (core[0] + suffix[0]) * extra
+    return axes[::-1], core[::-1], (outer, inner, size), 0
+
+
+def _pointed_to(path: Path, label: str, name: str) -> tuple[Path, int]:
+    """The file that holds an object, and the byte at which it starts."""
+    parts = [part.strip(' "\n') for part in label_value(label, f"^{name}").strip("()").split(",")]
+    place = re.fullmatch(r"(\d+)\s*(<BYTES>)?", parts[-1], re.IGNORECASE)
+    unit = 1 if place and place[2] else _number(label, "RECORD_BYTES")
+    start = (int(place[1]) - 1) * unit if place else 0
+    if place and len(parts) == 1:
+        return path, start
+    # Archives change the case of names, but not of labels.
+    alike = [file for file in path.parent.iterdir() if file.name.lower() == parts[0].lower()]
+    if not alike:
+        raise FileError(f"{path} has no data file. Put {parts[0] or 'it'} beside the label.")
+    return min(alike, key=lambda file: file.name != parts[0]), start
+
+
+def _number(text: str, name: str, absent: int = 0) -> int:
+    return int((label_numbers(text, name) or [absent])[0])
+
+
+def _values(text: str, name: str, dtype: np.dtype) -> list[float]:
+    """A special value, which may be given by its bits, as in 16#FF7FFFFB#."""
+    if bits := re.fullmatch(r"16#(\w+)#", label_value(text, name)):
+        stored = int(bits[1], 16).to_bytes(dtype.itemsize, "big")
+        return np.frombuffer(stored, dtype.newbyteorder(">")).tolist()
+    return label_numbers(text, name)[:1]
