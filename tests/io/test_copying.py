@@ -102,6 +102,16 @@ def test_a_cloud_optimised_tiff_keeps_its_mask_and_gets_new_overviews(tmp_path):
         assert file.read(1, out_shape=(10, 10))[-1, -1] == 9
 
 
+def test_compressed_tiles_are_written_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(window, "BLOCK_BYTES", 1)
+    data = np.random.default_rng(0).integers(0, 999, (40, 40, 6), "uint16")
+    tiles = {"tiled": True, "blockxsize": 32, "blockysize": 32, "compress": "deflate"}
+    source = write_raster(tmp_path / "in.tif", data // 100, **tiles)
+    saved = copy(source, tmp_path / "out.tif", data)
+    np.testing.assert_array_equal(read_cube(saved).data, data)
+    assert saved.stat().st_size < source.stat().st_size + 2 * data.nbytes
+
+
 def test_values_stay_valid_and_marks_stay_as_they_were(tmp_path):
     stored = DATA.astype("i2")
     stored[0, 0, :2] = -5, -1

@@ -31,6 +31,7 @@ class Candidate:
     unspectral: str = ""  # the name of the axis in the bands' place, if it is time or depth
     product: str = ""
     files: tuple[Path, ...] = ()  # that make it up, if not just the one opened; the header first
+    tile: tuple[int, int] | None = None  # the rows and columns that are compressed together
     sign: Sign | None = None  # None if its values cannot be changed in a copy
 
     def __str__(self) -> str:

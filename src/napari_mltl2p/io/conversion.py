@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 from .cube import Cube
 from .errors import warn
 from .views import holds
-from .window import row_blocks
+from .window import Key, row_blocks
 
 TYPES = ("float32", "float64", *(f"{u}int{bits}" for bits in (8, 16, 32, 64) for u in ("u", "")))
 WIDER = {"bool": "uint8", "float16": "float32"}
@@ -50,6 +50,17 @@ class Conversion:
             yield rows, self._converted(np.asanyarray(self.cube.data[rows, :, :]))
             if self.progress:
                 self.progress(rows.stop, self.cube.data.shape[0])
+
+    def tiles(self, height: int, width: int) -> Iterator[tuple[Key, np.ndarray]]:
+        """The values in tiles instead. A compressed tile that is written twice wastes its room."""
+        rows, columns, _ = self.cube.data.shape
+        for top in range(0, rows, height):
+            bottom = min(top + height, rows)
+            for left in range(0, columns, width):
+                key = np.s_[top:bottom, left : min(left + width, columns), :]
+                yield key, self._converted(np.asanyarray(self.cube.data[key]))
+            if self.progress:
+                self.progress(bottom, rows)
 
     def warn_of_harm(self, path: Path) -> None:
         """Say, once all is written, what the type did to the values."""

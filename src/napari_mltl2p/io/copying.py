@@ -132,8 +132,8 @@ def _replace_values(
         raise ValueError(f"The cube's scale is no longer that of {source.path}. Choose a format.")
     nodata = place.nodata if cube.nodata is None else cube.nodata
     conversion = Conversion(dataclasses.replace(cube, nodata=nodata), place.data.dtype, progress)
-    for rows, block in conversion:
-        place.data[rows] = block
+    for key, block in conversion.tiles(*chosen.tile) if chosen.tile else conversion:
+        place.data[key] = block
     chosen.sign(json.dumps(cube.record or {"made_by": release()}))
     if place.data.shape != whole.data.shape:
         warn(

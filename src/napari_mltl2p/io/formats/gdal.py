@@ -134,9 +134,10 @@ def raster(path: Path, driver: str, stored: Sliceable | None = None) -> Candidat
             array = Masked(array, dataset.nodata if is_one else None, mask=mask)
             known["nodata"] = array.nodata
         known |= _describe_bands(dataset, bands)
+        tile = dataset.block_shapes[0] if dataset.profile.get("tiled") else None
         files = tuple(dict.fromkeys(map(Path, (path.absolute(), *dataset.files))))
     sign = partial(_sign, path, driver) if driver in UPDATABLE else None
-    return Candidate("bands", Window(array), "brc", lambda _: known, files=files, sign=sign)
+    return Candidate("bands", Window(array), "brc", lambda _: known, files=files, tile=tile, sign=sign)
 
 
 def _flags(dataset: "Dataset") -> set[str]:
