@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from made_up import CF_SUFFIXES, SUFFIXES, contents, counting, write_envi
+from made_up import CF_SUFFIXES, SUFFIXES, contents, counting, write_envi, write_raster
 
 from napari_mltl2p import read_cube, write_cube
 from napari_mltl2p.io import atomic
@@ -58,6 +58,22 @@ def test_a_full_disk_leaves_the_earlier_file(tmp_path, suffix, memory):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert caught.value.errno == errno.EFBIG
+    assert contents(tmp_path) == before
+
+
+@posix_only
+@pytest.mark.parametrize("options", [{}, {"compress": "deflate", "tiled": True}])
+def test_a_copy_that_outgrows_the_disk_is_not_kept(tmp_path, options):
+    import resource
+
+    source = write_raster(tmp_path / "in.tif", NEW * 0, **options)
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (source.stat().st_size + 20, limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"out\.tif was not written"):
+            write_cube(tmp_path / "out.tif", read_cube(source).with_data(NEW), format="source")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert contents(tmp_path) == before
 
 

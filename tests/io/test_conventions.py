@@ -147,3 +147,14 @@ def test_restore_goes_by_dimension_names(names):
 def test_a_series_in_xarray_is_refused(take, names):
     with pytest.raises(ValueError, match=r"dimensions are time, .*isel"):
         take(xarray.DataArray(np.ones((9,) * len(names)), dims=names))
+
+
+def test_a_valid_range_is_unpacked_with_the_values():
+    marks = {"scale_factor": 0.01, "valid_range": np.int16([10, 100])}
+    decoded = xarray.decode_cf(xarray.Dataset({"rad": (DIMENSIONS, DATA, marks)}))["rad"]
+    np.testing.assert_array_equal(missing(Cube.from_xarray(decoded)), (DATA < 10) | (DATA > 100))
+
+
+def test_unnamed_dimensions_are_rows_columns_and_bands():
+    noisy = scene()[1]
+    np.testing.assert_array_equal(restore(xarray.DataArray(noisy)).clean, restore(noisy).clean)

@@ -1,5 +1,7 @@
 """Missions' and cameras' products, made up in their published layouts."""
 
+import pickle
+
 import h5py
 import netCDF4
 import numpy as np
@@ -162,7 +164,7 @@ def folder(tmp_path):
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_product_opens_whole_by_its_file_or_its_folder(folder, make):
     for path in (make(folder), folder):
-        cube = read_cube(path)
+        cube = pickle.loads(pickle.dumps(read_cube(path, lazy=True)))  # as for a cluster
         np.testing.assert_array_equal(cube.data, DATA)
         assert summary(cube)["Product"] == PRODUCTS[make]
         assert make is hyperion or cube.wavelengths.tolist() == WAVELENGTHS.tolist()

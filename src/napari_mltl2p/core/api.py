@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 # The names of a DataArray's dimensions, in lower case.
 BANDS = r".*(band|channel|wave|spectr|lambda).*|wv?ls?"
-COLUMNS = r"x|lon(gitude)?|col(umn)?s?|samples?|easting|cross_?track|pixels(_per_line)?"
+SERIES = r"t|.*time.*|dates?|depth|lev(el)?"
+ROWS = r"y|lat(itude)?|rows?|lines?|northing|(down|along)_?track"
+COLUMNS = r"x|lon(gitude)?|col(umn)?s?|samples|easting|cross_?track|pixels(_per_line)?"
 LARGE = 200_000_000  # bytes; for less, asking the system for memory anew costs more than it saves
 
 
@@ -110,14 +112,21 @@ def restore(
 
 def _by_name(data: "DataArray", nodata: float | None) -> tuple["DataArray", float | None]:
     """A DataArray as (rows, columns, bands), and its no-data value unless one is given."""
-    bands = [name for name in data.dims if re.fullmatch(BANDS, str(name).lower())]
+
+    def fit(name: object, pattern: str) -> bool:
+        return bool(re.fullmatch(pattern, str(name).lower()))
+
+    others = [name for name in data.dims if not fit(name, f"{ROWS}|{COLUMNS}")]
+    bands = [name for name in others if fit(name, BANDS)]
+    if not bands and not any(fit(name, SERIES) for name in others):
+        bands = others[-1:]
     if len(data.dims) != 3 or len(bands) != 1:
         raise ValueError(
             f"The dimensions are {', '.join(map(str, data.dims))}; a cube has three, such as y, x "
             "and band. Pick one time or depth with isel(), or rename() the bands' axis to band."
         )
     grid = [name for name in data.dims if name not in bands]
-    grid.sort(key=lambda name: bool(re.fullmatch(COLUMNS, str(name).lower())))
+    grid.sort(key=lambda name: fit(name, COLUMNS) - fit(name, ROWS))
     return data.transpose(*grid, *bands), data.attrs.get("_FillValue") if nodata is None else nodata
 
 

@@ -3,7 +3,8 @@
 import dataclasses
 import json
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from .atomic import drafting, is_draft, replacing_all, require_room, require_wri
 from .conversion import Conversion
 from .cube import Cube
 from .errors import FileError, quietly, warn
+from .formats.zarr import is_store
 from .listing import bare_name
 from .provenance import Provenance
 from .reading import find_cubes, open_candidate
@@ -45,7 +47,7 @@ def require_copyable(path: Path, cube: Cube, overwrite: bool) -> None:
         require_writable(target, overwrite, original.is_dir())
         size += sum(file.stat().st_size for file in _contents(original))
         own = {file.relative_to(original) for file in _contents(original)}
-        for file in _contents(target) if target.is_dir() and target.suffix != ".zarr" else ():
+        for file in _contents(target) if target.is_dir() and not is_store(target) else ():
             if file.relative_to(target) not in own and not file.name.endswith(LEFTOVERS):
                 raise ValueError(f"Replacing {target} would lose {file}. Choose another name.")
     require_room(path, size)
@@ -112,6 +114,20 @@ def _renamed(file: Path, source: Provenance, path: Path) -> str:
     return new + file.name.removeprefix(old)
 
 
+@contextmanager
+def _explaining_failure(name: str) -> Iterator[None]:
+    """GDAL and NetCDF do not pass on the system's reason for a write that failed."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        if getattr(error, "errno", None):
+            raise
+        raise OSError(
+            f"{name} was not written ({error.__cause__ or error}). Check that its disk has room. "
+            "Any earlier file is unchanged."
+        ) from error
+
+
 def _contents(path: Path) -> list[Path]:
     return sorted(filter(Path.is_file, [path, *path.rglob("*")]))
 
@@ -133,8 +149,10 @@ def _replace_values(
     nodata = place.nodata if cube.nodata is None else cube.nodata
     conversion = Conversion(dataclasses.replace(cube, nodata=nodata), place.data.dtype, progress)
     for key, block in conversion.tiles(*chosen.tile) if chosen.tile else conversion:
-        place.data[key] = block
-    chosen.sign(json.dumps(cube.record or {"made_by": release()}))
+        with _explaining_failure(copy.name):
+            place.data[key] = block
+    with _explaining_failure(copy.name):
+        chosen.sign(json.dumps(cube.record or {"made_by": release()}))
     if place.data.shape != whole.data.shape:
         warn(
             f"Only the crop of {shape_text(place.data.shape)} is new in {copy.name}; the rest of "

@@ -43,7 +43,7 @@ def cubes_in(directory: Path) -> tuple[list[Path], list[Path]]:
         *inner,
     ]
     cubes = folder.without_accessories(found)
-    return cubes, [path for path in found if path not in cubes]
+    return cubes, sorted({*found} - {*cubes})
 
 
 def is_whole(path: Path) -> bool:

@@ -22,7 +22,7 @@ from .sources import stamp
 from .text import shape_text, size_text
 
 Index = int | Mapping[str, int] | None
-LONGEST_AXIS, MOST_BANDS = 2**31 - 1, 2**20
+LONGEST_AXIS, MOST_BANDS = 2**31 - 1, 2**25
 
 
 def read_cube(
@@ -183,7 +183,7 @@ def _in_folder(path: Path) -> list[Candidate]:
         return found
     cubes, _ = cubes_in(path)
     images = [f for f in folder.natural_order(path) if f.suffix.lower() in folder.SUFFIXES]
-    whole = [cube for cube in cubes if cube not in images or not folder.is_one_band(cube)]
+    whole = [cube for cube in cubes if not folder.is_one_band(cube)]
     if len(whole) == 1 and len(folder.without_accessories(images)) <= PICTURE_BANDS:
         found = find_cubes(whole[0])
         return [dataclasses.replace(cube, files=cube.files or (whole[0],)) for cube in found]

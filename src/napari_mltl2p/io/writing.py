@@ -80,6 +80,7 @@ def write_cube(
     require_savable(path, cube, format, dtype, overwrite)
     if also and format != SOURCE:
         raise ValueError("Only a copy of the source holds several cubes; save each by itself.")
+    was_tiff = path.suffix.lower() in FORMATS["GeoTIFF"] and path.exists()
     if format == SOURCE:
         written = write_copy(path, [cube, *also], overwrite, progress)
     else:
@@ -90,7 +91,9 @@ def write_cube(
         blocks.warn_of_harm(path)
         for loss in losses(cube, kind):
             warn(f"{path}: {loss}")
-    for stale in {f.with_name(f.name + end) for f in written for end in SIDECARS} - set(written):
+    sidecars = {file.with_name(file.name + end) for file in written for end in SIDECARS}
+    sidecars |= {path.with_suffix(end) for end in (".tfw", ".TFW") if was_tiff}
+    for stale in sidecars - set(written):
         with suppress(OSError):  # there is none, as a rule
             stale.unlink()
     return path

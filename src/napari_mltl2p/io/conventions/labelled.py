@@ -45,7 +45,7 @@ def from_xarray(array: "xarray.DataArray") -> tuple[Sliceable, stored.Metadata, 
     array = array.squeeze() if array.ndim > 3 else array
     names = tuple(map(str, array.dims))
     mapping = {"grid_mapping": array.encoding.get("grid_mapping", "")}
-    cube = Variable(str(array.name), array.data, mapping | array.attrs, names)
+    cube = Variable(str(array.name), array.data, mapping | _attributes(array), names)
     coordinates = [
         Variable(str(name), np.asarray(v), v.attrs, tuple(map(str, v.dims)))
         for name, v in array.coords.items()
@@ -63,3 +63,18 @@ def from_xarray(array: "xarray.DataArray") -> tuple[Sliceable, stored.Metadata, 
     known = describe_bands(cube, near, data.shape[2]) | describe_position(cube, near, axes)
     kept = stored.from_json(text) if (text := cube.says(stored.NAME)) else {}
     return data, kept, known | {"nodata": nodata}
+
+
+def _attributes(array: "xarray.DataArray") -> dict[str, object]:
+    """xarray unpacks the values, but leaves their valid range packed."""
+    attributes, packing = dict(array.attrs), array.encoding
+    if packing.keys() & {"scale_factor", "add_offset"}:
+        for name, slack in {
+            "valid_min": -0.5,
+            "valid_max": 0.5,
+            "valid_range": (-0.5, 0.5),
+        }.items():
+            if np.asarray(attributes.get(name)).dtype.kind in "iu":
+                limits = np.add(attributes[name], slack) * packing.get("scale_factor", 1)
+                attributes[name] = limits + packing.get("add_offset", 0)
+    return attributes

@@ -21,7 +21,10 @@ class Degrees:
     """Latitudes or longitudes, unpacked as they are read, with NaN where there is none."""
 
     def __init__(self, variable: Variable) -> None:
-        self.variable, self.shape, self.dtype = variable, variable.array.shape, np.dtype(float)
+        # Only what unpacks it is kept, as a cube must pickle and HDF5's references do not.
+        packing = {key: variable.listed(key) for key in ("scalefactor", "addoffset", "fillvalue")}
+        self.variable = Variable(variable.name, variable.array, packing)
+        self.shape, self.dtype = variable.array.shape, np.dtype(float)
 
     def __getitem__(self, key: Key) -> np.ndarray:
         stored = np.asarray(self.variable.array[key])

@@ -19,7 +19,7 @@ from numpy.typing import DTypeLike
 from ..axes import PICTURE_BANDS
 from ..candidate import Candidate
 from ..crs import with_code
-from ..errors import FileError
+from ..errors import FileError, warn
 from ..georeference import Georeference
 from ..record import ATTRIBUTE, keep_beside
 from ..sources import Source
@@ -39,6 +39,7 @@ RPC_SCALARS = [
 RPC_SERIES = [f"{name}_{kind}_COEFF" for name in ("LINE", "SAMP") for kind in ("NUM", "DEN")]
 BAND_ITEMS = {"wavelength": "wavelengths", "fwhm": "fwhm", "bbl": "good_bands"}
 UPDATABLE = ("GTiff", "ISIS3", "PDS4", "EHdr", "HFA", "LAN")
+LOSSY = ("jpeg", "webp", "lerc", "jxl")
 RUN_ROWS = 512  # a multiple of the usual heights of tiles, so that none is decoded twice
 OPTIONS = {
     "GDAL_CACHEMAX": 64 * 2**20,  # by default it takes a twentieth of the machine's memory
@@ -93,6 +94,14 @@ class RasterSource(Source):
         with _updating(self.name, self.driver) as dataset:
             window = tuple((span.start, span.stop) for span in grid)
             dataset.write(values, [band + 1 for band in bands], window=window)
+            is_lossy = str(dataset.profile.get("compress")).startswith(LOSSY)
+        # GDAL writes as it closes a file, and only logs a failure there.
+        if not (np.array_equal(self.read(key), values, equal_nan=True) or is_lossy):
+            raise OSError("the values did not reach the file")
+        if is_lossy:
+            warn(
+                f"{self.path.name} keeps its compression, which may change the new values a little."
+            )
 
 
 class MaskSource(RasterSource):
@@ -137,7 +146,9 @@ def raster(path: Path, driver: str, stored: Sliceable | None = None) -> Candidat
         tile = dataset.block_shapes[0] if dataset.profile.get("tiled") else None
         files = tuple(dict.fromkeys(map(Path, (path.absolute(), *dataset.files))))
     sign = partial(_sign, path, driver) if driver in UPDATABLE else None
-    return Candidate("bands", Window(array), "brc", lambda _: known, files=files, tile=tile, sign=sign)
+    return Candidate(
+        "bands", Window(array), "brc", lambda _: known, files=files, tile=tile, sign=sign
+    )
 
 
 def _flags(dataset: "Dataset") -> set[str]:
@@ -174,6 +185,9 @@ def _sign(path: Path, driver: str, record: str) -> None:
         with _updating(path, driver) as dataset:
             dataset.update_tags(**{ATTRIBUTE: record})
             dataset.build_overviews(factors, Resampling.average)  # or they would show the stripes
+        with opened(path, driver) as dataset:
+            if ATTRIBUTE not in dataset.tags():
+                raise OSError("the record did not reach the file")
 
 
 def describe(dataset: "Dataset") -> Metadata:
