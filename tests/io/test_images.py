@@ -166,6 +166,14 @@ def test_a_fourth_band_is_not_taken_for_alpha(tmp_path):
     np.testing.assert_array_equal(read_cube(write_raster(tmp_path / "a.tif", data)).data, data)
 
 
+@pytest.mark.filterwarnings("ignore:.*any map position")
+def test_a_compression_that_gdal_lacks(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", BANDS_FIRST, ome=True, compression="png")
+    tifffile.imwrite(tmp_path / "b.tif", DATA[..., :3], photometric="rgb", compression="png")
+    np.testing.assert_array_equal(read_cube(tmp_path / "a.tif").data, DATA)
+    np.testing.assert_array_equal(read_cube(tmp_path / "b.tif").data, DATA[..., :3])
+
+
 def test_lerc_keeps_missing_values(tmp_path):
     data = np.where(HIDDEN[..., None], np.nan, DATA).astype("float32")
     path = write_raster(tmp_path / "a.tif", data, compress="lerc", nodata=np.nan)

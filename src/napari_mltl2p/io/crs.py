@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 
 EARTH_RADIUS = 6.4e6
 
@@ -88,7 +89,9 @@ def to_cf(wkt: str) -> tuple[dict[str, object], dict[str, dict[str, object]]]:
     from pyproj import CRS
 
     system = CRS.from_wkt(wkt)
-    with warnings.catch_warnings(action="ignore"):  # what the parameters lose, the WKT keeps
-        mapping = system.to_cf() | {"spatial_ref": wkt}
+    mapping: dict[str, object] = {"crs_wkt": system.to_wkt(), "spatial_ref": wkt}
+    # What CF's parameters cannot say, the WKT still does.
+    with warnings.catch_warnings(action="ignore"), suppress(KeyError):
+        mapping |= system.to_cf()
     plane = system.source_crs if system.is_bound and system.source_crs else system
     return mapping, {axis["axis"]: axis for axis in plane.cs_to_cf()}

@@ -75,6 +75,6 @@ def _attributes(array: "xarray.DataArray") -> dict[str, object]:
             "valid_range": (-0.5, 0.5),
         }.items():
             if np.asarray(attributes.get(name)).dtype.kind in "iu":
-                limits = np.add(attributes[name], slack) * packing.get("scale_factor", 1)
+                limits = np.add(attributes[name], np.array(slack)) * packing.get("scale_factor", 1)
                 attributes[name] = limits + packing.get("add_offset", 0)
     return attributes

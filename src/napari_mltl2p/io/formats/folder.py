@@ -1,5 +1,6 @@
 """A folder of one image a band."""
 
+import dataclasses
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -84,7 +85,7 @@ def of_bands(files: Sequence[Path]) -> Candidate:
         first = _read_picture(files[0])
         stack = Stack([PictureSource(file, files[0], first) for file in files])
         return Candidate("images", Window(stack), "brc", lambda _: known)
-    images, facts = zip(*map(_tiff_band, files), strict=True)
+    images, facts, cubes = zip(*map(_tiff_band, files), strict=True)
     for file, image, own in zip(files, images, facts, strict=True):
         _require_like(file, image, files[0], images[0])
         if own.get("georeference") != facts[0].get("georeference"):
@@ -93,22 +94,23 @@ def of_bands(files: Sequence[Path]) -> Candidate:
             )
     stack, nodata = stacked([(i, own.get("nodata")) for i, own in zip(images, facts, strict=True)])
     known |= {name: facts[0].get(name) for name in ("georeference", "wavelength_units")}
-    known |= {"nodata": nodata, "source_dtype": facts[0]["source_dtype"]}
+    known |= {"nodata": nodata, "source_dtype": facts[0].get("source_dtype", images[0].dtype.name)}
     for name, absent in {"wavelengths": [], "fwhm": [], "scale": [1], "offset": [0]}.items():
         if any(name in own for own in facts):
             known[name] = [number for own in facts for number in own.get(name, absent)]
-    sign = partial(keep_beside, files[0].parent)
+    sign = partial(keep_beside, files[0].parent) if all(cube.sign for cube in cubes) else None
     return Candidate("images", Window(stack), "brc", lambda _: known, sign=sign)
 
 
-def _tiff_band(file: Path) -> tuple[Window, Metadata]:
+def _tiff_band(file: Path) -> tuple[Window, Metadata, Candidate]:
     with blaming(file):
         cube = tiff.first_page(file)
         bands = cube.array.transpose([cube.axes.index(letter) for letter in "brc"])
-        if len(bands) > 1:
+        if len(bands) > 1:  # grey as RGB, of which a copy would change only the red
             _one_band(file, np.asarray(bands).transpose(1, 2, 0))
+            cube = dataclasses.replace(cube, sign=None)
         known = cube.describe(cube.axes)
-    return Window(bands, (1, 2)), known
+    return Window(bands, (1, 2)), known, cube
 
 
 def _require_like(file: Path, band: Sliceable, first: Path, like: Sliceable) -> None:

@@ -18,9 +18,9 @@ from ..axes import Certainty, guess_axes
 from ..candidate import Candidate
 from ..cube import Cube
 from ..envi_files import header_of
-from ..errors import FileError, require_size
+from ..errors import FileError, require_size, warn
 from ..record import ATTRIBUTE, keep_beside
-from ..sources import Blocks, RawSource, write_raw
+from ..sources import Blocks, RawSource, WholeSource, write_raw
 from ..stored import Metadata
 from ..text import UNIT_NAMES, units_of, wavelengths_in
 from ..views import Stack
@@ -32,6 +32,8 @@ GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
 STRIP_BYTES = 2**18
 CLASSIC_LIMIT = 2**32 - 2**26
 SOFTWARE = "napari-mltl2p"
+# JPEG 2000, PNG, JPEG XR and JPEG XL, which microscopes use and rasterio's GDAL lacks.
+NOT_IN_GDAL = (33003, 33004, 33005, 34712, 34933, 22610, 34934, 50002, 52546)
 BAND_AXES = "ECSIQZT"  # in tifffile's letters, the likeliest first
 
 # What tifffile logs about a damaged file is raised here, in plainer words.
@@ -45,6 +47,8 @@ def find(path: Path) -> list[Candidate]:
         is_labelled = file.is_ome or file.is_imagej or file.is_shaped
         stacks = [s for s in file.series if s.size > s.keyframe.size] if is_labelled else []
         found = [_stack(path, file, series) for series in stacks] or _unlabelled(path, pages)
+        if any(page.compression in NOT_IN_GDAL for page in pages):
+            found = [dataclasses.replace(cube, sign=None) for cube in found]
     if not found:
         raise FileError(
             f"{path} holds one band, not a cube. If each band is a file, open the folder."
@@ -127,17 +131,24 @@ def _channels(file: TiffFile, image: int, count: int) -> Metadata:
 
 
 def _pages(path: Path, name: str, array: Window, axes: str) -> Candidate:
+    """Pages as a cube. GDAL sees only the first, and gives what holds for all."""
+
     def describe(_: str) -> Metadata:
-        with suppress(OSError), gdal.opened(path, "GTiff") as dataset:
-            return _with_header(path, gdal.describe(dataset))
-        return {}
+        try:
+            with gdal.opened(path, "GTiff") as dataset:
+                return _with_header(path, gdal.describe(dataset))
+        except (OSError, ValueError) as error:
+            warn(f"{path}: any map position or no-data value cannot be read ({error}).")
+            return _with_header(path, {})
 
     return Candidate(name, array, axes, describe, sign=partial(keep_beside, path))
 
 
 def _geotiff(path: Path, page: TiffPage) -> Candidate:
-    # Plain values are read several times faster without GDAL.
-    cube = gdal.raster(path, "GTiff", _bands(page) if page.is_final else None)
+    if page.compression in NOT_IN_GDAL:
+        cube = dataclasses.replace(_pages(path, "", _bands(page), "brc"), sign=None)
+    else:  # plain values are read several times faster without GDAL
+        cube = gdal.raster(path, "GTiff", _bands(page) if page.is_final else None)
     known = _with_header(path, cube.describe("brc"))
     array, axes = cube.array, "brc"
     if page.axes == "YXS":  # `axes` is the order in the file
@@ -153,6 +164,9 @@ def _values(page: TiffPage) -> Sliceable:
     if page.is_final:
         dtype = page.dtype.newbyteorder(page.parent.byteorder)
         return RawSource(path, page.shape, dtype, page.dataoffsets[0])
+    if page.compression in NOT_IN_GDAL:
+        load = partial(tifffile.imread, path, key=page.index)
+        return WholeSource(path, page.shape, page.dtype, load)
     shape = (page.samplesperpixel, page.imagelength, page.imagewidth)
     source = gdal.RasterSource(path, "GTiff", shape, page.dtype, f"GTIFF_DIR:off:{page.offset}:")
     return Window(source, ["SYX".index(letter) for letter in page.axes])

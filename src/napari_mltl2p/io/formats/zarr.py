@@ -74,6 +74,8 @@ def _variable(path: Path, array: "zarr.Array") -> Variable:
     names = attributes.get(DIMENSIONS) or getattr(array.metadata, "dimension_names", None) or ()
     if isinstance(fill := attributes.get("_FillValue"), str) and fill.endswith("="):
         attributes["_FillValue"] = np.frombuffer(base64.b64decode(fill), "<f8")  # xarray's floats
+    if isinstance(system := attributes.get("_CRS"), dict):  # as GDAL writes it
+        attributes["crs_wkt"] = system.get("wkt", "")
     # Zarr's default of 0 marks nothing, except where xarray wrote version 2.
     if array.metadata.fill_value is not None and (array.fill_value or DIMENSIONS in attributes):
         attributes.setdefault("_FillValue", array.fill_value)
