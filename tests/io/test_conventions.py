@@ -158,3 +158,10 @@ def test_a_valid_range_is_unpacked_with_the_values():
 def test_unnamed_dimensions_are_rows_columns_and_bands():
     noisy = scene()[1]
     np.testing.assert_array_equal(restore(xarray.DataArray(noisy)).clean, restore(noisy).clean)
+
+
+def test_a_data_array_is_saved_by_its_dimension_names(tmp_path):
+    named = xarray.DataArray(DATA, dims=DIMENSIONS).transpose("band", "y", "x")
+    for array in (named, xarray.DataArray(DATA)):
+        saved = write_cube(tmp_path / "a.npy", array, overwrite=True)
+        np.testing.assert_array_equal(read_cube(saved).data, DATA)

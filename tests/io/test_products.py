@@ -242,6 +242,18 @@ def test_both_of_enmaps_detectors_go_into_one_copy(folder, monkeypatch):
     np.testing.assert_array_equal(np.dstack(both), DATA + 1)
 
 
+def test_desis_names_its_lists_in_its_own_way(folder):
+    band = (
+        "<band><wavelengthWidthOfBand>3.5</wavelengthWidthOfBand><gainOfBand>2</gainOfBand></band>"
+    )
+    text = f"<bandCharacterisation>{band * 12}</bandCharacterisation>"
+    text = f"<hsi_doc><backgroundValue>-1</backgroundValue>{text}</hsi_doc>"
+    (folder / "DESIS-HSI-L2A-DT01-METADATA.xml").write_text(text)
+    write_raster(folder / "DESIS-HSI-L2A-DT01-SPECTRAL_IMAGE.tif", DATA.astype("i2"))
+    cube = read_cube(folder / "DESIS-HSI-L2A-DT01-METADATA.xml")
+    assert (cube.product, cube.fwhm[0], cube.scale[0], cube.nodata) == ("DESIS L2A", 3.5, 2, -1)
+
+
 def test_hyperion_bands_go_by_their_numbers(folder):
     cube = read_cube(hyperion(folder))
     np.testing.assert_allclose(

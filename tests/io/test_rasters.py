@@ -117,11 +117,16 @@ END
     assert_a_copy_takes_new_values(tmp_path / "a.qub", tmp_path / "copy")
 
 
-def test_isis_special_pixels_are_missing(tmp_path):
+def test_isis_wavelengths_and_special_pixels(tmp_path):
     data = DATA.copy()
     data[0, :2, 0] = -32768, -32764  # null, and high saturation
-    path = write_raster(tmp_path / "a.cub", data, "ISIS3")
+    path = write_raster(tmp_path / "a.lbl", data, "ISIS3", DATA_LOCATION="EXTERNAL")
+    bins = (
+        "  Group = BandBin\n Center = (1.5, 2, 3, 4, 5) <micrometers>\n End_Group\n Object = Core"
+    )
+    path.write_text(path.read_text().replace("Object = Core", bins))
     cube = read_cube(path)
+    assert (cube.wavelengths[0], cube.wavelength_units) == (1.5, "µm")
     np.testing.assert_array_equal(cube.data == cube.nodata, data < 0)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import psutil
@@ -22,6 +23,9 @@ from .formats import envi, hdf5, matlab, netcdf, npy, tiff, zarr
 from .losses import losses
 from .record import SIDECAR
 from .window import Sliceable
+
+if TYPE_CHECKING:
+    from xarray import DataArray
 
 SOURCE = "source"
 # What GDAL and we keep beside a file. Left there, it would be taken to describe its successor.
@@ -55,7 +59,7 @@ def write_cube(
     path : path
         Its extension picks the format: ``.hdr`` (ENVI), ``.tif``, ``.mat``, ``.h5``, ``.npy``,
         ``.nc`` or ``.zarr``.
-    cube : Cube, or array of (rows, columns, bands)
+    cube : Cube, xarray.DataArray, or array of (rows, columns, bands)
         Lazy values are streamed in blocks of rows. See `Cube.with_data` for a result.
     format : "source", optional
         Write a copy of the product that the cube was read from, with these values in its place.
@@ -76,7 +80,8 @@ def write_cube(
         The file, which `read_cube` opens.
     """
     path = Path(path).expanduser()
-    cube = cube if isinstance(cube, Cube) else Cube(cube)
+    if not isinstance(cube, Cube):
+        cube = Cube.from_xarray(cast("DataArray", cube)) if hasattr(cube, "dims") else Cube(cube)
     require_savable(path, cube, format, dtype, overwrite)
     if also and format != SOURCE:
         raise ValueError("Only a copy of the source holds several cubes; save each by itself.")

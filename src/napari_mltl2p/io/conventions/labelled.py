@@ -53,6 +53,8 @@ def from_xarray(array: "xarray.DataArray") -> tuple[Sliceable, stored.Metadata, 
     near = nearest_first(coordinates, cube)
     letters = roles(cube, near)
     axes, certainty = stored_order(array.shape, letters, near) if array.ndim == 3 else ("", None)
+    if letters == "???" and certainty is not Certainty.KNOWN:  # as good as a plain array
+        axes, certainty = "rcb", Certainty.KNOWN
     if certainty is not Certainty.KNOWN or letters[axes.index("b")] == "t":
         raise ValueError(
             f"The dimensions are {', '.join(names)}; a cube has three, such as y, x and band. "
