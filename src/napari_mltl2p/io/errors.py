@@ -23,8 +23,9 @@ def blaming(path: Path) -> Iterator[None]:
     except (FileError, MemoryError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:
+        cause = error.__cause__ or error  # rasterio's own message only points to GDAL's
         raise FileError(
-            f"{path} cannot be read ({str(error) or type(error).__name__}). "
+            f"{path} cannot be read ({str(cause) or type(cause).__name__}). "
             "It may be damaged or cut short: copy or export it again."
         ) from error
 

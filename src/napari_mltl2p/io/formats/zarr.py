@@ -108,6 +108,7 @@ def write(path: Path, cube: Cube, blocks: Blocks) -> None:
             chunks=tuple(map(min, block, CHUNK)) if variable is data else "auto",
             fill_value=attributes.pop("_FillValue", None),
             attributes=attributes | {DIMENSIONS: list(variable.dimensions)},
+            compressors={"id": "zstd", "level": 1},  # GDAL lacks Blosc, an earlier default
             config={"write_empty_chunks": True},
         )
         if variable is not data:
