@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 MARKS = (".zgroup", ".zarray", "zarr.json")
 DIMENSIONS = "_ARRAY_DIMENSIONS"  # xarray's attribute, which version 3 has a field for
 CHUNK = (16, 256, 1024)
+COMPRESSOR: dict[str, str | int] = {"id": "zstd", "level": 1}  # GDAL lacks Blosc, an older default
 
 
 class ArraySource(Source):
@@ -108,7 +109,7 @@ def write(path: Path, cube: Cube, blocks: Blocks) -> None:
             chunks=tuple(map(min, block, CHUNK)) if variable is data else "auto",
             fill_value=attributes.pop("_FillValue", None),
             attributes=attributes | {DIMENSIONS: list(variable.dimensions)},
-            compressors={"id": "zstd", "level": 1},  # GDAL lacks Blosc, an earlier default
+            compressors=COMPRESSOR,
             config={"write_empty_chunks": True},
         )
         if variable is not data:
