@@ -1,20 +1,28 @@
 """Restore one cube from file to file, here or on a cluster's worker."""
 
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import Settings, iterate
 from ..io import Cube, write_cube
 from ..io.reading import loaded
 from ..scale import fits_in_memory, restore_tiled
+from ..scale.scheduling import collected_warnings
 
 Report = Callable[[str, int, int], None]
+
+
+class Output(NamedTuple):
+    """Where and how a part of a result is saved."""
+
+    path: Path
+    format: str | None
+    dtype: str | None
 
 
 @dataclass(frozen=True)
@@ -23,35 +31,51 @@ class Job:
 
     cube: Cube
     settings: Settings
-    outputs: dict[str, Path]
-    dtype: str
+    outputs: dict[str, Output]
     overwrite: bool
     memory: int | None
+    also: tuple["Job", ...] = ()  # for the product's other cubes, whose L goes into the same copy
 
     def fits(self, memory: int | None) -> bool:
         """Whether it can be restored whole."""
-        return fits_in_memory(self.cube.data.shape, self.settings, memory)
+        bands = sum(job.cube.data.shape[2] for job in (self, *self.also))
+        return fits_in_memory((*self.cube.data.shape[:2], bands), self.settings, memory)
 
     def run(self, report: Report, tiled: bool) -> float:
         """Restore and save; returns the seconds that took."""
         start = time.perf_counter()
-        parts = self._tiled(report) if tiled else self._whole(report)
-        for part, path in reversed(self.outputs.items()):  # L last: it marks the job as done
-            write_cube(
-                path,
-                self.cube.with_data(parts[part], self.settings, part),
-                dtype=self.dtype,
-                overwrite=self.overwrite,
-                memory=self.memory and self.memory // 2,
-                progress=partial(report, f"writing {part}, row"),
-            )
+        clean, *others = (job._restored(report, tiled) for job in (self, *self.also))
+        self._save("L", clean, report, others)  # last, as it marks the job as done
         return time.perf_counter() - start
 
     def run_on_worker(self) -> tuple[float, list[str]]:
         """As `run`, with the warnings to pass on."""
-        with warnings.catch_warnings(record=True) as caught:
+        with collected_warnings() as caught:
             seconds = self.run(lambda *_: None, tiled=False)
-        return seconds, [str(warning.message) for warning in caught]
+        return seconds, [*map(str, caught)]
+
+    def _restored(self, report: Report, tiled: bool) -> Cube:
+        """L, once the other parts are saved."""
+        parts = self._tiled(report) if tiled else self._whole(report)
+        cubes = {
+            part: self.cube.with_data(parts[part], self.settings, part) for part in self.outputs
+        }
+        for part in (part for part in cubes if part != "L"):
+            self._save(part, cubes[part], report, [])
+        return cubes["L"]
+
+    def _save(self, part: str, cube: Cube, report: Report, also: list[Cube]) -> None:
+        path, format, dtype = self.outputs[part]
+        write_cube(
+            path,
+            cube,
+            format=format,
+            also=also,
+            dtype=dtype,
+            overwrite=self.overwrite,
+            memory=self.memory and self.memory // 2,
+            progress=partial(report, f"writing {part}, row"),
+        )
 
     def _whole(self, report: Report) -> dict[str, Any]:
         def steps() -> Iterator[Any]:

@@ -1,8 +1,14 @@
 """Errors that name the file and the cause."""
 
+import importlib
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+from types import ModuleType
+
+_is_quiet = ContextVar("is_quiet", default=False)
 
 
 class FileError(ValueError):
@@ -17,8 +23,9 @@ def blaming(path: Path) -> Iterator[None]:
     except (FileError, MemoryError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:
+        cause = error.__cause__ or error  # rasterio's own message only points to GDAL's
         raise FileError(
-            f"{path} cannot be read ({str(error) or type(error).__name__}). "
+            f"{path} cannot be read ({str(cause) or type(cause).__name__}). "
             "It may be damaged or cut short: copy or export it again."
         ) from error
 
@@ -30,6 +37,33 @@ def require_size(path: Path, expected: int, according_to: str = "its header") ->
             f"{path} is truncated: {according_to} calls for {expected} bytes, "
             f"but it holds {actual}. Copy it again, or correct the header."
         )
+
+
+def extra(module: str, name: str, reason: str) -> ModuleType:
+    """A library that one of this package's extras brings."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise FileError(
+            f"{reason}, which needs {module.partition('.')[0]}. "
+            f'Install it with: pip install "napari-mltl2p[{name}]"'
+        ) from None
+
+
+def warn(message: str) -> None:
+    """Tell the user of something that was assumed, or left out."""
+    if not _is_quiet.get():
+        warnings.warn(message, stacklevel=2)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence `warn` in this thread, for what the user has been told or need not be."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
 
 
 def explain(error: BaseException) -> str:

@@ -6,20 +6,22 @@ import struct
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 import scipy.io
 
-from . import stored
-from .candidate import Candidate, Certainty
-from .cube import Cube
-from .errors import FileError, require_size
-from .hdf5 import DatasetSource, creating
-from .sources import Blocks, WholeSource
-from .variables import Variable, candidate, find_among, named, nearest_first
-from .window import Window, row_blocks
+from .. import stored
+from ..axes import Certainty
+from ..candidate import Candidate, Sign
+from ..conventions.variables import Variable, as_variables, named, nearest_first
+from ..cube import Cube
+from ..errors import FileError, require_size
+from ..record import ATTRIBUTE
+from ..sources import Blocks, WholeSource
+from ..window import Window, row_blocks
+from .container import candidate, find_among
+from .hdf5 import DatasetSource, creating, signer
 
 CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {
     f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -29,6 +31,7 @@ V5_LIMIT = 2**31 - 2**10
 V73_HEADER = b"MATLAB 7.3 MAT-file, Created by: napari-mltl2p, HDF5 schema 1.00 .".ljust(116)
 LARGEST_CELL = 1024
 SMALL = 2**12
+BANDS_A_MATERIAL = 3  # at the least
 ROW_COUNT, COLUMN_COUNT = "n?(rows?|lines?)|nl|nr|height", "n?(col(umn)?s?|samples)|nc|width"
 
 
@@ -38,26 +41,38 @@ def find(path: Path) -> list[Candidate]:
         with h5py.File(path, "r") as file:
             tops = [name for name in file if not name.startswith("#")]
             variables = [v for name in tops for v in _v73_variables(path, name, file[name])]
+            variables += as_variables(file.attrs)
+        signs = dict.fromkeys((v.name for v in variables), signer(path, variables))
     else:
         variables = list(_v5_variables(path))
-    # In MATLAB the bands come last unless the shape speaks against it.
+        signs = _v5_signers(path, variables)
     found = [
-        dataclasses.replace(cube, certainty=Certainty.KNOWN)
-        if cube.certainty is Certainty.ASSUMED
-        else cube
+        dataclasses.replace(
+            cube,
+            # In MATLAB the bands come last unless the shape speaks against it.
+            certainty=Certainty.KNOWN if cube.certainty is Certainty.ASSUMED else cube.certainty,
+            sign=signs.get(cube.name),
+        )
         for cube in find_among(variables)
     ]
     sizes = list(named(variables, f"{ROW_COUNT}|{COLUMN_COUNT}"))
-    unfolded = [
-        candidate(Variable(matrix.name, folded), variables, "rcb")
-        for matrix in variables
-        if (folded := _folded(path, matrix, sizes))
-    ]
-    return found + [dataclasses.replace(cube, minor=bool(found)) for cube in unfolded]
+    unfolded = []
+    for matrix in variables:
+        if folding := _folded(path, matrix, sizes, found):
+            cube = candidate(Variable(matrix.name, folding[0]), variables, "rcb")
+            sign = signs.get(matrix.name)
+            sign = sign and partial(_sign_folded, *folding, sign)
+            unfolded += [dataclasses.replace(cube, sign=sign)] if cube else []
+    # Files for unmixing also hold the abundances of a few materials, as a matrix or as maps.
+    fewest = max((cube.bands for cube in unfolded), default=0) / BANDS_A_MATERIAL
+    found = [dataclasses.replace(c, minor=c.minor or c.bands <= fewest) for c in found]
+    has_cube = not all(cube.minor for cube in found)
+    return found + [dataclasses.replace(c, minor=has_cube or c.bands <= fewest) for c in unfolded]
 
 
 def _v5_variables(path: Path) -> Iterator[Variable]:
-    _require_whole(path)
+    for element in _elements(path):
+        require_size(path, element.stop, "a variable")
     try:
         listed = scipy.io.whosmat(path, appendmat=False)
     except TypeError:  # it trips over strings, tables and dates, which loadmat passes by
@@ -74,12 +89,34 @@ def _v5_variables(path: Path) -> Iterator[Variable]:
             yield from _unpacked(name, value.astype(CLASSES[kind]) if is_real else value)
 
 
-def _require_whole(path: Path) -> None:
-    """Walk the top-level elements, each of which gives its own length."""
+def _elements(path: Path) -> Iterator[range]:
+    """The bytes of each top-level element, which gives its own length."""
     with path.open("rb") as file:
         order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
         while len(tag := file.read(8)) == 8:
-            require_size(path, file.seek(struct.unpack(order + "II", tag)[1], 1), "a variable")
+            start, end = file.tell() - 8, file.seek(struct.unpack(order + "II", tag)[1], 1)
+            yield range(start, end)
+
+
+def _v5_signers(path: Path, variables: list[Variable]) -> dict[str, Sign | None]:
+    with path.open("rb") as file:  # objects are found by an offset, which a new length would move
+        is_plain = file.read(HEADER_BYTES)[-12:].lstrip(b" \0") == b"\x01IM"
+    return {v.name: partial(_sign_v5, path, v) for v in variables if is_plain and "/" not in v.name}
+
+
+def _sign_v5(path: Path, changed: Variable, record: str) -> None:
+    """Write one variable anew, and the record. The others are kept byte for byte."""
+    new = {changed.name: np.asarray(Window(changed.array)), ATTRIBUTE: record}
+    whole, names = path.read_bytes(), [name for name, *_ in scipy.io.whosmat(path, appendmat=False)]
+    kept = [span for name, span in zip(names, _elements(path), strict=True) if name not in new]
+    with path.open("wb") as file:
+        file.writelines(whole[span.start : span.stop] for span in (range(HEADER_BYTES), *kept))
+        scipy.io.savemat(file, new, do_compression=True)
+
+
+def _sign_folded(cube: Window, matrix: Window, sign: Sign, record: str) -> None:
+    matrix[:, :] = np.asarray(cube).reshape(matrix.shape, order="F")
+    sign(record)
 
 
 def _load(path: Path, name: str) -> np.ndarray:
@@ -92,7 +129,7 @@ def _load_real(path: Path, name: str) -> np.ndarray:
     return values
 
 
-def _unpacked(name: str, value: Any) -> Iterator[Variable]:
+def _unpacked(name: str, value: object) -> Iterator[Variable]:
     if not isinstance(value, np.ndarray):
         return
     if not value.dtype.hasobject:
@@ -105,7 +142,7 @@ def _unpacked(name: str, value: Any) -> Iterator[Variable]:
             yield from _unpacked(inner, item)
 
 
-def _v73_variables(path: Path, name: str, node: Any) -> Iterator[Variable]:
+def _v73_variables(path: Path, name: str, node: h5py.HLObject) -> Iterator[Variable]:
     kind = np.asarray(node.attrs.get("MATLAB_class", b""), "S").item().decode()
     if "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs:
         return
@@ -122,8 +159,10 @@ def _v73_variables(path: Path, name: str, node: Any) -> Iterator[Variable]:
         yield Variable(name, Window(DatasetSource(path, node), range(node.ndim)[::-1]))
 
 
-def _folded(path: Path, matrix: Variable, sizes: list[Variable]) -> Window | None:
-    """A matrix of bands × pixels, or of pixels × bands, whose image size is given beside it."""
+def _folded(
+    path: Path, matrix: Variable, sizes: list[Variable], maps: list[Candidate]
+) -> tuple[Window, Window] | None:
+    """A matrix beside its image's size, or a map of it, as a cube and as pixels × bands."""
     shape = matrix.array.shape
     if len(shape) != 2 or min(shape) < 2 or matrix.array.dtype.kind not in "iufc":
         return None
@@ -132,12 +171,17 @@ def _folded(path: Path, matrix: Variable, sizes: list[Variable]) -> Window | Non
         next((int(v.numbers()[0]) for v in named(near, names) if v.numbers().size == 1), 0)
         for names in (ROW_COUNT, COLUMN_COUNT)
     )
+    if not (rows and columns):
+        grids = (
+            cube.array.shape[:2] for cube in maps if cube.bands * BANDS_A_MATERIAL <= min(shape)
+        )
+        rows, columns = next((grid for grid in grids if math.prod(grid) == max(shape)), (0, 0))
     if min(rows, columns) < 1 or rows * columns not in shape:
         return None
     pixels_first = Window(matrix.array, (1, 0) if shape[1] == rows * columns else (0, 1))
     folded = (rows, columns, pixels_first.shape[1])
     source = WholeSource(path, folded, pixels_first.dtype, partial(_fold, pixels_first, folded))
-    return Window(source)
+    return Window(source), pixels_first
 
 
 def _fold(matrix: Window, shape: tuple[int, ...]) -> np.ndarray:
@@ -146,7 +190,8 @@ def _fold(matrix: Window, shape: tuple[int, ...]) -> np.ndarray:
 
 def write(path: Path, cube: Cube, blocks: Blocks, memory: int) -> None:
     """Write version 5, which is built in memory twice over; or 7.3, where that is too large."""
-    variables = stored.plain_values(cube) | {stored.NAME: stored.to_json(cube)}
+    variables = stored.plain_values(cube.metadata)
+    variables[stored.NAME] = stored.to_json(cube.metadata, cube.data.shape)
     if math.prod(cube.data.shape) * cube.data.dtype.itemsize > min(V5_LIMIT, memory // 3):
         _write_v73(path, cube, blocks, variables)
         return
@@ -157,8 +202,10 @@ def write(path: Path, cube: Cube, blocks: Blocks, memory: int) -> None:
         scipy.io.savemat(file, {"data": data} | variables)
 
 
-def _write_v73(path: Path, cube: Cube, blocks: Blocks, variables: dict[str, Any]) -> None:
-    with creating(path, blocks, userblock_size=512) as (file, blocks):
+def _write_v73(
+    path: Path, cube: Cube, blocks: Blocks, variables: dict[str, str | np.ndarray]
+) -> None:
+    with creating(path, blocks) as (raw, blocks), h5py.File(raw, "w", userblock_size=512) as file:
         for name, value in variables.items():
             if isinstance(value, str):
                 file[name] = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
@@ -173,5 +220,5 @@ def _write_v73(path: Path, cube: Cube, blocks: Blocks, variables: dict[str, Any]
         data.attrs["MATLAB_class"] = np.bytes_(kind)
         for rows, block in blocks:
             data[:, :, rows] = block.T
-    with path.open("r+b") as raw:
-        raw.write(V73_HEADER + bytes(8) + b"\x00\x02IM")
+    with path.open("r+b") as start:
+        start.write(V73_HEADER + bytes(8) + b"\x00\x02IM")
