@@ -5,16 +5,16 @@ contributions:
   commands:
     - id: napari-mltl2p.load
       title: Load a hyperspectral cube
-      python_name: napari_mltl2p.plugin.load:LoadWidget
+      python_name: napari_mltl2p.plugin.docks.load:LoadWidget
     - id: napari-mltl2p.simulate
       title: Add simulated noise to a cube
-      python_name: napari_mltl2p.plugin.simulate:SimulateWidget
+      python_name: napari_mltl2p.plugin.docks.simulate:SimulateWidget
     - id: napari-mltl2p.restore
       title: Remove stripes and noise from a cube
-      python_name: napari_mltl2p.plugin.restore:RestoreWidget
+      python_name: napari_mltl2p.plugin.docks.restore:RestoreWidget
     - id: napari-mltl2p.inspect
       title: Inspect a restoration
-      python_name: napari_mltl2p.plugin.inspect:InspectWidget
+      python_name: napari_mltl2p.plugin.docks.inspect:InspectWidget
     - id: napari-mltl2p.striped_sample
       title: Open the striped sample
       python_name: napari_mltl2p.plugin.samples:striped

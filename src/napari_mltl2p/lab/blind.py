@@ -39,6 +39,13 @@ def blind_score(
     return {"Stripes left": float(left), "Residual structure": _structure(residual)}
 
 
+def removed(noisy: Any, clean: Any, noise: np.ndarray, *, nodata: float | None = None) -> float:
+    """The root mean square of D − L, in units of each band's `noise`: 1 for the noise alone."""
+    noisy, clean = same_shape({"input": noisy, "clean cube": clean}, nodata)
+    power = finite_mean((noisy - clean) ** 2, axis=(0, 1))
+    return float(np.sqrt(finite_mean(power / np.where(noise > 0, noise, np.nan) ** 2)))
+
+
 def fibre_means(image: np.ndarray, fibres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean of an image along each fibre, and the number of valid pixels behind it."""
     valid = np.isfinite(image)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.restorer import Restorer
 from ..core.settings import Settings
-from .blind import blind_score
+from .blind import blind_score, removed
 from .metrics import mpsnr
 
 SCALES = {"G": "global_scale", "L": "local_scale", "NL": "nonlocal_scale"}
@@ -91,6 +91,9 @@ def sweep(
 ) -> Iterator[Trial]:
     """Yield a `Trial` for each point of a study, with `blind_score` and, given a truth, MPSNR.
 
+    A further figure, ``Removed``, is the root mean square of D − L in units of each band's noise.
+    It says how much a setting takes out, where the others cannot tell two results apart.
+
     Parameters
     ----------
     data : array of (rows, columns, bands), or a Restorer that holds one
@@ -121,9 +124,10 @@ def sweep(
         if not error:
             if truth is not None:
                 figures["MPSNR"] = mpsnr(last.clean, truth[window], nodata=nodata)
-            fibres = restorer.estimate(settings, checkpoint=checkpoint).fibres.labels(*window)
+            estimates = restorer.estimate(settings, checkpoint=checkpoint)
             cubes = (restorer.data[window], last.clean, last.stripes)
-            figures |= blind_score(*cubes, fibres=fibres, nodata=nodata)
+            figures |= blind_score(*cubes, fibres=estimates.fibres.labels(*window), nodata=nodata)
+            figures["Removed"] = removed(*cubes[:2], estimates.noise, nodata=nodata)
         yield Trial(index, study.labels(index), settings, figures, seconds, error)
 
 

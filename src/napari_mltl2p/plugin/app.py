@@ -3,12 +3,15 @@
 import gc
 import os
 import sys
+import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-PLUGIN = "napari-mltl2p"
-WINDOW = (1440, 900)
-SIDE_WIDTH, BOTTOM_HEIGHT = 350, 265
+if TYPE_CHECKING:  # with no display, napari is never imported
+    from napari import Viewer
+
+DOCKS = ("Load", "Simulate noise", "Restore", "Inspect")
+FRAME_WAIT = 1.0  # seconds, at most, for the desktop to put a frame around the window
 
 
 def has_display() -> bool:
@@ -19,70 +22,45 @@ def has_display() -> bool:
     return sys.platform in ("win32", "darwin") or bool(named)
 
 
-def open_viewer(path: str | Path | None = None) -> Any:
+def open_viewer(path: str | Path | None = None) -> "Viewer":
     """Open napari with the docks in place and the file, or the striped sample, loaded."""
     import napari
 
     from . import samples
+    from .docks.dock import widget
+    from .docks.load import LoadWidget
     from .workspace import Workspace
 
-    viewer = napari.Viewer(title="napari: MLTL2p", show=False)
-    docks, widgets = _dock_widgets(viewer)
+    viewer = napari.Viewer(title="napari: MLTL2p")
+    _wait_for_frame()
+    docks = {name: widget(viewer, name) for name in DOCKS}
     # All of this stays for good. Going through it would stall each of napari's many collections.
     gc.freeze()
-    workspace = Workspace.of(viewer)
-    workspace.stage.results.follow_band(True)
+    workspace, load = Workspace.of(viewer), docks["Load"]
+    assert isinstance(load, LoadWidget)
     if path is None:
         for data, options, _ in samples.both():
             viewer.add_image(data, **options)
         workspace.set_reference(viewer.layers[-2])
         viewer.layers[-2].visible = False
-        workspace.stage.prepare_panes()
-        viewer.fit_to_view()
-        workspace.say("Press Run to take the stripes and the noise out of this sample.")
+        workspace.display.switch(side_by_side=True)
+        workspace.messages.say("Press Run to take the stripes and the noise out of this sample.")
     else:
-        docks["Load"].raise_()  # where its progress, or why it failed, is shown
-        widgets["Load"].loaded.connect(docks["Restore"].raise_)
-        widgets["Load"].open(path, load=True)
+        load.bring_forward()  # where its progress, or why it failed, is shown
+        load.open(path, load=True)
     return viewer
 
 
-def widget(viewer: Any, name: str) -> Any:
-    """One of the plugin's widgets by name, which is docked first if it is not yet."""
-    return viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
+def _wait_for_frame() -> None:
+    """Until the window is on the screen, the height of its title bar is not known."""
+    from qtpy.QtGui import QGuiApplication
 
-
-def _dock_widgets(viewer: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    from qtpy.QtCore import Qt
-    from qtpy.QtWidgets import QApplication, QDockWidget, QTabBar, QTabWidget
-
-    docks, widgets = {}, {}
-    for name in ("Load", "Simulate noise", "Restore", "Inspect"):
-        docks[name], widgets[name] = viewer.window.add_plugin_dock_widget(PLUGIN, name)
-        docks[name].setWindowTitle(name)
-    window, area = docks["Restore"].parent(), Qt.DockWidgetArea
-    window.setCorner(Qt.Corner.BottomLeftCorner, area.LeftDockWidgetArea)
-    window.setCorner(Qt.Corner.BottomRightCorner, area.RightDockWidgetArea)
-    window.setTabPosition(area.RightDockWidgetArea, QTabWidget.TabPosition.North)
-    window.addDockWidget(area.BottomDockWidgetArea, docks["Inspect"])
-    if console := window.findChild(QDockWidget, "console"):  # there is no room side by side
-        window.tabifyDockWidget(docks["Inspect"], console)
-    window.addDockWidget(area.RightDockWidgetArea, docks["Load"])
-    window.tabifyDockWidget(docks["Load"], docks["Simulate noise"])
-    window.tabifyDockWidget(docks["Simulate noise"], docks["Restore"])
-    viewer.show()
-    screen = window.screen().availableGeometry()
-    if window.width() < WINDOW[0] or window.height() < WINDOW[1]:
-        size = min(WINDOW[0], screen.width()), min(WINDOW[1], screen.height())
-        window.setGeometry(screen.x(), screen.y(), *size)
-    QApplication.processEvents()
-    window.resizeDocks([docks["Restore"]], [SIDE_WIDTH], Qt.Orientation.Horizontal)
-    window.resizeDocks([docks["Inspect"]], [BOTTOM_HEIGHT], Qt.Orientation.Vertical)
-    docks["Restore"].raise_()
-    for tabs in window.findChildren(QTabBar):
-        tabs.setDrawBase(False)  # napari's themes leave it white
-    QApplication.processEvents()
-    return docks, widgets
+    deadline = time.monotonic() + FRAME_WAIT
+    while time.monotonic() < deadline:
+        QGuiApplication.processEvents()
+        if all(w.isExposed() for w in QGuiApplication.topLevelWindows() if w.isVisible()):
+            return
+        time.sleep(0.01)
 
 
 def run(path: str | Path | None = None) -> None:

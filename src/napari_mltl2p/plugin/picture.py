@@ -1,9 +1,9 @@
 """A before and after picture, for machines with no display. Imports neither napari nor Qt."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from PIL import Image, ImageDraw, ImageFont
 
 from .. import lab, restore
@@ -12,7 +12,7 @@ from ..io.atomic import replacing
 SIDE, MARGIN, CAPTION = 384, 8, 30  # pixels
 
 
-def write_picture(path: str | Path, data: Any = None) -> Path:
+def write_picture(path: str | Path, data: ArrayLike | None = None) -> Path:
     """Restore a cube, or the striped sample, and write its most striped band as a PNG."""
     noisy = lab.indian_pines().striped if data is None else np.asarray(data)
     result = restore(noisy)
@@ -23,7 +23,7 @@ def write_picture(path: str | Path, data: Any = None) -> Path:
     panes = {
         f"Before, band {band}": _grey(before, limits),
         "After: L": _grey(after, limits),
-        "Stripes: S": _grey(stripes, (-size, size)),
+        "Stripes: S": _grey(stripes, np.array([-size, size])),
     }
     width, height = next(iter(panes.values())).size
     sheet = Image.new("L", (3 * (width + MARGIN) + MARGIN, height + CAPTION + MARGIN), "white")
@@ -39,7 +39,7 @@ def write_picture(path: str | Path, data: Any = None) -> Path:
     return path
 
 
-def _grey(band: np.ndarray, limits: Any) -> Image.Image:
+def _grey(band: np.ndarray, limits: np.ndarray) -> Image.Image:
     levels = np.nan_to_num(np.interp(band, limits, (0, 255))).astype(np.uint8)
     zoom = SIDE / max(band.shape)
     rows, columns = (max(round(size * zoom), 1) for size in band.shape)

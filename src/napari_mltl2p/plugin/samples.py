@@ -3,11 +3,11 @@
 from typing import Any
 
 from .. import lab
-from ..io.cube import Cube
-from .layers import layer_data
+from ..io import Cube
+from .canvas.layers import LayerData, layer_data
 
 
-def both() -> list[Any]:
+def both() -> list[LayerData]:
     """The clean and the striped cube, as layer data."""
     sample = lab.indian_pines()
     about: dict[str, Any] = {"wavelength_units": "nm", "description": sample.credit}
@@ -20,9 +20,9 @@ def both() -> list[Any]:
     ]
 
 
-def clean() -> list[Any]:
+def clean() -> list[LayerData]:
     return both()[:1]
 
 
-def striped() -> list[Any]:
+def striped() -> list[LayerData]:
     return both()[1:]

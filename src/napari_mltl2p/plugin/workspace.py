@@ -1,231 +1,368 @@
 """The model under all the docks of one viewer. Whatever a button does, a script can do here."""
 
 from collections.abc import Mapping
-from typing import Any
 from weakref import WeakValueDictionary
 
-from napari.layers import Image
-from qtpy.QtCore import QObject, Signal
+from napari import Viewer
+from napari.layers import Image, Layer
+from qtpy.QtCore import QObject, QTimer, Signal
 
+from ..core.arrays import Window
 from ..core.settings import Settings
-from .estimator import Estimator
-from .history import History
-from .jobs import Lane
-from .layers import cube_of
-from .meter import Meter
-from .preview import Preview
-from .regions import Regions
-from .runner import Run, Runner
-from .source import Source
-from .stage import Stage
-from .sweeper import Sweeper
-from .watcher import Watcher
+from ..lab.sweeps import Study
+from .canvas.display import Display
+from .canvas.events import ViewerEvents
+from .canvas.inputs import Inputs
+from .canvas.regions import Regions
+from .work.assessor import Assessor
+from .work.estimator import Estimator
+from .work.history import History
+from .work.jobs import Worker
+from .work.messages import Messages
+from .work.model import alarm
+from .work.preview import Preview
+from .work.run import Frame, Run
+from .work.runner import Runner
+from .work.scoring import Scorer
+from .work.source import Source
+from .work.sweeper import Sweeper
+from .work.timeline import Timeline
 
 FLIP_KEY = "H"  # hides the result; napari's shapes and labels have taken B
+LOOK_AHEAD_MS = 60  # a dragged slider reports every notch
 _workspaces: "WeakValueDictionary[int, Workspace]" = WeakValueDictionary()
 
 
 class Workspace(QObject):
-    """The input, the settings, and all that is done with them."""
+    """Holds the settings, and joins the work that is done with them to the canvas."""
 
-    inputs_changed = Signal()  # the layers on offer, the input or the reference
     settings_changed = Signal()
-    result_changed = Signal()  # a new step, or new figures
-    said = Signal(str, bool)  # a message, and whether it is an error
+    frame_changed = Signal()  # what is in the layers
+    result_changed = Signal()  # the same, or its figures, or whether it is outdated
+    preview_switched = Signal()
 
     @staticmethod
-    def of(viewer: Any) -> "Workspace":
+    def of(viewer: Viewer) -> "Workspace":
         """The one workspace of a viewer."""
         viewer = getattr(viewer, "__wrapped__", viewer)  # napari hands widgets a proxy
         if (workspace := _workspaces.get(id(viewer))) is None:
             workspace = _workspaces[id(viewer)] = Workspace(viewer)
         return workspace
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         self.viewer = viewer
         self.settings = Settings()
-        self.layer: Image | None = None
-        self.source: Source | None = None  # None too if `layer` holds no cube
-        self.meter: Meter | None = None
-        self.message, self.is_error = "", False
-        self._references: dict[Image, Image] = {}
-
-        self.solver = Lane(self)  # one for all, as a Restorer serves one thread at a time
-        self.stage = Stage(viewer, self)
-        self.regions = Regions(viewer, self)
+        self.is_previewing = False
+        self.messages = messages = Messages(self)
+        # One worker for all who use the Restorer, which serves one thread at a time.
+        self.solver = solver = Worker(messages, self)
+        self.runner = Runner(solver, self)
+        self.preview = Preview(solver, messages, self)
+        self.sweeper = Sweeper(solver, messages, self)
+        self.estimator = Estimator(solver, messages, self)
+        self.timeline = Timeline(solver, messages, self)
         self.history = History(self)
-        self.runner = Runner(self.solver, self)
-        self.preview = Preview(self)
-        self.sweeper = Sweeper(self)
-        self.estimator = Estimator(self)
-        self.watcher = Watcher(self)
+        self.assessor = Assessor(self._runs_by_interest, solver, messages, self)
 
+        self.events = events = ViewerEvents(viewer, self)
+        events.removed.connect(self._stop_without)  # while the layer is still known
+        self.display = Display(viewer, events, messages, self)
+        self.regions = Regions(viewer, events, messages, self)
+        self.inputs = Inputs(
+            viewer, events, self.display.results.owns, self._is_busy, messages, self
+        )
+        self._idle = alarm(self, self._look_ahead, LOOK_AHEAD_MS)
+        self._connect()
+        # This binding also keeps the workspace alive for as long as its viewer.
+        viewer.bind_key(FLIP_KEY, lambda _: self.display.flip(), overwrite=True)
+        self.choose(self.inputs.likeliest())
+
+    def _connect(self) -> None:
+        self.inputs.chosen.connect(self._turn_to_input)
+        self.inputs.reference_changed.connect(self.assessor.start_over)
+        self.events.slider_moved.connect(self._follow_time)
+        self.events.removals_done.connect(self._tidy_regions)
+        self.regions.changed.connect(self._request_preview)
+        self.solver.changed.connect(self._idle.start)
         self.runner.stepped.connect(self._show_step)
         self.runner.ended.connect(self._end_run)
-        self.runner.changed.connect(self._update_thumbnails)
-        self.stage.failed.connect(self.complain)
-        self.history.changed.connect(self.result_changed)
-        for signal in (self.solver.changed, self.history.changed):
-            signal.connect(self._score_when_idle)
-        # This binding also keeps the workspace alive for as long as its viewer.
-        viewer.bind_key(FLIP_KEY, lambda _: self.stage.flip(), overwrite=True)
-        self.choose(self.watcher.likeliest_input())
+        self.runner.changed.connect(self._follow_runner)
+        self.preview.made.connect(self._show_preview)
+        self.timeline.found.connect(self._show)
+        self.estimator.proposed.connect(self.change)
+        self.assessor.changed.connect(self.result_changed)
 
-    # The input and the reference
+    # The input
 
     @property
-    def candidates(self) -> list[Image]:
-        layers = self.viewer.layers
-        return [v for v in layers if isinstance(v, Image) and not self.stage.results.owns(v)]
+    def layer(self) -> Image | None:
+        return self.inputs.layer
 
     @property
-    def reference(self) -> Image | None:
-        return self._references.get(self.layer)
+    def source(self) -> Source | None:
+        return self.inputs.current.source if self.inputs.current else None
 
     def choose(self, layer: Image | None) -> None:
         """Make a layer the input. Whatever was running on the last one stops."""
-        self.runner.stop(deliver=False)
-        self.solver.cancel()
-        self.preview.enable(False)
-        self.sweeper.clear()
-        if self.source:
-            self.history.forget(self.source)
-        self.layer, self.source = layer, None
-        self.estimator.clear()
-        self.say("")
-        if layer is not None:
-            self.require_source()
-        self.stage.set_source(self.source)
-        self.set_reference(self.reference)
-        self.estimator.look_ahead()
-        self.result_changed.emit()
-
-    def forget(self, layer: Any) -> None:
-        """Let go of a layer that has left the viewer."""
-        self.regions.forget(layer)
-        self.stage.results.forget(layer)
-        if layer is self.layer:
-            self.preview.enabled = False  # its rectangle goes once napari has finished removing
-            self.choose(None)
-        elif layer is self.reference:
-            self.set_reference(None)
-        self._references = {k: v for k, v in self._references.items() if layer not in (k, v)}
-        self.inputs_changed.emit()
-
-    def require_source(self) -> Source | None:
-        """The input; if it is no cube, None, and a message says why."""
-        if not self.source:
-            try:
-                self.source = Source(self.layer)
-            except ValueError as error:
-                self.complain(str(error))
-        return self.source
+        self.inputs.choose(layer)
 
     def set_reference(self, layer: Image | None) -> None:
         """Name the ground truth of the present input."""
-        self._references.pop(self.layer, None)
-        self.meter, reference = None, None
-        if source := self.source:
-            try:
-                if layer is not None:
-                    reference = _reference_for(source, layer)
-                    self._references[source.layer] = layer
-            except ValueError as error:
-                self.complain(str(error))
-            self.meter = Meter(source.cube, reference)
-            self.history.score_again(source)
-        self.inputs_changed.emit()
+        self.inputs.set_reference(layer)
+
+    def _turn_to_input(self) -> None:
+        self._stop_work()
+        self.timeline.follow(None)
+        self.sweeper.clear()
+        self.estimator.unfill(self.settings)
+        self.estimator.clear()
+        self.display.set_input(self.inputs.current, self._latest)
+        self.history.release(self.source, self.inputs.runs)
+        self.preview_switched.emit()
+        self._announce_frame()
+        self._idle.start()
+
+    def _stop_without(self, layer: Layer) -> None:
+        """A run or a preview ends with a layer that it needs."""
+        made = self.display.results.layers
+        if layer in (self.layer, made.get("L"), made.get("S")):
+            if self.runner.state != "idle":
+                self.runner.stop(deliver=False)
+                said = f"Stopped, as the layer '{layer.name}' was deleted."
+                QTimer.singleShot(0, lambda: self.messages.say(said))
+            if self.is_previewing:
+                QTimer.singleShot(0, lambda: self.set_preview(False))
+
+    def _follow_time(self) -> None:
+        if self.inputs.current and self.inputs.current.point:
+            self._tag_layers()
+
+    def _tidy_regions(self) -> None:
+        if self.layer is None:
+            self.regions.withdraw()
 
     # Settings
 
     def set_settings(self, settings: Settings) -> None:
         if settings != self.settings:
             self.settings = settings
+            self.estimator.follow_preset(settings)
             self.settings_changed.emit()
+            self._tag_layers()
+            self._request_preview()
+            self._idle.start()
 
-    def change(self, changes: Mapping[str, Any]) -> None:
+    def change(self, changes: Mapping[str, object]) -> None:
         """Change settings by path. If one is impossible, none changes and a message says why."""
         try:
             self.set_settings(self.settings.changed(changes))
         except ValueError as error:
-            self.complain(str(error))
+            self.messages.complain(str(error))
+
+    def estimate(self) -> None:
+        """Give every setting that is on auto the value that the cube suggests."""
+        if not self.runner.is_working and (cube := self.inputs.require()):
+            self.estimator.unfill(self.settings)
+            self.messages.say("")
+            self.estimator.fill(cube.source, self.settings)
+
+    def _look_ahead(self) -> None:
+        """Until there is a result, keep the estimates of a small cube up to date."""
+        source = self.source
+        is_wanted = not (self.shown or self.is_previewing or self.runner.run)
+        if source and is_wanted and not Scorer(source, source.whole).is_partial:
+            self.estimator.look_ahead(source, self.settings)
 
     # Running
 
     @property
-    def shown(self) -> Run | None:
-        """The run whose result is in the layers."""
-        return self.stage.run if self.stage.run and self.stage.run.step else None
-
-    @property
     def quiet(self) -> bool:
-        """Whether nothing is going on in the background."""
-        return all(lane.quiet for lane in self.findChildren(Lane))
+        """Whether nothing is going on in the background, or about to."""
+        waiting = any(timer.isActive() for timer in self.findChildren(QTimer))
+        return not waiting and all(worker.quiet for worker in self.findChildren(Worker))
 
     def run(self, once: bool = False) -> None:
         """Start, or carry on after a pause; with `once`, for one iteration."""
-        if (source := self.require_source()) and self.meter:
-            self.say("")
-            self.preview.clear()
-            self.runner.advance(source, self.settings, self.meter, once, self.shown)
+        if cube := self.inputs.require():
+            self.messages.say("")
+            self.messages.withdraw("preview", "sweep", "replay", "save")
+            self.preview.cancel()
+            self.timeline.cancel()
+            self.runner.advance(cube.name, cube.source, self.settings, once, cube.run)
+
+    def sweep(self, study: Study) -> None:
+        """Try a grid of settings, on the previewed region if there is one."""
+        if self.runner.is_working:
+            self.messages.complain("A run is under way; pause or stop it, then start the sweep.")
+        elif cube := self.inputs.require():
+            self.sweeper.start(study, cube.source, self._previewed_window())
 
     def stop(self) -> None:
         """Stop the sweep, estimate or preview if there is one, else the run."""
-        if self.solver.task in ("", "run"):
+        if (task := self.solver.task) in ("", "run"):
             self.runner.stop()
         else:
-            task = self.solver.task
             self.solver.cancel(deliver=True)
-            self.say(f"The {task} was stopped.")
+            self.timeline.cancel()
+            self.messages.say(f"The {task} was stopped.")
+            self.result_changed.emit()
 
     def halt(self) -> None:
         """Stop everything, without touching the viewer, which may be closing."""
-        self.preview.enabled = False
+        self._stop_work()
+        for timer in self.findChildren(QTimer):
+            if timer.interval():  # the others put the canvas right
+                timer.stop()
+        for worker in self.findChildren(Worker):
+            worker.cancel()
+
+    def _stop_work(self) -> None:
+        self.is_previewing = False
+        self.preview.cancel()
         self.runner.stop(deliver=False)
-        for lane in self.findChildren(Lane):
-            lane.cancel()
+        self.solver.cancel()
 
-    def say(self, text: str, is_error: bool = False) -> None:
-        self.message, self.is_error = text, is_error
-        self.said.emit(text, is_error)
-
-    def complain(self, failure: str) -> None:
-        if failure:
-            self.say(failure, True)
+    def _is_busy(self) -> bool:
+        return self.runner.state != "idle" or self.solver.task == "sweep"
 
     def _show_step(self, run: Run) -> None:
-        self.stage.show(run)
-        self.estimator.note(run.estimates)
-        self.result_changed.emit()
+        assert self.inputs.current
+        self.inputs.current.run = run
+        self.timeline.follow(run)
+        self._show(run.frame())
 
     def _end_run(self, run: Run, failure: str) -> None:
-        if run.step:
+        if run.result:
             self.history.add(run)
+            self.history.release(self.source, self.inputs.runs)
+            self.assessor.catch_up()
         if run.status == "done":
-            self.stage.finish(run)
-            self.say(f"Done in {run.seconds:.1f} s. {FLIP_KEY} flips between before and after.")
+            self._show(run.frame())
+            self.display.contrast.fit_differences()
+            flip = f"{FLIP_KEY} flips between before and after."
+            self.messages.say(f"Done in {run.seconds:.1f} s. {flip}")
         else:
-            kept = "Stopped; the latest result is kept." if run.step else "Stopped."
-            self.say(failure or kept, bool(failure))
+            kept = "Stopped; the latest result is kept." if run.result else "Stopped."
+            self.messages.say(failure or kept, bool(failure))
 
-    def _update_thumbnails(self) -> None:
+    def _follow_runner(self) -> None:
         if not self.runner.is_working:
-            self.stage.results.update_list()
+            self.display.results.update_list()
+        self.result_changed.emit()
 
-    def _score_when_idle(self) -> None:
-        """Figures can wait; they must not slow a run or a preview down."""
-        if self.solver.task:
-            self.history.lane.cancel()
-        elif self.source and self.meter:
-            self.history.score_next(self.source, self.meter)
+    # Previews
 
+    def set_preview(self, on: bool = True) -> None:
+        """While it is on, the drawn region is restored again whenever it or a setting changes."""
+        cube = self.inputs.require() if on else None
+        was, self.is_previewing = self.is_previewing, cube is not None
+        if cube:
+            self.display.switch(side_by_side=False, shows_rgb=False)
+            self.messages.say("")
+            self.regions.offer(cube)
+            self._request_preview()
+        elif was:
+            self._drop_preview()
+            self.regions.withdraw()
+            self.messages.say("")
+        self.preview_switched.emit()
 
-def _reference_for(source: Source, layer: Image) -> Any:
-    cube = cube_of(layer)
-    if tuple(cube.data.shape) != source.shape:
-        raise ValueError(
-            f"'{layer.name}' cannot be the reference: it has shape {tuple(cube.data.shape)} and "
-            f"the input {source.shape}. Choose a layer of the same pixels and bands."
-        )
-    return cube
+    def _previewed_window(self) -> Window | None:
+        cube = self.inputs.current
+        region = self.regions.current(cube) if cube and self.is_previewing else None
+        return region.window if region else None
+
+    def _request_preview(self) -> None:
+        if (cube := self.inputs.current) and (window := self._previewed_window()):
+            self.preview.request(cube.name, cube.source, self.settings, window)
+        elif self.is_previewing:
+            self._drop_preview()
+            hint = "Draw a rectangle on the image to preview it."
+            self.messages.say("One moment…" if self.regions.worker.task else hint)
+
+    def _drop_preview(self) -> None:
+        self.preview.cancel()
+        self.messages.withdraw("preview")
+        if self.shown and self.shown.run.is_preview:
+            self._show(self._latest)
+
+    def _show_preview(self, run: Run) -> None:
+        self._show(run.frame())
+        rows, columns = (span.stop - span.start for span in run.window)
+        hint = "" if self.display.side_by_side else " Side by side has its S and residual."
+        self.messages.say(f"Preview of {rows} × {columns} pixels in {run.seconds:.2f} s.{hint}")
+
+    # Results
+
+    @property
+    def shown(self) -> Frame | None:
+        """What is in the layers."""
+        return self.display.frame
+
+    @property
+    def result(self) -> Frame | None:
+        """What Save writes: that which is shown, or the run behind a preview."""
+        return self._latest if self.shown and self.shown.run.is_preview else self.shown
+
+    def is_outdated(self, frame: Frame) -> bool:
+        """Whether the settings or the input on show are other than those that made it."""
+        if not (self.source and self.inputs.is_at_time_point):
+            return True
+        return not frame.matches(self.source, self.settings)
+
+    def scrub(self, index: int) -> None:
+        """Show an iteration of the present run, counted from 0 through both phases."""
+        if (frame := self.shown) and self.can_scrub:
+            index = min(max(index, 0), len(frame.run.points) - 1)
+            self.timeline.seek(frame.run, index, self.display.shows_scales)
+
+    @property
+    def can_scrub(self) -> bool:
+        is_free = self.solver.task in ("", "replay") and not self.runner.is_working
+        return is_free and self.shown is not None and not self.shown.run.is_preview
+
+    def recall(self, run: Run) -> None:
+        """Go back to a run's settings, and to its result if the history still has that."""
+        self.set_settings(run.settings)
+        said = f"The controls now have the settings of run {run.number}"
+        cube = self.inputs.current
+        if cube and run.result and run.result.source is cube.source and not self._is_busy():
+            cube.run = run
+            self.preview.cancel()
+            self.timeline.follow(run)
+            self.messages.withdraw("run")
+            self._show(run.frame())
+            self.messages.say(f"{said}, and the layers its result.")
+        else:
+            self.messages.say(f"{said}. Press Run to make its result again.")
+
+    @property
+    def _latest(self) -> Frame | None:
+        cube = self.inputs.current
+        return cube.run.frame() if cube and cube.run else None
+
+    def _runs_by_interest(self) -> list[Run]:
+        return [*([self.shown.run] if self.shown else []), *reversed(self.history.runs)]
+
+    def _show(self, frame: Frame | None) -> None:
+        self.display.show(frame)
+        self._announce_frame()
+
+    def _announce_frame(self) -> None:
+        if (frame := self.shown) and frame.source is self.source:
+            self.estimator.note(frame.run.settings, frame.estimates)
+        self.assessor.catch_up()
+        self.frame_changed.emit()
+        self._tag_layers()
+
+    def _tag_layers(self) -> None:
+        frame, tag = self.shown, ""
+        if frame and frame.run.is_preview:
+            tag = "preview"
+        elif frame and self.is_outdated(frame):
+            tag = "outdated"
+        elif frame and not frame.is_last:
+            tag = f"iteration {frame.index + 1}"
+        self.display.tag(tag)
+        self.result_changed.emit()

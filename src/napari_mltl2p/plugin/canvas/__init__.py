@@ -1,0 +1,1 @@
+"""Layers, panes, contrast and regions: all that touches the viewer."""

@@ -1,0 +1,172 @@
+"""Which axis of a layer is which, and what is known of its cube, however the layer came.
+
+An order of axes has a letter for each: "brc" is bands, rows, columns, and "t" any further axis.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ...core.arrays import Array, Sliceable
+from ...io import Cube
+from ...io.candidate import Certainty, guess_axes
+from ...io.reading import find_cubes, open_candidate
+
+KEY = "mltl2p"  # in a layer's metadata: the fields of its Cube
+NAMES = {
+    "b": r"(n|numberof)?(band|channel|wavelength|wvl|wl|lambda|wavenumber)s?|spectr(al|um).*|c",
+    "r": r"y|rows?|lines?|lat|latitude|northing|downtrack|alongtrack",
+    "c": r"x|col(umn)?s?|samples?|lon|longitude|easting|a?crosstrack",
+    "t": r"t|times?|dates?|frames?",
+}
+ORDERS = tuple(map("".join, permutations("brc")))
+SAMPLED_SIDE, MATERIALS = 32, 4
+CLEARLY = 0.8  # the share of the expected axis's misfit below which another is the bands
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a layer's data hold a cube."""
+
+    axes: str
+    metadata: dict[str, Any] = field(default_factory=dict)
+    is_guess: bool = False
+    doubt: str = ""  # why the layer's file was of no use
+
+
+def values_of(layer: Image) -> Sliceable:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def plain_axes(ndim: int, rgb: bool = False) -> str:
+    """The order in which napari shows a cube as pictures."""
+    return ("rcb" if rgb else "brc")[-ndim:].rjust(ndim, "t")
+
+
+def layout_of(layer: Image) -> Layout:
+    """From the layer's own labels and metadata, else from its file, else from its values."""
+    data, known = values_of(layer), layer.metadata.get(KEY)
+    plain = plain_axes(len(data.shape), layer.rgb)
+    named = plain if layer.rgb or layer.ndim == 2 else named_axes(layer.axis_labels)
+    if known is not None:
+        return Layout(named or plain, known)
+    found, doubt = None, ""
+    if path := _file_of(layer):
+        try:
+            found = _from_file(path, data)
+        except (ValueError, OSError) as error:
+            # Only a TIFF is expected to hold more than its values.
+            doubt = str(error) if path.suffix.lower() in (".tif", ".tiff") else ""
+    if found and named in (None, found.axes):
+        return Layout(found.axes, found.metadata, found.is_guess and not named)
+    axes = named or plain[:-3] + _guess(data, guess_axes(data.shape[-3:], 0)[0])
+    metadata = _from_xarray(data, axes) | ({"source": path.name} if path else {})
+    return Layout(axes, metadata, named is None, doubt)
+
+
+def named_axes(labels: Sequence[str]) -> str | None:
+    """The order that axis labels give; napari takes them from an xarray's dimensions too."""
+    keys = [re.sub("[^a-z]", "", label.lower()) for label in labels]
+    kinds = [
+        next((k for k, names in NAMES.items() if re.fullmatch(names, key)), "") for key in keys
+    ]
+    at = {kind: axis for axis, kind in enumerate(kinds) if kind in ("b", "r", "c")}
+    if len(labels) < 3 or not ("b" in at or len(at) == 2):
+        return None
+    # What is not named takes the last of the other axes, in napari's order, but time last of all.
+    free = sorted(set(range(len(kinds))) - set(at.values()), key=lambda a: (kinds[a] != "t", a))
+    at |= {kind: free.pop() for kind in "crb" if kind not in at}
+    letters = {axis: kind for kind, axis in at.items()}
+    return "".join(letters.get(axis, "t") for axis in range(len(kinds)))
+
+
+def _file_of(layer: Image) -> Path | None:
+    """The local file that the layer, or the one that it duplicates, was read from."""
+    source = layer.source
+    if source.path is None and source.parent and (parent := source.parent()) is not None:
+        return _file_of(parent)
+    return Path(source.path) if source.path and Path(source.path).exists() else None
+
+
+def _from_file(path: Path, data: Sliceable) -> Layout | None:
+    """Another reader may have the axes in any order, so look for the one that gives our cube."""
+    for candidate in find_cubes(path):
+        cube = open_candidate(path, candidate, None)
+        if order := _order_of(data, cube, candidate.axes):
+            metadata = cube.metadata | {"shape": tuple(cube.data.shape)}
+            # A bare array has no names, even where its shape agrees with the custom.
+            is_bare = path.suffix.lower() == ".npy" and cube.wavelengths is None and not cube.record
+            if len(data.shape) == 2 or (candidate.certainty is Certainty.KNOWN and not is_bare):
+                return Layout(plain_axes(len(data.shape))[:-3] + order, metadata)
+            guess = _guess(data, order)
+            return Layout("t" * (len(data.shape) - 3) + guess, metadata, is_guess=True)
+    return None
+
+
+def _order_of(data: Sliceable, cube: Cube, likeliest: str) -> str | None:
+    """The order in which the data's last axes hold this cube, if they do."""
+    sizes = dict(zip("rcb", cube.data.shape, strict=True))
+    if len(data.shape) == 2:
+        return "rc" if (*data.shape, 1) == tuple(cube.data.shape) else None
+    orders = dict.fromkeys([likeliest, *ORDERS])
+    fitting = [order for order in orders if tuple(map(sizes.get, order)) == data.shape[-3:]]
+    if len(fitting) < 2:
+        return next(iter(fitting), None)
+    spans = {letter: slice(size // 2, size // 2 + 8) for letter, size in sizes.items()}
+    sample = np.asarray(cube.data[tuple(spans.values())])
+
+    def agreement(order: str) -> float:
+        block = np.asarray(data[(*[0] * (len(data.shape) - 3), *map(spans.get, order))])
+        return float(np.mean(block.transpose([order.index(letter) for letter in "rcb"]) == sample))
+
+    return max(fitting, key=agreement)
+
+
+def _guess(data: Sliceable, expected: str) -> str:
+    """The `expected` order of the last three axes, unless the values clearly speak for another.
+
+    A scene is made of a few materials, so it has its lowest rank when unfolded along its bands.
+    """
+    shape = data.shape[-3:]
+    if not isinstance(data, np.ndarray) or min(shape) <= 2 * MATERIALS or data.dtype.kind == "c":
+        return expected
+    picks = (np.linspace(0, size - 1, min(SAMPLED_SIDE, *shape)).astype(int) for size in shape)
+    sample = data[(0,) * (data.ndim - 3)][np.ix_(*picks)].astype(float)
+    sample = np.nan_to_num(sample, posinf=0, neginf=0)
+    sample /= np.abs(sample).max() or 1
+    for axis in range(3):  # stripes, which are alike along one axis, must not count
+        sample -= sample.mean(axis, keepdims=True)
+    misfits = {
+        order: _misfit(sample, order.index("b")) for order in ("brc", "rbc", "rcb", expected)
+    }
+    best = min(misfits, key=misfits.__getitem__)
+    return best if misfits[best] < CLEARLY * misfits[expected] - 1e-9 else expected
+
+
+def _misfit(sample: Array, axis: int) -> float:
+    """The energy that a few components along this axis leave unexplained."""
+    unfolded = np.moveaxis(sample, axis, 0).reshape(sample.shape[axis], -1)
+    return float(np.linalg.eigvalsh(unfolded @ unfolded.T)[:-MATERIALS].sum())
+
+
+def _from_xarray(data: Sliceable, axes: str) -> dict[str, Any]:
+    """The wavelengths and the no-data value of a DataArray; nothing for any other array."""
+    attributes, coordinates = getattr(data, "attrs", {}), getattr(data, "coords", {})
+    known: dict[str, Any] = {}
+    for name in ("_FillValue", "missing_value", "nodata"):
+        if isinstance(fill := attributes.get(name), int | float | np.number) and np.isfinite(fill):
+            known["nodata"] = float(fill)
+    bands = tuple(getattr(data, "dims", ()))[axes.find("b") :][:1] if "b" in axes else None
+    for name, values in coordinates.items():
+        is_spectral = re.match("wavelength|wvl|wl|lambda", str(name).lower())
+        if is_spectral and values.dims == bands and values.dtype.kind in "iuf":
+            shape = tuple(data.shape[axes.index(letter)] for letter in "rcb")
+            units = values.attrs.get("units")
+            known |= {"wavelengths": values.values, "wavelength_units": units, "shape": shape}
+    return known

@@ -1,0 +1,131 @@
+"""The canvas as a grid of panes that suits the cube's shape, with room for their captions."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import pairwise
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image
+from qtpy.QtCore import QObject
+
+from ...core.arrays import Array
+from ..work.model import Model, alarm
+
+FONT_SIZE = 8
+# In pixels of the screen: between panes, around a caption, and the room that a caption and a
+# colour bar take from each pane.
+SPACING, PADDING, CAPTION, COLOUR_BAR = 4, 3, 23, 66
+BAR_SIZE = (9, 64)
+
+
+def best_grid(count: int, canvas: Array, picture: Array, margins: Array) -> tuple[int, int]:
+    """The rows and columns of panes in which a picture of this height and width is largest."""
+    grids = [(rows, -(-count // rows)) for rows in range(1, count + 1)]
+    full = [(rows, columns) for rows, columns in grids if (rows - 1) * columns < count]
+    return max(full, key=lambda grid: _zoom(grid, canvas, picture, margins))
+
+
+def _zoom(grid: Sequence[int], canvas: Array, picture: Array, margins: Array) -> float:
+    pane = (canvas - SPACING * np.subtract(grid, 1)) / grid
+    return float(np.min(np.maximum(pane - margins, pane / 3) / picture))
+
+
+def add_colour_bar(layer: Image) -> None:
+    look = {"position": "middle_right", "size": BAR_SIZE, "font_size": FONT_SIZE - 1}
+    layer.colorbar.update(look | {"tick_length": 3, "visible": True})
+
+
+class Panes(Model):
+    """Keeps a whole picture whole, and a close-up as it is, when the panes or the canvas change."""
+
+    def __init__(self, viewer: Viewer, parent: QObject) -> None:
+        super().__init__(parent)
+        self.layers: list[Image] = []  # one in each pane; none for a single picture
+        self._viewer = viewer
+        self._subject: Image | None = None
+        self._whole_zoom = np.inf  # at which the subject was last seen to fit
+        self._is_fitting = False
+        self._resized = alarm(self, self.fit)
+        viewer.canvas.events.size.connect(self._follow_canvas)
+        viewer.events.reset_view.connect(self._go_home)
+
+    @contextmanager
+    def rearranging(self, layers: list[Image], subject: Image | None) -> Iterator[None]:
+        """Give these layers a pane each, once the block has made them the visible ones."""
+        is_same = (layers, subject) == (self.layers, self._subject)
+        camera = self._viewer.scene.camera
+        view, was_whole = {"zoom": camera.zoom, "center": camera.center}, self._is_whole
+        self._subject = None  # napari goes home whenever its grid changes
+        yield
+        self._subject = subject
+        if layers != self.layers:
+            self._lay_out(layers)
+        if not is_same:
+            self.fit()
+            if not was_whole:
+                camera.update(view)
+
+    def fit(self) -> None:
+        """Show all of the subject, clear of the captions. napari would count hidden layers too."""
+        viewer, subject = self._viewer, self._subject
+        if subject is None or subject not in viewer.layers:
+            return
+        self._is_fitting = True
+        try:
+            self._fit(subject)
+        finally:
+            self._is_fitting = False
+        self._whole_zoom = viewer.scene.camera.zoom
+
+    def _fit(self, subject: Image) -> None:
+        viewer, camera = self._viewer, self._viewer.scene.camera
+        axes = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
+        if viewer.dims.ndisplay != 2 or min(axes) < -subject.ndim:
+            viewer.fit_to_view()
+            return
+        extent = subject.extent
+        picture, canvas = (np.ptp(extent.world, axis=0) + extent.step)[axes], viewer.canvas.size
+        before = np.array([CAPTION if self.layers else PADDING, PADDING])
+        after = np.array([CAPTION, COLOUR_BAR if self.layers else PADDING])
+        sizes = np.array(canvas), picture, before + after
+        if self.layers:
+            viewer.canvas.grid.shape = best_grid(len(self.layers), *sizes)
+        camera.zoom = zoom = _zoom(viewer.canvas.grid.actual_shape(viewer.layers), *sizes)
+        down, right = (str(way) in ("down", "right") for way in camera.orientation2d)
+        shift = (after - before) / (2 * zoom) * np.where([down, right], 1, -1)
+        camera.center = (0, *(extent.world.mean(axis=0)[axes] + shift))
+
+    def caption(self, text: str) -> None:
+        """Write under the picture, or nothing if the text is empty."""
+        canvas = self._viewer.canvas
+        if text:
+            canvas.overlay_tiling.padding = (PADDING, PADDING)
+            look = {"position": "bottom_left", "box": True, "font_size": FONT_SIZE}
+            canvas.overlays.text.update(look | {"text": text})
+        canvas.overlays.text.visible = bool(text)
+
+    @property
+    def _is_whole(self) -> bool:
+        return bool(self._viewer.scene.camera.zoom <= 1.03 * self._whole_zoom)
+
+    def _lay_out(self, panes: list[Image]) -> None:
+        for layer in {*self.layers, *panes}:
+            look = {"visible": layer in panes, "box": True, "font_size": FONT_SIZE}
+            layer.name_overlay.update(look)
+        self.layers = panes
+        layers, grid = self._viewer.layers, self._viewer.canvas.grid
+        for earlier, later in pairwise(panes):
+            if layers.index(later) < layers.index(earlier):
+                layers.move(layers.index(later), layers.index(earlier) + 1)
+        if panes:
+            grid.update({"stride": 1, "spacing": SPACING})
+        grid.enabled = bool(panes)
+
+    def _follow_canvas(self) -> None:
+        if self._is_whole:
+            self._resized.start()
+
+    def _go_home(self) -> None:
+        if not self._is_fitting:
+            self.fit()

@@ -1,0 +1,1 @@
+"""The widgets. They call the workspace, and follow its signals."""

@@ -1,0 +1,265 @@
+"""The Load widget: look at a file, choose a part of it, and load that off the GUI thread."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+
+import napari
+from napari.layers import Layer
+from qtpy.QtCore import Signal
+from qtpy.QtGui import QDragEnterEvent, QDropEvent
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QFileDialog,
+    QLabel,
+    QLineEdit,
+    QProgressBar,
+    QSpinBox,
+    QWidget,
+)
+
+from ...io import Cube
+from ...io.candidate import Candidate, Certainty
+from ...io.cube import AXES
+from ...io.reading import find_cubes, loaded, open_candidate, rivals
+from ...io.summary import summary
+from ..canvas.layers import LayerData, is_large, layer_data, layer_name
+from ..work.jobs import Checkpoint, Worker
+from ..work.messages import Messages
+from .controls import ORDERS, Choice, MessageView, Note, button, column, labelled, row, scrolling
+from .dock import Dock
+
+HINT = "ENVI, GeoTIFF, MATLAB, HDF5, NetCDF, NumPy, or a folder of one image a band."
+
+
+class Span(QWidget):
+    """The first and last index to take, counted from 0 as on napari's slider."""
+
+    changed = Signal()
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.first, self.last = QSpinBox(), QSpinBox()
+        self.setToolTip(f"The first and last of the {name} to load, counted from 0.")
+        layout = row(self.first, QLabel("to"), self.last, parent=self)
+        for box in (self.first, self.last):
+            layout.setStretchFactor(box, 1)
+            box.setKeyboardTracking(False)
+            box.valueChanged.connect(self._keep_in_order)
+
+    @property
+    def value(self) -> slice:
+        return slice(self.first.value(), self.last.value() + 1)
+
+    def cover(self, size: int) -> None:
+        """Take all of an axis of this size."""
+        for box, value in ((self.first, 0), (self.last, size - 1)):
+            box.blockSignals(True)
+            box.setRange(0, size - 1)
+            box.setValue(value)
+            box.blockSignals(False)
+
+    def _keep_in_order(self, value: int) -> None:
+        if self.first.value() > self.last.value():
+            (self.last if self.sender() is self.first else self.first).setValue(value)
+        else:
+            self.changed.emit()
+
+
+class LoadWidget(Dock):
+    """Opens a cube as a layer. Files can be dropped on it."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__()
+        self._viewer = napari_viewer
+        self._file = Path()
+        self._found: list[Candidate] = []
+        self._cube: Cube | None = None
+        self._load_next = self._large = False
+        self.messages = Messages(self)
+        self.messages.say(HINT)
+        self.worker = Worker(self.messages, self)
+
+        self.path = QLineEdit()
+        self.path.setPlaceholderText("Type a path, or drop a file here")
+        self.path.setAcceptDrops(False)
+        self.variable = Choice("Which of the file's arrays is the cube.")
+        self.axes = Choice("The order in which the file stores the cube's axes.", ORDERS)
+        self.spans = {name: Span(name) for name in AXES}
+        self.nodata = QLineEdit()
+        self.nodata.setPlaceholderText("none")
+        self.nodata.setToolTip("The stored value that marks a missing one. NaN always does.")
+        self.lazy = QCheckBox("Leave on disk")
+        self.lazy.setToolTip("Read only what is looked at: for cubes too large for memory.")
+        self.facts, self.message_view = Note(), MessageView(self.messages)
+        self.load_button = button("Load", "Add the cube as a layer.", self._load_or_cancel)
+        self.busy = QProgressBar()
+        self.busy.setRange(0, 0)
+        self._lay_out()
+
+        self.setAcceptDrops(True)
+        self.path.editingFinished.connect(self._open_typed)
+        self.variable.chosen.connect(self._choose_variable)
+        self.axes.chosen.connect(self._look)
+        self.nodata.editingFinished.connect(self._show_facts)
+        for span in self.spans.values():
+            span.changed.connect(self._show_facts)
+        self.worker.changed.connect(self._show_state)
+        self._show_state()
+
+    def _lay_out(self) -> None:
+        self._choices = QWidget()
+        fields = {"Variable": self.variable, "Stored as": self.axes}
+        spans = {name.capitalize(): span for name, span in self.spans.items()}
+        form = labelled({**fields, **spans, "No-data": self.nodata})
+        column(form, self.lazy, self.facts, parent=self._choices)
+        browse = row(
+            button("File…", "Choose a cube's file.", self._browse_file),
+            button("Folder…", "Choose a folder of one image a band.", self._browse_folder),
+        )
+        parts = (browse, self.path, self._choices, self.load_button, self.busy, self.message_view)
+        column(scrolling(*parts), parent=self)
+
+    def open(self, path: str | Path, load: bool = True) -> None:
+        """Look at a file, and unless told otherwise load the likeliest cube in it."""
+        self._file = file = Path(path).expanduser()
+        self._found, self._cube, self._load_next = [], None, load
+        self.path.setText(str(path))
+        self.messages.clear()
+        self.messages.say(f"Opening {file.name}…")
+        self.worker.start("open", lambda _: [find_cubes(file)], self._offer, self._after_opening)
+
+    def load(self) -> None:
+        """Add the chosen part of the cube as a layer."""
+        if (cube := self._chosen()) is None:
+            return
+        name = layer_name(self._file, self._candidate.name if len(self._found) > 1 else "")
+        lazy = self.lazy.isChecked()
+
+        def work(_: Checkpoint) -> Iterator[LayerData]:
+            yield layer_data(cube if lazy else loaded(cube), name)
+
+        self.messages.say(f"Loading {name}…")
+        self.worker.start("load", work, self._add_layer, self._report)
+
+    def undocked(self) -> None:
+        self.worker.cancel()
+
+    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
+        if event:
+            event.setAccepted(bool(_dropped_files(event)))
+
+    def dropEvent(self, event: QDropEvent | None) -> None:
+        if event and (files := _dropped_files(event)):
+            self.open(files[0], load=False)
+
+    @property
+    def _candidate(self) -> Candidate:
+        return self._found[self.variable.value]
+
+    def _browse_file(self) -> None:
+        if path := QFileDialog.getOpenFileName(self, "Open a cube", str(self._file.parent))[0]:
+            self.open(path, load=False)
+
+    def _browse_folder(self) -> None:
+        if path := QFileDialog.getExistingDirectory(self, "Open bands", str(self._file.parent)):
+            self.open(path, load=False)
+
+    def _open_typed(self) -> None:
+        typed = self.path.text().strip().strip('"')  # Windows copies paths with quotes
+        if typed and (self.path.isModified() or (self._cube is None and not self.worker.task)):
+            self.open(typed, load=False)
+
+    def _offer(self, found: list[Candidate]) -> None:
+        self._found = found
+        self.variable.offer([(str(candidate), at) for at, candidate in enumerate(found)], 0)
+
+    def _after_opening(self, failure: str) -> None:
+        if failure:
+            self._report(failure)
+        else:
+            self._choose_variable()
+
+    def _choose_variable(self) -> None:
+        self.axes.offer(ORDERS, self._candidate.axes)
+        self._look()
+
+    def _look(self) -> None:
+        self._cube = None
+        file, candidate, axes = self._file, self._candidate, self.axes.value
+        self.worker.start(
+            "look", lambda _: [open_candidate(file, candidate, axes)], self._show, self._after_look
+        )
+
+    def _show(self, cube: Cube) -> None:
+        self._cube = cube
+        for span, size in zip(self.spans.values(), cube.data.shape, strict=True):
+            span.cover(size)
+        self.nodata.setText("" if cube.nodata is None else f"{cube.nodata:.17g}")
+        self._show_facts()
+
+    def _after_look(self, failure: str) -> None:
+        load, self._load_next = self._load_next, False
+        self._report(failure)
+        if load and not failure:
+            self.load()
+
+    def _chosen(self) -> Cube | None:
+        if self._cube is None:
+            return None
+        text = self.nodata.text().strip()
+        try:
+            cube = dataclasses.replace(self._cube, nodata=float(text) if text else None)
+        except ValueError:
+            self.messages.say(f"No-data is {text!r}; give a number, or leave it empty.", True)
+            return None
+        return cube.crop(*(span.value for span in self.spans.values()))
+
+    def _show_facts(self) -> None:
+        if cube := self._chosen():
+            facts = {label: fact for label, fact in summary(cube).items() if label != "No-data"}
+            self.facts.say("\n".join(f"{label}: {fact}" for label, fact in facts.items()))
+            if (large := is_large(cube)) != self._large:  # otherwise the user's tick stands
+                self._large = large
+                self.lazy.setChecked(large)
+            self.messages.say(self._doubts())
+
+    def _doubts(self) -> str:
+        doubts = []
+        if len(likely := rivals(self._found)) > 1:
+            doubts.append(f"The file holds {len(likely)} cubes: check Variable.")
+        if self._candidate.certainty is not Certainty.KNOWN:
+            doubts.append("The file does not say which axis is the bands: check Stored as.")
+        return " ".join(doubts)
+
+    def _load_or_cancel(self) -> None:
+        if self.worker.task == "load":
+            self.worker.cancel()
+            self.messages.say("Cancelled.")
+        else:
+            self.load()
+
+    def _add_layer(self, data: LayerData) -> None:
+        layer = self._viewer.add_layer(Layer.create(*data))
+        self.messages.say(f"Loaded {layer.name}. {self._doubts()}".strip())
+        if not (self.messages.warnings or self._doubts()):  # which must stay in sight
+            self.hand_over("Restore")
+
+    def _report(self, failure: str) -> None:
+        if failure:
+            self.messages.say(failure, True)
+        self._show_state()
+
+    def _show_state(self) -> None:
+        self._choices.setVisible(bool(self._found))
+        self._choices.setEnabled(self.worker.task != "load")
+        self.variable.setEnabled(len(self._found) > 1)
+        self.facts.setVisible(self._cube is not None)
+        self.load_button.setEnabled(self._cube is not None)
+        self.load_button.setText("Cancel" if self.worker.task == "load" else "Load")
+        self.busy.setVisible(bool(self.worker.task))
+
+
+def _dropped_files(event: QDropEvent) -> list[str]:
+    dropped = event.mimeData()
+    return [url.toLocalFile() for url in dropped.urls() if url.isLocalFile()] if dropped else []

@@ -1,0 +1,84 @@
+"""The objective, the relative changes and the share of non-zero fibres, by iteration."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from qtpy.QtWidgets import QCheckBox
+
+from ...work.run import Point
+from ...workspace import Workspace
+from ..controls import set_checked
+from .chart import BLUE, GREEN, ORANGE, PINK, RED, curve, set_curve
+from .iterations import IterationAxis
+from .panel import Measurement, Panel
+
+CHANGES = {
+    "clean": ("L", BLUE),
+    "global": ("L<sub>g</sub>", ORANGE),
+    "local": ("L<sub>l</sub>", GREEN),
+    "nonlocal": ("L<sub>nl</sub>", PINK),
+    "stripes": ("S", RED),
+}
+
+
+def _log_ticks(points: Sequence[Point]) -> list[tuple[float, str]]:
+    """A handful of round values; pyqtgraph's own labels overprint on a low logarithmic axis."""
+    logs = np.log10([v for point in points for v in point.changes.values() if 0 < v < np.inf] or 1)
+    span = np.ptp(logs)
+    decades = range(int(np.floor(logs.min())), int(logs.max()) + 1, int(span // 6) + 1)
+    steps = (1, 2, 3, 5) if span < 1 else (1, 3) if span < 2.5 else (1,)
+    return [(power + np.log10(n), f"{n * 10.0**power:g}") for power in decades for n in steps]
+
+
+class ConvergencePanel(Panel):
+    hint = "Press Run to follow the solver here."
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace, workspace.frame_changed)
+        labels = ("Objective", "Relative change", "Non-zero fibres (%)")
+        objective, changes, share = (self.chart.add("Iteration", label) for label in labels)
+        self.chart.ci.layout.setColumnStretchFactor(1, 2)
+        self.chart.add_legend(changes, len(CHANGES))
+        changes.setLogMode(y=True)
+        # The phases minimise different sums, so their objectives are not joined.
+        self.objectives = {phase: curve(objective, BLUE, dots=True) for phase in (1, 2)}
+        self.changes = {k: curve(changes, c, name, dots=True) for k, (name, c) in CHANGES.items()}
+        self.share = curve(share, RED, dots=True)
+        self.axes = [IterationAxis(workspace, self.chart, plot) for plot in self.chart.plots]
+        changes.setLabel("bottom", "Iteration (dashed: start of phase 2)")
+        self.scales = QCheckBox("Show L_g, L_l and L_nl as layers")
+        self.scales.setToolTip("What each scale of the iteration on show makes of the cube.")
+        self.scales.toggled.connect(self._show_scales)
+        self.body.addWidget(self.scales)
+        self.chart_controls.append(self.scales)
+        workspace.display.changed.connect(self._follow)
+
+    def measurement(self) -> Measurement[tuple[Sequence[Point], int]] | None:
+        if (frame := self.workspace.shown) is None:
+            return None
+        measured = frame.run.points, frame.index
+        return lambda checkpoint: measured
+
+    def draw(self, measured: tuple[Sequence[Point], int]) -> None:
+        points, index = measured
+        objective, changes, share = self.chart.plots
+        x = np.arange(1, len(points) + 1)
+        for phase, line in self.objectives.items():
+            values = [point.objective if point.phase == phase else np.nan for point in points]
+            set_curve(objective, line, x, np.array(values))
+        for key, line in self.changes.items():
+            values = [point.changes.get(key) or np.nan for point in points]  # 0 has no logarithm
+            set_curve(changes, line, x, np.array(values))
+        changes.getAxis("left").setTicks([_log_ticks(points)])
+        set_curve(share, self.share, x, np.array([100 * point.fibre_share for point in points]))
+        for axis in self.axes:
+            axis.mark(points, index)
+
+    def _show_scales(self, shown: bool) -> None:
+        together = {"side_by_side": True, "shows_rgb": False} if shown else {}
+        self.workspace.display.switch(shows_scales=shown, **together)
+        if shown and (frame := self.workspace.shown):
+            self.workspace.scrub(frame.index)  # one that was computed again may have no scales
+
+    def _follow(self) -> None:
+        set_checked(self.scales, self.workspace.display.shows_scales)

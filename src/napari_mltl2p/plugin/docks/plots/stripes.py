@@ -1,0 +1,92 @@
+"""Where the stripes are, by column and band, beside each band's noise level."""
+
+from functools import partial
+
+import numpy as np
+import pyqtgraph as pg
+from qtpy.QtCore import QRectF
+
+from ...work.scoring import Scorer
+from ...work.stripe_map import StripeMap, fibre_name
+from ...workspace import Workspace
+from ..controls import Note, button, row, save_with_dialog
+from .chart import BLUE, curve, marker, set_curve
+from .panel import Measurement, Panel
+
+
+class StripesPanel(Panel):
+    hint = "Press Run to map the stripes."
+
+    def __init__(self, workspace: Workspace) -> None:
+        triggers = (workspace.estimator.changed, workspace.frame_changed, workspace.runner.changed)
+        super().__init__(workspace, *triggers)
+        self.map = self.chart.add("Column", "Band")
+        self.image, self.bar = self.chart.add_image(self.map, "inferno")
+        self.bar.axis.setLabel("Mean |S| in σ")
+        self.noise_plot = self.chart.add("Noise σ", "Band")
+        self.noise_plot.setYLink(self.map)
+        self.chart.ci.layout.setColumnStretchFactor(0, 5)
+        self.chart.ci.layout.setColumnStretchFactor(1, 2)
+        self.noise = curve(self.noise_plot, BLUE)
+        self.markers = [marker(plot, angle=0) for plot in self.chart.plots]
+        self.stripes: StripeMap | None = None
+        self.origin = Note()
+        tip = "Show the band whose stripes stand out most from its scene."
+        self.worst = button("Go to worst band", tip, self._go_to_worst)
+        tip = "Save the list of striped and dead detector elements as CSV."
+        self.export = button("Export elements…", tip, self._export)
+        controls = row(self.worst, self.export, self.origin)
+        controls.setStretch(2, 1)
+        controls.addStretch()
+        self.body.addLayout(controls)
+        self.chart_controls += [self.worst, self.export]
+        self.chart.clicked.connect(self._go_to_band)
+        workspace.display.sliders.band_changed.connect(self._mark_band)
+
+    def measurement(self) -> Measurement[StripeMap] | None:
+        workspace, frame = self.workspace, self.workspace.shown
+        # Going through all of a large S after every iteration would slow the run down.
+        if (
+            frame
+            and workspace.runner.is_working
+            and Scorer(frame.source, frame.run.window).is_partial
+        ):
+            frame = None
+        known = workspace.estimator.stripe_map
+        self.origin.say(f"From the S of {frame.title}" if frame else "As estimated" * bool(known))
+        if frame and not (known := frame.run.stripe_map if frame.is_last else None):
+            parts = frame.source, frame.estimates, frame.step.stripes_view, frame.run.window
+            return partial(StripeMap.measured, *parts)
+        return (lambda checkpoint: known) if known else None
+
+    def draw(self, stripes: StripeMap) -> None:
+        self.stripes, strength, estimates = stripes, stripes.strength, stripes.estimates
+        (fibres, bands), left = strength.shape, stripes.first - 0.5
+        self.image.setImage(strength, autoLevels=False)
+        self.image.setRect(QRectF(left, -0.5, fibres, bands))
+        self.bar.setLevels((0, max(float(np.percentile(strength, 99.8)), 0.5)))
+        self.map.setLabel("bottom", fibre_name(estimates.angle).capitalize())
+        self.map.setRange(xRange=(left, left + fibres), yRange=(-0.5, bands - 0.5), padding=0)
+        set_curve(self.noise_plot, self.noise, estimates.noise, np.arange(bands))
+        highest = float(np.nan_to_num(estimates.noise).max()) or 1
+        self.noise_plot.setXRange(0, highest)
+        middle = float(f"{highest / 2:.1g}")  # the plot is too narrow for more labels
+        self.noise_plot.getAxis("bottom").setTicks([[(0, "0"), (middle, f"{middle:g}")]])
+        self._mark_band()
+
+    def _mark_band(self) -> None:
+        for line in self.markers:
+            line.setValue(self.workspace.display.sliders.band)
+
+    def _go_to_band(self, plot: pg.PlotItem, x: float, y: float) -> None:
+        if source := self.workspace.source:
+            self.workspace.display.go_to_band(int(np.clip(round(y), 0, source.shape[2] - 1)))
+
+    def _go_to_worst(self) -> None:
+        if self.stripes:
+            self.workspace.display.go_to_band(self.stripes.worst_band)
+
+    def _export(self) -> None:
+        if self.stripes and (source := self.workspace.source):
+            write = partial(self.stripes.export, wavelengths=source.cube.wavelengths)
+            save_with_dialog(self, "detector-elements.csv", write, self.workspace.messages)

@@ -1,0 +1,107 @@
+"""The Restore dock: a layer, a preset and Run, with the rest in tabs below."""
+
+from napari import Viewer
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QTabWidget
+
+from ...core.settings import PRESETS
+from ..work.history import describe, nearest_preset
+from ..work.run import PARTS
+from ..workspace import Workspace
+from .controls import ORDERS, WARNING, Choice, MessageView, Note, button, column, labelled, row
+from .dock import SIDE_WIDTH, Dock, widget
+from .history_tab import HistoryTab
+from .run_controls import RunControls
+from .save import Saveable, SaveButton
+from .settings_tab import SettingsTab
+from .sweep_tab import SweepTab
+
+PRESET_TIP = (
+    "<b>auto</b> estimates its settings from the cube. <b>paper</b> has the published values for "
+    "stripes, and <b>paper-dead-lines</b> those for dead lines."
+)
+GUESSED = "A guess: nothing says which axis is the bands. The slider should go through them."
+OUTDATED = "It was made with other settings, or from other data, than those now shown."
+
+
+class RestoreWidget(Dock):
+    """Its controls only follow the workspace; `workspace` does all that they do."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__()
+        self.workspace = workspace = Workspace.of(napari_viewer)
+        self.input = Choice("The layer to restore: a cube, a picture, or a series of cubes.")
+        self.input.setPlaceholderText("Open a cube first")
+        self.input.chosen.connect(workspace.choose)
+        self.load = button("Open…", "Go to the Load dock.", lambda: self._go_to("Load"))
+        self.axes = Choice("The order in which the layer's data held the cube's axes.", ORDERS)
+        self.axes.chosen.connect(workspace.inputs.set_axes)
+        self.guess = Note(GUESSED)
+        self.preset = Choice(PRESET_TIP)
+        self.preset.chosen.connect(workspace.set_settings)
+        self.controls = RunControls(workspace)
+        self.message_view = MessageView(workspace.messages, lines=2)
+        self.settings = SettingsTab(workspace)
+        self.history = HistoryTab(workspace)
+        self.sweep = SweepTab(workspace)
+        self.tabs = QTabWidget()
+        for name in ("settings", "history", "sweep"):
+            self.tabs.addTab(getattr(self, name), name.capitalize())
+        tip = "Go to the Inspect dock, for the views and plots."
+        self.inspect = button("Inspect", tip, lambda: self._go_to("Inspect"))
+        self.save = SaveButton(self._saveable, workspace.messages)
+        self.saves = Note()
+        self._lay_out()
+        for signal in (
+            workspace.inputs.offered,
+            workspace.settings_changed,
+            workspace.result_changed,
+        ):
+            signal.connect(self._follow)
+        self.destroyed.connect(workspace.halt)
+        self._follow()
+
+    def sizeHint(self) -> QSize:
+        return QSize(SIDE_WIDTH, 520)
+
+    def undocked(self) -> None:
+        self.workspace.halt()
+
+    def _lay_out(self) -> None:
+        chooser = row(self.input, self.load)
+        chooser.setStretch(0, 1)
+        self._form = labelled({"Input": chooser, "Stored as": self.axes, "Preset": self.preset})
+        self._form.insertRow(2, self.guess)
+        parts = (self.controls, self.message_view, self.tabs, self.saves)
+        layout = column(self._form, *parts, row(self.inspect, self.save), parent=self)
+        layout.setContentsMargins(6, 4, 6, 6)
+        layout.setStretchFactor(self.tabs, 1)
+
+    def _go_to(self, name: str) -> None:
+        widget(self.workspace.viewer, name).bring_forward()
+
+    def _saveable(self) -> Saveable | None:
+        if not (frame := self.workspace.result):
+            return None
+        cubes = {part: cube for part, cube in frame.cubes().items() if part in PARTS}
+        details = f"{frame.title.capitalize()}, on {frame.run.name}: {describe(frame.settings)}"
+        return Saveable(cubes, frame.title, details, OUTDATED * self.workspace.is_outdated(frame))
+
+    def _follow(self) -> None:
+        workspace, inputs, runner = self.workspace, self.workspace.inputs, self.workspace.runner
+        self.input.offer([(layer.name, layer) for layer in inputs.candidates], inputs.layer)
+        self.axes.offer(ORDERS, inputs.guessed_axes)
+        for part in (self.axes, self._form.labelForField(self.axes), self.guess):
+            if part:
+                part.setHidden(inputs.guessed_axes is None)
+        for choice in (self.input, self.axes):
+            choice.setEnabled(runner.state == "idle")
+        name, changes = nearest_preset(workspace.settings)
+        own = [(f"{name}, changed", workspace.settings)] if changes else []
+        self.preset.offer([*PRESETS.items(), *own], workspace.settings)
+        frame = None if runner.is_working else workspace.result
+        self.save.setEnabled(frame is not None or bool(self.save.worker.task))
+        if frame and workspace.is_outdated(frame):
+            self.saves.say(f"Save writes {frame.title}, which is outdated. Press Run.", WARNING)
+        else:
+            self.saves.say(f"Save writes {frame.title}." if frame else "")

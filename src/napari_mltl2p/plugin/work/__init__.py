@@ -1,0 +1,1 @@
+"""Runs, previews, sweeps and the history. No widget and no viewer."""

@@ -1,0 +1,79 @@
+"""Estimate from the cube, and work out what the settings on auto will be."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from qtpy.QtCore import QObject, Signal
+
+from ...core.estimation.estimates import Estimates
+from ...core.settings import PRESETS, Settings
+from .jobs import Checkpoint, Worker
+from .messages import Messages
+from .model import Model
+from .source import Source
+from .stripe_map import StripeMap
+
+FILLED = "The settings that were on auto now hold the estimates."
+
+
+class Estimator(Model):
+    """Holds the latest estimates of the input, whichever job made them."""
+
+    changed = Signal()
+    proposed = Signal(object)  # changes to the settings, by path
+
+    def __init__(self, solver: Worker, messages: Messages, parent: QObject) -> None:
+        super().__init__(parent)
+        self.estimates: Estimates | None = None
+        self.stripe_map: StripeMap | None = None  # None too if only the solver looks for stripes
+        self._solver, self._messages = solver, messages
+        self._tried: Settings | None = None
+        self._filled: dict[str, object] = {}
+
+    def fill(self, source: Source, settings: Settings) -> None:
+        """Propose, for every setting that is on auto, the value that the cube suggests."""
+        work = partial(_estimate, source, settings)
+        self._solver.start("estimate", work, partial(self._fill, settings), self._messages.complain)
+
+    def unfill(self, settings: Settings) -> None:
+        """Estimates belong to one cube; the values that the user has not touched go with it."""
+        untouched = self._filled.items() & settings.values().items()
+        self._filled = {}
+        self.proposed.emit({path: None for path, _ in untouched})
+
+    def follow_preset(self, settings: Settings) -> None:
+        """A preset's values are its own, even where they equal an estimate."""
+        if settings in PRESETS.values():
+            self._filled = {}
+            if self._messages.text == FILLED:
+                self._messages.say("")
+
+    def look_ahead(self, source: Source, settings: Settings) -> None:
+        """Estimate while the user looks, so that Run starts at once. It reports any failure."""
+        if settings != self._tried and not self._solver.task:
+            self._tried = settings
+            work = partial(_estimate, source, settings)
+            self._solver.start("estimate", work, partial(self.note, settings))
+
+    def note(self, settings: Settings, estimates: Estimates) -> None:
+        self._tried = settings
+        if estimates is not self.estimates:
+            self.estimates = estimates
+            finds_stripes = settings.extensions.offsets
+            self.stripe_map = StripeMap.estimated(estimates) if finds_stripes else None
+            self.changed.emit()
+
+    def clear(self) -> None:
+        self.estimates = self.stripe_map = self._tried = None
+        self.changed.emit()
+
+    def _fill(self, settings: Settings, estimates: Estimates) -> None:
+        found = estimates.fill(settings).values()
+        self._filled = dict(found.items() - settings.values().items())
+        self.proposed.emit(self._filled)
+        self.note(settings, estimates)
+        self._messages.say(FILLED if self._filled else "No setting is on auto, so none changed.")
+
+
+def _estimate(source: Source, settings: Settings, checkpoint: Checkpoint) -> Iterator[Estimates]:
+    yield source.restorer.estimate(settings, checkpoint=checkpoint)

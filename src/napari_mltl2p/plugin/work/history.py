@@ -1,0 +1,83 @@
+"""Finished runs and their export. Only the latest few keep their pictures."""
+
+from collections import deque
+from collections.abc import Collection
+from functools import lru_cache
+from pathlib import Path
+
+from qtpy.QtCore import QObject, Signal
+
+from ...core.settings import PRESETS, Settings
+from .model import Model
+from .run import Run
+from .scoring import FORMATS
+from .source import Source
+from .tables import write_csv
+
+MOST_ROWS = 200
+MOST_RESULTS = 5
+MOST_BYTES = 256 * 2**20  # of the results before the latest, which the layers hold anyway
+
+
+@lru_cache(maxsize=MOST_ROWS)
+def nearest_preset(settings: Settings) -> tuple[str, dict[str, object]]:
+    """The preset that these settings differ least from, and how they differ."""
+    values = settings.values().items()
+    changes = {
+        name: {path: value for path, value in values if value != its[path]}
+        for name, preset in PRESETS.items()
+        for its in [preset.values()]
+    }
+    return min(changes.items(), key=lambda named: len(named[1]))
+
+
+def describe(settings: Settings) -> str:
+    name, changes = nearest_preset(settings)
+    return ", ".join([name, *(f"{path} = {_short(value)}" for path, value in changes.items())])
+
+
+def _short(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value).replace("None", "auto")
+
+
+class History(Model):
+    """The runs that gave a result, oldest first."""
+
+    changed = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.runs: deque[Run] = deque(maxlen=MOST_ROWS)
+
+    def add(self, run: Run) -> None:
+        self.runs.append(run)
+        self.changed.emit()
+
+    def release(self, source: Source | None, in_use: Collection[Run]) -> None:
+        """Let go of the pictures of all runs but the latest of this cube, and those in use."""
+        count, held = 0, 0
+        for run in reversed(self.runs):
+            if (result := run.result) and result.source is source:
+                count, held = count + 1, held + result.step.nbytes * bool(count)
+                if count <= MOST_RESULTS and held <= MOST_BYTES:
+                    continue
+            if run not in in_use:
+                run.release()
+        self.changed.emit()
+
+    def export(self, path: str | Path) -> None:
+        """Write the table as CSV, with a column for each figure and each setting."""
+        header = ["run", "input", "status", "seconds", "retuned", *FORMATS, *Settings().values()]
+        rows = (
+            [
+                run.number,
+                run.name,
+                run.status,
+                round(run.seconds, 3),
+                run.retuned,
+                *map(run.figures.get, FORMATS),
+                *run.settings.values().values(),
+            ]
+            for run in self.runs
+        )
+        write_csv(path, header, rows)

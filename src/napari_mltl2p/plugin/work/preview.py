@@ -1,0 +1,63 @@
+"""Restore a region, with the whole cube's estimates."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+
+from qtpy.QtCore import QObject, Signal
+
+from ...core.arrays import Window
+from ...core.settings import Settings
+from .jobs import Checkpoint, Worker
+from .messages import Messages
+from .model import Model, alarm
+from .run import Point, Result, Run
+from .scoring import Scorer
+from .source import Source
+
+SETTLE_MS = 60  # a dragged slider reports every notch
+
+
+class Preview(Model):
+    """Yields to runs and sweeps, and catches up once they pause or end."""
+
+    made = Signal(object)  # a Run
+
+    def __init__(self, solver: Worker, messages: Messages, parent: QObject) -> None:
+        super().__init__(parent)
+        self._solver, self._messages = solver, messages
+        self._asked: tuple[str, Source, Settings, Window] | None = None
+        self._timer = alarm(self, self._start, SETTLE_MS)
+        solver.changed.connect(self._catch_up)
+
+    def request(self, name: str, source: Source, settings: Settings, window: Window) -> None:
+        """Make this preview, in place of any that is not finished."""
+        self.cancel()
+        self._asked = name, source, settings, window
+        self._catch_up()
+
+    def cancel(self) -> None:
+        self._asked = None
+        if self._solver.task == "preview":
+            self._solver.cancel()
+
+    def _catch_up(self) -> None:
+        if self._asked:
+            self._timer.start()
+
+    def _start(self) -> None:
+        if self._asked and not self._solver.task:
+            work, self._asked = partial(_restore, *self._asked), None
+            self._solver.start("preview", work, self.made.emit, self._messages.complain)
+
+
+def _restore(
+    name: str, source: Source, settings: Settings, window: Window, checkpoint: Checkpoint
+) -> Iterator[Run]:
+    start, scorer = time.perf_counter(), Scorer(source, window)
+    run = Run(0, name, settings, window, "done")
+    for step in source.restorer.steps(settings, region=window, checkpoint=checkpoint):
+        run.points += (Point.of(step, scorer.live_psnr(step.clean_view), 0.0),)
+    run.result = Result(source, source.restorer.estimate(settings, checkpoint=checkpoint), step)
+    run.seconds = time.perf_counter() - start
+    yield run

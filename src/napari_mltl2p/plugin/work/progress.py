@@ -1,0 +1,70 @@
+"""How far a job has got, and how long a run has still to go."""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+from ...core.settings import Phase, Settings
+from .run import Point, Run
+from .source import Pass
+
+PHASE2_COST = 3  # an iteration of phase 2 against one of phase 1, until one has been timed
+WORTH_TELLING = 3  # seconds
+
+
+class Progress(NamedTuple):
+    text: str
+    done: int = 0
+    total: int = 1
+
+
+def of_estimation(state: Pass) -> Progress:
+    """Pass by pass, since how many a cube needs is not known ahead."""
+    total = max(state.total, state.done + 1)
+    return Progress(f"Estimating: pass {state.number}, {state.done / total:.0%}", state.done, total)
+
+
+def of_run(run: Run, waited: float) -> Progress:
+    """`waited` is the time since the latest iteration, or since the start."""
+    if not run.result:
+        return Progress("Starting" + f", {duration(waited)}" * (waited >= WORTH_TELLING))
+    last, done = run.points[-1], len(run.points)
+    text = f"Phase {last.phase}, iteration {last.iteration}"
+    if run.status == "done":
+        return Progress(f"{text}: done", done, done)
+    total = done + sum(iterations_left(run.points, run.settings))
+    if run.status != "running":
+        return Progress(f"{text}: {run.status}", done, total)
+    left = seconds_left(run.points, run.settings)
+    if run.seconds + left >= WORTH_TELLING:
+        text += f", about {duration(left - waited)} left" if left > waited else ", nearly done"
+    return Progress(text, done, total)
+
+
+def iterations_left(points: Sequence[Point], settings: Settings) -> tuple[int, int]:
+    """Of each phase."""
+    first, second = ([point for point in points if point.phase == phase] for phase in (1, 2))
+    return 0 if second else _left(first, settings.phase1), _left(second, settings.phase2)
+
+
+def seconds_left(points: Sequence[Point], settings: Settings) -> float:
+    first, second = iterations_left(points, settings)
+    each = median(point.seconds for point in points if point.phase == points[-1].phase)
+    return each * (first + second * (PHASE2_COST if points[-1].phase == 1 else 1))
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def _left(points: Sequence[Point], phase: Phase) -> int:
+    """Up to the phase's limit, or to its tolerance if the changes go on falling as they have."""
+    most = max(phase.iterations - len(points), 0)
+    recent = [max(point.changes["clean"], point.changes["stripes"]) for point in points[-6:]]
+    if len(recent) < 2 or not (phase.tolerance and 0 < recent[-1] < recent[0] < math.inf):
+        return most
+    rate = math.log(recent[-1] / recent[0]) / (len(recent) - 1)
+    return min(most, max(math.ceil(math.log(phase.tolerance / recent[-1]) / rate), 0))

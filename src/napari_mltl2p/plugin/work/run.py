@@ -1,0 +1,150 @@
+"""The record of a run or a preview, and one of its iterations as the layers show it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...core.arrays import Array, Sliceable, Window
+from ...core.estimation.estimates import Estimates
+from ...core.settings import Settings
+from ...core.step import Step
+from ...io import Cube
+from ...lab.cubes import finite_mean
+from .source import Source
+from .stripe_map import StripeMap
+
+Place = tuple[int, int]  # the phase, and the iteration in it
+PARTS = {"L": "L", "S": "S", "Residual": "residual"}  # with what a file's record calls each
+SCALES = {"global": "L_g", "local": "L_l", "nonlocal": "L_nl"}
+
+
+def place_of(step: Step) -> Place:
+    return step.phase, step.iteration
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """What is kept of every iteration: enough to plot it, and to compute it again."""
+
+    phase: int
+    iteration: int
+    settings: Settings
+    objective: float
+    changes: dict[str, float]  # relative: of "clean", "stripes" and each active scale
+    fibre_share: float
+    band_psnr: Array | None  # an estimate, from a few rows
+    seconds: float
+
+    @staticmethod
+    def of(step: Step, band_psnr: Array | None, seconds: float) -> "Point":
+        changes = {"clean": step.clean_change, "stripes": step.stripes_change} | step.scale_changes
+        known = (step.settings, step.objective, changes, step.fibre_share)
+        return Point(step.phase, step.iteration, *known, band_psnr, seconds)
+
+    @property
+    def place(self) -> Place:
+        return self.phase, self.iteration
+
+    @property
+    def mpsnr(self) -> float:
+        return np.nan if self.band_psnr is None else float(finite_mean(self.band_psnr))
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The large part of a run, which the history lets go of before the rest."""
+
+    source: Source
+    estimates: Estimates
+    step: Step  # the latest
+
+
+@dataclass(eq=False)
+class Run:
+    """One restoration, from its start to its row in the history."""
+
+    number: int  # 0 for a preview
+    name: str  # of the input
+    settings: Settings
+    window: Window
+    status: str = "running"  # then "pausing", "paused", "done", "stopped" or "failed"
+    result: Result | None = None
+    points: tuple[Point, ...] = ()
+    seconds: float = 0.0
+    retuned: bool = False  # the settings changed during a pause
+    stripe_map: StripeMap | None = None
+    figures: dict[str, float] = field(default_factory=dict)
+    band_psnr: Array | None = None
+    scored: bool = False
+
+    @property
+    def is_preview(self) -> bool:
+        return not self.number
+
+    def frame(self, step: Step | None = None) -> "Frame | None":
+        """One of its steps, by default the latest; None if it has none, or none any more."""
+        if not (result := self.result):
+            return None
+        return Frame(self, result.source, result.estimates, step or result.step)
+
+    def release(self) -> None:
+        self.result = self.stripe_map = None
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One iteration of a run: what the layers show, the plots follow and Save writes."""
+
+    run: Run
+    source: Source
+    estimates: Estimates
+    step: Step
+
+    @property
+    def index(self) -> int:
+        """Among the run's points."""
+        return sum(point.place < place_of(self.step) for point in self.run.points)
+
+    @property
+    def is_last(self) -> bool:
+        return place_of(self.step) == self.run.points[-1].place
+
+    @property
+    def is_final(self) -> bool:
+        return self.is_last and self.run.status == "done"
+
+    @property
+    def title(self) -> str:
+        if self.run.is_preview:
+            return "the preview"
+        where = f" at phase {self.step.phase}, iteration {self.step.iteration}"
+        return f"run {self.run.number}{'' if self.is_final else where}"
+
+    @property
+    def settings(self) -> Settings:
+        """The settings under which a run ends at this step."""
+        if self.is_final:
+            return self.run.settings
+        ending = {f"phase{self.step.phase}.iterations": self.step.iteration}
+        return self.run.points[self.index].settings.changed({"phase2.iterations": 0} | ending)
+
+    def matches(self, source: Source, settings: Settings) -> bool:
+        """Whether its run is that of this cube and these settings. An estimate equals auto."""
+        fill = self.estimates.fill
+        return source is self.source and fill(settings) == fill(self.run.settings)
+
+    def views(self) -> dict[str, Sliceable]:
+        """L, S, the residual and any scales, by role, computed only where they are indexed."""
+        step = self.step
+        parts = dict(
+            zip(PARTS, (step.clean_view, step.stripes_view, step.residual_view), strict=True)
+        )
+        return {**parts, **{SCALES[scale]: view for scale, view in step.scales.items()}}
+
+    def cubes(self) -> dict[str, Cube]:
+        """The same with the input's metadata, and the record of what made them."""
+        cube, settings = self.source.cube.crop(*self.run.window), self.settings
+        return {
+            role: cube.with_data(view, settings, PARTS.get(role, "L"))
+            for role, view in self.views().items()
+        }

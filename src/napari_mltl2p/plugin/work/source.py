@@ -1,0 +1,96 @@
+"""A cube that is being restored, with its reference and its cached estimates."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from operator import length_hint
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, Sliceable, Window
+from ...core.estimation.estimates import Estimates
+from ...core.parallel import Item, Mapper, Out, Threads
+from ...core.restorer import Restorer
+from ...core.settings import Settings
+from ...io import Cube
+
+BLOCK_VALUES = 2**21
+
+
+class Pass(NamedTuple):
+    """How far a pass over the cube has got. `total` is 0 where it is not known."""
+
+    number: int
+    done: int
+    total: int
+
+
+class WatchedRestorer(Restorer):
+    """A Restorer whose estimation another thread can follow, whichever job it is part of."""
+
+    estimating: Pass | None = None
+    estimated_at = 0.0  # when the last pass ended, on the performance counter
+
+    def estimate(
+        self,
+        settings: Settings,
+        *,
+        checkpoint: Callable[[], object] | None = None,
+        run: Mapper | None = None,
+    ) -> Estimates:
+        mapper = run or Threads(checkpoint)
+
+        def counted(work: Callable[[Item], Out], items: Iterable[Item], /) -> Iterator[Out]:
+            number = self.estimating.number + 1 if self.estimating else 1
+            self.estimating = started = Pass(number, 0, length_hint(items))
+            for done, result in enumerate(mapper(work, items), 1):
+                self.estimating = started._replace(done=done)
+                yield result
+
+        try:
+            return super().estimate(settings, checkpoint=checkpoint, run=counted)
+        finally:
+            if self.estimating:
+                self.estimating, self.estimated_at = None, time.perf_counter()
+
+
+class Source:
+    """What runs, previews and sweeps work on."""
+
+    def __init__(self, cube: Cube) -> None:
+        self.cube = cube
+        self.reference: Cube | None = None
+        self.shape: tuple[int, int, int] = tuple(cube.data.shape)
+        self.whole: Window = (slice(0, self.shape[0]), slice(0, self.shape[1]))
+        self.restorer = WatchedRestorer(cube.data, nodata=cube.nodata)
+
+    def band_label(self, band: int) -> str:
+        if self.cube.wavelengths is None:
+            return f"Band {band}"
+        units = self.cube.wavelength_units or ""
+        return f"Band {band}, {self.cube.wavelengths[band]:.5g} {units}".strip()
+
+    def read(self, view: Sliceable, key: slice | tuple[slice | int, ...]) -> Array:
+        """Part of this cube or of a result, as floats with NaN for no-data."""
+        return valid_values(view[key], self.cube.nodata)
+
+
+def centre(shape: tuple[int, ...], pixels: int) -> Window:
+    """The squarest central window of at most so many pixels."""
+    rows = min(shape[0], max(int(pixels**0.5), pixels // shape[1], 1))
+    columns = min(shape[1], max(pixels // rows, 1))
+    top, left = (shape[0] - rows) // 2, (shape[1] - columns) // 2
+    return slice(top, top + rows), slice(left, left + columns)
+
+
+def row_blocks(rows: slice, values_in_a_row: int) -> Iterator[slice]:
+    """Runs of rows that are small enough to hold at once."""
+    stride = max(BLOCK_VALUES // values_in_a_row, 1)
+    return (slice(at, min(at + stride, rows.stop)) for at in range(rows.start, rows.stop, stride))
+
+
+def valid_values(values: Sliceable, nodata: float | None) -> Array:
+    """A float copy, with NaN for no-data."""
+    stored = np.asarray(values)
+    valid = np.isfinite(stored) if nodata is None else np.isfinite(stored) & (stored != nodata)
+    return np.where(valid, stored.astype(np.result_type(stored, np.float32)), np.nan)

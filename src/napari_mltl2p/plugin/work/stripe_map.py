@@ -1,0 +1,103 @@
+"""Where the stripes are, by fibre and band: as estimated before a run, and from S after it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from ...core.arrays import Array, Sliceable, Window, length
+from ...core.estimation.estimates import Estimates
+from .jobs import Checkpoint
+from .source import Source, row_blocks
+from .tables import write_csv
+
+STANDARD_ERRORS = 4  # of a fibre's mean, from which S stands clear of the noise
+STRIPED_PART = 1 / 3  # of a fibre, over which it must do so; impulses alone cover less
+
+
+def fibre_name(angle: float) -> str:
+    """What a user would call the lines that the stripes follow."""
+    return {0.0: "column", 90.0: "row"}.get(abs(angle), "fibre")
+
+
+@dataclass(frozen=True, eq=False)
+class StripeMap:
+    """Arrays of (fibres, bands), for the fibres from `first` on."""
+
+    estimates: Estimates
+    size: Array  # the mean |S|, in the input's units
+    striped: Array
+    first: int = 0
+
+    @staticmethod
+    def estimated(estimates: Estimates) -> "StripeMap":
+        return StripeMap(estimates, np.abs(estimates.stripe_strength), estimates.striped)
+
+    @staticmethod
+    def measured(
+        source: Source,
+        estimates: Estimates,
+        stripes: Sliceable,
+        window: Window,
+        checkpoint: Checkpoint,
+    ) -> "StripeMap":
+        """From the S of a window of the cube."""
+        labels = estimates.fibres.labels(*window)
+        first = int(labels.min())
+        labels = labels - first
+        lengths = np.bincount(labels.ravel())
+        least = STANDARD_ERRORS * estimates.noise / np.sqrt(np.maximum(lengths, 1))[:, None]
+        total, clear, count = np.zeros((3, *least.shape))
+        bands = source.shape[2]
+        for block in row_blocks(slice(0, len(labels)), length(window[1]) * bands):
+            checkpoint()
+            fibres = labels[block].ravel()
+            members = (np.ones(fibres.size, np.float32), (fibres, np.arange(fibres.size)))
+            along = sparse.csr_array(members, shape=(len(lengths), fibres.size))
+            values = np.abs(source.read(stripes, block)).reshape(-1, bands)
+            total += along @ np.nan_to_num(values)
+            clear += along @ (values > least[fibres])
+            count += along @ np.isfinite(values)
+        size = total / np.maximum(count, 1)
+        return StripeMap(estimates, size, clear > STRIPED_PART * count, first)
+
+    @property
+    def dead(self) -> Array:
+        return self.estimates.dead[self.first : self.first + len(self.size)]
+
+    @property
+    def strength(self) -> Array:
+        """The size in units of each band's noise."""
+        noise = self.estimates.noise
+        return np.nan_to_num(self.size / np.where(noise > 0, noise, np.inf))
+
+    @property
+    def worst_band(self) -> int:
+        """The band whose stripes stand out most from its scene."""
+        spread = self.estimates.spread
+        sizes = np.linalg.norm(self.size, axis=0)
+        return int(np.argmax(sizes / np.where(spread > 0, spread, np.inf)))
+
+    def summary(self) -> str:
+        angle = self.estimates.angle
+        name = fibre_name(angle)
+        direction = f"at {angle:.1f}°" if name == "fibre" else f"along {name}s"
+        striped, dead = np.mean(self.striped & ~self.dead), np.mean(self.dead)
+        return f"stripes {direction}: {striped:.1%} of the lines striped, {dead:.1%} dead"
+
+    def export(self, path: str | Path, wavelengths: Array | None) -> None:
+        """List the striped and the dead detector elements, counted from 0 within the layer."""
+        header = [fibre_name(self.estimates.angle), "band", "wavelength", "kind", "strength"]
+        dead = self.dead
+        rows = (
+            [
+                self.first + fibre,
+                band,
+                None if wavelengths is None else wavelengths[band],
+                "dead" if dead[fibre, band] else "striped",
+                float(f"{self.size[fibre, band]:.6g}"),
+            ]
+            for band, fibre in np.argwhere((self.striped | dead).T)
+        )
+        write_csv(path, header, rows)
