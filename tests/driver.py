@@ -2,19 +2,22 @@
 
 import napari
 import numpy as np
+import rasterio
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QApplication
 from scipy.ndimage import gaussian_filter
 
-from napari_mltl2p import Cube, Settings, lab
-from napari_mltl2p.plugin.app import widget
-from napari_mltl2p.plugin.layers import cube_of, layer_data
+from napari_mltl2p import Cube, Settings, lab, read_cube
+from napari_mltl2p.plugin.canvas.layers import cube_of, layer_data
+from napari_mltl2p.plugin.docks.dock import widget
 
 SHAPE = (40, 48, 24)
 WAVELENGTHS = np.linspace(420, 880, SHAPE[2])
 NOISE = lab.Noise.preset("case2").changed({"sigma": 0.03})
 # Two iterations in each phase, whatever the preset's own are.
-SETTINGS = Settings().changed({"phase1.iterations": 2, "phase2.iterations": 2})
+SETTINGS = Settings().changed(
+    {"phase1.iterations": 2, "phase2.iterations": 2, "phase2.tolerance": 0}
+)
 
 
 def _scene():
@@ -27,6 +30,18 @@ def _scene():
 CLEAN = _scene()
 ADDED = lab.simulate(CLEAN, NOISE)
 NOISY = ADDED.noisy
+
+
+def write_geotiff(path, data, interleave):
+    """As GDAL writes one, with a map position, wavelengths and a no-data value."""
+    rows, columns, bands = data.shape
+    place = {"crs": "EPSG:32616", "transform": rasterio.Affine(20, 0, 5e5, 0, -20, 4e6)}
+    options = {"dtype": data.dtype, "nodata": -9999, "interleave": interleave}
+    with rasterio.open(path, "w", "GTiff", columns, rows, bands, **place, **options) as file:
+        file.write(data.transpose(2, 0, 1))
+        for band in range(bands):
+            file.update_tags(band + 1, wavelength=WAVELENGTHS[band], wavelength_units="nm")
+    return path
 
 
 class Window:
@@ -49,11 +64,23 @@ class Window:
         self.settle()
         return layer
 
+    def open(self, path):
+        """As File ▸ Open does, with napari's own reader."""
+        (layer,) = self.viewer.open(path, plugin="napari")
+        self.settle()
+        return layer
+
+    def save(self, path, parts=("L",), dtype="float32"):
+        self.restore.save.save(path, parts, dtype)
+        self.until(lambda: self.restore.save.worker.quiet)
+        return read_cube(path)
+
     def add_reference(self):
         noisy = self.workspace.layer
         clean = self.add_cube(CLEAN, "clean")
         self.workspace.choose(noisy)
         self.workspace.set_reference(clean)
+        self.settle()
 
     def click(self, button):
         assert button.isEnabled()
@@ -67,13 +94,13 @@ class Window:
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
     def run(self):
-        self.click(self.restore.run)
+        self.click(self.restore.controls.run)
         self.settle()
 
     def start(self):
         """Press Run, and wait for the first picture."""
-        self.click(self.restore.run)
-        self.until(lambda: self.workspace.runner.run and self.workspace.runner.run.step)
+        self.click(self.restore.controls.run)
+        self.until(lambda: self.workspace.runner.run and self.workspace.runner.run.result)
 
     def panel(self, name):
         panel = self.inspect.show_panel(name)
@@ -81,7 +108,7 @@ class Window:
         return panel
 
     def layer(self, role):
-        return self.workspace.stage.results.layers[role]
+        return self.workspace.display.results.layers[role]
 
     def values(self, role):
         return np.asarray(cube_of(self.layer(role)).data)
@@ -91,19 +118,29 @@ class Window:
         return [layer.name for layer in self.viewer.layers if layer.visible]
 
     @property
+    def message(self):
+        return self.restore.message_view.status.text()
+
+    @property
     def error(self):
-        message = self.restore.message
-        return message.text() if message.is_error and not message.isHidden() else ""
+        return self.message if self.workspace.messages.is_error else ""
+
+    @property
+    def warnings(self):
+        note = self.restore.message_view.warnings
+        return note.text() if note.isVisible() else ""
 
     def reset(self):
         workspace = self.workspace
         workspace.halt()
         self.viewer.layers.clear()
-        workspace.stage.switch(side_by_side=False, shows_scales=False)
-        workspace.stage.results.follow_band(False)
+        workspace.set_alert(True)
+        workspace.display.switch(side_by_side=False, shows_scales=False)
+        workspace.display.contrast.follow_band(True)
+        workspace.runner.show_every_iteration(True)
         workspace.set_settings(SETTINGS)
         workspace.history.runs.clear()
-        workspace.say("")
+        workspace.messages.clear()
         self.restore.tabs.setCurrentIndex(0)
         self.inspect.show_panel("Spectrum").over_shape.setChecked(False)
         self.settle()

@@ -1,6 +1,7 @@
 """Imports go one way, and only the plugin needs napari or Qt."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import napari_mltl2p
 
 PACKAGE = Path(napari_mltl2p.__file__).parent
 MAY_USE = {"core": set(), "io": set(), "lab": {"core"}, "scale": {"core"}}
+ROOMS = {"work": set(), "canvas": {"work"}, "docks": {"work", "canvas", "workspace"}}
 GUI = {"napari", "qtpy", "PyQt6", "PySide6", "magicgui", "superqt", "pyqtgraph"}
 
 
@@ -31,6 +33,36 @@ def test_a_folder_uses_only_those_below_it(folder):
     names = [name for path in (PACKAGE / folder).rglob("*.py") for name in imported(path)]
     used = {name[1] for name in names if name[0] == "napari_mltl2p"}
     assert used - {folder} == MAY_USE[folder]
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports under TYPE_CHECKING and inside functions count too."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in PACKAGE.rglob("*.py")
+    }
+
+    def module(name):
+        prefixes = (".".join(name[:length]) for length in range(len(name), 0, -1))
+        return next((prefix for prefix in prefixes if prefix in paths), None)
+
+    uses = {name: set(map(module, imported(path))) - {None} for name, path in paths.items()}
+    uses = {name: used for name, used in uses.items() if ".core.estimation." not in name}
+    assert "napari_mltl2p.plugin.work.jobs" in uses["napari_mltl2p.plugin.workspace"]
+    graphlib.TopologicalSorter(uses).prepare()  # raises a CycleError that names the circle
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_a_room_of_the_plugin_keeps_to_its_job(room):
+    names = [name for path in (PACKAGE / "plugin" / room).rglob("*.py") for name in imported(path)]
+    inner = {name[2] for name in names if name[:2] == ["napari_mltl2p", "plugin"]}
+    assert inner - {room} == ROOMS[room]
+    if room != "docks":
+        assert not [name for name in names if "QtWidgets" in name]
+    if room == "work":
+        assert {name[1] for name in names if name[0] == "napari"} == {"qt"}  # for its threads
 
 
 def test_only_the_plugin_names_a_gui_library():

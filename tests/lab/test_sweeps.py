@@ -29,11 +29,19 @@ def test_each_trial_is_the_run_of_its_settings(cubes):
     assert len({trial.figures["MPSNR"] for trial in trials}) == 4
 
 
+def test_what_is_removed_tells_points_apart_without_a_truth(cubes):
+    trials = list(lab.sweep(cubes[1], Study(Settings(), (Axis.over("strength", [0.3, 1, 3]),))))
+    removed = [trial.figures["Removed"] for trial in trials]
+    assert removed == sorted(set(removed))
+    taken = cubes[1] - restore(cubes[1]).clean
+    assert removed[1] == pytest.approx(np.sqrt(np.mean(taken**2)) / 0.1, rel=0.2)
+
+
 def test_a_refused_point_does_not_end_the_sweep(cubes):
     study = Study(Settings(), (Axis.over("phase2.nonlocal_scale.enabled", [False, True]),))
     refused, done = lab.sweep(cubes[1], study, region=np.s_[4:24, 4:24])
     assert "every scale" in refused.error and not refused.figures
-    assert set(done.figures) == {"Stripes left", "Residual structure"}
+    assert set(done.figures) == {"Stripes left", "Residual structure", "Removed"}
 
 
 def test_the_ablation_has_the_papers_models(cubes):

@@ -11,17 +11,30 @@ _SETTINGS = tempfile.TemporaryDirectory()
 os.environ["NAPARI_CONFIG"] = str(Path(_SETTINGS.name) / "settings.yaml")
 
 
-@pytest.fixture(scope="module")
-def shared_window(qapp, request):
+@pytest.fixture
+def plugins(npe2pm):
+    """Ours before napari's own, the order in which ours is offered every TIFF."""
+    npe2pm.register("napari-mltl2p")
+    npe2pm.register("napari")
+
+
+@pytest.fixture(scope="session")
+def one_window(qapp):
     from driver import Window
 
     window = Window()
-    # Software OpenGL is slow, so only the modules that ask for it have the window repainted.
-    window.restore.window().setUpdatesEnabled(getattr(request.module, "REPAINT", False))
-    gc.freeze()  # napari collects garbage for each layer removed, which would take half the time
     yield window
-    gc.unfreeze()
     window.close()
+
+
+@pytest.fixture(scope="module")
+def shared_window(one_window, request):
+    # Software OpenGL is slow, so only the modules that ask for it have the window repainted.
+    one_window.restore.window().setUpdatesEnabled(getattr(request.module, "REPAINT", False))
+    gc.freeze()  # napari collects garbage for each layer removed, which would take half the time
+    yield one_window
+    one_window.restore.window().setUpdatesEnabled(False)
+    gc.unfreeze()
 
 
 @pytest.fixture

@@ -5,15 +5,19 @@ import os
 import subprocess
 import sys
 
+import napari
 import numpy as np
 import pytest
 from driver import NOISY
 from napari.components import ViewerModel
 from PIL import Image
-from qtpy.QtWidgets import QAbstractButton, QLabel
+from qtpy.QtCore import QMargins, QRect, QSize, Qt
+from qtpy.QtGui import QWindow
+from qtpy.QtWidgets import QAbstractButton, QLabel, QWidget
 
 from napari_mltl2p import write_cube
 from napari_mltl2p.plugin.app import open_viewer
+from napari_mltl2p.plugin.docks.dock import make_room, widget
 from napari_mltl2p.plugin.workspace import Workspace
 
 
@@ -30,12 +34,14 @@ def opened(qtbot):
 def test_the_sample_opens_in_a_window_that_fits(opened, qtbot):
     viewer = opened()
     workspace, restore = Workspace.of(viewer), viewer.window.dock_widgets["Restore (napari-mltl2p)"]
-    assert workspace.source.shape == (128, 128, 128) and workspace.reference is not None
-    assert restore.run.isVisible() and not restore.save.isEnabled()
+    qtbot.waitUntil(lambda: workspace.quiet, timeout=60_000)
+    assert workspace.source.shape == (128, 128, 128) and workspace.inputs.reference is not None
+    assert restore.controls.run.isVisible() and not restore.save.isEnabled()
     for section in restore.settings.sections.values():
         section.header.setChecked(True)
     qtbot.wait(50)
     window = restore.window()
+    assert window.screen().availableGeometry().contains(window.frameGeometry())
     assert window.minimumSizeHint().width() <= 1440 and window.minimumSizeHint().height() <= 900
     assert min(viewer.canvas.size) >= 480
     assert restore.settings.area.horizontalScrollBar().maximum() == 0
@@ -46,7 +52,7 @@ def test_the_sample_opens_in_a_window_that_fits(opened, qtbot):
                 assert part.width() >= part.sizeHint().width(), part.text()
 
     layers = list(viewer.layers)
-    restore.step.click()
+    restore.controls.step.click()
     qtbot.waitUntil(lambda: workspace.runner.state == "paused", timeout=60_000)
     assert list(viewer.layers) == layers and restore.save.isEnabled()
     assert viewer.layers["S (stripes)"].contrast_limits[1] == pytest.approx(0.2, abs=0.05)
@@ -61,9 +67,43 @@ def test_the_samples_are_in_naparis_menu():
 
 def test_a_file_opens_as_the_input(opened, qtbot, tmp_path):
     write_cube(tmp_path / "scene.hdr", NOISY)
-    workspace = Workspace.of(opened(tmp_path / "scene.hdr"))
+    viewer = opened(tmp_path / "scene.hdr")
+    workspace = Workspace.of(viewer)
     qtbot.waitUntil(lambda: workspace.source is not None, timeout=60_000)
     np.testing.assert_array_equal(workspace.source.cube.data, NOISY)
+    qtbot.waitUntil(lambda: not widget(viewer, "Restore").visibleRegion().isEmpty())
+
+
+def test_docks_from_the_plugins_menu_are_as_good(qtbot):
+    viewer = napari.Viewer()
+    menus = (action.menu() for action in viewer.window.plugins_menu.actions())
+    entries = next(menu for menu in menus if menu and menu.title() == "MLTL2p").actions()
+    for name in ("Load", "Restore"):
+        next(entry for entry in entries if entry.text().startswith(name)).trigger()
+        *_, dock = viewer.window.dock_widgets.values()
+        qtbot.waitUntil(lambda dock=dock, name=name: dock.parent().windowTitle() == name)
+        qtbot.waitUntil(lambda dock=dock: dock.width() >= 340)
+    load, restore = viewer.window.dock_widgets.values()
+    for button in (restore.inspect, restore.load, restore.load):
+        button.click()
+    _, _, inspect = viewer.window.dock_widgets.values()
+    window = restore.window()
+    assert window.tabifiedDockWidgets(restore.parent()) == [load.parent()]
+    assert window.dockWidgetArea(inspect.parent()) == Qt.DockWidgetArea.BottomDockWidgetArea
+    assert inspect.views.contrast.isChecked() and window.minimumSizeHint().height() <= 900
+    viewer.close()
+
+
+def test_the_title_bar_stays_on_the_screen(qtbot, monkeypatch):
+    window = QWidget()
+    qtbot.addWidget(window)
+    window.show()
+    monkeypatch.setattr(QWindow, "frameMargins", lambda _: QMargins(2, 30, 2, 4))
+    window.move(300, 200)
+    make_room(window)
+    room = window.screen().availableGeometry()
+    assert window.height() == min(900, room.height() - 34)
+    assert room.contains(QRect(window.pos(), window.size() + QSize(4, 34)))
 
 
 def test_with_no_display_a_picture_is_written(tmp_path):

@@ -7,7 +7,7 @@ from qtpy.QtCore import QThreadPool
 
 from napari_mltl2p.core import memory
 from napari_mltl2p.core.restorer import Restorer
-from napari_mltl2p.plugin.layers import to_layer
+from napari_mltl2p.plugin.canvas.layers import to_layer
 
 REPAINT = True  # a layer removed at the wrong moment can crash a later draw
 
@@ -48,23 +48,17 @@ def test_impossible_settings(gui):
     assert_run_works(gui)
 
 
-@pytest.mark.parametrize(
-    ("data", "words"),
-    [
-        (None, "no cube yet"),
-        (np.ones((40, 40)), "is 2-D"),
-        (np.ones((40, 40, 3), np.uint8), "is an RGB picture"),
-        (np.ones((2, 3, 40, 40)), "is 4-D"),
-    ],
-)
-def test_a_layer_that_is_no_cube(empty, data, words):
-    if data is not None:
-        empty.viewer.add_image(data)
+def test_with_no_cube_every_button_says_so(empty):
     tab = empty.restore.settings
-    for button in (empty.restore.run, tab.estimate, tab.preview, empty.restore.sweep.start):
-        empty.workspace.say("")
+    for button in (
+        empty.restore.controls.run,
+        tab.estimate,
+        tab.preview,
+        empty.restore.sweep.start,
+    ):
+        empty.workspace.messages.say("")
         empty.click(button)
-        assert words in empty.error
+        assert "no cube yet" in empty.error
     assert not tab.preview.isChecked()
     empty.add_cube()
     assert_run_works(empty)
@@ -83,11 +77,11 @@ def test_layer_deleted_mid_run(gui, gate, name):
     gui.start()
     gui.viewer.layers.remove(name)
     gui.settle()
-    assert f"'{name}' was deleted" in gui.restore.message.text()
-    assert gui.workspace.runner.state == "idle" and len(gui.viewer.layers) == 2
+    assert f"'{name}' was deleted" in gui.message
+    assert gui.workspace.runner.state == "idle"
+    assert len(gui.viewer.layers) == (0 if name == "noisy" else 2)  # results go with their input
     gate.set()
     if name == "noisy":
-        assert gui.workspace.layer is None  # a result is not taken for the next input
         gui.add_cube()
     assert_run_works(gui)
 
@@ -95,7 +89,7 @@ def test_layer_deleted_mid_run(gui, gate, name):
 def test_input_replaced_mid_run(gui, gate):
     gui.start()
     gui.workspace.layer.data = to_layer(NOISY[:20])
-    assert "data were replaced" in gui.restore.message.text()
+    assert "data were replaced" in gui.message
     gate.set()
     assert_run_works(gui)
     assert gui.values("L").shape == NOISY[:20].shape
@@ -103,7 +97,8 @@ def test_input_replaced_mid_run(gui, gate):
 
 def test_another_cube_does_not_interrupt_a_run(gui, gate):
     gui.start()
-    gui.viewer.add_image(to_layer(NOISY * 2), rgb=False)
+    gui.viewer.add_image(to_layer(NOISY * 2), rgb=False, name="next")
+    assert "'next' can be chosen as the input" in gui.message
     gate.set()
     gui.settle()
     assert gui.workspace.layer.name == "noisy" and gui.workspace.history.runs[-1].status == "done"
@@ -129,9 +124,11 @@ def test_docks_closed_mid_run_and_opened_again(gate, qtbot):
     gui.settle()
     assert gui.workspace.runner.state == "idle"
     gate.set()
+    later = gui.viewer.add_image(NOISY, axis_labels=("y", "x", "band"))
+    assert later.data is NOISY  # with the docks closed, a new layer is left alone
     gui.restore = gui.viewer.window.add_plugin_dock_widget("napari-mltl2p", "Restore")[1]
     assert_run_works(gui)
-    assert len(gui.viewer.layers) == 3
+    assert gui.workspace.layer is later and len(gui.viewer.layers) == 4
     gui.close()
 
 

@@ -1,6 +1,8 @@
 """Views and plots."""
 
 import csv
+import gc
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -9,17 +11,11 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
 
 from napari_mltl2p import Cube, lab
-from napari_mltl2p.plugin import parts
-from napari_mltl2p.plugin.composite import default_bands
+from napari_mltl2p.plugin.canvas import panes
+from napari_mltl2p.plugin.canvas.composite import default_bands
+from napari_mltl2p.plugin.docks import controls
 
 PANES = ["noisy", "L (clean)", "S (stripes)", "Residual (D − L − S)"]
-
-
-def test_docks_opened_from_the_menu_leave_room_for_the_canvas(gui):
-    window = gui.restore.window()
-    assert window.tabifiedDockWidgets(gui.restore.parent()) == [gui.simulate.parent()]
-    assert window.dockWidgetArea(gui.inspect.parent()) == Qt.DockWidgetArea.BottomDockWidgetArea
-    assert window.minimumSizeHint().height() <= 900
 
 
 def test_side_by_side_and_back(gui):
@@ -37,37 +33,62 @@ def test_side_by_side_and_back(gui):
 def test_a_new_cube_gets_its_panes_before_it_is_run(gui):
     gui.run()
     gui.click(gui.inspect.views.side_by_side)
-    for name in ("passed over", "next"):
-        gui.add_cube(NOISY * 1000, name)
-        gui.until(lambda: len(gui.visible) == 4)
-    assert gui.visible == ["next", *(f"{name} of next" for name in PANES[1:])]
+    gui.add_cube(NOISY * 1000, "next")
     layers = list(gui.viewer.layers)
-    assert len(layers) == 9 and not gui.restore.save.isEnabled()
+    assert gui.visible == ["next", *PANES[1:]] and len(layers) == 5
+    assert np.isnan(gui.values("L")).all() and not gui.restore.save.isEnabled()
     gui.workspace.layer.data = gui.workspace.layer.data + 1
     gui.run()
     assert list(gui.viewer.layers) == layers
-    assert gui.layer("S").contrast_limits[1] == pytest.approx(200, rel=0.2)
+    assert gui.layer("S").contrast_limits[1] == pytest.approx(200, rel=0.3)
+    gui.viewer.layers.remove(gui.layer("L"))
+    gui.workspace.choose(layers[0])
+    gui.settle()
+    assert gui.visible == PANES and lab.mpsnr(gui.values("L"), CLEAN) > 30
 
 
-def test_empty_panes_never_take_the_place_of_results(gui):
-    first, stage = gui.workspace.layer, gui.workspace.stage
-    stage.prepare_panes()
-    gui.viewer.layers.remove(gui.layer("L"))
-    gui.run()
-    stripes = gui.values("S")
-    assert gui.layer("S").contrast_limits[1] == pytest.approx(0.2, rel=0.2)
-    gui.viewer.layers.remove(gui.layer("L"))
-    gui.add_cube(name="next")
-    gui.workspace.choose(first)
-    gui.until(lambda: stage.results.blanks == ["L"])
-    np.testing.assert_array_equal(gui.values("S"), stripes)
+@pytest.mark.parametrize(
+    ("picture", "grid"), [((3000, 300), (1, 4)), ((300, 3000), (4, 1)), ((128, 128), (2, 2))]
+)
+def test_the_grid_suits_the_cubes_shape(picture, grid):
+    assert panes.best_grid(4, np.array([530, 740]), np.array(picture), np.array([46, 69])) == grid
+
+
+def test_a_flight_line_gets_tall_panes_with_captions_and_a_colour_bar_clear_of_it(empty):
+    empty.workspace.display.switch(side_by_side=True)
+    empty.add_cube(np.tile(NOISY[:, :30, :3], (8, 1, 1)))
+    viewer, camera = empty.viewer, empty.viewer.scene.camera
+    camera.zoom *= 5
+    viewer.reset_view()  # Home
+    assert viewer.canvas.grid.actual_shape(viewer.layers) == (1, 4)
+    assert empty.layer("S").colorbar.visible and empty.layer("S").name_overlay.visible
+    pane = np.array(viewer.canvas.viewbox_size(viewer.layers))
+    corners = np.array([[-0.5, -0.5], [319.5, 29.5]])
+    (top, _), (bottom, right) = pane / 2 + (corners - camera.center[1:]) * camera.zoom
+    assert (top, pane[0] - bottom) == pytest.approx((panes.CAPTION, panes.CAPTION), abs=1)
+    assert pane[1] - right >= panes.COLOUR_BAR - 1
+
+
+def test_deleting_results_and_running_again_leaves_nothing_behind(gui):
+    def alive():
+        gc.collect()
+        return Counter(type(thing).__name__ for thing in gc.get_objects())
+
+    gui.workspace.display.switch(side_by_side=True)
+    counts = []
+    for _ in range(2):
+        gui.run()
+        gui.viewer.layers.selection = gui.workspace.display.results.layers.values()
+        gui.viewer.layers.remove_selected()
+        gui.settle()
+        counts.append(alive())
+    assert not {"Image", "ViewBox", "Grid"} & set(counts[1] - counts[0])
 
 
 def test_a_further_pane_keeps_the_pictures_whole(gui):
     gui.run()
-    gui.viewer.fit_to_view()
-    gui.workspace.stage.switch(side_by_side=True)
-    gui.workspace.stage.keep(gui.workspace.shown)
+    gui.workspace.display.switch(side_by_side=True)
+    gui.workspace.display.keep(gui.workspace.shown)
     zoom = gui.viewer.scene.camera.zoom
     gui.viewer.fit_to_view()
     assert len(gui.visible) == 5 and zoom == pytest.approx(gui.viewer.scene.camera.zoom)
@@ -76,13 +97,14 @@ def test_a_further_pane_keeps_the_pictures_whole(gui):
 def test_a_result_of_replaced_data_is_called_outdated(gui):
     gui.run()
     gui.workspace.layer.data = gui.workspace.layer.data + 1
-    assert gui.visible == PANES[:1] and "has changed" in gui.restore.message.text()
+    gui.settle()
+    assert gui.visible == ["noisy", "L (clean) [outdated]"] and "has changed" in gui.message
 
 
 def test_a_shape_under_a_later_cube_is_raised_for_the_preview(gui):
     shapes = gui.viewer.add_shapes([[[2, 2], [20, 20]]])
     gui.add_cube(name="later")
-    gui.workspace.preview.enable()
+    gui.workspace.set_preview()
     assert gui.viewer.layers[-1] is shapes
 
 
@@ -99,7 +121,7 @@ def test_one_key_flips_and_the_wavelength_shows(gui):
 
 def test_contrast_follows_the_band_until_the_user_sets_it(empty):
     layer = empty.add_cube(NOISY * np.arange(1, 25))
-    empty.click(empty.inspect.views.contrast)
+    assert empty.inspect.views.contrast.isChecked()
     empty.viewer.dims.set_current_step(0, 0)
     assert layer.contrast_limits[1] < 1.3
     empty.viewer.dims.set_current_step(0, 23)
@@ -166,7 +188,9 @@ def test_stripe_map_worst_band_and_export(empty, tmp_path, monkeypatch):
     empty.run()
     panel = empty.panel("Stripes")
     noise = empty.workspace.estimator.estimates.noise
-    np.testing.assert_allclose(panel.strength, abs(empty.values("S")).mean(0) / noise, atol=1e-3)
+    np.testing.assert_allclose(
+        panel.stripes.strength, abs(empty.values("S")).mean(0) / noise, atol=1e-3
+    )
     empty.click(panel.worst)
     assert empty.viewer.dims.current_step[0] == 17
     spot = panel.chart.mapFromScene(panel.map.vb.sceneBoundingRect().center())
@@ -174,13 +198,13 @@ def test_stripe_map_worst_band_and_export(empty, tmp_path, monkeypatch):
     empty.qtbot.mouseClick(panel.chart.viewport(), Qt.MouseButton.LeftButton, pos=spot)
     assert empty.viewer.dims.current_step[0] in (11, 12)
 
-    monkeypatch.setattr(parts, "ask_save_path", lambda *_: tmp_path / "elements.csv")
+    monkeypatch.setattr(controls, "ask_save_path", lambda *_: tmp_path / "elements.csv")
     empty.click(panel.export)
     rows = csv.DictReader((tmp_path / "elements.csv").read_text().splitlines())
     found = {(int(row["column"]), int(row["band"])): row["kind"] for row in rows}
     assert found[30, 5] == "dead"
     assert {tuple(place) for place in np.argwhere(ADDED.stripes[0]).tolist()} <= set(found)
-    monkeypatch.setattr(parts, "ask_save_path", lambda *_: tmp_path / "nowhere" / "elements.csv")
+    monkeypatch.setattr(controls, "ask_save_path", lambda *_: tmp_path / "nowhere" / "elements.csv")
     empty.click(panel.export)
     assert "Could not save" in empty.error
 
@@ -189,20 +213,20 @@ def test_the_papers_preset_lists_the_stripes_that_its_solver_found(gui, tmp_path
     gui.restore.preset.setCurrentText("paper")
     gui.workspace.change({"phase2.iterations": 0})
     gui.run()
-    monkeypatch.setattr(parts, "ask_save_path", lambda *_: tmp_path / "elements.csv")
+    monkeypatch.setattr(controls, "ask_save_path", lambda *_: tmp_path / "elements.csv")
     gui.click(gui.panel("Stripes").export)
     listed = len((tmp_path / "elements.csv").read_text().splitlines()) - 1
     assert listed == np.count_nonzero(abs(gui.values("S")).max(axis=0) > 1e-3) > 50
-    assert "striped" not in gui.restore.settings.findings.text()
+    assert f"{listed / NOISY[0].size:.1%} of the lines" in gui.restore.settings.findings.text()
 
 
 def test_convergence_and_the_scales_as_layers(gui):
     gui.workspace.change({"phase2.local_scale.enabled": True})
     gui.run()
-    panel, points = gui.panel("Convergence"), gui.workspace.shown.points
+    panel, points = gui.panel("Convergence"), gui.workspace.shown.run.points
     assert list(plotted(panel.objectives[2])[2:]) == [point.objective for point in points[2:]]
     assert list(plotted(panel.changes["clean"])) == [point.changes["clean"] for point in points]
-    assert [line.value() for line in panel.boundaries] == [2.5] * 3
+    assert [axis.boundary.value() for axis in panel.axes] == [2.5] * 3
     panel.scales.click()
     assert gui.visible == [*PANES[:2], "L_g", "L_l", "L_nl"]
     assert lab.mpsnr(gui.values("L_nl"), CLEAN) > 30
@@ -220,7 +244,7 @@ def test_quality_is_live_and_then_exact(gui, gate):
     gate.set()
     gui.until(lambda: "SAM" in panel.figures.text() and panel.is_current)
     for name, value in lab.score(gui.values("L"), CLEAN).items():
-        assert gui.workspace.shown.figures[name] == pytest.approx(value, rel=1e-4)
+        assert gui.workspace.shown.run.figures[name] == pytest.approx(value, rel=1e-4)
     np.testing.assert_allclose(plotted(panel.psnr), lab.band_psnr(gui.values("L"), CLEAN), 1e-4)
 
 
@@ -247,29 +271,31 @@ def test_simulate_sets_the_input_and_the_reference_and_piles_nothing_up(empty):
         empty.settle()
         noisy = lab.simulate(CLEAN, case, rng=index).noisy
         np.testing.assert_array_equal(empty.workspace.source.cube.data, noisy)
-        assert empty.workspace.reference is clean and len(empty.viewer.layers) == 2
-    assert f"{lab.mpsnr(noisy, CLEAN):.2f} dB" in dock.message.text()
+        assert empty.workspace.inputs.reference is clean and len(empty.viewer.layers) == 2
+    assert f"{lab.mpsnr(noisy, CLEAN):.2f} dB" in dock.message_view.status.text()
 
 
 def test_simulate_needs_a_cube(empty):
-    empty.viewer.add_image(np.ones((9, 9)))
     empty.click(empty.simulate.add)
-    assert "is 2-D" in empty.simulate.message.text()
+    assert "no cube yet" in empty.simulate.message_view.status.text()
 
 
 def test_panes_show_the_whole_input_beside_a_larger_hidden_cube(gui):
     def zoom_of_panes():
         gui.run()
-        gui.viewer.fit_to_view(layers=[gui.workspace.layer])
-        gui.workspace.stage.switch(side_by_side=True)
+        gui.viewer.reset_view()
+        gui.workspace.display.switch(side_by_side=True)
         zoom = gui.viewer.scene.camera.zoom
-        gui.workspace.stage.switch(side_by_side=False)
+        gui.workspace.display.switch(side_by_side=False)
         return zoom
 
     small, alone = gui.workspace.layer, zoom_of_panes()
     gui.add_cube(np.tile(NOISY, (2, 2, 2)), "large")
     gui.workspace.choose(small)
+    gui.settle()
     assert gui.viewer.layers.selection.active is small
     assert zoom_of_panes() == pytest.approx(alone)
+    assert gui.viewer.dims.nsteps[0] == 24
+    gui.viewer.layers["large"].visible = True
     gui.viewer.dims.set_point(0, 30)
     assert gui.viewer.canvas.overlays.text.text == "The input ends at band 23"

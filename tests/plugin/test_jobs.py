@@ -1,22 +1,23 @@
-"""How a lane hands its items to the window."""
+"""How a worker hands its items to the window."""
 
 import threading
 
 import pytest
 
-from napari_mltl2p.plugin import jobs
+from napari_mltl2p.plugin.work import jobs
+from napari_mltl2p.plugin.work.messages import Messages
 
 
 @pytest.fixture
-def lane(qtbot):
-    made = jobs.Lane()
+def worker(qtbot):
+    made = jobs.Worker(Messages())
     yield made
     made.cancel()
     qtbot.waitUntil(lambda: made.quiet)
 
 
-def start_counting(lane, qtbot):
-    """Start a paced job, which yields 0, 1, 2 and so on, one for each call of `advance`."""
+def start_counting(worker, qtbot):
+    """Start a job that may skip, which yields 0, 1, 2 and so on, one for each call of `advance`."""
     shown, allowed, posted = [], threading.Semaphore(0), []
 
     def work(checkpoint):
@@ -36,7 +37,7 @@ def start_counting(lane, qtbot):
         shown.append(number)
         threading.Event().wait(0.002)
 
-    lane.start("count", work, draw, paced=True)
+    worker.start("count", work, draw, may_skip=lambda: True)
     return shown, advance
 
 
@@ -46,27 +47,41 @@ def endless_rest(monkeypatch):
     monkeypatch.setattr(jobs, "LONGEST_REST_MS", 10**6)
 
 
-def test_the_first_and_last_item_never_wait(lane, qtbot, endless_rest):
-    shown, advance = start_counting(lane, qtbot)
+def test_by_default_every_item_arrives_and_the_work_waits_for_the_window(worker, qtbot):
+    made, shown = [], []
+
+    def work(checkpoint):
+        for number in range(20):
+            made.append(number)
+            yield number
+
+    worker.start("count", work, lambda number: shown.append((number, len(made) - number)))
+    qtbot.waitUntil(lambda: worker.quiet)
+    assert [number for number, _ in shown] == list(range(20))
+    assert max(ahead for _, ahead in shown) <= 3
+
+
+def test_the_first_and_last_item_never_wait(worker, qtbot, endless_rest):
+    shown, advance = start_counting(worker, qtbot)
     advance()
     advance()
     assert shown == [0]
     advance()
-    qtbot.waitUntil(lambda: lane.quiet)
+    qtbot.waitUntil(lambda: worker.quiet)
     assert shown == [0, 2]
 
 
-def test_an_item_that_waited_comes_without_a_further_one(lane, qtbot):
-    shown, advance = start_counting(lane, qtbot)
+def test_an_item_that_waited_comes_without_a_further_one(worker, qtbot):
+    shown, advance = start_counting(worker, qtbot)
     advance()
     advance()
     qtbot.waitUntil(lambda: shown == [0, 1])
-    assert lane.task
+    assert worker.task
 
 
-def test_stopping_hands_over_the_item_that_waited(lane, qtbot, endless_rest):
-    shown, advance = start_counting(lane, qtbot)
+def test_stopping_hands_over_the_item_that_waited(worker, qtbot, endless_rest):
+    shown, advance = start_counting(worker, qtbot)
     advance()
     advance()
-    lane.cancel(deliver=True)
+    worker.cancel(deliver=True)
     assert shown == [0, 1]

@@ -9,17 +9,10 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points
 
 from napari_mltl2p import Cube, read_cube, write_cube
-from napari_mltl2p.plugin.layers import contrast_limits, cube_of, layer_data
+from napari_mltl2p.plugin.canvas.layers import contrast_limits, cube_of, layer_data
 
 DATA = counting()
 PLUGIN = "napari-mltl2p"
-
-
-@pytest.fixture
-def plugins(npe2pm):
-    """Ours before napari's own, the order in which ours is offered every TIFF."""
-    npe2pm.register(PLUGIN)
-    npe2pm.register("napari")
 
 
 def layer_of(cube):
@@ -58,9 +51,6 @@ def test_metadata_that_no_longer_fits_is_dropped():
     [
         (lambda: None, "no cube yet"),
         (Points, "not an image"),
-        (lambda: Image(np.zeros((4, 4))), "2-D"),
-        (lambda: Image(np.zeros((2, 3, 4, 5))), "4-D"),
-        (lambda: Image(np.zeros((4, 4, 3)), rgb=True), "RGB"),
     ],
 )
 def test_what_is_no_cube_is_explained(make, cause):

@@ -8,8 +8,8 @@ from made_up import counting, described
 from napari.components import ViewerModel
 
 from napari_mltl2p import write_cube
-from napari_mltl2p.plugin import load
-from napari_mltl2p.plugin.layers import cube_of
+from napari_mltl2p.plugin.canvas.layers import cube_of
+from napari_mltl2p.plugin.docks import load
 
 DATA = counting()
 
@@ -24,7 +24,7 @@ def widget(qtbot, layers):
     widget = load.LoadWidget(layers)
     qtbot.addWidget(widget)
     widget.show()
-    widget.settle = lambda: qtbot.waitUntil(lambda: widget.lane.quiet, timeout=30_000)
+    widget.settle = lambda: qtbot.waitUntil(lambda: widget.worker.quiet, timeout=30_000)
     yield widget
     widget.settle()
 
@@ -58,11 +58,11 @@ def test_a_guess_is_shown_and_can_be_changed(widget, layers, tmp_path):
     small = counting((6, 4, 4))
     scipy.io.savemat(tmp_path / "two.mat", {"large": DATA, "small": small})
     look(widget, tmp_path / "two.mat")
-    assert "2 cubes" in widget.note.text()
+    assert "2 cubes" in widget.messages.text
     widget.variable.setCurrentIndex(1)
     widget.settle()
     assert widget.axes.currentText() == "bands, rows, columns"
-    assert "which axis" in widget.note.text()
+    assert "which axis" in widget.messages.text
     widget.axes.setCurrentText("rows, bands, columns")
     widget.settle()
     press_load(widget)
@@ -75,20 +75,20 @@ def test_a_bad_file_is_explained_and_the_next_one_loads(widget, layers, tmp_path
     os.truncate(write_cube(tmp_path / "bad.img", DATA), 100)
     widget.open(tmp_path / "bad.hdr")
     widget.settle()
-    assert widget.note.is_error
-    assert "480 bytes, but it holds 100" in widget.note.text()
+    assert widget.messages.is_error
+    assert "480 bytes, but it holds 100" in widget.messages.text
     assert not widget.load_button.isEnabled()
     widget.open(write_cube(tmp_path / "good.npy", DATA))
     widget.settle()
     assert [layer.name for layer in layers.layers] == ["good"]
-    assert not widget.note.is_error
+    assert not widget.messages.is_error
 
 
 def test_no_data_can_be_typed(widget, layers, tmp_path):
     look(widget, write_cube(tmp_path / "a.npy", DATA))
     widget.nodata.setText("black")
     press_load(widget)
-    assert widget.note.is_error
+    assert widget.messages.is_error
     widget.nodata.setText("-1")
     press_load(widget)
     assert [cube_of(layer).nodata for layer in layers.layers] == [-1]
@@ -126,4 +126,4 @@ def test_a_cube_larger_than_memory_opens_as_a_lazy_layer(widget, layers, tmp_pat
     assert layers.layers["huge"].data[12345].shape == (100, 100)
     widget.lazy.setChecked(False)
     press_load(widget)
-    assert "needs 800 GB of memory" in widget.note.text()
+    assert "needs 800 GB of memory" in widget.messages.text

@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_mltl2p import Settings, lab, load_settings, read_cube, restore
 from napari_mltl2p.core.settings import PRESETS
-from napari_mltl2p.plugin import parts
-from napari_mltl2p.plugin.layers import cube_of
+from napari_mltl2p.plugin.canvas.layers import cube_of
+from napari_mltl2p.plugin.docks import controls
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def test_run_gives_what_the_api_gives(gui, expected):
     assert lab.mpsnr(gui.values("L"), CLEAN) > lab.mpsnr(NOISY, CLEAN) + 8
     low, high = gui.layer("S").contrast_limits
     assert low == -high < 0 and gui.layer("S").colormap.name == "coolwarm"
-    assert gui.restore.progress.text() == "Phase 2, iteration 2: done"
+    assert gui.restore.controls.progress.text() == "Phase 2, iteration 2: done"
 
 
 def test_runs_reuse_the_layers_and_leave_the_view_alone(gui):
@@ -57,9 +57,9 @@ def test_listeners_to_a_result_layer_hear_of_its_new_data(gui):
 def test_step_shows_each_iteration_and_changes_nothing(gui, expected):
     seen, pictures = [], []
     for _ in range(4):
-        gui.click(gui.restore.step)
+        gui.click(gui.restore.controls.step)
         gui.settle()
-        seen.append(gui.restore.progress.text())
+        seen.append(gui.restore.controls.progress.text())
         pictures.append(gui.values("L"))
     assert seen == [
         "Phase 1, iteration 1: paused",
@@ -73,12 +73,12 @@ def test_step_shows_each_iteration_and_changes_nothing(gui, expected):
 
 def test_pause_then_change_a_setting_and_resume(gui, gate):
     gui.start()
-    gui.click(gui.restore.pause)
+    gui.click(gui.restore.controls.pause)
     gate.set()
     gui.settle()
-    assert gui.workspace.runner.state == "paused" and gui.restore.pause.text() == "Resume"
+    assert gui.workspace.runner.state == "paused" and gui.restore.controls.pause.text() == "Resume"
     gui.workspace.change({"phase2.iterations": 3})
-    gui.click(gui.restore.pause)
+    gui.click(gui.restore.controls.pause)
     gui.settle()
     (run,) = gui.workspace.history.runs
     assert [point.place for point in run.points] == [(1, 1), (1, 2), (2, 1), (2, 2), (2, 3)]
@@ -87,8 +87,8 @@ def test_pause_then_change_a_setting_and_resume(gui, gate):
 
 def test_resume_within_the_same_iteration_is_not_lost(gui, gate, expected):
     gui.start()
-    gui.click(gui.restore.pause)
-    gui.click(gui.restore.pause)
+    gui.click(gui.restore.controls.pause)
+    gui.click(gui.restore.controls.pause)
     gate.set()
     gui.settle()
     assert gui.workspace.runner.state == "idle"
@@ -98,8 +98,8 @@ def test_resume_within_the_same_iteration_is_not_lost(gui, gate, expected):
 def test_stop_ends_a_long_iteration_and_keeps_the_latest_result(gui, gate):
     gui.start()
     latest = gui.values("L")
-    gui.click(gui.restore.stop)
-    assert gui.restore.run.isEnabled() and gui.restore.save.isEnabled()
+    gui.click(gui.restore.controls.stop)
+    assert gui.restore.controls.run.isEnabled() and gui.restore.save.isEnabled()
     gui.settle()  # with the gate still shut
     np.testing.assert_array_equal(gui.values("L"), latest)
     assert gui.workspace.history.runs[-1].status == "stopped"
@@ -108,10 +108,10 @@ def test_stop_ends_a_long_iteration_and_keeps_the_latest_result(gui, gate):
 def test_changing_only_phase_2_reuses_phase_1(gui):
     gui.run()
     gui.workspace.change({"phase2.threshold": 3.0})
-    gui.click(gui.restore.step)
+    gui.click(gui.restore.controls.step)
     gui.settle()
-    assert gui.restore.progress.text() == "Phase 2, iteration 1: paused"
-    assert [point.phase for point in gui.workspace.shown.points] == [1, 1, 2]
+    assert gui.restore.controls.progress.text() == "Phase 2, iteration 1: paused"
+    assert [point.phase for point in gui.workspace.shown.run.points] == [1, 1, 2]
 
 
 def test_results_lie_over_a_moved_and_scaled_input(empty):
@@ -124,10 +124,15 @@ def test_a_second_cube_comes_into_view_and_the_first_keeps_its_result(gui, expec
     first = gui.workspace.layer
     gui.run()
     gui.viewer.dims.set_current_step(0, 20)
+    gui.panel("Spectrum").plot.setRange(xRange=(860, 880), yRange=(50, 51))
     gui.add_cube(NOISY[:20, :, :12], "small")
-    assert gui.visible == ["small"] and gui.viewer.dims.current_step[0] == 11
+    assert [v.name for v in gui.viewer.layers] == ["noisy", "small"] and gui.visible == ["small"]
+    assert (gui.viewer.dims.current_step[0], gui.viewer.dims.nsteps[0]) == (6, 12)
+    gui.until(lambda: gui.panel("Spectrum").plot.vb.state["autoRange"] == [True, True])
     gui.run()
     gui.restore.input.setCurrentText("noisy")
+    gui.settle()
+    assert len(gui.viewer.layers) == 4 and gui.viewer.dims.nsteps[0] == 24
     assert gui.workspace.layer is first and gui.visible == ["noisy", "L (clean)"]
     np.testing.assert_allclose(gui.values("L"), expected.clean, atol=1e-5)
 
@@ -182,7 +187,7 @@ def test_estimate_fills_the_controls_for_this_cube_only(gui, expected):
 
 def test_settings_are_saved_and_loaded(gui, tmp_path, monkeypatch):
     path = tmp_path / "mine.json"
-    monkeypatch.setattr(parts, "ask_save_path", lambda *_: path)
+    monkeypatch.setattr(controls, "ask_save_path", lambda *_: path)
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
     gui.click(gui.restore.settings.save)
     gui.restore.preset.setCurrentText("paper")
@@ -199,7 +204,7 @@ def test_saved_parts_add_up_and_record_the_latest_settings(gui, tmp_path):
     gui.workspace.change({"strength": 2.0})
     gui.run()
     gui.restore.save.save(tmp_path / "out.hdr", ["L", "S", "Residual"])
-    gui.until(lambda: gui.restore.save.lane.quiet)
+    gui.until(lambda: gui.restore.save.worker.quiet)
     cubes = [read_cube(path) for path in tmp_path.glob("*.hdr")]
     np.testing.assert_allclose(sum(cube.data for cube in cubes), NOISY, atol=1e-5)
     assert len(cubes) == 3 and cubes[0].wavelengths[0] == 420
@@ -223,9 +228,9 @@ def recorded(gui):
 @pytest.mark.parametrize("steps", [1, 3])
 def test_a_stopped_run_records_settings_that_repeat_it(gui, steps):
     for _ in range(steps):
-        gui.click(gui.restore.step)
+        gui.click(gui.restore.controls.step)
         gui.settle()
-    gui.click(gui.restore.stop)
+    gui.click(gui.restore.controls.stop)
     assert recorded(gui) != SETTINGS
     np.testing.assert_array_equal(restore(NOISY, settings=recorded(gui)).clean, gui.values("L"))
 
@@ -251,4 +256,4 @@ def test_a_reused_phase_1_stays_in_the_plots_after_estimate(gui):
     gui.click(gui.restore.settings.estimate)
     gui.settle()
     gui.run()
-    assert [point.phase for point in gui.workspace.shown.points] == [1, 1, 2, 2]
+    assert [point.phase for point in gui.workspace.shown.run.points] == [1, 1, 2, 2]

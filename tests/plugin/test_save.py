@@ -1,33 +1,35 @@
 import numpy as np
 import pytest
 from made_up import counting, described
-from napari.layers import Layer
 from qtpy.QtWidgets import QMessageBox
 
 from napari_mltl2p import Settings, load_settings, read_cube
-from napari_mltl2p.plugin import save
-from napari_mltl2p.plugin.layers import layer_data
+from napari_mltl2p.plugin.docks import save
+from napari_mltl2p.plugin.work.messages import Messages
 
 DATA = counting() + 10
 SETTINGS = Settings(strength=2)
 
 
 @pytest.fixture
-def button(qtbot):
+def messages():
+    return Messages()
+
+
+@pytest.fixture
+def button(qtbot, messages):
     parts = {"L": DATA + 0.25, "S": -1.0 * DATA, "Residual": 0.5 * DATA}
-    layers = {
-        part: Layer.create(*layer_data(described().with_data(values, SETTINGS, part), part))
-        for part, values in parts.items()
-    }
-    button = save.SaveButton(lambda: layers)
+    cubes = {part: described().with_data(values, SETTINGS, part) for part, values in parts.items()}
+    button = save.SaveButton(lambda: save.Saveable(cubes, "run 7", "Run 7, on cube"), messages)
     qtbot.addWidget(button)
-    button.settle = lambda: qtbot.waitUntil(lambda: button.lane.quiet, timeout=30_000)
+    button.settle = lambda: qtbot.waitUntil(lambda: button.worker.quiet, timeout=30_000)
     yield button
     button.settle()
 
 
 def test_the_dialog_saves_the_chosen_parts(button, tmp_path, monkeypatch):
     def choose(dialog):
+        assert dialog.windowTitle() == "Save run 7"
         dialog.parts["Residual"].setChecked(True)
         dialog.format.setCurrentText("GeoTIFF (.tif)")
         dialog.dtype.setCurrentText("as the source (uint16)")
@@ -46,24 +48,22 @@ def test_the_dialog_saves_the_chosen_parts(button, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("agree", [False, True])
 def test_files_that_the_dialog_did_not_name_are_asked_about(button, tmp_path, monkeypatch, agree):
-    def answer(_, title, question, *buttons):
-        assert "a_S.img" in question
+    def answer(box):
+        assert "a_S.img" in box.text()
         return QMessageBox.StandardButton.Yes if agree else QMessageBox.StandardButton.No
 
     (tmp_path / "a_S.img").write_bytes(b"precious")
-    monkeypatch.setattr(QMessageBox, "question", answer)
+    monkeypatch.setattr(QMessageBox, "exec", answer)
     button.save(tmp_path / "a.hdr", ["L", "S"])
     button.settle()
     assert ((tmp_path / "a_S.img").read_bytes() != b"precious") == agree
     assert (tmp_path / "a.hdr").exists() == agree
 
 
-def test_a_failure_is_shown_and_the_button_stays_usable(button, tmp_path):
+def test_a_failure_is_shown_and_the_button_stays_usable(button, messages, tmp_path):
     button.save(tmp_path / "absent" / "a.tif", ["L"])
     button.settle()
-    box = button.findChild(QMessageBox)
-    assert "There is no folder" in box.text()
-    box.accept()
+    assert messages.is_error and "There is no folder" in messages.text
     button.save(tmp_path / "a.tif", ["S"])
     button.settle()
     np.testing.assert_array_equal(read_cube(tmp_path / "a.tif").data, -1.0 * DATA)

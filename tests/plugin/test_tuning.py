@@ -12,13 +12,14 @@ from qtpy.QtCore import QPointF, Qt
 
 from napari_mltl2p import lab, restore
 from napari_mltl2p.core import memory
-from napari_mltl2p.plugin import history, parts
+from napari_mltl2p.plugin.docks import controls
+from napari_mltl2p.plugin.work import history
 
 
 def previewed(gui, action):
-    with gui.qtbot.waitSignal(gui.workspace.preview.shown, timeout=60_000) as shown:
+    with gui.qtbot.waitSignal(gui.workspace.preview.made, timeout=60_000) as shown:
         action()
-    return shown.args[0]
+    return shown.args[0].result.step
 
 
 def draw(gui, top, left, bottom, right):
@@ -30,10 +31,10 @@ def test_preview_follows_the_rectangle_and_the_controls(gui):
     previewed(gui, gui.restore.settings.preview.click)
     draw(gui, 8, 12, 28, 36)
     assert gui.viewer.layers["Region"].nshapes == 1
-    assert gui.layer("Preview").extent.world[:, 1:].tolist() == [[8, 12], [27, 35]]
+    assert gui.layer("L").extent.world[:, 1:].tolist() == [[8, 12], [27, 35]]
     previewed(gui, lambda: gui.workspace.change({"strength": 2.0}))
     whole = restore(NOISY, settings=gui.workspace.settings).clean
-    assert lab.mpsnr(gui.values("Preview"), whole[8:28, 12:36]) > 50
+    assert lab.mpsnr(gui.values("L"), whole[8:28, 12:36]) > 50
     assert gui.viewer.layers.selection.active.mode == "add_rectangle"
     gui.click(gui.restore.settings.preview)
     assert len(gui.viewer.layers) == 1 and not gui.workspace.history.runs
@@ -49,8 +50,8 @@ def test_a_newer_change_cancels_the_older_preview(gui, gate):
 def test_a_rectangle_off_the_image(gui):
     previewed(gui, gui.restore.settings.preview.click)
     gui.viewer.layers["Region"].add_rectangles(np.array([[100, 100], [120, 120]]))
-    gui.until(lambda: "Draw a rectangle" in gui.restore.message.text())
-    assert "Preview" not in gui.viewer.layers
+    gui.until(lambda: "Draw a rectangle" in gui.message)
+    assert not gui.workspace.display.results.layers
     assert draw(gui, 30, -10, 90, 10).clean.shape == (10, 10, 24)
 
 
@@ -83,7 +84,7 @@ def test_history_restores_settings_keeps_layers_and_exports(gui, tmp_path, monke
     tab.table.selectRow(2)
     gui.click(tab.use)
     assert gui.workspace.settings == SETTINGS
-    monkeypatch.setattr(parts, "ask_save_path", lambda *_: tmp_path / "runs.csv")
+    monkeypatch.setattr(controls, "ask_save_path", lambda *_: tmp_path / "runs.csv")
     gui.click(tab.export)
     rows = list(csv.DictReader((tmp_path / "runs.csv").read_text().splitlines()))
     assert [row["strength"] for row in rows] == ["1.0", "2.0", "2.0"]
@@ -128,6 +129,16 @@ def test_sweep_as_a_curve_and_as_a_map_that_adopts_on_a_click(gui):
     assert gui.workspace.settings == SETTINGS.changed({"strength": 0.5, "sensitivity": 1.5})
 
 
+def test_a_sweep_without_a_reference_plots_what_tells_its_points_apart(gui, monkeypatch):
+    blind = {"Stripes left": 0.0, "Residual structure": 0.01}
+    monkeypatch.setattr(lab.sweeps, "blind_score", lambda *cubes, **options: blind)
+    tab = sweep(gui, "0.5, 1, 2")
+    gui.settle()
+    assert tab.figure.currentText() == "Removed" and len(set(plotted(tab.chart.line))) == 3
+    tab.figure.setCurrentText("Stripes left")
+    assert "the same at every point" in tab.best.text()
+
+
 def test_sweep_is_cancellable(gui, gate):
     tab = sweep(gui, "0.5, 2")
     assert tab.start.text() == "Cancel"
@@ -152,7 +163,7 @@ def test_the_papers_studies_start_from_its_preset(gui, gate):
         gui.click(tab.start)
         study = gui.workspace.sweeper.study
         assert study.shape == shape and not study.settings.extensions.whiten
-        gui.click(gui.restore.stop)
+        gui.click(gui.restore.controls.stop)
 
 
 @pytest.mark.parametrize("everything", [False, True])

@@ -14,7 +14,7 @@ from ..io.candidate import Certainty, axes_text
 from ..io.reading import find_cubes, loaded, open_candidate, rivals
 from ..io.writing import FORMATS, files_of
 from .canvas.axes import KEY, Layout, layout_of, named_axes, plain_axes
-from .canvas.layers import GUESS, LayerData, cube_from, is_large, layer_data, layer_name
+from .canvas.layers import LayerData, cube_from, is_large, layer_data, layer_name
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
@@ -33,9 +33,10 @@ def read_layers(name: str) -> list[LayerData]:
     for candidate in found:
         cube = open_candidate(path, candidate, None)
         title = layer_name(path, candidate.name if len(found) > 1 else "")
-        layers.append(layer_data(cube if is_large(cube, len(found)) else loaded(cube), title))
-        if candidate.certainty is not Certainty.KNOWN:
-            layers[-1][1]["metadata"][GUESS] = candidate.axes
+        guess = "" if candidate.certainty is Certainty.KNOWN else candidate.axes
+        cube = cube if is_large(cube, len(found)) else loaded(cube)
+        layers.append(layer_data(cube, title, guess=guess))
+        if guess:
             warnings.warn(
                 f"{path.name} is read as {axes_text(candidate.axes)}, which is a guess. "
                 "The Restore widget can change it.",

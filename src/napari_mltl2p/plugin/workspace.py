@@ -73,6 +73,7 @@ class Workspace(QObject):
             viewer, events, self.display.results.owns, self._is_busy, messages, self
         )
         self._idle = alarm(self, self._look_ahead, LOOK_AHEAD_MS)
+        self._preview_ended = alarm(self, self.regions.withdraw)  # outside napari's own events
         self._connect()
         # This binding also keeps the workspace alive for as long as its viewer.
         viewer.bind_key(FLIP_KEY, lambda _: self.display.flip(), overwrite=True)
@@ -112,6 +113,8 @@ class Workspace(QObject):
         self.inputs.set_reference(layer)
 
     def _turn_to_input(self) -> None:
+        if self.is_previewing:
+            self._preview_ended.start()
         self._stop_work()
         self.timeline.follow(None)
         self.sweeper.clear()
@@ -217,6 +220,12 @@ class Workspace(QObject):
         for worker in self.findChildren(Worker):
             worker.cancel()
 
+    def set_alert(self, alert: bool) -> None:
+        """While Restore is closed, the user's new layers are none of the plugin's business."""
+        was, self.inputs.is_alert = self.inputs.is_alert, alert
+        if alert and not was and (layer := self.inputs.likeliest()) is not self.layer:
+            self.choose(layer)
+
     def _stop_work(self) -> None:
         self.is_previewing = False
         self.preview.cancel()
@@ -233,6 +242,7 @@ class Workspace(QObject):
         self._show(run.frame())
 
     def _end_run(self, run: Run, failure: str) -> None:
+        self._keep_warnings(run)
         if run.result:
             self.history.add(run)
             self.history.release(self.source, self.inputs.runs)
@@ -246,7 +256,18 @@ class Workspace(QObject):
             kept = "Stopped; the latest result is kept." if run.result else "Stopped."
             self.messages.say(failure or kept, bool(failure))
 
+    def _keep_warnings(self, run: Run) -> None:
+        """They belong to the run: through its pauses, and whenever it is shown again."""
+        run.warnings += self.messages.warnings_of("run")
+        self._show_warnings()
+
+    def _show_warnings(self) -> None:
+        texts = self.result.run.warnings if self.result else []
+        self.messages.set_warnings("result", list(dict.fromkeys(texts)))
+
     def _follow_runner(self) -> None:
+        if self.runner.run:
+            self._keep_warnings(self.runner.run)
         if not self.runner.is_working:
             self.display.results.update_list()
         self.result_changed.emit()
@@ -352,6 +373,7 @@ class Workspace(QObject):
     def _announce_frame(self) -> None:
         if (frame := self.shown) and frame.source is self.source:
             self.estimator.note(frame.run.settings, frame.estimates)
+        self._show_warnings()
         self.assessor.catch_up()
         self.frame_changed.emit()
         self._tag_layers()
@@ -359,7 +381,7 @@ class Workspace(QObject):
     def _tag_layers(self) -> None:
         frame, tag = self.shown, ""
         if frame and frame.run.is_preview:
-            tag = "preview"
+            tag = "outdated preview" if self.is_outdated(frame) else "preview"
         elif frame and self.is_outdated(frame):
             tag = "outdated"
         elif frame and not frame.is_last:

@@ -4,6 +4,7 @@ An order of axes has a letter for each: "brc" is bands, rows, columns, and "t" a
 """
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import permutations
@@ -11,11 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import rasterio
 from napari.layers import Image
 
 from ...core.arrays import Array, Sliceable
 from ...io import Cube
 from ...io.candidate import Certainty, guess_axes
+from ...io.georeference import Georeference
 from ...io.reading import find_cubes, open_candidate
 
 KEY = "mltl2p"  # in a layer's metadata: the fields of its Cube
@@ -26,8 +29,8 @@ NAMES = {
     "t": r"t|times?|dates?|frames?",
 }
 ORDERS = tuple(map("".join, permutations("brc")))
-SAMPLED_SIDE, MATERIALS = 32, 4
-CLEARLY = 0.8  # the share of the expected axis's misfit below which another is the bands
+SAMPLED_SIDE, MATERIALS, FEW_BANDS = 32, 4, 16
+CHANCE = 8  # misfits of mere noise differ by less than this over the root of the sample's size
 
 
 @dataclass(frozen=True)
@@ -58,11 +61,12 @@ def layout_of(layer: Image) -> Layout:
         return Layout(named or plain, known)
     found, doubt = None, ""
     if path := _file_of(layer):
+        is_tiff = path.suffix.lower() in (".tif", ".tiff")
         try:
-            found = _from_file(path, data)
+            is_one_band = is_tiff and len(data.shape) == 2
+            found = _from_one_band(path) if is_one_band else _from_file(path, data)
         except (ValueError, OSError) as error:
-            # Only a TIFF is expected to hold more than its values.
-            doubt = str(error) if path.suffix.lower() in (".tif", ".tiff") else ""
+            doubt = str(error) * is_tiff  # other pictures are not expected to hold a cube
     if found and named in (None, found.axes):
         return Layout(found.axes, found.metadata, found.is_guess and not named)
     axes = named or plain[:-3] + _guess(data, guess_axes(data.shape[-3:], 0)[0])
@@ -109,6 +113,26 @@ def _from_file(path: Path, data: Sliceable) -> Layout | None:
     return None
 
 
+def _from_one_band(path: Path) -> Layout:
+    """`find_cubes` refuses a GeoTIFF of one band, whose position must not be lost for that."""
+    with (
+        warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
+        rasterio.open(path, driver="GTiff") as file,
+    ):
+        known = {"source": path.name, "nodata": file.nodata, "shape": (*file.shape, 1)}
+        if (file.scales[0], file.offsets[0]) != (1, 0):
+            known |= {"scale": file.scales[0], "offset": file.offsets[0]}
+        (points, system), grid = file.gcps, None if file.transform.is_identity else file.transform
+        if grid or points:
+            system = file.crs or system
+            known["georeference"] = Georeference(
+                tuple(grid)[:6] if grid else None,
+                system.to_wkt() if system else "",
+                tuple((at.row, at.col, at.x, at.y, at.z) for at in points),
+            )
+    return Layout("rc", known)
+
+
 def _order_of(data: Sliceable, cube: Cube, likeliest: str) -> str | None:
     """The order in which the data's last axes hold this cube, if they do."""
     sizes = dict(zip("rcb", cube.data.shape, strict=True))
@@ -134,6 +158,8 @@ def _guess(data: Sliceable, expected: str) -> str:
     A scene is made of a few materials, so it has its lowest rank when unfolded along its bands.
     """
     shape = data.shape[-3:]
+    if 2 * min(shape) <= sorted(shape)[1] and min(shape) <= FEW_BANDS:
+        expected = {0: "brc", 2: "rcb"}.get(shape.index(min(shape)), expected)
     if not isinstance(data, np.ndarray) or min(shape) <= 2 * MATERIALS or data.dtype.kind == "c":
         return expected
     picks = (np.linspace(0, size - 1, min(SAMPLED_SIDE, *shape)).astype(int) for size in shape)
@@ -146,7 +172,8 @@ def _guess(data: Sliceable, expected: str) -> str:
         order: _misfit(sample, order.index("b")) for order in ("brc", "rbc", "rcb", expected)
     }
     best = min(misfits, key=misfits.__getitem__)
-    return best if misfits[best] < CLEARLY * misfits[expected] - 1e-9 else expected
+    is_clear = misfits[best] < (1 - CHANCE / np.sqrt(sample.size)) * misfits[expected] - 1e-9
+    return best if is_clear else expected
 
 
 def _misfit(sample: Array, axis: int) -> float:

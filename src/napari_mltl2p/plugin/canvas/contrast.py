@@ -19,6 +19,7 @@ SAMPLED_SIDE = 256
 # The least contrast range of a difference, as a share of the input's. One that is kept for other
 # bands must suit them too, should this band have no stripes.
 NARROW, WIDE = 0.005, 0.1
+ROUND = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10])  # limits that a colour bar can label
 
 
 def band_limits(source: Source, band: int | slice) -> Limits:
@@ -34,7 +35,9 @@ def signed_limits(source: Source, view: Sliceable, band: int | slice, least: flo
     low, high = band_limits(source, band)
     sizes = np.abs(_valid(source, view, (*centre(view.shape, SAMPLED_SIDE**2), band)))
     size = float(np.percentile(sizes, 99.5)) if sizes.size else 0.0
-    limit = max(size, least * (high - low))
+    wanted = max(size, least * (high - low))
+    limits = ROUND * 10 ** np.floor(np.log10(wanted))
+    limit = float(limits[np.abs(limits - wanted).argmin()])
     return -limit, limit
 
 

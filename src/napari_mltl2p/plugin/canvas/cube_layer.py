@@ -39,9 +39,12 @@ class CubeLayer:
         self.is_stale = False  # the layer's data have been replaced since
 
     @property
+    def time_label(self) -> str:
+        return f"time point {', '.join(map(str, self.point))}" if self.point else ""
+
+    @property
     def name(self) -> str:
-        where = f" at time point {', '.join(map(str, self.point))}" if self.point else ""
-        return self.layer.name + where
+        return f"{self.layer.name} at {self.time_label}" if self.point else self.layer.name
 
     def is_like(self, other: "CubeLayer") -> bool:
         """Whether both are of one layer at one size, if not with the same values."""

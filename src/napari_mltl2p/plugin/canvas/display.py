@@ -73,7 +73,7 @@ class Display(Model):
         is_new = (frame and frame.run) is not (before and before.run)
         if self._turned.isActive() or not (frame or before):
             return
-        if frame and before and frame.step is before.step:  # a run has ended at this step
+        if frame and before and frame.step is before.step and self.can_flip:  # the run has ended
             for role, cube in frame.cubes().items():
                 self.results.describe(role, cube)
             return
@@ -168,7 +168,8 @@ class Display(Model):
             results.show(role, cubes[role], window)
             if is_new:
                 self._empty.append(results.layers[role])
-        self.contrast.fit_differences(self._empty)
+        if self._empty:
+            self.contrast.fit_differences(self._empty)
         self._empty = [] if frame else [results.layers[role] for role in roles]
         self.tag(self._tag)
         self._compose()
@@ -214,6 +215,7 @@ class Display(Model):
         if input := self._input:
             bands = self.rgb_bands if self.shows_rgb else [self.sliders.band] * (input.ndim - 2)
             words = [input.source.band_label(band) for band in bands]
+            words += [input.time_label] if input.point else []
             if self.sliders.is_beyond_input and not self.shows_rgb:
                 words = [f"The input ends at band {input.source.shape[2] - 1}"]
             elif self.can_flip and not self.side_by_side:

@@ -1,13 +1,12 @@
 """What the user does in napari itself, as Qt signals."""
 
-from contextlib import suppress
-
 from napari import Viewer
 from napari.layers import Image, Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
 
 from ..work.model import Model, alarm
+from .workarounds import claim_gl_context
 
 
 class ViewerEvents(Model):
@@ -45,13 +44,7 @@ class ViewerEvents(Model):
             layer.events.axis_labels.connect(self._labels_changed)
 
     def _claim_gl_context(self) -> None:
-        """napari frees a removed layer's OpenGL objects in whichever context is current.
-
-        After a dock has repainted, that is the window's and not the canvas's, and a later draw
-        can crash the process. There is no public way to the canvas.
-        """
-        with suppress(AttributeError, RuntimeError):
-            self._viewer.window._qt_viewer.canvas.native.makeCurrent()
+        claim_gl_context(self._viewer)
 
     # napari holds methods weakly, and cannot do so for a signal's `emit`.
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, Signal
@@ -10,7 +11,7 @@ from qtpy.QtCore import QObject, Signal
 from ..work.messages import Messages
 from ..work.model import Model, alarm
 from ..work.run import Run
-from .axes import layout_of, plain_axes
+from .axes import layout_of, plain_axes, values_of
 from .cube_layer import CubeLayer, time_point
 from .events import ViewerEvents
 from .layers import GUESS, as_bands, correct_guess, is_result, standardise
@@ -35,6 +36,7 @@ class Inputs(Model):
         super().__init__(parent)
         self.layer: Image | None = None
         self.current: CubeLayer | None = None  # None too if `layer` holds no cube
+        self.is_alert = True  # else new layers are left alone
         self._viewer, self._messages = viewer, messages
         self._is_ours, self._is_busy = is_ours, is_busy
         self._earlier: list[CubeLayer] = []  # those that have a result to come back to
@@ -100,12 +102,17 @@ class Inputs(Model):
         with self._turning():
             layout = standardise(layer)
         if layout.doubt:
-            lost = "Its result will be saved with no map position or no-data value."
+            lost = "The result will be saved without this file's map position and wavelengths."
             self._messages.warn("open", f"{layout.doubt} {lost}")
         if layout.axes != plain_axes(len(layout.axes), layer.rgb):
-            self._show_pictures()
+            self._show_pictures(layer)
             self._messages.say(f"Turned '{layer.name}', so that the slider goes through its bands.")
-        return CubeLayer(layer, time_point(layer, self._viewer.dims.point))
+        cube = CubeLayer(layer, time_point(layer, self._viewer.dims.point))
+        if layer.rgb and values_of(layer).shape[-1] > cube.source.shape[2]:
+            self._messages.warn(
+                "open", f"The fourth channel of '{layer.name}' is left out, as alpha."
+            )
+        return cube
 
     def require(self) -> CubeLayer | None:
         """The input as it is on show; if there is none, a message says why."""
@@ -121,7 +128,7 @@ class Inputs(Model):
         if self.layer is not None and self.guessed_axes not in (None, stored):
             with self._turning():
                 correct_guess(self.layer, stored)
-            self._show_pictures()
+            self._show_pictures(self.layer)
             self._replaced(self.layer)
 
     def set_reference(self, layer: Image | None) -> None:
@@ -170,9 +177,13 @@ class Inputs(Model):
         finally:
             self._is_turning = False
 
-    def _show_pictures(self) -> None:
-        """The user may have rolled the axes to see a layer that has now been turned."""
-        self._viewer.dims.order = tuple(range(self._viewer.dims.ndim))
+    def _show_pictures(self, layer: Image) -> None:
+        """A layer has been turned: undo any roll of the axes, and go to its middle band."""
+        dims = self._viewer.dims
+        dims.order = tuple(range(dims.ndim))
+        dims.set_point(
+            dims.ndim - 3, layer.data_to_world(np.floor_divide(layer.level_shapes[0], 2))[-3]
+        )
 
     def _catch_up(self) -> None:
         """Follow the time slider, and put right a cube that napari has opened as colours."""
@@ -191,9 +202,9 @@ class Inputs(Model):
         if layer not in self.candidates:
             return
         is_new_cube = _is_likely(layer)
-        if is_new_cube and self._is_busy():
+        if self.is_alert and is_new_cube and self._is_busy():
             self._messages.say(f"'{layer.name}' can be chosen as the input when this work ends.")
-        elif is_new_cube or not self.current:
+        elif self.is_alert and (is_new_cube or not self.current):
             self.choose(layer)
         self.offered.emit()
 
@@ -209,7 +220,7 @@ class Inputs(Model):
         self.offered.emit()
 
     def _fill_gap(self) -> None:
-        if self.layer is None and (layer := self.likeliest()) is not None:
+        if self.is_alert and self.layer is None and (layer := self.likeliest()) is not None:
             said = self._messages.text
             self.choose(layer)
             self._messages.say(self._messages.text or said, self._messages.is_error)

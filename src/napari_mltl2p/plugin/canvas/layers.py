@@ -33,8 +33,13 @@ def layer_metadata(cube: Cube) -> dict[str, Any]:
     return {KEY: cube.metadata | {"shape": tuple(cube.data.shape)}}
 
 
-def layer_data(cube: Cube, name: str, axes: str = "brc", **options: Any) -> LayerData:
-    """The cube as napari's layer data: bands first, a 2-D image ("rc") or in colour ("rcb")."""
+def layer_data(
+    cube: Cube, name: str, axes: str = "brc", guess: str = "", **options: Any
+) -> LayerData:
+    """The cube as napari's layer data: bands first, a 2-D image ("rc") or in colour ("rcb").
+
+    `guess` is the order in which its file was taken to be stored, if the file does not say.
+    """
     if "contrast_limits" not in options:
         options["contrast_limits"] = contrast_limits(cube)
     own = {
@@ -42,7 +47,7 @@ def layer_data(cube: Cube, name: str, axes: str = "brc", **options: Any) -> Laye
         "rgb": axes == "rcb",
         "multiscale": False,
         "axis_labels": tuple(LABELS[letter] for letter in axes.rstrip("b")),
-        "metadata": layer_metadata(cube),
+        "metadata": layer_metadata(cube) | ({GUESS: guess} if guess else {}),
     }
     return to_layer(cube.data, axes), own | options, "image"
 

@@ -11,12 +11,13 @@ from qtpy.QtCore import QObject
 
 from ...core.arrays import Array
 from ..work.model import Model, alarm
+from .workarounds import drop_old_grids
 
 FONT_SIZE = 8
 # In pixels of the screen: between panes, around a caption, and the room that a caption and a
 # colour bar take from each pane.
 SPACING, PADDING, CAPTION, COLOUR_BAR = 4, 3, 23, 66
-BAR_SIZE = (9, 64)
+BAR_SIZE = (9, 96)
 
 
 def best_grid(count: int, canvas: Array, picture: Array, margins: Array) -> tuple[int, int]:
@@ -65,6 +66,7 @@ class Panes(Model):
             self.fit()
             if not was_whole:
                 camera.update(view)
+        drop_old_grids(self._viewer)
 
     def fit(self) -> None:
         """Show all of the subject, clear of the captions. napari would count hidden layers too."""

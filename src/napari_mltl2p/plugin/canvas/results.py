@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from contextlib import ExitStack
+from typing import Any
 
 from napari import Viewer
 from napari.layers import Image, Layer
@@ -18,7 +19,7 @@ from .panes import add_colour_bar
 
 NAMES = {"L": "L (clean)", "S": "S (stripes)", "Residual": "Residual (D − L − S)"}
 SIGNED = {"S": "coolwarm", "Residual": "gray"}  # the parts that are differences, and their colours
-TAG = re.compile(r" \[(outdated|preview|iteration \d+)\]")
+TAG = re.compile(r" \[(outdated|(outdated )?preview|iteration \d+)\]")
 
 
 def _kind(role: str) -> str:
@@ -132,7 +133,7 @@ class Results(Model):
                     spared.enter_context(layer.events.data.blocker(update_ranges))
             layer.data = data
 
-    def _look(self, role: str) -> dict[str, object]:
+    def _look(self, role: str) -> dict[str, Any]:
         assert self._input
         if colours := SIGNED.get(_kind(role)):
             colours = "gray" if self._input.layer.rgb else colours

@@ -34,6 +34,8 @@ class Sliders(Model):
 
     def set_input(self, input: CubeLayer | None) -> None:
         self._input = input
+        if input and self.is_beyond_input:
+            self.go_to_band(input.source.shape[2] // 2)
         self._limit()
         self._follow(is_news=True)
 

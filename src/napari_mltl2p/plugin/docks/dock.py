@@ -55,6 +55,9 @@ class Dock(QWidget):
             _put_under_canvas(window, dock)
         else:
             _put_at_side(window, dock, [other.parentWidget() for other in placed])
+        for other in placed:
+            if type(other) is type(self) and (twin := other.parentWidget()):
+                twin.hide()  # napari's menu does not know of the docks that a script has opened
         self.bring_forward()
         for tabs in window.findChildren(QTabBar):
             tabs.setDrawBase(False)  # napari's themes leave it white
@@ -75,7 +78,10 @@ class Dock(QWidget):
 
 def widget(viewer: Viewer, name: str) -> Dock:
     """One of the plugin's widgets by name, which is docked first if it is not yet."""
-    found: Dock = viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
+    # napari files a dock under one name if its menu opens it, and under another if a script does.
+    docked = viewer.window.dock_widgets.items()
+    ours = (w for title, w in docked if isinstance(w, Dock) and title.startswith(f"{name} ("))
+    found: Dock = next(ours, None) or viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
     found.take_place()
     return found
 

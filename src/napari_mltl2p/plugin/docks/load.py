@@ -134,10 +134,11 @@ class LoadWidget(Dock):
         if (cube := self._chosen()) is None:
             return
         name = layer_name(self._file, self._candidate.name if len(self._found) > 1 else "")
-        lazy = self.lazy.isChecked()
+        lazy, candidate = self.lazy.isChecked(), self._candidate
+        is_guess = candidate.certainty is not Certainty.KNOWN and self.axes.value == candidate.axes
 
         def work(_: Checkpoint) -> Iterator[LayerData]:
-            yield layer_data(cube if lazy else loaded(cube), name)
+            yield layer_data(cube if lazy else loaded(cube), name, guess=candidate.axes * is_guess)
 
         self.messages.say(f"Loading {name}…")
         self.worker.start("load", work, self._add_layer, self._report)
@@ -242,7 +243,7 @@ class LoadWidget(Dock):
     def _add_layer(self, data: LayerData) -> None:
         layer = self._viewer.add_layer(Layer.create(*data))
         self.messages.say(f"Loaded {layer.name}. {self._doubts()}".strip())
-        if not (self.messages.warnings or self._doubts()):  # which must stay in sight
+        if not self.messages.warnings and len(rivals(self._found)) == 1:  # else this stays in sight
             self.hand_over("Restore")
 
     def _report(self, failure: str) -> None:

@@ -30,6 +30,7 @@ class RestoreWidget(Dock):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         self.workspace = workspace = Workspace.of(napari_viewer)
+        workspace.set_alert(True)
         self.input = Choice("The layer to restore: a cube, a picture, or a series of cubes.")
         self.input.setPlaceholderText("Open a cube first")
         self.input.chosen.connect(workspace.choose)
@@ -66,6 +67,7 @@ class RestoreWidget(Dock):
 
     def undocked(self) -> None:
         self.workspace.halt()
+        self.workspace.set_alert(False)
 
     def _lay_out(self) -> None:
         chooser = row(self.input, self.load)

@@ -108,7 +108,7 @@ class SaveButton(QPushButton):
 
         def report(failure: str) -> None:
             names = ", ".join(target.name for target in cubes)
-            warned = ", with a warning" * self._messages.has_warned("save")
+            warned = ", with a warning" * bool(self._messages.warnings_of("save"))
             if failure:
                 self._messages.complain(f"Not saved. {failure}")
             else:

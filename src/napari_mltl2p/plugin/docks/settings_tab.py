@@ -27,9 +27,8 @@ def findings(workspace: Workspace) -> list[str]:
     used = frame.run.settings if frame else workspace.settings
     rank = f", rank {estimates.rank}" * used.extensions.subspace
     stripes = frame.run.stripe_map if frame else estimator.stripe_map
-    where = "In the preview, " if frame and frame.run.is_preview else "In S, " if frame else ""
-    summary = [f"{where}{stripes.summary()}."] if stripes else []
-    return [f"Found {level}{rank}.", *(line[0].upper() + line[1:] for line in summary)]
+    where = "" if not frame else "in the preview, " if frame.run.is_preview else "in S, "
+    return [f"Found {level}{rank}" + (f"; {where}{stripes.summary()}." if stripes else ".")]
 
 
 def _digits(value: float) -> str:

@@ -32,8 +32,13 @@ class Messages(Model):
         self._warnings.setdefault(task, {})[text] = None
         self.changed.emit()
 
-    def has_warned(self, task: str) -> bool:
-        return task in self._warnings
+    def warnings_of(self, task: str) -> list[str]:
+        return list(self._warnings.get(task, ()))
+
+    def set_warnings(self, task: str, texts: list[str]) -> None:
+        if texts != self.warnings_of(task):
+            self._warnings[task] = dict.fromkeys(texts)
+            self.changed.emit()
 
     def withdraw(self, *tasks: str) -> None:
         """Take back the warnings of these tasks."""

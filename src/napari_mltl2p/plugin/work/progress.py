@@ -9,7 +9,7 @@ from ...core.settings import Phase, Settings
 from .run import Point, Run
 from .source import Pass
 
-PHASE2_COST = 3  # an iteration of phase 2 against one of phase 1, until one has been timed
+PHASE2_COST = 6  # an iteration of phase 2 against one of phase 1, until one has been timed
 WORTH_TELLING = 3  # seconds
 
 
@@ -36,9 +36,9 @@ def of_run(run: Run, waited: float) -> Progress:
     total = done + sum(iterations_left(run.points, run.settings))
     if run.status != "running":
         return Progress(f"{text}: {run.status}", done, total)
-    left = seconds_left(run.points, run.settings)
-    if run.seconds + left >= WORTH_TELLING:
-        text += f", about {duration(left - waited)} left" if left > waited else ", nearly done"
+    left = seconds_left(run.points, run.settings, waited)
+    if run.seconds + waited + left >= WORTH_TELLING:
+        text += f", about {duration(left)} left" if left else ", finishing"
     return Progress(text, done, total)
 
 
@@ -48,10 +48,13 @@ def iterations_left(points: Sequence[Point], settings: Settings) -> tuple[int, i
     return 0 if second else _left(first, settings.phase1), _left(second, settings.phase2)
 
 
-def seconds_left(points: Sequence[Point], settings: Settings) -> float:
+def seconds_left(points: Sequence[Point], settings: Settings, waited: float = 0.0) -> float:
+    """An iteration that is overdue shows that the rest of its phase will take longer too."""
     first, second = iterations_left(points, settings)
     each = median(point.seconds for point in points if point.phase == points[-1].phase)
-    return each * (first + second * (PHASE2_COST if points[-1].phase == 1 else 1))
+    later = each * (PHASE2_COST if points[-1].phase == 1 else 1)
+    each, later = max(each, waited), later if first else max(later, waited)
+    return max(first * each + second * later - waited, 0.0)
 
 
 def duration(seconds: float) -> str:

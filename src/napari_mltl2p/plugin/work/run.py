@@ -72,6 +72,7 @@ class Run:
     points: tuple[Point, ...] = ()
     seconds: float = 0.0
     retuned: bool = False  # the settings changed during a pause
+    warnings: list[str] = field(default_factory=list)
     stripe_map: StripeMap | None = None
     figures: dict[str, float] = field(default_factory=dict)
     band_psnr: Array | None = None
@@ -129,9 +130,11 @@ class Frame:
         return self.run.points[self.index].settings.changed({"phase2.iterations": 0} | ending)
 
     def matches(self, source: Source, settings: Settings) -> bool:
-        """Whether its run is that of this cube and these settings. An estimate equals auto."""
-        fill = self.estimates.fill
-        return source is self.source and fill(settings) == fill(self.run.settings)
+        """Whether its run is that of this cube and these settings. Estimates stand for auto."""
+        if source is not self.source or settings == self.run.settings:
+            return source is self.source
+        own, filled = self.run.settings.values(), self.estimates.fill(self.run.settings).values()
+        return all(value in (own[path], filled[path]) for path, value in settings.values().items())
 
     def views(self) -> dict[str, Sliceable]:
         """L, S, the residual and any scales, by role, computed only where they are indexed."""

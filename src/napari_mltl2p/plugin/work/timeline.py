@@ -31,6 +31,7 @@ class Timeline(Model):
         self._target = self.reached = 0
         self._with_scales = False
         self._timer = alarm(self, self._start, SETTLE_MS)
+        solver.changed.connect(self._give_way)
 
     @property
     def nbytes(self) -> int:
@@ -63,6 +64,10 @@ class Timeline(Model):
         self._timer.stop()
         if self._solver.task == "replay":
             self._solver.cancel()
+
+    def _give_way(self) -> None:
+        if self._solver.task not in ("", "replay"):
+            self.cancel()
 
     def _start(self) -> None:
         if self.wanted is not None and self._run and (result := self._run.result):

@@ -73,7 +73,7 @@ class QualityPanel(Panel):
         words = [f"{n} {formatted(n, run.figures[n])}".replace(" ", "\xa0") for n in known]
         if (scorer := Scorer(frame.source, run.window)).is_partial:
             words.append("on the central {} × {} pixels".format(*scorer.size))
-        outdated = ", outdated" * (self.workspace.is_outdated(frame) and not run.is_preview)
+        outdated = ", outdated" * self.workspace.is_outdated(frame)
         return f"{title}{outdated}: " + "  ·  ".join(words + ["measuring…"] * (not run.scored))
 
     def _offer(self) -> None:

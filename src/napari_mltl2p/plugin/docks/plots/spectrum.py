@@ -18,6 +18,7 @@ from .chart import BLUE, GREY, ORANGE, curve, marker, set_curve
 from .panel import Measurement, Panel
 
 Spectra = tuple[str, dict[str, Array]]  # where they were taken, and the curves
+FEW_BANDS = 16  # each gets a dot, without which a single one would not show
 
 
 class _Values(NamedTuple):
@@ -48,7 +49,9 @@ class SpectrumPanel(Panel):
         self.plot = self.chart.add("Band", "Value")
         self.chart.add_legend(self.plot, 3)
         colours = {"Input": GREY, "Reference": ORANGE, "L": BLUE}
-        self.curves = {name: curve(self.plot, colour, name) for name, colour in colours.items()}
+        self.curves = {
+            name: curve(self.plot, colour, name, dots=True) for name, colour in colours.items()
+        }
         self.band = marker(self.plot)
         tip = "Average over the shape last drawn, in place of following the cursor."
         self.over_shape = button("Mean over a shape", tip, self._switch, checkable=True)
@@ -81,6 +84,7 @@ class SpectrumPanel(Panel):
         x, label = band_axis(self.workspace.source)
         self.plot.setLabel("bottom", label)
         for name, line in self.curves.items():
+            line.setSymbol("o" if len(x) <= FEW_BANDS else None)
             set_curve(self.plot, line, x, spectra.get(name))
         self.where.say(where)
         self._mark_band()

@@ -1,0 +1,95 @@
+"""Which axis is the bands, for layers that other readers and scripts have made."""
+
+import dask.array
+import numpy as np
+import pytest
+import tifffile
+from driver import NOISY, WAVELENGTHS, write_geotiff
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from napari_mltl2p.plugin.canvas.axes import named_axes
+from napari_mltl2p.plugin.canvas.layers import correct_guess, cube_of, standardise
+
+pytestmark = pytest.mark.usefixtures("plugins")
+BANDS_FIRST = NOISY.transpose(2, 0, 1)
+
+
+def opened(path):
+    return ViewerModel().open(path, plugin="napari")[0]
+
+
+@pytest.mark.parametrize(
+    ("labels", "axes"),
+    [
+        ("y x band", "rcb"),
+        ("Line Wavelength Sample", "rbc"),
+        ("lon lat wvl", "crb"),
+        ("-3 -2 channel", "rcb"),
+        ("z y x", "brc"),
+        ("y x other", "rcb"),
+        ("band time y x", "btrc"),
+        ("z time y x", "btrc"),
+        ("t y x c", "trcb"),
+        ("-3 -2 -1", None),
+        ("a b x", None),
+    ],
+)
+def test_labels_name_the_axes(labels, axes):
+    assert named_axes(labels.split()) == axes
+
+
+def test_a_labelled_layer_is_turned_with_its_geometry_and_no_copy():
+    layer = Image(NOISY, axis_labels=("y", "x", "band"), scale=(2, 3, 10), translate=(5, 6, 400))
+    assert not standardise(layer).is_guess
+    assert layer.data.shape == BANDS_FIRST.shape and np.shares_memory(layer.data, NOISY)
+    assert (list(layer.scale), list(layer.translate)) == ([10, 2, 3], [400, 5, 6])
+    np.testing.assert_array_equal(cube_of(layer).data, NOISY)
+
+
+def test_lazy_layers_and_pyramids_are_turned_unread():
+    levels = [dask.array.from_array(NOISY), dask.array.from_array(NOISY[::2, ::2])]
+    layer = Image(levels, multiscale=True, axis_labels=("y", "x", "band"))
+    standardise(layer)
+    assert [level.shape for level in layer.data] == [(24, 40, 48), (24, 20, 24)]
+    assert isinstance(cube_of(layer).data, dask.array.Array)
+
+
+def test_an_xarray_gives_its_dimensions_wavelengths_and_fill():
+    xarray = pytest.importorskip("xarray")
+    bands = {"wavelength": ("wavelength", WAVELENGTHS, {"units": "nm"})}
+    array = xarray.DataArray(NOISY, bands, ("y", "x", "wavelength"), attrs={"_FillValue": -9})
+    layer = Image(array)
+    assert not standardise(layer).is_guess and layer.data.dims == ("wavelength", "y", "x")
+    cube = cube_of(layer)
+    np.testing.assert_array_equal(cube.data[:, :, :], NOISY)
+    assert (cube.wavelengths[0], cube.wavelength_units, cube.nodata) == (420, "nm", -9)
+
+
+@pytest.mark.parametrize("interleave", ["pixel", "band"])
+@pytest.mark.parametrize("data", [NOISY, NOISY[:24, :24]], ids=["oblong", "equal sides"])
+def test_a_geotiff_says_its_axes_and_metadata(tmp_path, interleave, data):
+    layer = opened(write_geotiff(tmp_path / "a.tif", data, interleave))
+    assert not standardise(layer).is_guess
+    cube = cube_of(layer)
+    np.testing.assert_array_equal(cube.data, data)
+    assert (cube.wavelengths[0], cube.nodata, cube.georeference.transform[2]) == (420, -9999, 5e5)
+
+
+@pytest.mark.parametrize("stored", [NOISY, BANDS_FIRST], ids=["bands last", "bands first"])
+@pytest.mark.parametrize("through", ["npy", "tif", "memory"])
+def test_where_nothing_says_the_values_give_a_guess(tmp_path, stored, through):
+    np.save(tmp_path / "a.npy", stored)
+    tifffile.imwrite(tmp_path / "a.tif", stored)
+    layer = Image(stored) if through == "memory" else opened(tmp_path / f"a.{through}")
+    assert standardise(layer).is_guess
+    np.testing.assert_array_equal(layer.data, BANDS_FIRST)
+    for order in ("rbc", "crb", "brc"):
+        correct_guess(layer, order)
+        np.testing.assert_array_equal(layer.data, stored.transpose([*map(order.index, "brc")]))
+
+
+def test_mere_noise_keeps_naparis_order():
+    noise = np.random.default_rng(0).random((20, 30, 25))
+    layer = Image(noise)
+    assert standardise(layer).axes == "brc" and layer.data is noise
