@@ -19,8 +19,10 @@ from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtOpenGLWidgets import QOpenGLWidget
 
 from napari_mltl2p import Settings, iterate, lab
-from napari_mltl2p.plugin.app import open_viewer, widget
-from napari_mltl2p.plugin.layers import to_layer
+from napari_mltl2p.plugin.app import open_viewer
+from napari_mltl2p.plugin.canvas.layers import to_layer
+from napari_mltl2p.plugin.docks.dock import widget
+from napari_mltl2p.plugin.work.source import WatchedRestorer
 
 
 class Bench:
@@ -58,7 +60,7 @@ class Bench:
         self.until(lambda: self.frames and self.frames[-1] > moment)
         return next(frame for frame in self.frames if frame > moment)
 
-    def run(self, every_ms=200, live=True):
+    def run(self, every_ms=200):
         """Press Run. Return the seconds to the first and last picture, and the longest stall.
 
         Frames and steps note their own times. Asking more often would itself slow the run.
@@ -66,29 +68,28 @@ class Bench:
         steps = []
         link = self.workspace.runner.stepped.connect(lambda: steps.append(time.perf_counter()))
         start = time.perf_counter()
-        self.restore.run.click()
-        if not live:
-            self.workspace.solver._rest.start(10**6)  # which only the last step cuts short
+        self.restore.controls.run.click()
         stall = self.until(lambda: self.workspace.runner.state == "idle", every_ms)
         self.workspace.runner.stepped.disconnect(link)
-        if self.workspace.is_error:
-            raise SystemExit(self.workspace.message)
+        if self.workspace.messages.is_error:
+            raise SystemExit(self.workspace.messages.text)
         return self.frame_after(steps[0]) - start, self.frame_after(steps[-1]) - start, stall
 
     def start_over(self, side_by_side, is_new, estimated=False):
-        """Choose the cube again, as one that `is_new` or with the last run's layers.
+        """Give the input its data again, as a cube that `is_new` or has the last run's layers.
 
-        The window would now make the estimates ahead of Run. Unless it may be `estimated`, that
-        is stopped, or the run would have less to do than one with no window.
+        The window would now make the estimates ahead of Run. Unless it may be `estimated`, they
+        are dropped, or the run would have less to do than one with no window.
         """
-        stage = self.workspace.stage
-        stage.switch(side_by_side=side_by_side)
+        workspace = self.workspace
+        workspace.display.switch(side_by_side=side_by_side)
         if is_new:
-            stage.results.remove(*stage.results.layers)
-        self.workspace.choose(self.workspace.layer)
-        if not estimated:
-            self.workspace.solver.cancel()
+            workspace.inputs.current.run = None
+        workspace.layer.data = workspace.layer.data
         self.settle()
+        if not estimated:
+            source = workspace.source
+            source.restorer = WatchedRestorer(source.cube.data, source.cube.nodata)
 
 
 def without_window(cube, preset):
@@ -98,10 +99,10 @@ def without_window(cube, preset):
 
 
 def layers(bench, repeats):
-    """From Run to the last picture: against no window at all, and against only that picture."""
+    """From Run to the last picture: against no window at all, and against skipping pictures."""
     cube = bench.workspace.source.cube.data
     bench.run()
-    print("| | First picture | Last picture | Against no window | Against only the last picture |")
+    print("| | First picture | Last picture | Against no window | Against skipping pictures |")
     for name, preset, side_by_side, is_new in (
         ("paper, four panes", "paper", True, False),
         ("auto, four panes", "auto", True, False),
@@ -115,7 +116,9 @@ def layers(bench, repeats):
             bench.start_over(side_by_side, is_new)
             plain, (first, live, _) = without_window(cube, preset), bench.run()
             bench.start_over(side_by_side, is_new)
-            rows.append((first, live, live / plain - 1, live / bench.run(live=False)[1] - 1))
+            bench.workspace.runner.show_every_iteration(False)
+            rows.append((first, live, live / plain - 1, live / bench.run()[1] - 1))
+            bench.workspace.runner.show_every_iteration(True)
         cells = "{:.2f} s | {:.2f} s | {:+.0%} | {:+.0%}".format(*np.median(rows, axis=0))
         print(f"| {name} | {cells} |")
 
@@ -134,8 +137,8 @@ def first_run(bench, repeats):
 def preview(bench, repeats):
     workspace, shown, times = bench.workspace, [], []
     settings = workspace.settings
-    workspace.preview.shown.connect(lambda: shown.append(time.perf_counter()))
-    workspace.preview.enable()
+    workspace.preview.made.connect(lambda: shown.append(time.perf_counter()))
+    workspace.set_preview()
     bench.settle()
     for repeat in range(repeats):
         shown.clear()
@@ -143,7 +146,7 @@ def preview(bench, repeats):
         workspace.change({"strength": 1.1 + repeat / 20})
         bench.until(lambda: shown)
         times.append(bench.frame_after(shown[0]) - start)
-    workspace.preview.enable(False)
+    workspace.set_preview(False)
     workspace.set_settings(settings)
     print(f"preview of 64 × 64 × 128, from the change to the picture: {median(times):.2f} s")
 
@@ -157,6 +160,20 @@ def memory(bench, repeats):
         resident.append(psutil.Process().memory_info().rss / 2**20)
     early, late = median(resident[5:15]), median(resident[50:])
     print(f"memory: {early:.0f} MB around run 10, {late:.0f} MB around run 55")
+
+
+def deleting(bench, repeats):
+    resident, layers = [], bench.viewer.layers
+    for _ in range(30):
+        bench.run()
+        layers.selection = bench.workspace.display.results.layers.values()
+        layers.remove_selected()
+        bench.settle()
+        resident.append(psutil.Process().memory_info().rss / 2**20)
+    early, late = median(resident[8:13]), median(resident[25:])
+    print(
+        f"deleting the results of each run: {early:.0f} MB around run 10, {late:.0f} MB at the end"
+    )
 
 
 def large(bench, repeats):
@@ -175,7 +192,7 @@ def large(bench, repeats):
 
 
 # Memory comes first, since the heap that the other parts leave would hide any growth.
-PARTS = {part.__name__: part for part in (memory, layers, first_run, preview, large)}
+PARTS = {part.__name__: part for part in (memory, deleting, layers, first_run, preview, large)}
 
 
 @machine_report()

@@ -10,7 +10,8 @@ from pathlib import Path
 from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
-from napari_mltl2p.plugin.app import open_viewer, widget
+from napari_mltl2p.plugin.app import open_viewer
+from napari_mltl2p.plugin.docks.dock import widget
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 
@@ -31,8 +32,8 @@ def main() -> None:
         while not workspace.quiet:
             wait(100)
         wait(600)
-        if workspace.is_error:
-            raise SystemExit(workspace.message)
+        if workspace.messages.is_error:
+            raise SystemExit(workspace.messages.text)
 
     def shoot(name: str, part=None) -> None:
         settle()
@@ -45,18 +46,16 @@ def main() -> None:
         small.save(FOLDER / f"{name}.png", optimize=True)
 
     settle()
-    workspace.stage.go_to_band(24)
+    workspace.display.go_to_band(24)
     workspace.run()
     shoot("restore")
     for name in ("Stripes", "Convergence"):
         inspect.show_panel(name)
         shoot(name.lower(), inspect)
 
-    workspace.stage.results.remove("L", "S", "Residual")
-    workspace.choose(workspace.layer)
     inspect.show_panel("Profile")
     restore.settings.sections["phase2"].header.click()
-    workspace.preview.enable()
+    workspace.set_preview()
     settle()
     shoot("preview")
 

@@ -31,7 +31,6 @@ def one_window(qapp):
 def shared_window(one_window, request):
     # Software OpenGL is slow, so only the modules that ask for it have the window repainted.
     one_window.restore.window().setUpdatesEnabled(getattr(request.module, "REPAINT", False))
-    gc.freeze()  # napari collects garbage for each layer removed, which would take half the time
     yield one_window
     one_window.restore.window().setUpdatesEnabled(False)
     gc.unfreeze()
@@ -41,6 +40,7 @@ def shared_window(one_window, request):
 def empty(shared_window, qtbot):
     """A real viewer with the three docks and no layers. Opening one is slow, so it is reused."""
     shared_window.qtbot = qtbot
+    gc.freeze()  # napari collects garbage for each layer removed, which would take half the time
     yield shared_window
     shared_window.reset()
 

@@ -11,7 +11,6 @@ from napari.layers import Image
 from napari_mltl2p.plugin.canvas.axes import named_axes
 from napari_mltl2p.plugin.canvas.layers import correct_guess, cube_of, standardise
 
-pytestmark = pytest.mark.usefixtures("plugins")
 BANDS_FIRST = NOISY.transpose(2, 0, 1)
 
 
@@ -68,7 +67,7 @@ def test_an_xarray_gives_its_dimensions_wavelengths_and_fill():
 
 @pytest.mark.parametrize("interleave", ["pixel", "band"])
 @pytest.mark.parametrize("data", [NOISY, NOISY[:24, :24]], ids=["oblong", "equal sides"])
-def test_a_geotiff_says_its_axes_and_metadata(tmp_path, interleave, data):
+def test_a_geotiff_says_its_axes_and_metadata(plugins, tmp_path, interleave, data):
     layer = opened(write_geotiff(tmp_path / "a.tif", data, interleave))
     assert not standardise(layer).is_guess
     cube = cube_of(layer)
@@ -78,7 +77,7 @@ def test_a_geotiff_says_its_axes_and_metadata(tmp_path, interleave, data):
 
 @pytest.mark.parametrize("stored", [NOISY, BANDS_FIRST], ids=["bands last", "bands first"])
 @pytest.mark.parametrize("through", ["npy", "tif", "memory"])
-def test_where_nothing_says_the_values_give_a_guess(tmp_path, stored, through):
+def test_where_nothing_says_the_values_give_a_guess(plugins, tmp_path, stored, through):
     np.save(tmp_path / "a.npy", stored)
     tifffile.imwrite(tmp_path / "a.tif", stored)
     layer = Image(stored) if through == "memory" else opened(tmp_path / f"a.{through}")

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
+from napari.utils.events import Event
 from qtpy.QtCore import QObject
 
 from ...core.arrays import Array
@@ -33,8 +34,15 @@ def _zoom(grid: Sequence[int], canvas: Array, picture: Array, margins: Array) ->
 
 
 def add_colour_bar(layer: Image) -> None:
+    """napari takes long to build one, so a hidden layer gets its own when it is shown."""
     look = {"position": "middle_right", "size": BAR_SIZE, "font_size": FONT_SIZE - 1}
-    layer.colorbar.update(look | {"tick_length": 3, "visible": True})
+    layer.colorbar.update(look | {"tick_length": 3, "visible": layer.visible})
+    layer.events.visible.connect(_show_colour_bar)
+
+
+def _show_colour_bar(event: Event) -> None:
+    if event.source.visible:
+        event.source.colorbar.visible = True
 
 
 class Panes(Model):

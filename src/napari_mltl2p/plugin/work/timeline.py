@@ -6,6 +6,7 @@ from itertools import groupby
 
 from qtpy.QtCore import QObject, Signal
 
+from ...core.memory import release_freed_memory
 from ...core.restorer import Restorer
 from ...core.step import Step
 from .jobs import Checkpoint, Worker
@@ -25,13 +26,14 @@ class Timeline(Model):
     def __init__(self, solver: Worker, messages: Messages, parent: QObject) -> None:
         super().__init__(parent)
         self.wanted: int | None = None  # the iteration that is being computed again
+        self.reached = -1  # the one that this has got to
         self._run: Run | None = None
         self._steps: dict[int, Step] = {}  # by index among the run's points
         self._solver, self._messages = solver, messages
-        self._target = self.reached = 0
+        self._target = 0
         self._with_scales = False
         self._timer = alarm(self, self._start, SETTLE_MS)
-        solver.changed.connect(self._give_way)
+        solver.changed.connect(self._follow_solver)
 
     @property
     def nbytes(self) -> int:
@@ -65,9 +67,12 @@ class Timeline(Model):
         if self._solver.task == "replay":
             self._solver.cancel()
 
-    def _give_way(self) -> None:
+    def _follow_solver(self) -> None:
         if self._solver.task not in ("", "replay"):
             self.cancel()
+        if self._solver.quiet and self.reached >= 0:
+            self.reached = -1
+            release_freed_memory()  # of the steps that a replay has pushed out
 
     def _start(self) -> None:
         if self.wanted is not None and self._run and (result := self._run.result):
