@@ -8,6 +8,7 @@ from driver import NOISY, WAVELENGTHS, write_geotiff
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from napari_mltl2p import lab
 from napari_mltl2p.plugin.canvas.axes import named_axes
 from napari_mltl2p.plugin.canvas.layers import correct_guess, cube_of, standardise
 
@@ -31,6 +32,8 @@ def opened(path):
         ("z time y x", "btrc"),
         ("t y x c", "trcb"),
         ("-3 -2 -1", None),
+        ("c z y x", "btrc"),
+        ("b r c", None),
         ("a b x", None),
     ],
 )
@@ -77,7 +80,7 @@ def test_a_geotiff_says_its_axes_and_metadata(plugins, tmp_path, interleave, dat
 
 @pytest.mark.parametrize("stored", [NOISY, BANDS_FIRST], ids=["bands last", "bands first"])
 @pytest.mark.parametrize("through", ["npy", "tif", "memory"])
-def test_where_nothing_says_the_values_give_a_guess(plugins, tmp_path, stored, through):
+def test_where_nothing_says_there_is_a_guess_to_correct(plugins, tmp_path, stored, through):
     np.save(tmp_path / "a.npy", stored)
     tifffile.imwrite(tmp_path / "a.tif", stored)
     layer = Image(stored) if through == "memory" else opened(tmp_path / f"a.{through}")
@@ -88,7 +91,16 @@ def test_where_nothing_says_the_values_give_a_guess(plugins, tmp_path, stored, t
         np.testing.assert_array_equal(layer.data, stored.transpose([*map(order.index, "brc")]))
 
 
-def test_mere_noise_keeps_naparis_order():
-    noise = np.random.default_rng(0).random((20, 30, 25))
-    layer = Image(noise)
-    assert standardise(layer).axes == "brc" and layer.data is noise
+def test_the_spectra_show_their_axis_where_the_shape_does_not():
+    scene = lab.indian_pines().clean[:70, :80, :75]
+    for stored, axes in ((scene, "rcb"), (scene.transpose(2, 0, 1), "brc")):
+        assert standardise(Image(stored)).axes == axes
+
+
+def test_neither_noise_nor_blank_or_hot_rows_pass_for_bands():
+    holed, hot = BANDS_FIRST.copy(), BANDS_FIRST.copy()
+    holed[3], holed[:, :10] = np.nan, np.nan
+    hot[:, 5:8] *= 50
+    for data in (np.random.default_rng(0).random((20, 30, 25)), holed, hot):
+        layer = Image(data)
+        assert standardise(layer).axes == "brc" and layer.data is data

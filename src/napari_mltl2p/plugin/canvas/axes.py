@@ -23,14 +23,14 @@ from ...io.reading import find_cubes, open_candidate
 
 KEY = "mltl2p"  # in a layer's metadata: the fields of its Cube
 NAMES = {
-    "b": r"(n|numberof)?(band|channel|wavelength|wvl|wl|lambda|wavenumber)s?|spectr(al|um).*|c",
+    "b": r"(n|numberof)?(band|channel|wavelength|wvl|wl|lambda|wavenumber)s?|spectr(al|um).*",
     "r": r"y|rows?|lines?|lat|latitude|northing|downtrack|alongtrack",
     "c": r"x|col(umn)?s?|samples?|lon|longitude|easting|a?crosstrack",
     "t": r"t|times?|dates?|frames?",
 }
 ORDERS = tuple(map("".join, permutations("brc")))
-SAMPLED_SIDE, MATERIALS, FEW_BANDS = 32, 4, 16
-CHANCE = 8  # misfits of mere noise differ by less than this over the root of the sample's size
+SAMPLED_SIDE, MATERIALS, FEW_BANDS = 32, 4, 64
+CLEARLY = 0.8  # the share of the expected axis's misfit below which another is the bands
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,8 @@ def named_axes(labels: Sequence[str]) -> str | None:
     kinds = [
         next((k for k, names in NAMES.items() if re.fullmatch(names, key)), "") for key in keys
     ]
+    if "c" in keys and {"r", "c"} <= set(kinds):  # beside y and x it is no column, but a channel
+        kinds[keys.index("c")] = "b"
     at = {kind: axis for axis, kind in enumerate(kinds) if kind in ("b", "r", "c")}
     if len(labels) < 3 or not ("b" in at or len(at) == 2):
         return None
@@ -153,27 +155,41 @@ def _order_of(data: Sliceable, cube: Cube, likeliest: str) -> str | None:
 
 
 def _guess(data: Sliceable, expected: str) -> str:
-    """The `expected` order of the last three axes, unless the values clearly speak for another.
+    """The `expected` order of the last three axes, unless they clearly speak for another.
 
-    A scene is made of a few materials, so it has its lowest rank when unfolded along its bands.
+    Bands tend to be few. And a scene is made of a few materials, so it has its lowest rank when
+    it is unfolded along its bands.
     """
     shape = data.shape[-3:]
-    if 2 * min(shape) <= sorted(shape)[1] and min(shape) <= FEW_BANDS:
-        expected = {0: "brc", 2: "rcb"}.get(shape.index(min(shape)), expected)
-    if not isinstance(data, np.ndarray) or min(shape) <= 2 * MATERIALS or data.dtype.kind == "c":
+    fewest, middle, _ = sorted(shape)
+    if fewest <= min(FEW_BANDS, middle * 2 / 3):
+        expected = {0: "brc", 2: "rcb"}.get(shape.index(fewest), expected)
+    if (sample := _texture(data)) is None:
         return expected
-    picks = (np.linspace(0, size - 1, min(SAMPLED_SIDE, *shape)).astype(int) for size in shape)
-    sample = data[(0,) * (data.ndim - 3)][np.ix_(*picks)].astype(float)
-    sample = np.nan_to_num(sample, posinf=0, neginf=0)
-    sample /= np.abs(sample).max() or 1
-    for axis in range(3):  # stripes, which are alike along one axis, must not count
-        sample -= sample.mean(axis, keepdims=True)
-    misfits = {
-        order: _misfit(sample, order.index("b")) for order in ("brc", "rbc", "rcb", expected)
-    }
+    misfits = {order: _misfit(sample, order.index("b")) for order in (expected, "brc", "rcb")}
     best = min(misfits, key=misfits.__getitem__)
-    is_clear = misfits[best] < (1 - CHANCE / np.sqrt(sample.size)) * misfits[expected] - 1e-9
-    return best if is_clear else expected
+    return best if misfits[best] < CLEARLY * misfits[expected] - 1 else expected
+
+
+def _texture(data: Sliceable) -> Array | None:
+    """A sample with equal sides, less what would favour an axis; None if too little is left."""
+    if not isinstance(data, np.ndarray) or data.dtype.kind not in "biuf":
+        return None  # reading all over a lazy cube would stall the window
+    picks = (_spread(size, 2 * SAMPLED_SIDE) for size in data.shape[-3:])
+    sample = np.nan_to_num(data[(0,) * (data.ndim - 3)][np.ix_(*picks)].astype(float))
+    is_live = (sample.max(axes) > sample.min(axes) for axes in ((1, 2), (0, 2), (0, 1)))
+    sample = sample[np.ix_(*is_live)]  # no blank slices
+    if (side := min(SAMPLED_SIDE, *sample.shape)) <= 2 * MATERIALS:
+        return None
+    sample = sample[np.ix_(*(_spread(size, side) for size in sample.shape))]
+    ranks = np.searchsorted(np.sort(sample, None), sample).astype(float)  # no outliers
+    for axis in range(3):  # and no stripes, which are alike along one axis
+        ranks -= ranks.mean(axis, keepdims=True)
+    return ranks
+
+
+def _spread(size: int, most: int) -> Array:
+    return np.linspace(0, size - 1, min(size, most)).astype(int)
 
 
 def _misfit(sample: Array, axis: int) -> float:

@@ -123,18 +123,27 @@ class Display(Model):
         self.sliders.go_to_band(band)
 
     def _turn(self) -> None:
-        viewer, input, previous = self._viewer, self._input, self._arranged
+        input, previous = self._input, self._arranged
         self._arranged = input
         self.results.sweep_up()
-        if input and previous and previous.layer is not input.layer:
-            previous.layer.visible = False
-            if viewer.layers.selection.active in (previous.layer, None):
-                viewer.layers.selection.active = input.layer
+        if input and not (previous and previous.layer is input.layer):
+            self._clear_the_way(input.layer, previous.layer if previous else None)
         self._fill()
         self._arrange()
         self.contrast.fit()
         if input and not (previous and previous.source.shape[:2] == input.source.shape[:2]):
             self.panes.fit()
+
+    def _clear_the_way(self, layer: Image, previous: Image | None) -> None:
+        """Hide the last input, and any cube of another size, which would stretch the sliders."""
+        layers = self._viewer.layers
+        for other in layers:
+            is_cube = isinstance(other, Image) and other.ndim > 2
+            if other is previous or (is_cube and other.data.shape != layer.data.shape):
+                other.visible = False
+                self._hidden = [hidden for hidden in self._hidden if hidden is not other]
+        if layers.selection.active in (previous, None):
+            layers.selection.active = layer
 
     def _close_gaps(self) -> None:
         """After the user has deleted layers."""

@@ -92,7 +92,7 @@ class Panes(Model):
         viewer, camera = self._viewer, self._viewer.scene.camera
         axes = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
         if viewer.dims.ndisplay != 2 or min(axes) < -subject.ndim:
-            viewer.fit_to_view()
+            viewer.fit_to_view(layers=[subject] if subject.ndim == viewer.dims.ndim else None)
             return
         extent = subject.extent
         picture, canvas = (np.ptp(extent.world, axis=0) + extent.step)[axes], viewer.canvas.size
