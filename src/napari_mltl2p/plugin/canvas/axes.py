@@ -161,8 +161,9 @@ def _guess(data: Sliceable, expected: str) -> str:
     it is unfolded along its bands.
     """
     shape = data.shape[-3:]
-    fewest, middle, _ = sorted(shape)
-    if fewest <= min(FEW_BANDS, middle * 2 / 3):
+    fewest, middle, most = sorted(shape)
+    is_small_map = middle <= FEW_BANDS and most > 4 * middle  # of long spectra
+    if fewest <= min(FEW_BANDS, middle * 2 / 3) and not is_small_map:
         expected = {0: "brc", 2: "rcb"}.get(shape.index(fewest), expected)
     if (sample := _texture(data)) is None:
         return expected

@@ -15,7 +15,7 @@ from ...workspace import Workspace
 from .chart import BLUE, GREY, curve, set_curve
 from .panel import Measurement, Panel
 
-Profiles = tuple[str, int, dict[str, Array]]  # what a fibre is called, the band, and the curves
+Profiles = tuple[str, int, Array, dict[str, Array]]  # a fibre's name, the band, x, and the curves
 
 
 class ProfilePanel(Panel):
@@ -37,10 +37,10 @@ class ProfilePanel(Panel):
         return partial(_profiles, workspace.source, workspace.shown, band, estimates)
 
     def draw(self, measured: Profiles) -> None:
-        fibre, band, profiles = measured
+        fibre, band, x, profiles = measured
         self.plot.setLabels(bottom=fibre.capitalize(), left=f"Mean, band {band}")
         for name, line in self.curves.items():
-            set_curve(self.plot, line, np.arange(len(profiles["Input"])), profiles.get(name))
+            set_curve(self.plot, line, x, profiles.get(name))
 
 
 def _profiles(
@@ -56,5 +56,6 @@ def _profiles(
     if frame:
         images["L"] = source.read(frame.step.clean_view, np.s_[:, :, band])
     fibres = estimates.fibres.labels(*window) if estimates else np.mgrid[window][1]
-    profiles = {name: fibre_means(image, fibres)[0] for name, image in images.items()}
-    return fibre_name(estimates.angle if estimates else 0), band, profiles
+    x = np.arange(fibres.min(), fibres.max() + 1)
+    profiles = {name: fibre_means(image, fibres)[0][x] for name, image in images.items()}
+    return fibre_name(estimates.angle if estimates else 0), band, x, profiles
