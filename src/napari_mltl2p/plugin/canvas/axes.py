@@ -17,7 +17,7 @@ from napari.layers import Image
 
 from ...core.arrays import Array, Sliceable
 from ...io import Cube
-from ...io.candidate import Certainty, guess_axes
+from ...io.candidate import Certainty
 from ...io.georeference import Georeference
 from ...io.reading import find_cubes, open_candidate
 
@@ -29,7 +29,8 @@ NAMES = {
     "t": r"t|times?|dates?|frames?",
 }
 ORDERS = tuple(map("".join, permutations("brc")))
-SAMPLED_SIDE, MATERIALS, FEW_BANDS = 32, 4, 64
+SAMPLED_SIDE, MATERIALS = 32, 4
+FEW_BANDS, MANY_BANDS = 64, 500
 CLEARLY = 0.8  # the share of the expected axis's misfit below which another is the bands
 
 
@@ -69,7 +70,7 @@ def layout_of(layer: Image) -> Layout:
             doubt = str(error) * is_tiff  # other pictures are not expected to hold a cube
     if found and named in (None, found.axes):
         return Layout(found.axes, found.metadata, found.is_guess and not named)
-    axes = named or plain[:-3] + _guess(data, guess_axes(data.shape[-3:], 0)[0])
+    axes = named or plain[:-3] + _guess(data, "brc")
     metadata = _from_xarray(data, axes) | ({"source": path.name} if path else {})
     return Layout(axes, metadata, named is None, doubt)
 
@@ -157,19 +158,28 @@ def _order_of(data: Sliceable, cube: Cube, likeliest: str) -> str | None:
 def _guess(data: Sliceable, expected: str) -> str:
     """The `expected` order of the last three axes, unless they clearly speak for another.
 
-    Bands tend to be few. And a scene is made of a few materials, so it has its lowest rank when
-    it is unfolded along its bands.
+    A scene is made of a few materials, so it has its lowest rank when unfolded along its bands.
     """
-    shape = data.shape[-3:]
-    fewest, middle, most = sorted(shape)
-    is_small_map = middle <= FEW_BANDS and most > 4 * middle  # of long spectra
-    if fewest <= min(FEW_BANDS, middle * 2 / 3) and not is_small_map:
-        expected = {0: "brc", 2: "rcb"}.get(shape.index(fewest), expected)
+    expected = _by_shape(data.shape[-3:]) or expected
     if (sample := _texture(data)) is None:
         return expected
     misfits = {order: _misfit(sample, order.index("b")) for order in (expected, "brc", "rcb")}
     best = min(misfits, key=misfits.__getitem__)
     return best if misfits[best] < CLEARLY * misfits[expected] - 1 else expected
+
+
+def _by_shape(shape: Sequence[int]) -> str | None:
+    """Images tend to be square, and bands to be few."""
+    fewest, middle, most = sorted(shape)
+    is_small_map = middle <= FEW_BANDS and most > 4 * middle  # of long spectra
+    are_few = fewest <= middle * 2 / 3 and (fewest <= FEW_BANDS or middle > MANY_BANDS)
+    if (fewest == middle) != (middle == most):
+        bands = most if fewest == middle else fewest
+    elif are_few and not is_small_map:
+        bands = fewest
+    else:
+        return None
+    return {0: "brc", 2: "rcb"}.get(shape.index(bands))
 
 
 def _texture(data: Sliceable) -> Array | None:
