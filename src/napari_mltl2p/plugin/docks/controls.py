@@ -27,7 +27,7 @@ from ..work.messages import Messages
 Part = QWidget | QLayout
 ORDERS = [(axes_text(order).replace(",", ", "), order) for order in axes.ORDERS]
 ERROR, WARNING = "#e5534b", "#e69f00"
-WARNINGS_HEIGHT = 120  # pixels; any more scroll
+WARNINGS_HEIGHT, SCROLL_BAR = 120, 20  # pixels
 
 
 def row(*parts: Part, parent: QWidget | None = None) -> QBoxLayout:
@@ -170,7 +170,8 @@ class MessageView(QWidget):
         self._fit_warnings()
 
     def _fit_warnings(self) -> None:
-        needed = max(self.warnings.heightForWidth(self.width()), 0)
+        # As if beside a scroll bar, which once shown would otherwise keep itself needed.
+        needed = max(self.warnings.heightForWidth(self.width() - SCROLL_BAR), 0)
         self._area.setFixedHeight(min(needed + 4, WARNINGS_HEIGHT))
 
 
