@@ -49,7 +49,6 @@ def test_no_modules_import_each_other_in_a_circle():
         return next((prefix for prefix in prefixes if prefix in paths), None)
 
     uses = {name: set(map(module, imported(path))) - {None} for name, path in paths.items()}
-    uses = {name: used for name, used in uses.items() if ".core.estimation." not in name}
     assert "napari_mltl2p.plugin.work.jobs" in uses["napari_mltl2p.plugin.workspace"]
     graphlib.TopologicalSorter(uses).prepare()  # raises a CycleError that names the circle
 

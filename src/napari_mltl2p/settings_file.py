@@ -19,6 +19,14 @@ from .io.text import decode, size_text
 
 G = TypeVar("G", bound=Group)
 LARGEST_FILE, LONGEST_NUMBER = 10**6, 30  # bytes, and digits
+# Each extension that version 1 lacks is on if the one that it refines is, so `paper` stays `paper`.
+NEW_IN_VERSION_2 = {
+    "shared_stripes": "offsets",
+    "censoring": "dead_lines",
+    "noise_covariance": "whiten",
+    "debias": "subspace",
+    "settle": "hard_threshold",
+}
 
 
 def save_settings(
@@ -115,4 +123,9 @@ def _settings_in(record: Any) -> Settings:
         raise ValueError("'settings' must list names and their values.")
     # Editors and other languages may write 3 as 3.0.
     whole = {k: int(v) for k, v in values.items() if isinstance(v, float) and v.is_integer()}
-    return changed(Settings(), values | whole)
+    settings = changed(Settings(), values | whole)
+    if version < 2:
+        on = settings.extensions.values()
+        new = {f"extensions.{name}": on[parent] for name, parent in NEW_IN_VERSION_2.items()}
+        settings = settings.changed({path: new[path] for path in new.keys() - values.keys()})
+    return settings

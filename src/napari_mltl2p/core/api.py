@@ -3,11 +3,13 @@
 import re
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from .arrays import Array, Sliceable
+from .doubts import warn
 from .memory import release_freed_memory, require_memory
 from .outcome import output_type
 from .restorer import Restorer
@@ -49,7 +51,16 @@ def iterate(
     if hasattr(data, "dims"):
         cube, nodata = _by_name(cast("DataArray", data), nodata)
         data = cube.data
-    return Restorer(data, nodata).steps(chosen, diagnostics=diagnostics, stationarity=stationarity)
+    restorer = Restorer(data, nodata)
+    return _warning_at_end(
+        restorer.steps(chosen, diagnostics=diagnostics, stationarity=stationarity)
+    )
+
+
+def _warning_at_end(steps: Iterator[Step]) -> Iterator[Step]:
+    for step in steps:
+        yield step
+    warn(step.doubts)
 
 
 def restore(
@@ -80,7 +91,8 @@ def restore(
     -------
     Result
         `clean` and `stripes` in the input's shape and units; float32, or float64 where the
-        input's type needs it.
+        input's type needs it. `findings` say what was found, and each of `doubts` is also given as
+        a `RestorationWarning`.
 
     Examples
     --------
@@ -98,7 +110,7 @@ def restore(
             for part in (plain.clean, plain.stripes)
         )
         stripes.attrs.pop("add_offset", None)  # S is a difference
-        return Result(cast(Array, clean), cast(Array, stripes), plain.settings)
+        return replace(plain, clean=cast(Array, clean), stripes=cast(Array, stripes))
     chosen, restorer = _chosen(preset, settings), Restorer(data, nodata)
     shape = restorer.data.shape
     results = 2 * int(np.prod(shape)) * output_type(restorer.data).itemsize
@@ -107,7 +119,8 @@ def restore(
     del restorer  # and with it the end of phase 1
     if results > LARGE:
         release_freed_memory()
-    return Result(last.clean, last.stripes, chosen)
+    warn(last.doubts)
+    return Result(last.clean, last.stripes, chosen, last.findings, last.doubts)
 
 
 def _by_name(data: "DataArray", nodata: float | None) -> tuple["DataArray", float | None]:

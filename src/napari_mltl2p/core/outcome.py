@@ -189,7 +189,8 @@ class Outcome:
             before = _read(source.data, window, source.bands[working]).astype(measured.dtype)
         values = source.transformed(before)
         centre, noise = (
-            a[working].astype(values.dtype) for a in (sensor.measurements.centre, sensor.noise.sigma)
+            a[working].astype(values.dtype)
+            for a in (sensor.measurements.centre, sensor.noise.sigma)
         )
         whitened = ((values - centre) / noise).astype(np.float32, copy=False)
         stripes = sensor.stripes(whitened, window, working)

@@ -80,13 +80,24 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
         return compressed(marks[inner]), rare_noise, sums.present, sums(~missing)
 
     marks, rare_noises, lengths = [], [], np.zeros((labels.max() + 1, bands))
-    for part, rare_noise, present, counts in run(block, row_blocks(observed.shape, window[0].start)):
+    for part, rare_noise, present, counts in run(
+        block, row_blocks(observed.shape, window[0].start)
+    ):
         marks.append(part)
         rare_noises.append(rare_noise)
         lengths[present] += counts
     fill_from_neighbours(start, holes[..., None])
     striped = settings.follows(estimates.fibres.family, estimates.angle)
     problem = Problem(
-        observed, start, basis, labels, lengths, holes, float(sigma), extensions.whiten, striped, variances
+        observed,
+        start,
+        basis,
+        labels,
+        lengths,
+        holes,
+        float(sigma),
+        extensions.whiten,
+        striped,
+        variances,
     )
     return Posed(problem, sparse.vstack(marks, "csr"), sparse.vstack(rare_noises, "csr"))

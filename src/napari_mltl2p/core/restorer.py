@@ -129,7 +129,9 @@ def solve(
             done = resume.iteration
         restart = settings.extensions.restart and number == 2 and done == 0
         left = phase.iterations - done
-        states = solve_phase(problem, state, phase, settings, run, left, done=done, restart=restart, **reports)
+        states = solve_phase(
+            problem, state, phase, settings, run, left, done=done, restart=restart, **reports
+        )
         for iteration in range(done + 1, phase.iterations + 1):
             with single_threaded_blas():
                 state = next(states)

@@ -237,7 +237,9 @@ class Settings(Group):
     phase1: Phase = Phase(
         iterations=1, threshold=2.4, local_scale=BlockScale(delta=0.5, rows=8, columns=8)
     )
-    phase2: Phase = Phase(tolerance=0.005, threshold=1.7, alpha_x=10.0, nonlocal_scale=NonlocalScale(delta=200.0))
+    phase2: Phase = Phase(
+        tolerance=0.005, threshold=1.7, alpha_x=10.0, nonlocal_scale=NonlocalScale(delta=200.0)
+    )
 
     def follows(self, family: str, angle: float) -> bool:
         """Whether stripes of this family and angle are to be removed."""

@@ -1,11 +1,13 @@
 """What a run hands to its caller."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from .arrays import Array
+from .doubts import doubts
+from .findings import findings
 from .outcome import Outcome, Solution
 from .settings import Settings
 from .solver.descent import State, Stationarity
@@ -29,6 +31,8 @@ class Step:
         With ``diagnostics=True``, the relative change of each of `scales`.
     stationarity : tuple or None
         With ``stationarity=True``, the residuals `substationarity`, `symmetry`, `feasibility`.
+    findings, doubts : tuple of str
+        What was found in the cube, and why this L may not be right.
     settings : Settings
         As they were given.
     """
@@ -90,6 +94,15 @@ class Step:
             for name, values in self._solution.scales.items()
         }
 
+    @cached_property
+    def findings(self) -> tuple[str, ...]:
+        return findings(self._outcome.estimates)
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        compute = partial(self._outcome.compute, self._solution)
+        return doubts(self._outcome, self._solution.window, compute)
+
     @property
     def nbytes(self) -> int:
         """The memory that this step holds besides the input and `clean` and `stripes`."""
@@ -98,8 +111,10 @@ class Step:
 
 @dataclass(frozen=True)
 class Result:
-    """L and S in the input's shape and units, and the settings that made them."""
+    """L and S in the input's shape and units, the settings that made them, and what was found."""
 
     clean: Array
     stripes: Array
     settings: Settings
+    findings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # each was also given as a RestorationWarning

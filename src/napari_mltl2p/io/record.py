@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 FORMAT = "mltl2p-settings"
-VERSION = 1
+VERSION = 2
 ATTRIBUTE = "mltl2p_record"  # its name in a file that has attributes or tags
 SIDECAR = ".mltl2p.json"  # and its extension beside one that has none
 

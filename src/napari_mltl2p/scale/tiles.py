@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Sliceable, Window, length, relative, spans
+from ..core.doubts import doubts, warn
+from ..core.findings import findings
 from ..core.outcome import Outcome, Part, Solution, output_type
 from ..core.parallel import Threads
 from ..core.restorer import Checkpoint, Restorer, check_runnable, solve
@@ -30,6 +32,8 @@ class Tiled:
     clean: LazyCube
     stripes: LazyCube
     residual: LazyCube
+    findings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
 
 def restore_tiled(
@@ -73,7 +77,10 @@ def restore_tiled(
         store.add(solution)
     parts: tuple[Part, ...] = ("clean", "stripes", "residual")
     dtype = output_type(restorer.data)
-    return Tiled(*(LazyCube(shape, dtype, partial(store.compute, part)) for part in parts))
+    clean, stripes, residual = (LazyCube(shape, dtype, partial(store.compute, p)) for p in parts)
+    doubted = doubts(outcome, (slice(0, shape[0]), slice(0, shape[1])), store.compute)
+    warn(doubted)
+    return Tiled(clean, stripes, residual, findings(estimates), doubted)
 
 
 def _solve_tile(outcome: Outcome, tile: Window) -> Solution:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Array, Window, gram, length, mixed, spans
+from ..arrays import Array, Window, energy, gram, length, mixed, spans
 from ..fibres import Fibres, Sums
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours
@@ -51,7 +51,9 @@ def find_slant(
         likeness = shared.score / np.sqrt(LONGEST_LAG * bright.size)
         near = angle is None or abs(shared.angle - angle) < TRACE_ANGLE
         if likeness > SHARED_LIKENESS and shared.angle % 90 and near:
-            return _fitted(measurements, _brightness, angle or shared.angle, angle is None, run), angle is not None
+            return _fitted(
+                measurements, _brightness, angle or shared.angle, angle is None, run
+            ), angle is not None
     if found.score < DOUBTFUL or found.angle % 90 == 0:
         return None
     return _fitted(measurements, reveal, found.angle, angle is None, run), certain
@@ -65,19 +67,38 @@ def find_fibres(measurements: Measurements, angle: float | None, run: Mapper) ->
     _, reveal, images = _revealed(measurements, run)
     found = strongest_direction(images) if angle is None else Direction(angle, np.inf)
     if found.score < SIGNIFICANT:
-        return Fibres(shape, 90.0 * (measurements.stuck_rows.mean() > measurements.stuck_columns.mean()))
+        return Fibres(
+            shape, 90.0 * (measurements.stuck_rows.mean() > measurements.stuck_columns.mean())
+        )
     if found.angle % 90 == 0:
         return Fibres(shape, found.angle)
     return _fitted(measurements, reveal, found.angle, angle is None, run)
 
 
-def _fitted(measurements: Measurements, reveal: Reveal, angle: float, rough: bool, run: Mapper) -> Fibres:
+def stripes_before_and_after(
+    before: Array, after: Array, usable: Array
+) -> tuple[Direction, Direction]:
+    """The strongest stripes in a cube, and in what became of it, on the scale of the first."""
+    strips = _Strip(before, usable), _Strip(after, usable)
+    reveal = _stripe_filter([strips[0]], map)
+    first, second = map(reveal, strips)
+    left = strongest_direction(second)
+    return strongest_direction(first), left._replace(
+        score=left.score * energy(second) / (energy(first) + 1e-20)
+    )
+
+
+def _fitted(
+    measurements: Measurements, reveal: Reveal, angle: float, rough: bool, run: Mapper
+) -> Fibres:
     """The digital lines that follow the stripes best."""
     shape, window = measurements.source.shape[:2], measurements.sample_window(LARGEST_WINDOW)
     parts = run(lambda part: reveal(_strip(measurements, part)), _cut(window))
     images = np.concatenate(list(parts))
     if rough:
-        kinds = [_refined(Fibres(shape, angle, rotated=k), images, window, run) for k in (False, True)]
+        kinds = [
+            _refined(Fibres(shape, angle, rotated=k), images, window, run) for k in (False, True)
+        ]
         angle = round(_best(kinds, images, window, run).angle, 3)
     # The same search for a given angle as for a detected one, so that both give one result.
     choices = product((np.arange(SHIFTS) + 0.5) / SHIFTS, (False, True))

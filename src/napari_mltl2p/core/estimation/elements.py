@@ -49,7 +49,9 @@ class Elements:
     def response(self, offsets: Array) -> Response:
         slope = 1 - 1 / self.gains
         intercept = offsets - slope * self.means
-        response = Response(self.fibres, intercept, slope if slope.any() else None).scaled(self.sigma)
+        response = Response(self.fibres, intercept, slope if slope.any() else None).scaled(
+            self.sigma
+        )
         if self.steps is None:
             return response
         return response.weakened(self.steps.support(response))

@@ -20,7 +20,9 @@ class Response:
     slope: Array | None = None
 
     @classmethod
-    def from_logs(cls, fibres: Fibres, offsets: Array, log_gains: Array, centre: Array) -> "Response":
+    def from_logs(
+        cls, fibres: Fibres, offsets: Array, log_gains: Array, centre: Array
+    ) -> "Response":
         """The inverse of x → x·e^g + offset·(e^g − 1)/g, for x from `centre`; steps add up in g."""
         if not log_gains.any():
             return cls(fibres, offsets)

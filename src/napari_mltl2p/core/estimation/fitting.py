@@ -79,7 +79,9 @@ def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Map
     space = space._replace(mean=space.mean * (extensions.whiten or extensions.subspace))
     only = len(sensor.families) == 1 and not any(f.slanted for f in set(directions) - {striped[0]})
     sensor = replace(sensor, noise=space.noise)
-    found = Estimates(sensor, striped[0], only, unit, elements, space, projection.wild_share, space.rank)
+    found = Estimates(
+        sensor, striped[0], only, unit, elements, space, projection.wild_share, space.rank
+    )
     return found.tuned(settings)
 
 
@@ -130,7 +132,9 @@ def _with_shared_stripes(
     # Each was measured through the stripes of those after it.
     found = [family for family in sensor.families if family.shared_responses]
     for family in found[:-1]:
-        sensor = fitted(replace(StripeFamily.sound(family.fibres, sensor.shape[2]), dead=family.dead))
+        sensor = fitted(
+            replace(StripeFamily.sound(family.fibres, sensor.shape[2]), dead=family.dead)
+        )
     # Strong gains hide the flat ground that measures them.
     for family in sensor.families:
         if family.shared and family.shared.largest_gain > STRONG_GAIN:
@@ -191,9 +195,7 @@ def _with_response(sensor: SensorModel, fibres: Fibres, elements: Response | Non
     return sensor.with_family(replace(sensor.family(fibres), elements=elements))
 
 
-def _on_unit_scale(
-    sensor: SensorModel, scene: Subspace, run: Mapper
-) -> tuple[SensorModel, Array]:
+def _on_unit_scale(sensor: SensorModel, scene: Subspace, run: Mapper) -> tuple[SensorModel, Array]:
     """The model centred where the clean signal's 0 lies, and that signal's range.
 
     Noise would stretch the range by nearly half, so it is measured on a low-rank fit.

@@ -69,7 +69,9 @@ class StepSpectra:
     def are_stripes(self) -> Array:
         """The channels in which most of the power is sharper than optics leave a scene, and much
         of it comes back. Where the scene itself is made of lines, they must beat those."""
-        stripes, wandering, total = (a.mean(axis=0) for a in (self.stripes, self.wandering, self.total))
+        stripes, wandering, total = (
+            a.mean(axis=0) for a in (self.stripes, self.wandering, self.total)
+        )
         rough = stripes + wandering
         pure = (rough > ROUGH_SHARE * total) & (stripes > STRIPE_SHARE * total)
         return pure & (stripes > np.max(rough, where=~pure, initial=0))
@@ -100,8 +102,12 @@ def integrate(
     sureness = 2 / (1 / (trust + 1e-9) + own)
     dense = _wiener(steps, sureness, spectra, nuisance)
     sparse, share = _sparse(steps, sureness, trust, spectra, nuisance)
-    left, whole = (np.mean(trust * (steps - np.diff(a, axis=0)) ** 2, axis=0) for a in (sparse, 0 * sparse))
-    allowed = np.maximum(SPARSE_MISFIT * (spectra.error.mean(axis=0) + 2 * nuisance), SPARSE_LEFT * whole)
+    left, whole = (
+        np.mean(trust * (steps - np.diff(a, axis=0)) ** 2, axis=0) for a in (sparse, 0 * sparse)
+    )
+    allowed = np.maximum(
+        SPARSE_MISFIT * (spectra.error.mean(axis=0) + 2 * nuisance), SPARSE_LEFT * whole
+    )
     few = (share < SPARSE_SHARE) & (left < allowed)
     return np.where(few, sparse, dense)
 
@@ -150,7 +156,9 @@ def _sparse(
         mixture = mixture.refitted(mean, known)
         posterior = mixture.posterior(mean, known)
         variance = posterior.variance
-    return posterior.mean, np.where(mixture.dense < mixture.slab * mixture.share / 4, mixture.share, 1)
+    return posterior.mean, np.where(
+        mixture.dense < mixture.slab * mixture.share / 4, mixture.share, 1
+    )
 
 
 def _from_neighbours(steps: Array, doubt: Array, prior: Array) -> tuple[Array, Array]:
@@ -164,6 +172,8 @@ def _from_neighbours(steps: Array, doubt: Array, prior: Array) -> tuple[Array, A
         held = precision[fibre] + firmness[fibre]
         precision[fibre + 1] = 1 / (1 / held + doubt[fibre])
         mean[fibre + 1] = mean[fibre] * precision[fibre] / held + steps[fibre]
-    (ahead, back), (pull_ahead, pull_back) = (np.hsplit(a, 2) for a in (precision, precision * mean))
+    (ahead, back), (pull_ahead, pull_back) = (
+        np.hsplit(a, 2) for a in (precision, precision * mean)
+    )
     both = ahead + back[::-1]
     return (pull_ahead + pull_back[::-1]) / both, 1 / both

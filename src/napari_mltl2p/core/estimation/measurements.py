@@ -15,7 +15,10 @@ from .redundancy import BandMap, map_bands
 from .source import SAMPLE_SIDE, Source, fullest_window
 
 SHORTEST_STUCK_LINE = 8  # shorter runs of one value happen by chance in integer data
-CLEAREST_PIXELS, MORE_CLIPPED = 0.1, 0.15  # beyond the first share of pixels, by the second of bands
+CLEAREST_PIXELS, MORE_CLIPPED = (
+    0.1,
+    0.15,
+)  # beyond the first share of pixels, by the second of bands
 MOST_FILLS = 4
 SAMPLE_PIXELS = 1000
 

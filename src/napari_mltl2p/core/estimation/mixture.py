@@ -50,7 +50,10 @@ class Mixture:
         """Each band's log-likelihood, less that of noise alone."""
 
         def excess(variance: Array) -> Array:
-            return (np.square(values) * (1 / noise - 1 / (noise + variance)) - np.log1p(variance / noise)) / 2
+            return (
+                np.square(values) * (1 / noise - 1 / (noise + variance))
+                - np.log1p(variance / noise)
+            ) / 2
 
         both = np.log1p(-self.share) + excess(self.dense), np.log(self.share) + excess(self.slab)
         return np.logaddexp(*both).sum(axis=0)

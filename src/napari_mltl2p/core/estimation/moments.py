@@ -45,7 +45,9 @@ class Products:
         return cls(gram(block), gram((a - b - c + d)[whole] / 2), int(whole.sum()), imputed)
 
     def __add__(self, other: "Products") -> "Products":
-        return Products(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Products(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def covariances(self, explained: Array | float, samples: float) -> Covariances:
         """`explained` is the part of Σ xxᵀ that is due to the fibres' means."""

@@ -31,7 +31,9 @@ class Noise:
     sigma: Array  # of each band
     correlation: Array | None = None  # (bands, bands); None if the bands are independent
     grain: float = 1.0  # the variance of a 2 × 2 sum over that of four independent values
-    shot: Array | None = None  # (bands,): a pixel's variance is σ²·(1 + shot·x), x in σ from the mean
+    shot: Array | None = (
+        None  # (bands,): a pixel's variance is σ²·(1 + shot·x), x in σ from the mean
+    )
 
     @property
     def footprint(self) -> float:

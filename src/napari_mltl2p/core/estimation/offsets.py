@@ -85,7 +85,9 @@ def _start(means: Array, noise: Array, profiles: Profiles) -> _Fit:
     basis = profiles.subspace.basis.astype(np.float64)
     rough = _rough_offsets(means, basis, profiles.links) * np.isfinite(noise)
     mixture = Mixture.guess(rough, noise)
-    return _Fit(means, mixture, 1 / (noise + mixture.posterior(rough, noise).variance), rough, rough)
+    return _Fit(
+        means, mixture, 1 / (noise + mixture.posterior(rough, noise).variance), rough, rough
+    )
 
 
 def _reweighted(fit: _Fit, noise: Array, profiles: Profiles, rounds: int) -> _Fit:
@@ -133,8 +135,12 @@ def _with_layers(profiles: Profiles, fit: _Fit) -> Profiles | None:
     step = np.diff(profile, axis=0)
     return replace(
         profiles,
-        subspace=Subspace(np.hstack([known.basis, basis]), np.r_[known.variances, profile.var(axis=0)]),
-        links=Links(np.hstack([links.step, step]), np.r_[links.variance, step.var(axis=0)], links.weight),
+        subspace=Subspace(
+            np.hstack([known.basis, basis]), np.r_[known.variances, profile.var(axis=0)]
+        ),
+        links=Links(
+            np.hstack([links.step, step]), np.r_[links.variance, step.var(axis=0)], links.weight
+        ),
     )
 
 

@@ -96,7 +96,10 @@ class RobustProjection:
         pixels = np.flatnonzero((np.abs(scored) > GIANT * self.limit).any(axis=1))
         for number in range(GIANT_ROUNDS if self.spikes else 1):
             sizes = np.abs(scored[pixels]) * ~giants[pixels]
-            least = np.maximum(STANDING * np.maximum(sizes.mean(axis=1), 1), SPILL * self.spikes * sizes.max(axis=1))
+            least = np.maximum(
+                STANDING * np.maximum(sizes.mean(axis=1), 1),
+                SPILL * self.spikes * sizes.max(axis=1),
+            )
             new = sizes > np.maximum(least, GIANT * self.limit)[:, None]
             if self.spikes and not number and bands >= FEWEST_BANDS and min(measured.shape[:2]) > 1:
                 # With few bands, the fit can spill more than it leaves; the neighbours cannot.

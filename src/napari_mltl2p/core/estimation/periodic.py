@@ -42,7 +42,9 @@ def find_period(steps: Steps, filters: Array) -> int:
     return min(period for period, share in explained.items() if share > 0.9 * best) if best else 0
 
 
-def periodic_response(steps: Steps, filters: Array, period: int, basis: Array, fibres: Fibres) -> tuple[Response, Steps]:
+def periodic_response(
+    steps: Steps, filters: Array, period: int, basis: Array, fibres: Fibres
+) -> tuple[Response, Steps]:
     """One offset and gain for each place in the cycle, and the steps without them."""
     links, centre = len(steps.trust), steps.centre
     places = _repeated(np.eye(period), links)
@@ -88,7 +90,9 @@ def _common_offset(offsets: Array, spectrum: Array, basis: Array) -> Array:
     rest = spectrum / scale - smooth @ np.linalg.lstsq(smooth, spectrum / scale)[0]
     coefficients = fft.dct(rest, norm="ortho")
     expected = np.mean(fft.dct(offsets / scale, norm="ortho") ** 2, axis=0) / (period - 1)
-    expected, power = (ndimage.uniform_filter1d(a, SPECTRUM_RUN) for a in (expected, coefficients**2))
+    expected, power = (
+        ndimage.uniform_filter1d(a, SPECTRUM_RUN) for a in (expected, coefficients**2)
+    )
     gain = expected / np.maximum(power, expected + 1e-30)
     return fft.idct(gain * coefficients, norm="ortho") * size**2 / scale
 

@@ -96,7 +96,9 @@ def _shared(
     for again in (True, False):  # the gains act unlike on each segment, and so blur the first look
         if not channels.filters.size:
             return None
-        amplitudes, errors = (a @ channels.filters for a in (steps.mean(segments), steps.errors(segments)))
+        amplitudes, errors = (
+            a @ channels.filters for a in (steps.mean(segments), steps.errors(segments))
+        )
         spectra = StepSpectra.fit(amplitudes * root, errors * root)
         sharp = spectra.are_stripes()
         if not sharp.any():

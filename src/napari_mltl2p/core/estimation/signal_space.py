@@ -52,7 +52,9 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
         weak = spectrum(single)[1][:, bands // 4 : bands * 3 // 4 + 1]
         grain = float(np.median(along(summed, weak) / np.maximum(along(single, weak), 1e-12)))
         basis = projection.subspace.basis[:, :SHOT_RANK]
-        noise = replace(noise, grain=grain if grain > WEAKEST_GRAIN else 1.0, shot=_shot(powers, basis))
+        noise = replace(
+            noise, grain=grain if grain > WEAKEST_GRAIN else 1.0, shot=_shot(powers, basis)
+        )
 
     weight = 4 * quads / noise.grain
     blend = (single * pixels + weight * summed / noise.grain) / (pixels + weight)
@@ -89,8 +91,12 @@ def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
         for scale in scales:
             covariance = rest.T @ scale.covariance @ rest
             if scale is not scales[0]:
-                level = np.median(covariance.diagonal() / (1 if spectral is None else spectral.diagonal()))
-                covariance = covariance / max(level * errors.__len__() ** 0, 1) if errors else covariance * 0
+                level = np.median(
+                    covariance.diagonal() / (1 if spectral is None else spectral.diagonal())
+                )
+                covariance = (
+                    covariance / max(level * errors.__len__() ** 0, 1) if errors else covariance * 0
+                )
             found, count = subspace(covariance / scale.margin, scale.samples, spectral)
             signal = (found.variances[:count] + 1) * scale.margin - 1
             offers.append(((signal + 1) / (scale.samples * signal**2), found.basis))
@@ -98,7 +104,11 @@ def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
         if not offers:
             break
         error, vectors = offers[0]
-        count = max(int(np.count_nonzero(error * bands < SURE)), 1) if not errors or len(offers) > 1 else len(error)
+        count = (
+            max(int(np.count_nonzero(error * bands < SURE)), 1)
+            if not errors or len(offers) > 1
+            else len(error)
+        )
         count = min(count, allowed - len(errors))
         taken.append(rest @ vectors[:, :count])
         rest = rest @ vectors[:, count:]

@@ -55,7 +55,9 @@ class Steps:
         """(links, 1): about 1 for a typical link, and 0 for one that says nothing of stripes."""
         total = self.weights.sum(axis=0)
         usable = ~self.cut[:, None] & (np.count_nonzero(self.weights, axis=0) > 1)
-        return np.minimum(total / np.median(total[usable]), 2) * usable if usable.any() else 0 * total
+        return (
+            np.minimum(total / np.median(total[usable]), 2) * usable if usable.any() else 0 * total
+        )
 
     def mean(self, segments: Array) -> Array:
         return np.sum(segments * self.weights, axis=0) / (self.weights.sum(axis=0) + 1e-30)
@@ -90,7 +92,10 @@ class Steps:
         """The variance, in σ², of the steps that stand out in single bands, outside the scene's basis."""
         bands = len(basis)
         basis, root = basis[:, : bands // 2], np.sqrt(self.trust)
-        mean, errors = ((a - a @ basis @ basis.T) * root for a in (self.mean(self.segments), self.errors(self.segments)))
+        mean, errors = (
+            (a - a @ basis @ basis.T) * root
+            for a in (self.mean(self.segments), self.errors(self.segments))
+        )
         count = max(np.count_nonzero(root), 1)
         own = np.mean(errors**2, axis=0)
         typical = own.sum(axis=0) / count + 1e-12
@@ -126,7 +131,8 @@ def measure_steps(sensor: SensorModel, scene: Subspace, fibres: Fibres, run: Map
     along, across = (sensor.shape[axis] for axis in (fibres.axis, 1 - fibres.axis))
     # Tiles overlap by a fibre, so that every link lies in one.
     tiles = product(
-        spans(along, TILE_LENGTH), (slice(s.start, s.stop + 1) for s in spans(across - 1, TILE_WIDTH))
+        spans(along, TILE_LENGTH),
+        (slice(s.start, s.stop + 1) for s in spans(across - 1, TILE_WIDTH)),
     )
     windows = [(b, a) if fibres.axis else (a, b) for a, b in tiles]
     totals = LabelSums(fibres.count * SEGMENTS)
@@ -160,7 +166,9 @@ def _tile(
     bands = values.shape[2]
     clip_wildest(values, sensor)
     if missing.any():  # the subspace goes through the mean, and need not hold the bands' medians
-        mean = np.sum(values, axis=(0, 1), where=~missing) / np.maximum(np.sum(~missing, axis=(0, 1)), 1)
+        mean = np.sum(values, axis=(0, 1), where=~missing) / np.maximum(
+            np.sum(~missing, axis=(0, 1)), 1
+        )
         values -= mean.astype(np.float32)
         fill_from_subspace(values.reshape(-1, bands), missing.reshape(-1, bands), *scene)
         values += mean.astype(np.float32)
@@ -204,7 +212,11 @@ def _flatness(images: Array, linked: Array, links: Sums, floor: float) -> Array:
     for _ in range(REWEIGHTINGS):
         steps = links(across, weights) / (links(weights) + np.float32(1e-30))
         misfit = _energy(across - steps[links.places])
-        weights = linked / (calm + OWN*misfit + _beside(np.pad(misfit, ((1, 1), (0, 0)), "edge"), 2) * NEAR)**TAIL
+        weights = (
+            linked
+            / (calm + OWN * misfit + _beside(np.pad(misfit, ((1, 1), (0, 0)), "edge"), 2) * NEAR)
+            ** TAIL
+        )
     return weights.astype(np.float32)
 
 

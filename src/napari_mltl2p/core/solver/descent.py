@@ -128,7 +128,9 @@ def _update_terms(
 ) -> tuple[dict[str, Array], float]:
     """The X and G steps. Return each term's Rᵀ(Y), and the terms' value."""
     batches = _batches(terms)
-    updates = run(lambda batch: terms[batch[0]].update(batch[1], clean, keep_factors, settled), batches)
+    updates = run(
+        lambda batch: terms[batch[0]].update(batch[1], clean, keep_factors, settled), batches
+    )
     totals, value = {name: np.zeros_like(clean) for name in terms}, 0.0
     for (name, _), update in zip(batches, updates, strict=True):
         totals[name][update.box] += update.put_back
@@ -137,7 +139,12 @@ def _update_terms(
 
 
 def _update_clean(
-    old: Array, target: Array, pulls: list[tuple[float, Array]], weight: Array, share: float, run: Mapper
+    old: Array,
+    target: Array,
+    pulls: list[tuple[float, Array]],
+    weight: Array,
+    share: float,
+    run: Mapper,
 ) -> tuple[Array, float]:
     """This share of the L step, and the value of ½‖target − L‖² plus what that changes in the
     other terms."""

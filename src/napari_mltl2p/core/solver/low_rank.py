@@ -69,7 +69,9 @@ class LowRankTerm:
             delta /= float(np.median(self.overlap))
         hard = settings.extensions.hard_threshold
         # The fewer the planes, the more the factors bend to their noise and pile it up.
-        level = phase.threshold * settings.strength * problem.sigma * (1 + 2.3 / self.ranks[2] ** 1.5)
+        level = (
+            phase.threshold * settings.strength * problem.sigma * (1 + 2.3 / self.ranks[2] ** 1.5)
+        )
         w = (delta + phase.alpha_g) * level**2 / 2 if hard else phase.w * settings.strength
         self.weights = Weights(delta, w, hard, phase.alpha_x, phase.alpha_g)
         self._stored: list[_Stored | None] = [None] * len(groups)
