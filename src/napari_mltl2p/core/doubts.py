@@ -118,4 +118,7 @@ def _residual(outcome: Outcome, residual: Array, missing: Array) -> Iterator[str
         remedy = (
             "raise Subspace rank (rank)" if sensor.extensions.subspace else "use the auto preset"
         )
-        yield f"The residual holds some of the scene. Lower Denoising strength (strength), or {remedy}."
+        yield (
+            "The residual holds some of the scene. "
+            f"Lower Denoising strength (strength), or {remedy}."
+        )

@@ -25,7 +25,7 @@ def findings(estimates: Estimates) -> tuple[str, ...]:
 
 
 def direction(angle: float) -> str:
-    return {0: "along the columns", 90: "along the rows"}.get(
+    return {0.0: "along the columns", 90.0: "along the rows"}.get(
         abs(angle), f"slanted by {angle:.0f}°"
     )
 
@@ -94,7 +94,7 @@ def _censored(sensor: SensorModel) -> Iterator[str]:
     for value, count in measurements.fills.items():
         if value in measurements.source.nodata:
             yield f"{value:g} is a fill: {count:,} values were left out, and returned as they came."
-    if count := np.count_nonzero(measurements.source.blank):
+    if count := int(measurements.source.blank.sum()):
         yield f"A border of {count:,} pixels of one spectrum was left out, and returned as it came."
 
 

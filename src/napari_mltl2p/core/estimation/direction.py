@@ -13,8 +13,8 @@ from ..arrays import Array, Window, energy, gram, length, mixed, spans
 from ..fibres import Fibres, Sums
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours
-from .noise import can_regress
 from .measurements import Measurements
+from .noise import can_regress
 
 IMAGES = 12  # the most striped bands are enough to show the direction
 LONGEST_LAG = 48

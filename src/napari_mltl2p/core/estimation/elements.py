@@ -52,9 +52,7 @@ class Elements:
         response = Response(self.fibres, intercept, slope if slope.any() else None).scaled(
             self.sigma
         )
-        if self.steps is None:
-            return response
-        return response.weakened(self.steps.support(response))
+        return response if self.steps is None else self.steps.supported(response)
 
 
 def fit_elements(

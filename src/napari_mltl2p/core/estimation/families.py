@@ -31,8 +31,8 @@ class Response:
         return cls(fibres, offsets * special.exprel(-log_gains) - slope * centre, slope)
 
     @property
-    def largest_gain(self) -> float:
-        return 0.0 if self.slope is None else float(np.abs(self.slope).max())
+    def slopes(self) -> Array:
+        return np.zeros_like(self.intercept) if self.slope is None else self.slope
 
     def scaled(self, factor: Array) -> "Response":
         """For values in other units."""
@@ -41,7 +41,7 @@ class Response:
 
     def then(self, later: "Response") -> "Response":
         """This correction and then another, as one."""
-        first, second = (0 * r.intercept if r.slope is None else r.slope for r in (self, later))
+        first, second = (self.slopes, later.slopes)
         intercept = self.intercept * (1 - second) + later.intercept
         return Response(self.fibres, intercept, first + second - first * second)
 

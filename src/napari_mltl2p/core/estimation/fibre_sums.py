@@ -173,7 +173,7 @@ def _steps_across(
 def _links(weights: Array, steps: Array) -> Links:
     """Segments of a link measure the same step, so their disagreement shows its error.
 
-    Halves show errors that last along the fibre, and shorter segments those of a scene that repeats.
+    Halves show errors that last along the fibre, and shorter segments those of a repeating scene.
     """
     whole = weights.sum(axis=1) + 1e-30
     mean = steps.sum(axis=1) / whole

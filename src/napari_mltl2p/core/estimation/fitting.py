@@ -1,4 +1,4 @@
-"""The order in which the sensor model is fitted. Each step streams over the cube and keeps only sums.
+"""The order in which the sensor model is fitted. Each step streams over the cube, keeping sums.
 
 1. Which values are measurements (`measurements.py`).
 2. A first noise level and subspace, and fibres that are blind (`moments.py`, `gains.py`).
@@ -12,7 +12,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Array, Sliceable, Window, blocks
+from ..arrays import Array, Sliceable, Window, blocks, mixed
 from ..fibres import Fibres
 from ..parallel import Mapper
 from ..settings import Settings
@@ -23,19 +23,20 @@ from .families import Response, StripeFamily
 from .gains import blind_fibres
 from .inpainting import is_hole
 from .measurements import find_measurements
-from .moments import FibreMoments, plain_moments, with_noise
+from .moments import FibreMoments, plain_moments, tamed, with_noise
 from .noise import Noise
 from .outliers import RobustProjection
 from .sensor import SensorModel
 from .shared_stripes import with_shared_stripes
 from .signal_space import SignalSpace, signal_space
 from .steps import Steps, measure_steps
+from .streaks import streak_spectra
 from .subspace import Subspace
 
 SHORTEST_SIDE = 8
 FAINTEST_FAMILY = 0.02  # σ², in the steps of a second family's elements; fainter ones go with N
 RANGE_RANK = 8
-STRONG_GAIN = 0.3
+STRONG_GAIN = 0.3  # beyond it, the shared stripes are measured a second time
 
 
 def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Mapper) -> Estimates:
@@ -99,10 +100,9 @@ def _directions(sensor: SensorModel, settings: Settings, run: Mapper) -> tuple[l
     """The columns, the rows, and a slant if one is given or seen; and whether that is certain."""
     shape, angle = sensor.shape[:2], settings.angle
     directions = [Fibres(shape, 0.0), Fibres(shape, -90.0 if angle == -90 else 90.0)]
-    if settings.families.slanted and (angle is None or angle % 90):
-        if slant := find_slant(sensor.measurements, angle, run):
-            return [*directions, slant[0]], slant[1]
-    return directions, False
+    wanted = settings.families.slanted and (angle is None or angle % 90)
+    slant = find_slant(sensor.measurements, angle, run) if wanted else None
+    return ([*directions, slant[0]], slant[1]) if slant else (directions, False)
 
 
 def _first_look(
@@ -122,7 +122,7 @@ def _with_shared_stripes(
         """With what the steps show once `family` is taken out."""
         steps = measure_steps(sensor.with_family(family), scene, family.fibres, run)
         more = replace(family, periodic=None, shared=None)
-        if sensor.extensions.shared_stripes:
+        if sensor.extensions.shared_stripes and not _is_ragged(sensor, scene, family.fibres):
             more = with_shared_stripes(more, steps, scene)
         left[family.fibres] = reduce(Steps.without, more.shared_responses, steps)
         return sensor.with_family(family.then(more))
@@ -137,10 +137,18 @@ def _with_shared_stripes(
         )
     # Strong gains hide the flat ground that measures them.
     for family in sensor.families:
-        if family.shared and family.shared.largest_gain > STRONG_GAIN:
+        if family.shared and np.abs(family.shared.slopes).max() > STRONG_GAIN:
             sensor = fitted(family)
     faulty = (family for family in sensor.families if family.shared_responses or family.dead.any())
     return replace(sensor, families=tuple(faulty)), left
+
+
+def _is_ragged(sensor: SensorModel, scene: Subspace, fibres: Fibres) -> bool:
+    """Whether a map projection has frayed the shared stripes, so that only `streaks` fits them."""
+    if not (fibres.slanted and sensor.extensions.streaks and sensor.extensions.subspace):
+        return False
+    values, holes = tamed(sensor, sensor.measurements.sample_window())
+    return streak_spectra(mixed(values, scene.basis), ~holes, scene.basis, fibres) is not None
 
 
 def _striped_directions(

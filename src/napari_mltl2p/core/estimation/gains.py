@@ -16,6 +16,7 @@ GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
 FEWEST_VALUES = 8  # behind a gain
 NEIGHBOURS = 5  # on each side of a fibre
 FALSE_ALARM = 1e-4  # the chance that a sound fibre is called erratic
+CROWDED = 4  # times the erratic elements of a typical fibre, plus one
 FLAT_ERRORS = 5.0  # standard errors by which a blind element's variance may exceed the noise's
 LIT = 2.0  # the neighbours' variance, over the most that a blind element has
 DARKEST_SHARE = 0.02  # of the scene; a blind element reads no more than these do
@@ -63,7 +64,10 @@ def _erratic(sums: FibreSums, due_to_gain: Array) -> Array:
     level = np.maximum(scatter - np.maximum(due_to_gain, 0), 0) / freedom
     level /= np.maximum(running_median(level, NEIGHBOURS), 1)
     level /= np.maximum(np.median(level, axis=1, keepdims=True), 1)
-    return level * freedom > special.chdtri(np.arange(1, SEGMENTS), FALSE_ALARM)[freedom - 1]
+    erratic = level * freedom > special.chdtri(np.arange(1, SEGMENTS), FALSE_ALARM)[freedom - 1]
+    # Elements fail one by one. Many in one fibre are a part of the scene that the subspace lacks.
+    count = erratic.sum(axis=1, keepdims=True)
+    return erratic & (count <= CROWDED * (np.median(count) + 1))
 
 
 def blind_fibres(sensor: SensorModel, moments: FibreMoments) -> Array:
@@ -84,8 +88,11 @@ def blind_fibres(sensor: SensorModel, moments: FibreMoments) -> Array:
         return np.zeros_like(flat)
     values, missing = sensor.read_for_fit(sensor.measurements.sample_window())
     share = min(DARKEST_SHARE + suspects.mean(), 1)
-    ordered = np.sort(np.where(missing, np.nan, values).reshape(-1, len(sigma)), axis=0)
-    darkest = ordered[((~missing).sum(axis=(0, 1)) * share).astype(int) - 1, np.arange(len(sigma))]
-    dark = moments.means / sigma < darkest + 1
-    suspects &= np.sum(flat & dark, axis=1) > 0.9 * flat.sum(axis=1)
+    known, values = (~missing).astype(np.float32), np.where(missing, 0, values)
+    for fibre in np.flatnonzero(suspects):  # by the mean of its flat bands, which has little noise
+        bands = flat[fibre].astype(np.float32)
+        counts = known @ bands
+        brightness = (values @ bands)[counts > 0] / counts[counts > 0]
+        level = np.mean((moments.means[fibre] / sigma)[flat[fibre]])
+        suspects[fibre] = brightness.size and level < np.quantile(brightness, share) + 1
     return flat & suspects[:, None] | (suspects & (flat.mean(axis=1) > 0.8))[:, None]

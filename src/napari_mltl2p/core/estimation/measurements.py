@@ -12,13 +12,14 @@ from ..parallel import Mapper
 from ..settings import Settings
 from .censoring import Bounds, find_fill, is_customary_mark, tails, without_blank_areas
 from .redundancy import BandMap, map_bands
-from .source import SAMPLE_SIDE, Source, fullest_window
+from .source import SAMPLE_SIDE, Source, fullest_window, quantum
 
 SHORTEST_STUCK_LINE = 8  # shorter runs of one value happen by chance in integer data
 CLEAREST_PIXELS, MORE_CLIPPED = (
     0.1,
     0.15,
 )  # beyond the first share of pixels, by the second of bands
+FEWEST_STEPS = 4
 MOST_FILLS = 4
 SAMPLE_PIXELS = 1000
 
@@ -39,6 +40,7 @@ class Measurements:
     bounds: Bounds
     centre: Array
     spread: Array  # a rough size of each band's variation, never zero
+    quantum: Array  # the step between its values, where that is to bound its noise
     stuck_rows: Array  # (rows, bands): lines of one value
     stuck_columns: Array  # (columns, bands)
     usable: Array  # (rows, columns): pixels with data in most bands
@@ -81,11 +83,13 @@ class _Lines(NamedTuple):
             np.fmin.reduce(values, axis), np.fmax.reduce(values, axis), valid.sum(axis, np.int32)
         )
 
-    def stuck(self, bounds: Bounds) -> Array:
+    def stuck(self, bounds: Bounds, step: Array) -> Array:
         long = self.size >= SHORTEST_STUCK_LINE
         constant = long & (self.low == self.high)
         # Where most lines are constant, that is how the band looks, not a fault.
         constant &= 2 * constant.sum(axis=0) < long.sum(axis=0)
+        if step.any():  # or where few steps lie between a typical line's ends
+            constant &= np.median(np.nan_to_num(self.high - self.low), axis=0) >= FEWEST_STEPS * step
         saturated = constant & (self.high >= bounds.ceiling)
         constant &= ~(saturated & (saturated.mean(axis=1, keepdims=True) > 0.5))
         # Nor is a line stuck that lies on a bound which the lines beside it reach too.
@@ -163,6 +167,9 @@ def find_measurements(
         )
     sample = _sample(replace(source, bands=varied), ranges.usable)
     centre, spread = _centre_and_spread(sample, low[varied], high[varied])
+    step = np.zeros(band_count)
+    if censoring and not source.poisson:
+        step[varied] = quantum(sample)
     mixes = extensions.noise_covariance and extensions.need_statistics()
     bands = map_bands(sample, varied, band_count, mixes)
     own, families = np.isin(varied, bands.working), settings.families
@@ -173,8 +180,9 @@ def find_measurements(
         bounds.of_bands(bands.working),
         centre[own],
         spread[own],
-        ranges.rows.stuck(bounds).take(bands.working, axis=1) & families.rows,
-        ranges.columns.stuck(bounds).take(bands.working, axis=1) & families.columns,
+        step[bands.working],
+        ranges.rows.stuck(bounds, step).take(bands.working, axis=1) & families.rows,
+        ranges.columns.stuck(bounds, step).take(bands.working, axis=1) & families.columns,
         ranges.usable,
     )
 

@@ -154,7 +154,9 @@ def with_noise(
     else:
         values, missing = sensor.read_for_fit(sensor.measurements.sample_window())
         noise = Noise(spatial_noise(np.where(missing, np.nan, values)))
-    sigma = np.maximum(old * noise.sigma, NOISE_FLOOR * sensor.measurements.spread)
+    measurements = sensor.measurements
+    least = np.maximum(NOISE_FLOOR * measurements.spread, measurements.quantum / np.sqrt(12))
+    sigma = np.maximum(old * noise.sigma, least)
     if unit is not None:
         sigma = unit * np.median(sigma / unit)
     whitened = found.pixels * np.outer(old / sigma, old / sigma)

@@ -29,6 +29,8 @@ ROAD_BANDS = 5  # over which a road's spectrum is smooth
 LAYER_FIBRES = 7  # over which a layer is smooth
 LAYER_MARGIN = 1.3  # over the noise edge of medians of so many fibres
 LAYER_SMOOTHNESS = 0.4  # the least correlation of neighbouring bands
+LAYER_BREADTH = 6  # Σv⁴ × bands: 3 for a random direction, and far more for a few bands
+EDGED, GRADUAL = -0.2, 0.3  # correlations of neighbouring steps: −0.5 for stripes, 0 for edges
 MOST_LAYERS = 6
 
 
@@ -115,23 +117,27 @@ def _with_layers(profiles: Profiles, fit: _Fit) -> Profiles | None:
     """Add to the subspace what is the same all along the fibres, and so is not in the deviations,
     but is smooth across both the fibres and the bands. No detector makes that."""
     known, links, (count, bands) = profiles.subspace, profiles.links, fit.residual.shape
-    if bands < FEWEST_BANDS or count < 2 * LAYER_FIBRES:
-        return None
-    smooth = running_median(fit.residual, LAYER_FIBRES // 2)
+    width = LAYER_FIBRES if count >= 4 * LAYER_FIBRES else 3
+    smooth = running_median(fit.residual, width // 2)
     roughness = np.median(np.abs(np.diff(fit.residual, axis=0)), axis=0) / NORMAL_MEDIAN / 2**0.5
     roughness = np.maximum(roughness, 1 / np.sqrt(profiles.counts.max() + 1))
     scaled = smooth / roughness
     power, directions = (a[..., :MOST_LAYERS] for a in spectrum(scaled.T @ scaled / count))
-    chance = LAYER_MARGIN * np.pi / 2 / LAYER_FIBRES * noise_edge(bands, 2 * count / LAYER_FIBRES)
+    layers = power > LAYER_MARGIN * np.pi / 2 / width * noise_edge(bands, 2 * count / width)
     spectra = directions * roughness[:, None]
-    # A stripe of some width also passes a median, but its edges are as steep as ever.
-    steps = np.diff(ndimage.uniform_filter1d(smooth @ spectra, 2, axis=0)[::2], axis=0)
-    layers = (power > chance) & (_likeness(spectra) > LAYER_SMOOTHNESS) & (_likeness(steps) > -0.2)
-    layers &= len(known.variances) + np.cumsum(layers) <= bands * 2 // 3
+    # A stripe of some width also passes a median, but its steps are as sudden as ever.
+    steps = np.diff(smooth[::2] @ spectra, axis=0)
+    gradual = _likeness(steps) if width == LAYER_FIBRES else np.ones(len(power))
+    # The subspace's own errors are jagged, but they are in many bands and follow the scene.
+    broad = np.sum(directions**4, axis=0) < LAYER_BREADTH / bands
+    layers &= np.where(
+        _likeness(spectra) > LAYER_SMOOTHNESS, gradual > EDGED, broad & (gradual > GRADUAL)
+    )
+    layers &= len(known.variances) + np.cumsum(layers) <= max(bands * 2 // 3, min(bands, 8))
     if not layers.any():
         return None
     basis = np.linalg.qr(np.hstack([known.basis, spectra[:, layers]])).Q[:, -layers.sum() :]
-    profile = ndimage.gaussian_filter1d(smooth @ basis, LAYER_FIBRES / 4, axis=0)
+    profile = ndimage.gaussian_filter1d(smooth @ basis, width / 4, axis=0)
     step = np.diff(profile, axis=0)
     return replace(
         profiles,

@@ -181,10 +181,10 @@ def _stand_alone(block: Array, pixels: Array, least: Array | float) -> Array:
 def noise_in_rare(residual: Array, rare: Array) -> Array:
     """What Lee's filter over 3 × 3 × 3 values takes for noise: (r − mean) / max(variance, 1)."""
     places, noise = np.nonzero(rare), np.zeros_like(residual)
-    padded = np.pad(residual, 1, "symmetric")
+    padded = np.ascontiguousarray(np.pad(residual, 1, "symmetric"))
     corner = np.ravel_multi_index(places, padded.shape)
     total, squares = np.zeros((2, len(corner)), np.float32)
-    for shift in np.ravel_multi_index(np.indices((3, 3, 3)).reshape(3, -1), padded.shape):
+    for shift in np.array(padded.strides) // padded.itemsize @ np.indices((3, 3, 3)).reshape(3, -1):
         neighbour = padded.take(corner + shift)
         total += neighbour
         squares += neighbour**2

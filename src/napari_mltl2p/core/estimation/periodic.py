@@ -6,7 +6,7 @@ Every cycle measures the same steps, so their mean is all but free of the scene.
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import fft, linalg, ndimage, special
 
 from ..arrays import Array
 from ..fibres import Fibres
@@ -19,6 +19,7 @@ FEWEST_CYCLES = 4
 # The least share of the steps' variance that a period explains, and the most that is by chance.
 PERIODIC = ((0.6, 1e-6), (0.15, 1e-14))
 SHARP = 0.5  # the most that neighbouring steps of a cycle may correlate
+OUTLYING = 5  # times the upper quartile of the sizes
 AGREED = 0.2  # a median deviation over the standard one; 0.67 if all detectors differ
 SPECTRUM_RUN = 15  # bands, or frequencies, over which a power is averaged
 
@@ -26,8 +27,10 @@ SPECTRUM_RUN = 15  # bands, or frequencies, over which a power is averaged
 def find_period(steps: Steps, filters: Array) -> int:
     """The shortest period that explains about as much of the filtered steps as any does, or 0."""
     root = np.sqrt(steps.trust)
-    amplitudes, count = steps.mean(steps.segments) @ filters, np.count_nonzero(root)
-    amplitudes = amplitudes - np.sum(amplitudes * steps.trust, axis=0) / steps.trust.sum()
+    amplitudes, count = steps.mean(steps.segments) @ filters, int(np.count_nonzero(root))
+    amplitudes = amplitudes - np.median(amplitudes, axis=0)
+    limit = OUTLYING * np.quantile(np.abs(amplitudes), 0.75, axis=0)
+    amplitudes = np.clip(amplitudes, -limit, limit)  # a few edges must not drown a faint cycle
     energy = np.sum((amplitudes * root) ** 2, axis=0) + 1e-300
     explained = {}
     for period in range(2, min(LONGEST_PERIOD, count // FEWEST_CYCLES) + 1):
@@ -48,19 +51,26 @@ def periodic_response(
     """One offset and gain for each place in the cycle, and the steps without them."""
     links, centre = len(steps.trust), steps.centre
     places = _repeated(np.eye(period), links)
+    measured = steps
+    means = steps.mean(steps.segments)
+    typical = np.array([np.median(means[place::period], axis=0) for place in range(period)])
+    misfit = np.linalg.norm(means - places @ typical, axis=1)
+    steps = replace(steps, cut=steps.cut | (misfit > OUTLYING * np.quantile(misfit, 0.75)))
     cycle = _folded(steps.mean(steps.segments) @ filters, steps.trust, period)
-    shapes, sizes, _ = np.linalg.svd(cycle - cycle.mean(axis=0), full_matrices=False)
-    shapes = shapes[:, sizes**2 > period]  # each comes back to its start, and stands out
-    gains = shapes @ steps.gain_spectra(places @ shapes)
+    # Shapes of a cycle that come back to their start, the strongest first.
+    closed = linalg.null_space(np.ones((1, period)))
+    turn, sizes, _ = np.linalg.svd(closed.T @ cycle)
+    shapes = closed @ turn
+    strong = shapes[:, : np.count_nonzero(sizes**2 > period)]
+    gains = strong @ steps.gain_spectra(places @ strong)
     segments = steps.segments - places @ gains * (steps.levels - centre)
-    offsets = _folded(steps.mean(segments), steps.trust, period)
-    offsets -= offsets.mean(axis=0)
+    offsets = shapes @ steps.offset_spectra(segments, places @ shapes, basis)
     cycles = (np.cumsum(a, axis=0) - a for a in (offsets, gains))
     offset, gain = (cycle - _usual(cycle) for cycle in cycles)
     offset += _common_offset(offset, steps.zero + centre, basis)
     offset, gain = _repeated(offset, links + 1), _repeated(gain, links + 1)
     rest = replace(
-        steps,
+        measured,
         segments=segments - places @ offsets,
         gain_steps=steps.gain_steps - places @ gains * steps.contrast,
     )
@@ -89,7 +99,7 @@ def _common_offset(offsets: Array, spectrum: Array, basis: Array) -> Array:
     smooth = np.column_stack([basis[:, : bands // 4], np.ones(bands)]) / scale[:, None]
     rest = spectrum / scale - smooth @ np.linalg.lstsq(smooth, spectrum / scale)[0]
     coefficients = fft.dct(rest, norm="ortho")
-    expected = np.mean(fft.dct(offsets / scale, norm="ortho") ** 2, axis=0) / (period - 1)
+    expected = np.mean(fft.dct(np.clip(offsets, -3 * size, 3 * size) / scale, norm="ortho") ** 2, axis=0) / (period - 1)
     expected, power = (
         ndimage.uniform_filter1d(a, SPECTRUM_RUN) for a in (expected, coefficients**2)
     )

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
+from .source import quantum
 
 FEWEST_PIXELS = 32
 COPY_MISMATCH = 1e-10  # 1 − |correlation|
@@ -92,8 +93,7 @@ def _measured(sample: Array) -> Array:
     """The bands that are left when interpolated ones are taken out, a few at a time."""
     centred = sample - sample.mean(axis=0)
     centred /= np.linalg.norm(centred, axis=0) + 1e-300
-    gaps = np.diff(np.sort(centred, axis=0), axis=0)
-    rounding = (ROUNDING * np.min(gaps, axis=0, where=gaps > 0, initial=1)) ** 2 * len(sample)
+    rounding = (ROUNDING * quantum(centred)) ** 2 * len(sample)
     correlation = centred.T @ centred + 1e-13 * np.eye(sample.shape[1])
     kept = np.arange(sample.shape[1])
     while len(kept) > 2 * GAP + 2:
@@ -101,10 +101,10 @@ def _measured(sample: Array) -> Array:
         near = _unexplained(among, np.r_[-REACH:0, 1 : REACH + 1])
         ratio = near / _unexplained(among, np.r_[-3 * GAP : -REACH, REACH + 1 : 3 * GAP + 1])
         limit = max(min(LOW, LOW_AGAINST_TYPICAL * np.median(ratio)), EXACT)
-        limit = np.where(near < rounding[kept], max(ROUNDED * np.median(ratio), limit), limit)
+        limits = np.where(near < rounding[kept], max(ROUNDED * np.median(ratio), limit), limit)
         # The mix explains its sources too, but each of them less well than itself.
-        suspects = np.where(ratio < limit, near, np.inf)
-        mixed = (ratio < limit) & (suspects == ndimage.minimum_filter1d(suspects, 2 * REACH + 1))
+        suspects = np.where(ratio < limits, near, np.inf)
+        mixed = (ratio < limits) & (suspects == ndimage.minimum_filter1d(suspects, 2 * REACH + 1))
         mixed[1:] &= ~mixed[:-1]
         if not mixed.any():
             break

@@ -53,9 +53,7 @@ class SensorModel:
         total = np.zeros_like(values)
         for response in self._responses:
             if response.fibres == fibres:
-                total += response.intercept + (
-                    0 if response.slope is None else response.slope * (values - total)
-                )
+                total += response.intercept + response.slopes * (values - total)
         return np.sqrt(np.mean(total**2, axis=0))
 
     def dead(self, fibres: Fibres) -> Array:

@@ -25,7 +25,6 @@ from .subspace import Subspace, noise_edge
 FEWEST_LINKS = 12
 SCENE_RANK = 32  # the errors' covariance is full in so many eigenimages, and diagonal outside
 SCENE_EDGE = 1.5  # a scene's steps have heavy tails, and reach this far beyond the noise edge
-SUPPORTED = 3.0  # standard errors, from which a spectrum's part in an eigenimage counts
 ELEMENT_EDGE = 2.5  # steps of sparse, independent offsets reach this far beyond the noise edge
 GAIN_ROUNDS = 3
 DIMMEST = 0.3  # the least brightness that a link is taken to have, over the mean
@@ -59,7 +58,7 @@ def with_shared_stripes(family: StripeFamily, steps: Steps, scene: Subspace) -> 
 def _channels(steps: Steps, segments: Array, basis: Array) -> Channels:
     """Diagonalise the steps' covariance T against R + D: the errors', and the elements' own."""
     root, (bands, rank) = np.sqrt(steps.trust), basis.shape
-    count = np.count_nonzero(root)
+    count = int(np.count_nonzero(root))
     mean = steps.mean(segments) * root
     errors = (steps.errors(segments) * root).reshape(-1, bands)
     samples = count * len(segments)
@@ -117,24 +116,6 @@ def _shared(
     stripes = integrate(
         amplitudes[:, sharp], errors[..., sharp], steps.trust, spectra.of_channels(sharp), nuisance
     )
-    offsets = _supported(steps, segments, amplitudes[:, sharp], basis)
+    offsets = steps.offset_spectra(segments, amplitudes[:, sharp], basis)
     response = Response.from_logs(fibres, stripes @ offsets, stripes @ gains, centre)
     return response, int(sharp.sum())
-
-
-def _supported(steps: Steps, segments: Array, amplitudes: Array, basis: Array) -> Array:
-    """α, (channels, bands): the regression of the steps on the channels' steps.
-
-    In the scene's eigenimages, its steps are large and line up with a channel's by chance. Each
-    such part is shrunk by 1 − (SUPPORTED / its standard score)², or a faint stripe would paint a
-    bright one.
-    """
-    root = np.sqrt(steps.trust)
-    mean, fit = steps.mean(segments) * root, np.linalg.pinv(amplitudes * root)
-    errors = (steps.errors(segments) * root).reshape(-1, len(basis)) @ basis
-    axes = basis @ np.linalg.eigh(errors.T @ errors)[1]
-    spectra = fit @ mean
-    misfit = np.square((mean - amplitudes * root @ spectra) @ axes)
-    variance = np.maximum(fit**2 @ misfit, np.sum(fit**2, axis=1)[:, None] * misfit.mean(axis=0))
-    parts = spectra @ axes
-    return spectra - parts * np.minimum(SUPPORTED**2 * variance / (parts**2 + 1e-300), 1) @ axes.T

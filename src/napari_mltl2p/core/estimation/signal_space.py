@@ -1,7 +1,7 @@
 """The final spectral subspace, from the destriped cube with its fibre means back in.
 
-A sum of n × n pixels over n has the noise of one pixel and up to n² times its signal, so coarser
-scales show components that are too weak for single pixels: a plume, a faint material.
+A sum of n × n pixels over n has the noise of one pixel and up to n² times its signal, so sums up to
+8 × 8 show components that are too weak for single pixels: a plume, a faint material.
 """
 
 from dataclasses import replace
@@ -19,10 +19,9 @@ from .moments import corners, tamed
 from .noise import FEWEST_BANDS, WEAKEST_GRAIN, Noise
 from .outliers import WILD, RobustProjection
 from .sensor import SensorModel
-from .subspace import HIGHEST_RANK, USUAL_RANK, Subspace, along, WEAKEST_SIGNAL, spectrum, subspace
+from .subspace import HIGHEST_RANK, USUAL_RANK, WEAKEST_SIGNAL, Subspace, along, spectrum, subspace
 
 CENTRE_SIDE = 48
-SCALES = 4  # pixels, and sums of 2 × 2, 4 × 4 and 8 × 8
 RUN = 16  # bands over which an eigenvector is smoothed
 OVERLAP = 2.25  # 4 × 4 sums at step 2 are worth one independent sample in so many
 COARSE_MARGIN = 1.1
@@ -42,7 +41,7 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     bands, noise = sensor.shape[2], sensor.noise
     # The subspace goes through the mean, and need not hold the bands' medians.
     sample, holes = tamed(sensor, sensor.measurements.sample_window(CENTRE_SIDE))
-    start = sample.sum(axis=(0, 1)) / np.float32(max(np.count_nonzero(~holes), 1))
+    start = sample.sum(axis=(0, 1)) / max(int(np.count_nonzero(~holes)), 1)
     parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape))
     moments, powers = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), parts)
     pixels, quads, *squares = np.maximum(moments[:, -1, -1], 1)
@@ -82,62 +81,64 @@ def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
     An eigenvector of the signal-to-noise ratio s has the error (s + 1)/(n·s²) in each band.
     """
     bands = len(scales[0].covariance)
-    rest, taken, errors = np.eye(bands), [], []
-    fine, allowed = subspace(scales[0].covariance, scales[0].samples, noise.correlation)
-    allowed = min(max(allowed + 2, USUAL_RANK), HIGHEST_RANK, max(bands // 2, allowed))
-    while len(errors) < allowed:
-        spectral = None if noise.correlation is None else rest.T @ noise.correlation @ rest
-        offers = []
-        for scale in scales:
-            covariance = rest.T @ scale.covariance @ rest
-            if scale is not scales[0]:
-                level = np.median(
-                    covariance.diagonal() / (1 if spectral is None else spectral.diagonal())
-                )
-                covariance = (
-                    covariance / max(level * errors.__len__() ** 0, 1) if errors else covariance * 0
-                )
-            found, count = subspace(covariance / scale.margin, scale.samples, spectral)
-            signal = (found.variances[:count] + 1) * scale.margin - 1
-            offers.append(((signal + 1) / (scale.samples * signal**2), found.basis))
+    most = subspace(scales[0].covariance, scales[0].samples, noise.correlation)[1]
+    most = min(max(most + 2, USUAL_RANK), HIGHEST_RANK, max(bands // 2, most))
+    taken: list[Array] = []
+    rest, errors, open_scales = np.eye(bands), np.empty(0), scales
+    while len(errors) < most:
+        # A coarse scale's own noise level shows only once the strong directions are out.
+        offered = open_scales if taken else scales[:1]
+        offers = [_offer(scale, rest, noise, scale is not scales[0]) for scale in offered]
+        if taken:
+            open_scales = [s for s, offer in zip(offered, offers, strict=True) if len(offer[0])]
         offers = sorted((offer for offer in offers if len(offer[0])), key=lambda offer: offer[0][0])
         if not offers:
             break
         error, vectors = offers[0]
-        count = (
-            max(int(np.count_nonzero(error * bands < SURE)), 1)
-            if not errors or len(offers) > 1
-            else len(error)
-        )
-        count = min(count, allowed - len(errors))
+        rival = offers[1][0][0] if len(offers) > 1 else np.inf if taken else 0.0
+        count = int(np.clip(np.sum(error <= max(rival, SURE / bands)), 1, most - len(errors)))
         taken.append(rest @ vectors[:, :count])
-        rest = rest @ vectors[:, count:]
-        errors += error[:count].tolist()
+        rest, errors = rest @ vectors[:, count:], np.r_[errors, error[:count]]
     rest = rest @ spectrum(rest.T @ scales[0].covariance @ rest)[1]
-    basis = _denoised(np.hstack([*taken, rest]), np.array(errors))
-    spectral = 1 if noise.correlation is None else np.maximum(along(noise.correlation, basis), 1)
-    variances = np.maximum(along(scales[0].covariance, basis) / spectral - 1, WEAKEST_SIGNAL)
+    basis = _denoised(np.hstack([*taken, rest]), errors)
+    levels = 1 if noise.correlation is None else np.maximum(along(noise.correlation, basis), 1)
+    variances = np.maximum(along(scales[0].covariance, basis) / levels - 1, WEAKEST_SIGNAL)
     return Subspace(basis.astype(np.float32), variances), len(errors)
+
+
+def _offer(scale: _Scale, rest: Array, noise: Noise, coarse: bool) -> tuple[Array, Array]:
+    """The errors of the directions that stand out within `rest`, and all its directions."""
+    covariance = rest.T @ scale.covariance @ rest
+    spectral = None if noise.correlation is None else rest.T @ noise.correlation @ rest
+    if coarse:
+        levels = covariance.diagonal() / (1 if spectral is None else spectral.diagonal())
+        covariance /= max(float(np.median(levels)), 1)
+    found, count = subspace(covariance / scale.margin, scale.samples, spectral)
+    signal = (found.variances[:count] + 1) * scale.margin - 1
+    return (signal + 1) / (scale.samples * signal**2), found.basis
 
 
 def _moments(
     sensor: SensorModel, projection: RobustProjection, centre: Array, window: Window
 ) -> tuple[Array, Array]:
-    """Products of the bands and a constant at the three scales, and those of the residual's power."""
+    """Products of the bands and a constant at each scale, and those of the residual's power."""
     values, missing, _ = sensor.read(window)
     filled, coefficients, impulses, _, _ = projection(values - centre, missing)
     present = ~is_hole(missing)
     predicted = missing | impulses
     imputed = predicted[present].sum(axis=0, dtype=np.int32) / max(present.sum(), 1)
-    moments, summed, whole = [], filled, present
-    for scale in range(SCALES):
-        spectra = summed[whole]
-        if scale > 1:  # these are few, so they overlap by half
-            spectra = (sum(_shifted(finer)) / 2)[np.all(_shifted(finer_whole), axis=0)]
-        # Imputed values lack the noise that measured ones have.
-        moments.append(_with_constant(spectra) + np.diag(np.append(imputed, 0) * len(spectra)))
-        finer, finer_whole = summed, whole
-        summed, whole = sum(corners(summed)) / 2, np.all(corners(whole), axis=0)
+    quads = _pooled(corners(filled), corners(present))
+    squares = _pooled(*map(corners, quads))
+    # The coarse sums are few, so they overlap by half.
+    scales = (
+        (filled, present),
+        quads,
+        _pooled(*map(_shifted, quads)),
+        _pooled(*map(_shifted, squares)),
+    )
+    # Imputed values lack the noise that measured ones have.
+    lost = np.diag(np.append(imputed, 0))
+    moments = [_with_constant(sums[whole]) + lost * whole.sum() for sums, whole in scales]
 
     residual = (filled - coefficients @ projection.subspace.basis.T)[::2, ::2]
     measured = np.maximum(np.count_nonzero(~predicted[::2, ::2], axis=2), 1)
@@ -147,7 +148,12 @@ def _moments(
 
 
 def _shifted(block: Array) -> list[Array]:
+    """Each 2 × 2 square's four corners, where the squares overlap."""
     return [block[:-1, :-1], block[1:, :-1], block[:-1, 1:], block[1:, 1:]]
+
+
+def _pooled(spectra: list[Array], present: list[Array]) -> tuple[Array, Array]:
+    return reduce(np.add, spectra) / 2, reduce(np.logical_and, present)
 
 
 def _with_constant(rows: Array) -> Array:

@@ -54,6 +54,12 @@ class Source:
         return [(rows, slice(0, self.shape[1])) for rows in row_blocks(self.shape)]
 
 
+def quantum(sample: Array) -> Array:
+    """The step between each band's stored numbers: the least gap in (pixels, bands) values."""
+    gaps = np.diff(np.sort(sample, axis=0), axis=0).astype(np.float64)
+    return np.nan_to_num(np.min(gaps, axis=0, where=gaps > 0, initial=np.inf), posinf=0)
+
+
 def fullest_window(usable: Array, side: int = SAMPLE_SIDE) -> Window:
     """The window of at most `side`² pixels that holds the most data, the nearest to the centre."""
 

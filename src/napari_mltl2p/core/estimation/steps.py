@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array, Window, mixed, spans
 from ..fibres import Fibres, LabelSums, Sums
@@ -17,6 +18,7 @@ from ..parallel import Mapper
 from .families import Response
 from .inpainting import fill_from_subspace, is_hole
 from .moments import clip_wildest
+from .noise import FEWEST_BANDS
 from .sensor import SensorModel
 from .subspace import Subspace
 
@@ -30,9 +32,14 @@ GUIDE_RANK = 10  # eigenimages in which flatness is judged
 REWEIGHTINGS = 4
 FLAT = 2.0  # c, in units of the noise's variance in a pixel
 SUPPORTED_SHARE, DOUBT = 0.75, 2.0  # a correction is cut if so many errors cannot lift it to this
+ROUGHER = 4.0  # standard errors, from which one link counts as made worse
+PEELINGS = 5
+SUPPORTED = 3.0  # standard errors, from which a spectrum's part in an eigenimage counts
 GAIN_ERRORS = 2.0  # a gain spectrum is dropped unless its power is this many times its error's
 STRIPED_BAND = 2.5  # a band's steps outside the subspace, over their errors, in variance
 STRIPED_ELEMENT = 8.0  # or one step, in standard errors
+SLOPE_LINKS = 7  # over which steps are compared
+SLOPE_LIKENESS, SLOPE_POWER = 0.45, 20  # their correlation, and their power over the median one
 CUT_LIKENESS = 0.5  # a correlation of two neighbours' textures, below which one is another thing
 CUT_EXCESS = 3.0  # if their mismatch is also this many times the typical one
 
@@ -46,8 +53,9 @@ class Steps:
     levels: Array  # (SEGMENTS, links, bands): the value at which that was measured
     contrast: Array  # (links, bands): the variance of those values
     gain_steps: Array  # (links, bands): the step in log gain, times `contrast`
-    cut: Array  # (links,): where the texture does not go on, as beside a road
+    cut: Array  # (links,): where the texture does not go on, as beside a road, or on a slope
     sigma: Array
+    least_variance: float  # that the noise alone gives a step
     zero: Array  # what the values count from
 
     @cached_property
@@ -73,12 +81,29 @@ class Steps:
         """The value at which offsets are quoted."""
         return np.sum(self.mean(self.levels) * self.trust, axis=0) / self.trust.sum()
 
+    def offset_spectra(self, segments: Array, amplitudes: Array, basis: Array) -> Array:
+        """α, (channels, bands): the regression of the steps on the channels' steps.
+
+        In the scene's eigenimages, its steps are large and line up with a channel's by chance. Each
+        such part is shrunk by 1 − (SUPPORTED / its standard score)², or a faint stripe would paint a
+        bright one.
+        """
+        root = np.sqrt(self.trust)
+        mean, fit = self.mean(segments) * root, np.linalg.pinv(amplitudes * root)
+        errors = (self.errors(segments) * root).reshape(-1, len(basis)) @ basis
+        axes = basis @ np.linalg.eigh(errors.T @ errors)[1]
+        spectra = fit @ mean
+        misfit = np.square((mean - amplitudes * root @ spectra) @ axes)
+        variance = np.maximum(fit**2 @ misfit, np.sum(fit**2, axis=1)[:, None] * misfit.mean(axis=0))
+        parts = spectra @ axes
+        return spectra - parts * np.minimum(SUPPORTED**2 * variance / (parts**2 + 1e-300), 1) @ axes.T
+
     def gain_spectra(self, amplitudes: Array) -> Array:
         """β, (channels, bands): the regression of the steps in log gain on the channels' steps."""
         weights, evidence = self.contrast * self.trust, self.gain_steps * self.trust
         channels = amplitudes.shape[1]
         pairs = (amplitudes[:, :, None] * amplitudes[:, None]).reshape(len(amplitudes), -1)
-        normal = (weights.T @ pairs).reshape(-1, channels, channels)
+        normal = (weights.T @ pairs).reshape(weights.shape[1], channels, channels)
         inverse = np.linalg.pinv(normal, hermitian=True)
         gains = np.einsum("bkl,lb->kb", inverse, amplitudes.T @ evidence)
         misfit = np.square(evidence - amplitudes @ gains * weights)
@@ -89,16 +114,18 @@ class Steps:
         return gains * np.maximum(kept, 0)[:, None]
 
     def in_single_bands(self, basis: Array) -> float:
-        """The variance, in σ², of the steps that stand out in single bands, outside the scene's basis."""
+        """The variance, in σ², of the steps that stand out and jump from band to band."""
         bands = len(basis)
         basis, root = basis[:, : bands // 2], np.sqrt(self.trust)
-        mean, errors = (
-            (a - a @ basis @ basis.T) * root
-            for a in (self.mean(self.segments), self.errors(self.segments))
-        )
-        count = max(np.count_nonzero(root), 1)
+
+        def jagged(steps: Array) -> Array:
+            outside = (steps - steps @ basis @ basis.T) * root
+            return np.diff(outside, 2) / np.sqrt(6) if bands >= FEWEST_BANDS else outside
+
+        mean, errors = jagged(self.mean(self.segments)), jagged(self.errors(self.segments))
+        count = max(int(np.count_nonzero(root)), 1)
         own = np.mean(errors**2, axis=0)
-        typical = own.sum(axis=0) / count + 1e-12
+        typical = np.maximum(own.sum(axis=0) / count, self.least_variance)
         # What the next step has too is smooth, and so the scene's.
         padded = np.pad(mean, ((1, 1), (0, 0)))
         power = mean**2 - np.maximum(mean * (padded[2:] + padded[:-2]), 0).clip(max=mean**2)
@@ -109,22 +136,37 @@ class Steps:
     def without(self, response: Response) -> "Steps":
         """What would be left after a correction, which is in the cube's own units."""
         response = response.scaled(1 / self.sigma)
-        slope = 0 * response.intercept if response.slope is None else response.slope
+        slope = response.slopes
         level = np.diff(response.intercept, axis=0) + np.diff(slope, axis=0) * self.levels
         return replace(self, segments=self.segments * (1 - (slope[1:] + slope[:-1]) / 2) - level)
 
-    def support(self, response: Response) -> Array:
-        """(bands,): how much of a correction to make. It is all, unless the correction would make
-        flat ground rougher beyond doubt; then it is the share that makes it smoothest."""
+    def supported(self, response: Response) -> Response:
+        """A correction without those parts that make flat ground rougher beyond doubt: single
+        fibres first, and then in each band all but the share that makes it smoothest."""
         before = self.mean(self.segments)
-        change = before - self.mean(self.without(response).segments)
         variance = np.mean(self.errors(self.segments) ** 2, axis=0)
-        typical = np.median(variance[self.trust[:, 0] > 0], axis=0) if self.trust.any() else 0
-        weights = self.trust / (variance + typical + 1e-12)
+        typical = np.median(variance[self.trust[:, 0] > 0], axis=0) if self.trust.any() else 0.0
+        weights = self.trust / (variance + np.maximum(typical, self.least_variance))
+        level = self.mean(self.levels) * self.sigma
+        means = replace(self, segments=before, levels=level / self.sigma)
+        for _ in range(PEELINGS):  # a wide false stripe shows only at its edges
+            after = means.without(response).segments
+            worse = weights * (after**2 - before**2) > ROUGHER**2
+            if not worse.any():
+                break
+            first, second = (
+                np.abs(response.intercept[side] + response.slopes[side] * level)
+                for side in (np.s_[:-1], np.s_[1:])
+            )
+            kept = np.ones(response.intercept.shape, bool)
+            kept[:-1] &= ~(worse & (first >= second))
+            kept[1:] &= ~(worse & (first < second))
+            response = response.weakened(kept)
+        change = before - means.without(response).segments
         size = np.sum(weights * change**2, axis=0) + 1e-30
         share = np.sum(weights * change * before, axis=0) / size
         doubt = np.sqrt(np.sum((weights * change * (before - share * change)) ** 2, axis=0)) / size
-        return np.where(share + DOUBT * doubt < SUPPORTED_SHARE, np.maximum(share, 0), 1)
+        return response.weakened(np.where(share + DOUBT * doubt < SUPPORTED_SHARE, share.clip(0), 1))
 
 
 def measure_steps(sensor: SensorModel, scene: Subspace, fibres: Fibres, run: Mapper) -> Steps:
@@ -147,14 +189,16 @@ def measure_steps(sensor: SensorModel, scene: Subspace, fibres: Fibres, run: Map
         for sums, squares in ((before, squares_before), (after, squares_after))
     )
     variance = np.maximum(variance_before + variance_after, 0) / 2
+    slopes = _slopes((after - before).sum(axis=0) / whole)
     return Steps(
         weights,
         (after - before) / (weights + 1e-30),
         (after + before) / (2 * weights + 1e-30),
         np.maximum(variance - 1, variance / 4),  # the noise is added after the gain
         (variance_after - variance_before) / 2,
-        _cut(*textures.sum(axis=0).T),
+        _cut(*textures.sum(axis=0).T) | slopes,
         sensor.noise.sigma,
+        2 / along,
         sensor.measurements.centre / sensor.noise.sigma,
     )
 
@@ -237,6 +281,14 @@ def _textures(images: Array, linked: Array, links: Sums) -> Array:
     )
     products = [_energy(a), _energy(b), np.einsum("ijk,ijk->ij", a, b), present]
     return np.stack(products, axis=2) * present[..., None]
+
+
+def _slopes(steps: Array) -> Array:
+    """Runs of large steps that go the same way: a blurred edge in the scene, along the fibres."""
+    power = np.vecdot(steps, steps)
+    onward = np.pad(np.vecdot(steps[1:], steps[:-1]), 1)
+    local, along = (ndimage.uniform_filter1d(a, SLOPE_LINKS) for a in (power, _beside(onward, 1)))
+    return (along > SLOPE_LIKENESS * local) & (local > SLOPE_POWER * np.median(power))
 
 
 def _cut(before: Array, after: Array, cross: Array, count: Array) -> Array:
