@@ -1,4 +1,4 @@
-"""Both presets and their peers, side by side on the paper's four cases."""
+"""Both presets and their peers, side by side on the paper's cases and a real detector's faults."""
 
 import argparse
 import json
@@ -91,7 +91,7 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, help="clean cubes, in place of the sample")
     parser.add_argument("--peers", metavar="PYTHON", help="the interpreter that has the peers")
     parser.add_argument("--rounds", type=int, default=5, help="turns that each method gets")
-    parser.add_argument("--cases", nargs="+", choices=lab.CASES, default=list(lab.CASES))
+    parser.add_argument("--cases", nargs="+", choices=lab.CASES, default=[*lab.CASES][:5])
     arguments = parser.parse_args()
     for name, truth in truths(arguments.folder):
         print(f"\n{name}, {' × '.join(map(str, truth.shape))}")

@@ -14,7 +14,7 @@ from .findings import direction
 from .outcome import Outcome, Part
 from .parallel import single_threaded_blas
 
-SIDE, SHORTEST_SIDE = 96, 16  # of the sample
+SIDE, SHORTEST_SIDE = 64, 16  # of the sample
 REMAINING = 40.0  # standard errors of the stripes' autocorrelation in L
 LAG = 2  # pixels: beyond what a resampling spreads noise over
 SCENE_LIKENESS = 0.15  # of the residual over that lag, both ways, in a quarter of the bands

@@ -165,7 +165,9 @@ class Extensions(Group):
         True, "Debias", "Give back to the eigenimages what the threshold took from broad features."
     )
     settle: bool = parameter(
-        True, "Settle", "After two iterations, lower the hard threshold and shorten the steps."
+        True,
+        "Settle",
+        "Hold the factors, and after two iterations lower the threshold and the steps.",
     )
 
     def need_statistics(self) -> bool:
@@ -238,7 +240,10 @@ class Settings(Group):
         iterations=1, threshold=2.4, local_scale=BlockScale(delta=0.5, rows=8, columns=8)
     )
     phase2: Phase = Phase(
-        tolerance=0.005, threshold=1.7, alpha_x=10.0, nonlocal_scale=NonlocalScale(delta=200.0)
+        tolerance=0.005,
+        threshold=1.7,
+        alpha_x=10.0,
+        nonlocal_scale=NonlocalScale(delta=200.0, search=16),
     )
 
     def follows(self, family: str, angle: float) -> bool:

@@ -1,4 +1,4 @@
-"""Every parameter of the simulated noise, declared once, and the paper's four cases."""
+"""Every parameter of the simulated noise, declared once, the paper's cases and two cameras."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,19 +10,22 @@ def _share(default: float | None, label: str, help: str) -> Any:
     return parameter(default, label, help, within=(0, 1))
 
 
+def _width() -> int:
+    return parameter(1, "Width", "Neighbouring lines hit together.", within=(1, 64))
+
+
+def _angle() -> float:
+    help = "Degrees anticlockwise from vertical: 0 is columns, 90 is rows."
+    return parameter(0.0, "Angle", help, symbol="θ", within=(-90, 90))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Lines(Group):
     """Where lines fall. Places along the spectrum are shares, so any number of bands will do."""
 
     share: float = _share(0.0, "Share of lines", "Share of the lines hit in an affected band.")
-    width: int = parameter(1, "Width", "Neighbouring lines hit together.", within=(1, 64))
-    angle: float = parameter(
-        0.0,
-        "Angle",
-        "Degrees anticlockwise from vertical: 0 is columns, 90 is rows.",
-        symbol="θ",
-        within=(-90, 90),
-    )
+    width: int = _width()
+    angle: float = _angle()
     bands_from: float = _share(0.0, "Bands from", "Start of the affected bands: 0 is the first.")
     bands_to: float = _share(1.0, "Bands to", "End of the affected bands: 1 is the last.")
     second_run: float | None = _share(
@@ -63,6 +66,27 @@ class DeadLines(Lines):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Pattern(Group):
+    """A random offset or gain for each line, as a detector has."""
+
+    size: float = parameter(0.0, "Size", "Their standard deviation; 0 adds none.", within=(0, 10))
+    gain: bool = parameter(True, "Gain", "Multiply the light on a line, in place of adding to it.")
+    darker: bool = parameter(False, "Only darker", "Every line that is hit loses light.")
+    share: float = _share(1.0, "Share of lines", "Share of the lines that are hit.")
+    width: int = _width()
+    angle: float = _angle()
+    period: int | None = parameter(
+        None, "Period", "The lines repeat after so many. Unset: never.", within=(2, 1024)
+    )
+    smoothness: float | None = parameter(
+        None,
+        "Smoothness",
+        "Bands over which a line's value changes: 0 is each band anew. Unset: all bands alike.",
+        within=(0, 1000),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Noise(Group):
     """What `simulate` adds. Sizes are on the 0–1 scale of the clean cube; the default is nothing.
 
@@ -83,12 +107,37 @@ class Noise(Group):
         within=(1, 1e9),
     )  # fmt: skip
     impulses: float = _share(0.0, "Impulses", "Share of the values set to 0 or 1.")
+    band_blur: float = parameter(
+        0.0, "Noise across bands", "Spread the Gaussian noise over so many bands.", within=(0, 10)
+    )
+    pixel_blur: float = parameter(
+        0.0, "Noise across pixels", "Spread the Gaussian noise over so many pixels.", within=(0, 10)
+    )
+    cosmic_rays: float = _share(
+        0.0, "Cosmic rays", "Share of the pixels with a spike in 1–4 bands."
+    )
+    blind_columns: float = _share(0.0, "Blind columns", "Share that get no light, only noise.")
+    saturation: float | None = parameter(
+        None, "Saturation", "Values are clipped at this level. Unset: never.", within=(0, 10)
+    )
+    patched_bands: int | None = parameter(
+        None, "Patched bands", "One band in so many is its neighbours' mean. Unset: none.",
+        within=(2, 1000),
+    )  # fmt: skip
     stripes: Stripes = Stripes()
     dead_lines: DeadLines = DeadLines()
+    slit_dust: Pattern = Pattern(darker=True, share=0.1)
+    flat_field: Pattern = Pattern(smoothness=0)
+    flicker: Pattern = Pattern(angle=90)
+    banding: Pattern = Pattern(gain=False, angle=90, period=10, smoothness=0)
+
+    @property
+    def patterns(self) -> tuple[Pattern, ...]:
+        return self.slit_dust, self.flat_field, self.flicker, self.banding
 
     @staticmethod
     def preset(name: str) -> "Noise":
-        """Return the paper's `case1`, `case2`, `case3` or `case4`."""
+        """Return the paper's `case1` to `case4`, or `pushbroom` or `scanner`."""
         if name not in CASES:
             raise ValueError(f"There is no noise case {name!r}; choose from {', '.join(CASES)}.")
         return CASES[name]
@@ -106,5 +155,15 @@ CASES = {
         sigma_to=0.2,
         stripes=Stripes(share=0.1, bands_to=0.5, band_share=0.5),
         dead_lines=DeadLines(share=0.05, bands_from=0.5, band_share=0.25),
+    ),
+    "pushbroom": Noise(
+        sigma=0.01,
+        photons=2000,
+        cosmic_rays=0.002,
+        blind_columns=0.01,
+        dead_lines=DeadLines(share=0.01, band_share=0.1),
+    ).changed({"slit_dust.size": 0.12, "flat_field.size": 0.02}),
+    "scanner": Noise(sigma=0.02, band_blur=0.7, pixel_blur=0.5, patched_bands=40).changed(
+        {"banding.size": 0.02, "flicker.size": 0.02}
     ),
 }

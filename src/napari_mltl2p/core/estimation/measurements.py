@@ -89,7 +89,9 @@ class _Lines(NamedTuple):
         # Where most lines are constant, that is how the band looks, not a fault.
         constant &= 2 * constant.sum(axis=0) < long.sum(axis=0)
         if step.any():  # or where few steps lie between a typical line's ends
-            constant &= np.median(np.nan_to_num(self.high - self.low), axis=0) >= FEWEST_STEPS * step
+            constant &= (
+                np.median(np.nan_to_num(self.high - self.low), axis=0) >= FEWEST_STEPS * step
+            )
         saturated = constant & (self.high >= bounds.ceiling)
         constant &= ~(saturated & (saturated.mean(axis=1, keepdims=True) > 0.5))
         # Nor is a line stuck that lies on a bound which the lines beside it reach too.

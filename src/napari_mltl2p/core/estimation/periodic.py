@@ -99,7 +99,9 @@ def _common_offset(offsets: Array, spectrum: Array, basis: Array) -> Array:
     smooth = np.column_stack([basis[:, : bands // 4], np.ones(bands)]) / scale[:, None]
     rest = spectrum / scale - smooth @ np.linalg.lstsq(smooth, spectrum / scale)[0]
     coefficients = fft.dct(rest, norm="ortho")
-    expected = np.mean(fft.dct(np.clip(offsets, -3 * size, 3 * size) / scale, norm="ortho") ** 2, axis=0) / (period - 1)
+    expected = np.mean(
+        fft.dct(np.clip(offsets, -3 * size, 3 * size) / scale, norm="ortho") ** 2, axis=0
+    ) / (period - 1)
     expected, power = (
         ndimage.uniform_filter1d(a, SPECTRUM_RUN) for a in (expected, coefficients**2)
     )

@@ -19,13 +19,14 @@ from .moments import corners, tamed
 from .noise import FEWEST_BANDS, WEAKEST_GRAIN, Noise
 from .outliers import WILD, RobustProjection
 from .sensor import SensorModel
-from .subspace import HIGHEST_RANK, USUAL_RANK, WEAKEST_SIGNAL, Subspace, along, spectrum, subspace
+from .subspace import HIGHEST_RANK, WEAKEST_SIGNAL, Subspace, along, spectrum, subspace
 
 CENTRE_SIDE = 48
 RUN = 16  # bands over which an eigenvector is smoothed
 OVERLAP = 2.25  # 4 × 4 sums at step 2 are worth one independent sample in so many
 COARSE_MARGIN = 1.1
-SURE = 0.03  # the squared error of an eigenvector that no other scale need improve
+MOST_COARSE = 2  # directions beyond the fine scale's: each costs time, and adds noise
+SURE = 0.08  # the squared error of an eigenvector that no other scale need improve
 SHOT_RANK = 3  # eigenimages that predict a pixel's noise
 WEAKEST_SHOT = 0.15  # the variation of the pixels' variance that is worth following
 
@@ -82,7 +83,7 @@ def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
     """
     bands = len(scales[0].covariance)
     most = subspace(scales[0].covariance, scales[0].samples, noise.correlation)[1]
-    most = min(max(most + 2, USUAL_RANK), HIGHEST_RANK, max(bands // 2, most))
+    most = min(most + MOST_COARSE, HIGHEST_RANK, max(bands // 2, most))
     taken: list[Array] = []
     rest, errors, open_scales = np.eye(bands), np.empty(0), scales
     while len(errors) < most:

@@ -94,9 +94,13 @@ class Steps:
         axes = basis @ np.linalg.eigh(errors.T @ errors)[1]
         spectra = fit @ mean
         misfit = np.square((mean - amplitudes * root @ spectra) @ axes)
-        variance = np.maximum(fit**2 @ misfit, np.sum(fit**2, axis=1)[:, None] * misfit.mean(axis=0))
+        variance = np.maximum(
+            fit**2 @ misfit, np.sum(fit**2, axis=1)[:, None] * misfit.mean(axis=0)
+        )
         parts = spectra @ axes
-        return spectra - parts * np.minimum(SUPPORTED**2 * variance / (parts**2 + 1e-300), 1) @ axes.T
+        return (
+            spectra - parts * np.minimum(SUPPORTED**2 * variance / (parts**2 + 1e-300), 1) @ axes.T
+        )
 
     def gain_spectra(self, amplitudes: Array) -> Array:
         """β, (channels, bands): the regression of the steps in log gain on the channels' steps."""
@@ -166,7 +170,9 @@ class Steps:
         size = np.sum(weights * change**2, axis=0) + 1e-30
         share = np.sum(weights * change * before, axis=0) / size
         doubt = np.sqrt(np.sum((weights * change * (before - share * change)) ** 2, axis=0)) / size
-        return response.weakened(np.where(share + DOUBT * doubt < SUPPORTED_SHARE, share.clip(0), 1))
+        return response.weakened(
+            np.where(share + DOUBT * doubt < SUPPORTED_SHARE, share.clip(0), 1)
+        )
 
 
 def measure_steps(sensor: SensorModel, scene: Subspace, fibres: Fibres, run: Mapper) -> Steps:

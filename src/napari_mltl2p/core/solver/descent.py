@@ -73,8 +73,9 @@ def solve_phase(
     With `restart`, the incoming L only guides the block matching and the first S step,
     and the low-rank terms start again from D − S.
 
-    The hard threshold gives its best L early, and a worse one at Φ's minimum. So once a phase
-    settles, X and S are held, the threshold falls, and each L step goes half as far as the last.
+    The hard threshold gives its best L early, and a worse one at Φ's minimum. So with `settle`,
+    X stays at its start, and from the third iteration S stays too, the threshold falls, and each
+    L step goes half as far as the last.
     """
     stripe_term = StripeTerm(problem, phase, settings.sensitivity)
     terms = low_rank_terms(problem, state.clean, phase, settings, run)
@@ -87,7 +88,7 @@ def solve_phase(
         update = stripe_term.update(state.clean, state.stripes, run, held=settling > 0)
         old = update.target if restart else state.clean
         needed_again = remaining > 0 or stationarity
-        totals, value = _update_terms(terms, old, run, needed_again, settling > 0)
+        totals, value = _update_terms(terms, old, run, needed_again, settles, settling > 0)
         pulls = [(terms[name].weights.delta, total) for name, total in totals.items()]
         clean, gain = _update_clean(old, update.target, pulls, weight, 0.5**settling, run)
         objective = update.value + value + gain
@@ -124,12 +125,17 @@ def _batches(terms: dict[str, LowRankTerm]) -> list[tuple[str, int]]:
 
 
 def _update_terms(
-    terms: dict[str, LowRankTerm], clean: Array, run: Mapper, keep_factors: bool, settled: bool
+    terms: dict[str, LowRankTerm],
+    clean: Array,
+    run: Mapper,
+    keep_factors: bool,
+    held: bool,
+    settled: bool,
 ) -> tuple[dict[str, Array], float]:
     """The X and G steps. Return each term's Rᵀ(Y), and the terms' value."""
     batches = _batches(terms)
     updates = run(
-        lambda batch: terms[batch[0]].update(batch[1], clean, keep_factors, settled), batches
+        lambda batch: terms[batch[0]].update(batch[1], clean, keep_factors, held, settled), batches
     )
     totals, value = {name: np.zeros_like(clean) for name in terms}, 0.0
     for (name, _), update in zip(batches, updates, strict=True):

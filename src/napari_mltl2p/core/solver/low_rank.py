@@ -76,10 +76,10 @@ class LowRankTerm:
         self.weights = Weights(delta, w, hard, phase.alpha_x, phase.alpha_g)
         self._stored: list[_Stored | None] = [None] * len(groups)
 
-    def update(self, index: int, cube: Array, keep: bool, settled: bool) -> Update:
+    def update(self, index: int, cube: Array, keep: bool, held: bool, settled: bool) -> Update:
         """Take the factor and core steps for one batch. Batches may run side by side.
 
-        Once `settled`, the factors stay and the threshold is lower, neither of which can raise Φ.
+        The factors may be `held`, and the threshold is lower once `settled`; neither can raise Φ.
         At the full threshold, each iteration would cut into what the last one kept.
         """
         groups, stored = self.groups[index], self._stored[index]
@@ -88,7 +88,7 @@ class LowRankTerm:
         if stored is None:
             new, projected = tucker.first_update(tensors, self.ranks, weights)
         else:
-            step = tucker.update_core if settled else tucker.update
+            step = tucker.update_core if held else tucker.update
             new, projected = step(tensors, stored.unpack(), weights)
         self._stored[index] = _Stored.pack(new, sparse=self.weights.hard) if keep else None
         misfit = tucker.misfit(tensors, new, projected)
