@@ -95,10 +95,10 @@ def test_filled_in_settings_give_the_same_result():
 @pytest.mark.parametrize(
     ("change", "phases"),
     [
-        ({"phase2.threshold": 2.5}, [2, 2]),
-        ({"sensitivity": 0.5}, [1, 2, 2]),
-        ({"rank": 3}, [1, 2, 2]),
-        ({"angle": 90.0}, [1, 2, 2]),
+        ({"phase2.threshold": 2.5}, [2, 2, 2]),
+        ({"sensitivity": 0.5}, [1, 2, 2, 2]),
+        ({"rank": 3}, [1, 2, 2, 2]),
+        ({"angle": 90.0}, [1, 2, 2, 2]),
     ],
 )
 def test_a_second_run_reuses_what_it_can_and_equals_a_fresh_one(change, phases):

@@ -56,7 +56,7 @@ def test_a_short_file_from_notepad(tmp_path, encoding):
         ('"strength": NaN', 1, "strength is nan"),
         ('"strength": 1, "strength": 2', 1, "given twice"),
         ('"strength": 1,5', 1, "line 2"),
-        ("", 2, "Upgrade"),
+        ("", 3, "Upgrade"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, values, version, cause):
@@ -68,6 +68,20 @@ def test_version_1_settings_keep_their_meaning():
     stored = json.loads((KEPT / "v1.json").read_text())["settings"]
     assert stored["strength"] == 1.5
     assert stored.items() <= load_settings(KEPT / "v1.json").values().items()
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_preset_that_was_saved_as_version_1_gains_only_its_own_new_settings(tmp_path, preset):
+    names = json.loads((KEPT / "v1.json").read_text())["settings"]
+    values = json.dumps({name: PRESETS[preset].values()[name] for name in names})
+    assert load_settings(typed(tmp_path, values[1:-1])) == PRESETS[preset]
+
+
+def test_version_2_settings_keep_their_meaning():
+    record = json.loads((KEPT / "v2.json").read_text())
+    assert (record["version"], record["settings"]["families.rows"]) == (2, False)
+    assert record["settings"].items() <= load_settings(KEPT / "v2.json").values().items()
+    assert load_settings(KEPT / "v2.h5") == load_settings(KEPT / "v2.json")
 
 
 @pytest.mark.parametrize("name", [*(f"v1{suffix}" for suffix in SUFFIXES), "v1-large.mat"])

@@ -62,6 +62,35 @@ def test_parts_add_up_and_the_input_is_untouched(clean):
     np.testing.assert_array_equal(clean, before)
 
 
+@pytest.mark.parametrize("camera", ["pushbroom", "scanner"])
+def test_a_cameras_parts_add_up(clean, camera):
+    added = simulate(clean, CASES[camera].changed({"saturation": 0.9, "patched_bands": 9}))
+    total = clean + added.processing + sum(getattr(added, part) for part in PARTS)
+    np.testing.assert_allclose(added.noisy, total, atol=1e-6)
+    assert added.noisy.max() == pytest.approx(0.9)
+    np.testing.assert_allclose(added.noisy[..., 4], added.noisy[..., 3:6:2].mean(2), atol=1e-6)
+
+
+def test_a_detectors_faults_have_their_shape():
+    flat = np.full((40, 50, 12), 0.3)
+
+    def added(**changes):
+        noise = Noise().changed({k.replace("__", "."): v for k, v in changes.items()})
+        return simulate(flat, noise).noisy - flat
+
+    dust = added(slit_dust__size=0.1)
+    assert np.ptp(dust, axis=(0, 2)).max() == 0 and np.sum(dust[0, :, 0] < 0) == 5
+    banding = added(banding__size=0.1)
+    assert np.array_equal(banding[:10], banding[30:]) and banding[:10, 0].std(1).min() > 0.03
+    assert np.sum(np.all(added(blind_columns=0.1) == -0.3, axis=(0, 2))) == 5
+    widths = np.count_nonzero(added(cosmic_rays=0.1), axis=2)
+    assert widths.max() == 4 and np.mean(widths > 0) == pytest.approx(0.1, abs=0.02)
+    for axis, name in ((2, "band_blur"), (0, "pixel_blur")):
+        noise = np.moveaxis(added(sigma=0.1, **{name: 1}), axis, 0)
+        assert noise.std() == pytest.approx(0.1, rel=0.01)
+        assert np.mean(noise[1:] * noise[:-1]) > 0.7 * noise.var()
+
+
 def test_seed_decides_and_kinds_are_independent(clean):
     first, again, other = (simulate(clean, EVERYTHING, rng=seed) for seed in (1, 1, 2))
     np.testing.assert_array_equal(first.noisy, again.noisy)

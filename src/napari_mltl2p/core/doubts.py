@@ -5,21 +5,23 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from .arrays import Array, Window
-from .estimation.direction import CERTAIN, TRACE_ANGLE, stripes_before_and_after
+from .arrays import Array, Window, gram
+from .estimation.direction import TRACE_ANGLE, stripes_before_and_after
 from .estimation.inpainting import fill_from_neighbours
 from .estimation.source import fullest_window
+from .estimation.subspace import along, noise_edge, spectrum
 from .fibres import Fibres
 from .findings import direction
 from .outcome import Outcome, Part
 from .parallel import single_threaded_blas
 
 SIDE, SHORTEST_SIDE = 64, 16  # of the sample
-REMAINING = 40.0  # standard errors of the stripes' autocorrelation in L
-LAG = 2  # pixels: beyond what a resampling spreads noise over
-SCENE_LIKENESS = 0.15  # of the residual over that lag, both ways, in a quarter of the bands
-LARGEST_RESIDUAL = 1.4  # its variance over the noise's, in the median band
-NEGLIGIBLE = 0.01  # of a band's spread
+STRONG = 40.0  # standard errors of the stripes' autocorrelation, in the input
+REMAINING, REMAINING_SHARE = 20.0, 0.25  # in L, and as a share of the input's
+MOST_MISSING = 0.1  # of a pixel's bands; interpolation draws lines of its own
+LARGEST_RESIDUAL = 2.5  # its variance in any spectral direction, over the noise edge
+LARGEST_IN_SIGNAL = 1.8  # and in an eigenimage, where L keeps some of the noise
+NEGLIGIBLE = 1e-4  # of the cube's variance
 
 
 class RestorationWarning(UserWarning):
@@ -65,18 +67,21 @@ def _in_sample(
         )
     )
     before, missing, _ = measurements.read((rows, columns), measurements.spread)
-    if min(before.shape[:2]) < SHORTEST_SIDE or missing.mean() > 0.9:
+    usable = missing.mean(axis=2) <= np.quantile(missing.mean(axis=2), 0.1) + MOST_MISSING
+    usable &= measurements.usable[rows, columns]
+    if min(before.shape[:2]) < SHORTEST_SIDE or usable.sum() < SHORTEST_SIDE**2:
         return
     source, bands = measurements.source, measurements.bands.working
     clean, residual = (compute(part, (rows, columns), bands) for part in ("clean", "residual"))
-    after = ((source.transformed(clean) - measurements.centre) / measurements.spread).astype(
-        np.float32
-    )
+    after = (
+        (source.transformed(np.where(missing, 0, clean)) - measurements.centre)
+        / measurements.spread
+    ).astype(np.float32)
     for values in (before, after):
         fill_from_neighbours(values, missing)
-    yield from _stripes(outcome, before, after, measurements.usable[rows, columns])
+    yield from _stripes(outcome, before, after, usable)
     if not source.poisson:
-        yield from _residual(outcome, np.where(missing, 0, residual / measurements.spread), missing)
+        yield from _residual(outcome, np.where(missing, 0, residual)[usable])
 
 
 def _stripes(outcome: Outcome, before: Array, after: Array, usable: Array) -> Iterator[str]:
@@ -87,13 +92,14 @@ def _stripes(outcome: Outcome, before: Array, after: Array, usable: Array) -> It
     def wanted(angle: float) -> bool:
         return bool(getattr(settings.families, Fibres((1, 1), angle).family))
 
+    least = max(REMAINING, REMAINING_SHARE * found.score)
     missed = all(abs((found.angle - angle + 90) % 180 - 90) > TRACE_ANGLE / 2 for angle in followed)
-    if settings.angle is not None and found.score > 2 * CERTAIN and missed and wanted(found.angle):
+    if settings.angle is not None and found.score > STRONG and missed and wanted(found.angle):
         yield (
             f"The stripes are {direction(found.angle)}, but this run looked for them "
             f"{direction(settings.angle)}. Unset Stripe angle (angle), or use the auto preset."
         )
-    elif left.score > REMAINING and wanted(left.angle):
+    elif left.score > least and wanted(left.angle) and settings.families.periodic:
         preset = "" if settings.extensions.offsets else ", or use the auto preset"
         yield (
             f"Stripes {direction(left.angle)} remain in L. If they are not part of the scene, "
@@ -101,20 +107,22 @@ def _stripes(outcome: Outcome, before: Array, after: Array, usable: Array) -> It
         )
 
 
-def _residual(outcome: Outcome, residual: Array, missing: Array) -> Iterator[str]:
-    """Noise is no larger than its σ, and has no structure. `residual` is in spreads."""
+def _residual(outcome: Outcome, residual: Array) -> Iterator[str]:
+    """In no spectral direction is the noise much larger than its σ. Of (pixels, bands)."""
     sensor = outcome.estimates.sensor
-    energy = np.einsum("ijk,ijk->k", residual, residual)
-    variance = energy / np.maximum(np.count_nonzero(~missing, axis=(0, 1)), 1)
-    down = np.einsum("ijk,ijk->k", residual[LAG:], residual[:-LAG])
-    across = np.einsum("ijk,ijk->k", residual[:, LAG:], residual[:, :-LAG])
-    likeness = np.minimum(down, across) / (energy + 1e-30) * (variance > NEGLIGIBLE**2)
-    excess = variance / (sensor.noise.sigma / sensor.measurements.spread) ** 2
-    too_large = (
-        sensor.extensions.whiten
-        and np.median(excess * (variance > NEGLIGIBLE**2)) > LARGEST_RESIDUAL
+    noise, (pixels, bands) = sensor.noise, residual.shape
+    covariance = gram(residual / noise.sigma) / pixels
+    strong = outcome.estimates.projection.subspace.strong.basis
+    directions = np.hstack([spectrum(covariance)[1], strong])
+    limits = np.full(
+        directions.shape[1], LARGEST_RESIDUAL * noise_edge(bands, pixels / noise.footprint)
     )
-    if too_large or np.quantile(likeness, 0.75) > SCENE_LIKENESS:
+    if sensor.extensions.whiten:
+        limits[bands:] = LARGEST_IN_SIGNAL
+    if noise.correlation is not None:
+        limits *= np.maximum(along(noise.correlation, directions), 1)
+    scene = np.sum(np.square(sensor.measurements.spread / noise.sigma))
+    if np.any(along(covariance, directions) > np.maximum(limits, NEGLIGIBLE * scene)):
         remedy = (
             "raise Subspace rank (rank)" if sensor.extensions.subspace else "use the auto preset"
         )

@@ -241,7 +241,6 @@ class Settings(Group):
     )
     phase2: Phase = Phase(
         tolerance=0.005,
-        threshold=1.7,
         alpha_x=10.0,
         nonlocal_scale=NonlocalScale(delta=200.0, search=16),
     )

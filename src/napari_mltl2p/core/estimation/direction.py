@@ -81,7 +81,8 @@ def stripes_before_and_after(
     """The strongest stripes in a cube, and in what became of it, on the scale of the first."""
     strips = _Strip(before, usable), _Strip(after, usable)
     reveal = _stripe_filter([strips[0]], map)
-    first, second = map(reveal, strips)
+    # Only the fine detail: the filter lets some of the scene through, but that is smooth.
+    first, second = (a - ndimage.uniform_filter(a, (3, 3, 1)) for a in map(reveal, strips))
     left = strongest_direction(second)
     return strongest_direction(first), left._replace(
         score=left.score * energy(second) / (energy(first) + 1e-20)

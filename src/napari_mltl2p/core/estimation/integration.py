@@ -10,11 +10,12 @@ where E is measured from the segments' disagreement and θ ≥ 0 is fitted by ma
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from ..arrays import Array
+from ..arrays import Array, running_median
 from .mixture import Mixture
 
 STRIPE_CORRELATIONS = (0.0, 0.7)  # between neighbours: stripes one fibre wide, and a few
@@ -24,6 +25,8 @@ PRIOR_ROUNDS = 8
 ROUGH_SHARE, STRIPE_SHARE = 0.68, 0.45  # of the steps' power: with edges, and without
 EDGE_REACH = 3  # fibres, within which an edge has to come back
 FULL_TRUST = 0.7  # times a link's sureness: how far its step is taken as it is
+WIDEST = 12  # fibres, in a sparse stripe; a wider one lies between edges in the scene
+MEDIAN_REACH = 3
 IMPUTATIONS = 16
 SPARSE_SHARE = 0.45  # of the fibres, at most
 SPARSE_MISFIT, SPARSE_LEFT = 1.5, 0.3  # it may leave this much of the error, or of the steps
@@ -101,15 +104,23 @@ def integrate(
     own = np.mean(errors**2, axis=0) / (np.mean(errors**2 * trust, axis=(0, 1)) + 1e-30)
     sureness = 2 / (1 / (trust + 1e-9) + own)
     dense = _wiener(steps, sureness, spectra, nuisance)
-    sparse, share = _sparse(steps, sureness, trust, spectra, nuisance)
-    left, whole = (
-        np.mean(trust * (steps - np.diff(a, axis=0)) ** 2, axis=0) for a in (sparse, 0 * sparse)
-    )
     allowed = np.maximum(
-        SPARSE_MISFIT * (spectra.error.mean(axis=0) + 2 * nuisance), SPARSE_LEFT * whole
+        SPARSE_MISFIT * (spectra.error.mean(axis=0) + 2 * nuisance),
+        SPARSE_LEFT * np.mean(trust * steps**2, axis=0),
     )
-    few = (share < SPARSE_SHARE) & (left < allowed)
-    return np.where(few, sparse, dense)
+    white = WHITE_ERROR * np.min(spectra.error / _differencing(len(steps)), axis=0)
+    stripes = dense
+    for scene, doubt, size in (
+        _by_spectrum(steps, trust, spectra, white),
+        _by_median(steps, spectra),
+    ):
+        sparse, few = _sparse(steps - scene, doubt / sureness, size, white + nuisance)
+        left = np.mean(trust * (steps - np.diff(sparse, axis=0)) ** 2, axis=0)
+        stripes = np.where(few & (left < allowed), sparse, stripes)
+        allowed = np.where(
+            few, np.minimum(allowed, left / 2), allowed
+        )  # the next must do far better
+    return stripes
 
 
 def _wiener(steps: Array, sureness: Array, spectra: StepSpectra, nuisance: Array) -> Array:
@@ -125,26 +136,39 @@ def _wiener(steps: Array, sureness: Array, spectra: StepSpectra, nuisance: Array
     return stripes - stripes.mean(axis=0)
 
 
-def _sparse(
-    steps: Array, sureness: Array, trust: Array, spectra: StepSpectra, nuisance: Array
-) -> tuple[Array, Array]:
-    """Under a spike-and-slab prior; and the share of the fibres in its slab."""
-    differencing, root = _differencing(len(steps)), np.sqrt(trust)
-    scene = spectra.smooth / spectra.total
-    smooth = fft.idst(spectra.coefficients * scene, 1, axis=0, norm="ortho")
-    steps = steps - smooth / np.maximum(root, 0.3)
+class _Start(NamedTuple):
+    """For the sparse fit."""
 
-    # The error is split into a part that is white in a, and one that is white in the steps. The
-    # second is matched where it matters: at the frequencies where the filter is undecided.
-    white = WHITE_ERROR * np.min(spectra.error / differencing, axis=0)
+    scene: Array  # its smooth part of the steps
+    doubt: Array  # the variance of what else it adds to a step
+    size: Array  # of the stripes
+
+
+def _by_spectrum(steps: Array, trust: Array, spectra: StepSpectra, white: Array) -> _Start:
+    """The error is matched where it matters: at the frequencies where the filter is undecided."""
+    differencing, scene = _differencing(len(steps)), spectra.smooth / spectra.total
+    smooth = fft.idst(spectra.coefficients * scene, 1, axis=0, norm="ortho")
     rest = spectra.error - white * differencing + spectra.wandering + spectra.smooth * (1 - scene)
     gain = spectra.stripes / spectra.total
     undecided = gain * (1 - gain) / differencing + 1e-12
-    typical = np.sum(rest * undecided, axis=0) / undecided.sum(axis=0)
-    doubt = typical / sureness
-    white = white + nuisance
+    return _Start(
+        smooth / np.maximum(np.sqrt(trust), 0.3),
+        np.sum(rest * undecided, axis=0) / undecided.sum(axis=0),
+        np.mean(spectra.stripes / differencing, axis=0),
+    )
 
-    variance = np.mean(spectra.stripes / differencing, axis=0) + np.zeros((len(steps) + 1, 1))
+
+def _by_median(steps: Array, spectra: StepSpectra) -> _Start:
+    """One wide stripe has a spectrum much like a scene's, but its two steps escape a median."""
+    smooth = running_median(steps, MEDIAN_REACH)
+    typical = (np.quantile(np.abs(steps - smooth), 0.68, axis=0)) ** 2
+    doubt = np.maximum(typical, spectra.error.mean(axis=0))
+    return _Start(smooth, doubt, np.mean((steps - smooth) ** 2, axis=0) + doubt)
+
+
+def _sparse(steps: Array, doubt: Array, size: Array, white: Array) -> tuple[Array, Array]:
+    """Under a spike-and-slab prior; and whether its slab holds only a few narrow stripes."""
+    variance = size + np.zeros((len(steps) + 1, 1))
     mean, blur = _from_neighbours(steps, doubt, variance + white)
     dense = mean * variance / (variance + white + blur)
     dense -= np.median(dense, axis=0)
@@ -152,13 +176,13 @@ def _sparse(
     variance = mixture.posterior(dense, white + blur / 4).variance + np.minimum(blur, variance) / 2
     for _ in range(PRIOR_ROUNDS):
         mean, blur = _from_neighbours(steps, doubt, variance + white)
-        known = np.where(blur < 1e6 * typical, blur + white, np.inf)
+        known = np.where(blur < 1e6 * np.median(doubt, axis=0), blur + white, np.inf)
         mixture = mixture.refitted(mean, known)
         posterior = mixture.posterior(mean, known)
         variance = posterior.variance
-    return posterior.mean, np.where(
-        mixture.dense < mixture.slab * mixture.share / 4, mixture.share, 1
-    )
+    wide = ndimage.minimum_filter1d(posterior.outlying, WIDEST + 1, axis=0).max(axis=0) > 0.5
+    few = (mixture.dense < mixture.slab * mixture.share / 4) & (mixture.share < SPARSE_SHARE)
+    return posterior.mean, few & ~wide
 
 
 def _from_neighbours(steps: Array, doubt: Array, prior: Array) -> tuple[Array, Array]:

@@ -85,8 +85,8 @@ class Steps:
         """α, (channels, bands): the regression of the steps on the channels' steps.
 
         In the scene's eigenimages, its steps are large and line up with a channel's by chance. Each
-        such part is shrunk by 1 − (SUPPORTED / its standard score)², or a faint stripe would paint a
-        bright one.
+        such part is shrunk by 1 − (SUPPORTED / its standard score)², or a faint stripe would paint
+        a bright one.
         """
         root = np.sqrt(self.trust)
         mean, fit = self.mean(segments) * root, np.linalg.pinv(amplitudes * root)

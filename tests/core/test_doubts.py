@@ -1,0 +1,51 @@
+"""A doubtful result warns, and names the control to try."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+from scenes import scene, striped
+
+from napari_mltl2p import RestorationWarning, Settings, iterate, lab, restore
+from napari_mltl2p.scale import restore_tiled
+
+TRUTH = scene()
+DATA = striped(TRUTH)
+SLANTED = lab.simulate(
+    TRUTH, lab.CASES["case2"].changed({"stripes.angle": 25, "sigma": 0.03})
+).noisy
+DENSE = striped(TRUTH, 0.01) + np.random.default_rng(0).normal(0, 0.05, TRUTH.shape[1:])
+PAPER = Settings.preset("paper").changed({"phase1.iterations": 3, "phase2.iterations": 1})
+
+
+@pytest.mark.parametrize(
+    ("data", "settings", "words"),
+    [
+        (SLANTED, PAPER, r"slanted by 25°, but this run looked .* columns\. Unset Stripe angle"),
+        (DENSE, Settings().changed({"extensions.offsets": False}), "remain in L.*sensitivity"),
+        (DATA, Settings(rank=2), "residual holds some of the scene.*Subspace rank"),
+    ],
+)
+def test_a_doubt_is_a_warning(data, settings, words):
+    with pytest.warns(RestorationWarning) as caught:
+        result = restore(data, settings=settings)
+    assert result.doubts == tuple(str(warning.message) for warning in caught)
+    assert caught.pop(RestorationWarning).filename == __file__
+    assert re.search(words, result.doubts[0])
+
+
+def test_every_way_to_run_says_the_same():
+    with pytest.warns(RestorationWarning) as caught:
+        whole = restore(DATA, settings=Settings(rank=2))
+        *_, step = iterate(DATA, settings=Settings(rank=2))
+        tiled = restore_tiled(DATA, Settings(rank=2))
+    assert len(caught) == 3
+    assert whole.findings == step.findings == tiled.findings
+    assert whole.doubts == step.doubts == tiled.doubts
+
+
+@pytest.mark.parametrize("data", [DATA, SLANTED, DENSE, TRUTH])
+def test_a_good_run_warns_of_nothing(data):
+    with warnings.catch_warnings(action="error"):
+        assert restore(data).doubts == ()
