@@ -156,13 +156,22 @@ def _striped_directions(
 ) -> list[Fibres]:
     """Those whose elements are to be fitted, the main one first."""
 
+    longest = max((found.length for found in steps.values()), default=0)
+
     def strength(fibres: Fibres) -> tuple[float, ...]:
         family, own = sensor.family(fibres), steps[fibres].in_single_bands(scene.basis)
+        own *= steps[fibres].are_telling or steps[fibres].length == longest
         shared = family.shared_rank + family.period
         if fibres.slanted:  # steps miss stripes that a map projection has frayed
             seen = certain_slant or shared or own > FAINTEST_FAMILY
             return (max(own, FAINTEST_FAMILY) if seen else -1,)
-        return own * (own > FAINTEST_FAMILY / 4), shared, sensor.dead(fibres).mean(), own
+        return (
+            own * (own > FAINTEST_FAMILY / 4),
+            shared,
+            sensor.dead(fibres).mean(),
+            own,
+            steps[fibres].length,
+        )
 
     strengths = {fibres: strength(fibres) for fibres in steps}
     ordered = sorted(strengths, key=strengths.__getitem__, reverse=True)

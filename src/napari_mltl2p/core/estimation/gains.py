@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from ..arrays import Array, running_median
 from ..settings import Extensions
 from .fibre_sums import SEGMENTS, FibreSums
 from .mixture import shrunk
 from .moments import FibreMoments
+from .noise import FEWEST_BANDS
 from .sensor import SensorModel
 
 GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
@@ -41,7 +42,7 @@ def judge_elements(sums: FibreSums, gains: Array, extensions: Extensions) -> Ver
     believed = 1 + shrunk(gains * (1 + slopes) - 1, doubt)
     broken = (believed < GAIN_RANGE[0]) | (believed > GAIN_RANGE[1])
     dead = np.zeros(gains.shape, bool)
-    if extensions.dead_lines:
+    if extensions.dead_lines and gains.shape[1] >= FEWEST_BANDS:  # fewer cannot fill each other
         dead = broken | _erratic(sums, slopes * (believed - 1) * contrast)
         dead &= dead.mean(axis=1, keepdims=True) < 0.5  # else too few bands are left to judge by
     new = np.where(broken | dead, 1, believed).astype(np.float32) if extensions.gains else gains
@@ -84,6 +85,9 @@ def blind_fibres(sensor: SensorModel, moments: FibreMoments) -> Array:
         return np.zeros_like(flat)
     lit = running_median(variances, 2 * NEIGHBOURS) > LIT * most
     suspects = (np.sum(flat & lit, axis=1) > lit.sum(axis=1) / 2) & (lit.mean(axis=1) > 0.25)
+    # Its edges are sharp: on a dark field, the fibres beside a flat one are nearly as flat.
+    sound = np.mean(variances > LIT * most, axis=1) > 0.25
+    suspects &= ~ndimage.binary_propagation(~suspects & ~sound, mask=~sound | suspects)
     if not suspects.any():
         return np.zeros_like(flat)
     values, missing = sensor.read_for_fit(sensor.measurements.sample_window())

@@ -89,7 +89,7 @@ def regression_noise(covariance: Array, samples: float) -> Array:
 
 def _regression_noise(covariance: Array, samples: float) -> Array:
     ridged = covariance + np.diag(1e-10 * covariance.diagonal() + 1e-12)
-    residual = samples / (samples - len(covariance)) / np.linalg.inv(ridged).diagonal()
+    residual = samples / (samples - len(covariance)) / np.abs(np.linalg.inv(ridged).diagonal())
     values, vectors = spectrum(covariance / np.sqrt(np.outer(residual, residual)))
     rank = max(signal_rank(values, samples), 1)
     brought_in = np.square(vectors[:, :rank]) @ (1 - 1 / np.maximum(values[:rank], 1))

@@ -57,7 +57,7 @@ class RobustProjection:
     @property
     def limit(self) -> float:
         """From how many σ a value is more likely an impulse than noise."""
-        return float(np.clip(np.sqrt(-2 * np.log(self.wild_share + 1e-9)), CLIP, WILD))
+        return float(np.clip(np.sqrt(-2 * np.log(min(self.wild_share + 1e-9, 1))), CLIP, WILD))
 
     def __call__(self, block: Array, missing: Array) -> Projected:
         filled = block.copy()
@@ -157,6 +157,7 @@ def spikes(values: Array, missing: Array) -> Array:
     steps = np.abs(np.diff(known, axis=0))
     sample = steps[::3, ::3]
     least = WILD * (np.median(sample, axis=(0, 1)) + sample.mean(axis=(0, 1)) / 2)
+    least[least == 0] = np.inf  # a band that is flat here gives no scale
     far = np.pad(steps > least, ((1, 1), (0, 0), (0, 0)), "edge")
     pixels = np.flatnonzero((far[1:] & far[:-1]).any(axis=2))
     found.reshape(-1, values.shape[2])[pixels] = _stand_alone(known, pixels, least)

@@ -22,7 +22,6 @@ from .periodic import find_period, periodic_response
 from .steps import Steps
 from .subspace import Subspace, noise_edge
 
-FEWEST_LINKS = 12
 SCENE_RANK = 32  # the errors' covariance is full in so many eigenimages, and diagonal outside
 SCENE_EDGE = 1.5  # a scene's steps have heavy tails, and reach this far beyond the noise edge
 ELEMENT_EDGE = 2.5  # steps of sparse, independent offsets reach this far beyond the noise edge
@@ -40,7 +39,7 @@ class Channels(NamedTuple):
 
 def with_shared_stripes(family: StripeFamily, steps: Steps, scene: Subspace) -> StripeFamily:
     """The family with the periodic and shared stripes that the steps show."""
-    if np.count_nonzero(steps.trust) < FEWEST_LINKS:
+    if not steps.are_telling:
         return family
     basis = scene.first(SCENE_RANK).basis.astype(np.float64)
     channels = _channels(steps, steps.segments, basis)

@@ -28,6 +28,7 @@ WHITENING = 0.1  # the exponent that evens out the eigenimages; 0.5 would let th
 # Weights of the step's own misfit, of its neighbours' along the link, and of the texture there:
 OWN, NEAR, ALONG = 2.0, 1.5, 0.3
 TAIL = 1.3  # the weights' exponent
+SHORTEST_LINK, FEWEST_LINKS = 40, 24
 GUIDE_RANK = 10  # eigenimages in which flatness is judged
 REWEIGHTINGS = 4
 FLAT = 2.0  # c, in units of the noise's variance in a pixel
@@ -55,8 +56,13 @@ class Steps:
     gain_steps: Array  # (links, bands): the step in log gain, times `contrast`
     cut: Array  # (links,): where the texture does not go on, as beside a road, or on a slope
     sigma: Array
-    least_variance: float  # that the noise alone gives a step
+    length: float  # of a typical link, in pixels
     zero: Array  # what the values count from
+
+    @property
+    def are_telling(self) -> bool:
+        """Along a short fibre the scene hardly changes, so its steps repeat as a stripe's do."""
+        return self.length >= SHORTEST_LINK and np.count_nonzero(self.trust) >= FEWEST_LINKS
 
     @cached_property
     def trust(self) -> Array:
@@ -129,7 +135,7 @@ class Steps:
         mean, errors = jagged(self.mean(self.segments)), jagged(self.errors(self.segments))
         count = max(int(np.count_nonzero(root)), 1)
         own = np.mean(errors**2, axis=0)
-        typical = np.maximum(own.sum(axis=0) / count, self.least_variance)
+        typical = np.maximum(own.sum(axis=0) / count, 2 / self.length)
         # What the next step has too is smooth, and so the scene's.
         padded = np.pad(mean, ((1, 1), (0, 0)))
         power = mean**2 - np.maximum(mean * (padded[2:] + padded[:-2]), 0).clip(max=mean**2)
@@ -150,7 +156,7 @@ class Steps:
         before = self.mean(self.segments)
         variance = np.mean(self.errors(self.segments) ** 2, axis=0)
         typical = np.median(variance[self.trust[:, 0] > 0], axis=0) if self.trust.any() else 0.0
-        weights = self.trust / (variance + np.maximum(typical, self.least_variance))
+        weights = self.trust / (variance + np.maximum(typical, 2 / self.length))
         level = self.mean(self.levels) * self.sigma
         means = replace(self, segments=before, levels=level / self.sigma)
         for _ in range(PEELINGS):  # a wide false stripe shows only at its edges
@@ -204,7 +210,7 @@ def measure_steps(sensor: SensorModel, scene: Subspace, fibres: Fibres, run: Map
         (variance_after - variance_before) / 2,
         _cut(*textures.sum(axis=0).T) | slopes,
         sensor.noise.sigma,
-        2 / along,
+        max(float(np.median(textures[..., 3].sum(axis=0))), 1),
         sensor.measurements.centre / sensor.noise.sigma,
     )
 
