@@ -14,7 +14,7 @@ from ..fibres import Fibres, Sums
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours
 from .measurements import Measurements
-from .noise import can_regress
+from .noise import FEWEST_BANDS, can_regress
 
 IMAGES = 12  # the most striped bands are enough to show the direction
 LONGEST_LAG = 48
@@ -44,6 +44,7 @@ def find_slant(
     strips, reveal, images = _revealed(measurements, run)
     found = _slant(images) if angle is None else Direction(angle, np.inf)
     certain = found.score > CERTAIN and found.angle % 90 != 0
+    certain &= angle is not None or measurements.source.shape[2] >= FEWEST_BANDS
     if not certain or angle is not None:
         # Stripes that all bands share are predicted by them, and show only in the brightness.
         bright = np.concatenate(list(run(_brightness, strips)))

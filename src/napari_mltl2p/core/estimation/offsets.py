@@ -31,6 +31,7 @@ LAYER_MARGIN = 1.3  # over the noise edge of medians of so many fibres
 LAYER_SMOOTHNESS = 0.4  # the least correlation of neighbouring bands
 LAYER_BREADTH = 6  # Σv⁴ × bands: 3 for a random direction, and far more for a few bands
 EDGED, GRADUAL = -0.2, 0.3  # correlations of neighbouring steps: −0.5 for stripes, 0 for edges
+SHORT_FIBRE = 40  # values
 MOST_LAYERS = 6
 
 
@@ -128,8 +129,9 @@ def _with_layers(profiles: Profiles, fit: _Fit) -> Profiles | None:
     # A stripe of some width also passes a median, but its steps are as sudden as ever.
     steps = np.diff(smooth[::2] @ spectra, axis=0)
     gradual = _likeness(steps) if width == LAYER_FIBRES else np.ones(len(power))
-    # The subspace's own errors are jagged, but they are in many bands and follow the scene.
+    # Short fibres give a subspace with jagged errors, which are in many bands and follow the scene.
     broad = np.sum(directions**4, axis=0) < LAYER_BREADTH / bands
+    broad &= profiles.counts.max() < SHORT_FIBRE
     layers &= np.where(
         _likeness(spectra) > LAYER_SMOOTHNESS, gradual > EDGED, broad & (gradual > GRADUAL)
     )

@@ -139,6 +139,8 @@ class Steps:
         # What the next step has too is smooth, and so the scene's.
         padded = np.pad(mean, ((1, 1), (0, 0)))
         power = mean**2 - np.maximum(mean * (padded[2:] + padded[:-2]), 0).clip(max=mean**2)
+        if bands < FEWEST_BANDS:  # then only a step that comes straight back is a stripe's
+            power = np.clip(-mean * (padded[2:] + padded[:-2]), 0, mean**2)
         in_band = power.sum(axis=0) / count > STRIPED_BAND * typical
         alone = power > STRIPED_ELEMENT**2 * np.maximum(own, typical)
         return float(np.sum(power * (in_band | alone)) / (count * bands))
