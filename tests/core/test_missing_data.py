@@ -4,6 +4,7 @@ from scenes import psnr, scene, striped
 
 from napari_mltl2p import Settings, restore
 from napari_mltl2p.core.estimation.inpainting import fill_from_neighbours
+from napari_mltl2p.core.estimation.kriging import fill_lines
 
 TRUTH, DATA = scene(), striped(scene())
 ROWS, COLUMNS = np.indices(TRUTH.shape[:2])
@@ -69,3 +70,20 @@ def test_a_gap_is_interpolated_across_its_narrow_side():
     filled = np.where(gaps, np.nan, values)
     fill_from_neighbours(filled, gaps)
     np.testing.assert_allclose(filled, values)
+
+
+def test_a_dead_line_is_filled_along_the_edges_that_cross_it():
+    waves = np.sin((COLUMNS + ROWS) / 1.5)[..., None].astype(np.float32)
+    gaps = np.isin(COLUMNS, (10, 30, 31))
+    straight, learnt = (np.where(gaps[..., None], np.nan, waves) for _ in range(2))
+    for values in (straight, learnt):
+        fill_from_neighbours(values, gaps[..., None])
+    fill_lines(learnt, gaps, map)
+    assert psnr(learnt, waves) > psnr(straight, waves) + 10
+    assert np.array_equal(learnt[~gaps], waves[~gaps])
+
+
+def test_dark_ground_between_two_dead_lines_is_not_blind():
+    truth = TRUTH * (np.abs(COLUMNS - 30) > 8)[..., None]
+    data = striped(truth) * ~np.isin(COLUMNS, (27, 32))[..., None]
+    assert "2 of them in every band" in " ".join(restore(data).findings)

@@ -9,6 +9,7 @@ from .arrays import Array, Window, length, mixed, relative, row_blocks, widened
 from .estimation.censoring import BLANK_WIDTH
 from .estimation.estimates import Estimates
 from .estimation.inpainting import fill_from_neighbours, is_hole
+from .estimation.kriging import fill_lines
 from .estimation.outliers import REACH, noise_in_rare
 from .fibres import Sums
 from .parallel import Mapper
@@ -87,6 +88,8 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
         rare_noises.append(rare_noise)
         lengths[present] += counts
     fill_from_neighbours(start, holes[..., None])
+    if extensions.dead_lines and holes.any():
+        fill_lines(start, holes, run)
     striped = settings.follows(estimates.fibres.family, estimates.angle)
     problem = Problem(
         observed,

@@ -33,7 +33,7 @@ def require_passes_fit(shape: tuple[int, ...], settings: Settings, memory: int |
     """Refuse at once what could never fit, whatever the estimates turn out to be."""
     fibres = shape[0] + shape[1]
     # Masks and stripe images of the whole scene, and sums for each fibre and band.
-    sums = 16 * shape[0] * shape[1] + 250 * fibres * shape[2]
+    sums = 16 * shape[0] * shape[1] + 450 * fibres * shape[2]
     smallest = _tile_memory(shape, settings, settings.rank or HIGHEST_RANK, TILE_SIDES[-1])
     needed = max(sums + pass_memory(shape), WRITING, smallest)
     if needed > _spare(memory):

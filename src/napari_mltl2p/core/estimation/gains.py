@@ -7,6 +7,7 @@ from scipy import ndimage, special
 
 from ..arrays import Array, running_median
 from ..settings import Extensions
+from .censoring import BLANK_WIDTH
 from .fibre_sums import SEGMENTS, FibreSums
 from .mixture import shrunk
 from .moments import FibreMoments
@@ -19,7 +20,8 @@ NEIGHBOURS = 5  # on each side of a fibre
 FALSE_ALARM = 1e-4  # the chance that a sound fibre is called erratic
 CROWDED = 4  # times the erratic elements of a typical fibre, plus one
 FLAT_ERRORS = 5.0  # standard errors by which a blind element's variance may exceed the noise's
-LIT = 2.0  # the neighbours' variance, over the most that a blind element has
+BLIND_DEPTH, BLIND_BANDS = 1.5, 0.4  # σ below its neighbours, in this share of the bands
+SHORTEST_BLIND = 24  # pixels; a shorter fibre is often flat by itself
 DARKEST_SHARE = 0.02  # of the scene; a blind element reads no more than these do
 
 
@@ -74,20 +76,18 @@ def _erratic(sums: FibreSums, due_to_gain: Array) -> Array:
 def blind_fibres(sensor: SensorModel, moments: FibreMoments) -> Array:
     """(fibres, bands): no light in most bands, so that no other band can show it.
 
-    Such a fibre varies only by its noise where its neighbours vary by more. So may a road, but
-    that is brighter than the darkest of the scene.
+    Such a fibre varies only by its noise, and lies well below those on both sides. So may a road,
+    but that is brighter than the darkest of the scene.
     """
     sigma, pixels = sensor.noise.sigma, moments.pixels
-    variances = moments.variances / sigma**2
     most = 1 + FLAT_ERRORS * np.sqrt(2 * sensor.noise.grain / np.maximum(pixels, 1))
-    flat = (variances < most) & (pixels >= FEWEST_VALUES)
-    if not (flat.mean(axis=1) > 0.4).any():
+    flat = (moments.variances / sigma**2 < most) & (pixels >= SHORTEST_BLIND)
+    if not (flat.mean(axis=1) > BLIND_BANDS).any():
         return np.zeros_like(flat)
-    lit = running_median(variances, 2 * NEIGHBOURS) > LIT * most
-    suspects = (np.sum(flat & lit, axis=1) > lit.sum(axis=1) / 2) & (lit.mean(axis=1) > 0.25)
-    # Its edges are sharp: on a dark field, the fibres beside a flat one are nearly as flat.
-    sound = np.mean(variances > LIT * most, axis=1) > 0.25
-    suspects &= ~ndimage.binary_propagation(~suspects & ~sound, mask=~sound | suspects)
+    measured, depth = pixels[:, 0] > 0, np.zeros(flat.shape)
+    levels = moments.means[measured] / sigma
+    depth[measured] = ndimage.grey_closing(levels, (BLANK_WIDTH, 1), mode="mirror") - levels
+    suspects = np.mean(flat & (depth > BLIND_DEPTH), axis=1) > BLIND_BANDS
     if not suspects.any():
         return np.zeros_like(flat)
     values, missing = sensor.read_for_fit(sensor.measurements.sample_window())

@@ -124,11 +124,14 @@ class _Ranges(NamedTuple):
             for lines in (self.rows, self.columns)
         ) or any(map(is_customary_mark, (np.fmin.reduce(self.low), np.fmax.reduce(self.high))))
 
-    def count_on_stuck_lines(self, value: float) -> int:
-        return sum(
-            int(lines.size[(lines.low == value) & (lines.high == value)].sum())
-            for lines in (self.rows, self.columns)
-        )
+    def count_in_faults(self, value: float) -> int:
+        """How often it is in an empty band, or on a line that is stuck in some bands."""
+        empty = (self.low == value) & (self.high == value)
+        count = self.rows.size[:, empty].sum()
+        for lines in (self.rows, self.columns):
+            stuck = (lines.low == value) & (lines.high == value) & ~empty
+            count += lines.size[stuck & (stuck.mean(axis=1, keepdims=True) < 0.5)].sum()
+        return int(count)
 
 
 def find_measurements(
@@ -151,7 +154,7 @@ def find_measurements(
         ends = tails(source, run)
         sample = _sample(replace(source, poisson=False), ranges.usable)
         fill = find_fill(ends, sample, int(ranges.rows.size.sum()))
-        if not fill or fill[1] <= ranges.count_on_stuck_lines(fill[0]) or len(fills) == MOST_FILLS:
+        if not fill or fill[1] <= ranges.count_in_faults(fill[0]) or len(fills) == MOST_FILLS:
             bounds = Bounds.of(*ends) if censoring else bounds
             break
         fills[fill[0]] = fill[1]

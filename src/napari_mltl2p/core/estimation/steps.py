@@ -62,7 +62,7 @@ class Steps:
     @property
     def are_telling(self) -> bool:
         """Along a short fibre the scene hardly changes, so its steps repeat as a stripe's do."""
-        return self.length >= SHORTEST_LINK and np.count_nonzero(self.trust) >= FEWEST_LINKS
+        return self.length >= SHORTEST_LINK and int(np.count_nonzero(self.trust)) >= FEWEST_LINKS
 
     @cached_property
     def trust(self) -> Array:
