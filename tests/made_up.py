@@ -49,6 +49,13 @@ def scene(shape=(24, 28, 12), seed=0):
     return clean, noisy
 
 
+def with_undeclared_fill(data):
+    """A cube about which any restoration has a finding and a doubt."""
+    data = data.copy()
+    data[:6, :5] = -9999
+    return data
+
+
 def envi_header(data, interleave="bsq", more=""):
     rows, columns, bands = data.shape
     return (

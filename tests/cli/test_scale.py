@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from distributed import LocalCluster
-from made_up import scene
+from made_up import scene, with_undeclared_fill
 
-from napari_mltl2p import lab, read_cube, restore, write_cube
+from napari_mltl2p import RestorationWarning, lab, read_cube, restore, write_cube
 from napari_mltl2p.cli import job, main
 from napari_mltl2p.core import memory
 from napari_mltl2p.scale import scheduling
@@ -76,6 +76,24 @@ def test_a_batch_goes_to_the_cluster_cube_by_cube(cluster, tmp_path, capsys):
     assert tasks_run(cluster) == before + 3
     for name in ("a.hdr", "c.mat"):
         np.testing.assert_allclose(read_cube(out / name).data, restore(NOISY).clean, atol=1e-5)
+
+
+@pytest.mark.parametrize("how", ["whole", "quiet", "tiled", "cluster"])
+def test_each_file_has_its_findings_and_doubts(how, request, tmp_path, capsys, monkeypatch):
+    data = with_undeclared_fill(NOISY)
+    with pytest.warns(RestorationWarning):
+        expected = restore(data)
+    line = ["restore", *(str(write_cube(tmp_path / name, data)) for name in ("a.npy", "b.npy"))]
+    line += ["-o", str(tmp_path / "out"), *["-q"] * (how == "quiet")]
+    if how == "tiled":
+        monkeypatch.setattr(job, "fits_in_memory", lambda *_: False)
+    if how == "cluster":
+        line += ["--scheduler", request.getfixturevalue("cluster").scheduler_address]
+    assert main(line) == 0 and expected.findings
+    printed = capsys.readouterr().err.splitlines()
+    for name in ("a.npy", "b.npy"):
+        assert all(printed.count(f"warning: {name}: {doubt}") == 1 for doubt in expected.doubts)
+        assert all((f"{name}: {text}" in printed) == (how != "quiet") for text in expected.findings)
 
 
 def test_each_threads_warnings_stay_its_own():

@@ -14,6 +14,7 @@ from napari_mltl2p.cli import main
 from napari_mltl2p.cli.batch import cubes_in
 from napari_mltl2p.cli.job import Job
 from napari_mltl2p.io.summary import summary
+from napari_mltl2p.scale import Tiled
 
 DATA = counting((4, 5, 12))
 WAVELENGTHS = 400.0 + 100 * np.arange(12)
@@ -230,7 +231,7 @@ def test_enmap_detectors_on_two_grids_stay_apart(folder):
 
 
 def test_both_of_enmaps_detectors_go_into_one_copy(folder, monkeypatch):
-    monkeypatch.setattr(Job, "_whole", lambda job, _: dict.fromkeys("LS", job.cube.data[:] + 1))
+    monkeypatch.setattr(Job, "_whole", lambda job, *_: Tiled(*[job.cube.data[:] + 1] * 3))
     enmap(folder, "L1B", [("_VNIR", slice(5)), ("_SWIR", slice(5, None))])
     out = folder.with_name("out")
     assert main(["restore", str(folder), "-o", str(out), "--format", "source", "--stripes"]) == 0
@@ -278,13 +279,10 @@ def test_landsat_takes_its_reflective_bands(folder):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_crisms_fill_is_known_by_name_or_by_its_values(folder):
+def test_crisms_fill_is_known_by_its_name(folder):
     data = DATA.astype("f4") / 1000
     data[:, 0] = 65535
     name = "frt00003e12_07_if166l_trr3"
     cube = read_cube(write_envi(folder, data, names=(f"{name}.hdr", f"{name}.img")))
     assert (cube.product, cube.nodata) == ("CRISM", 65535)
-    with pytest.warns(UserWarning, match="65535 is taken"):
-        assert read_cube(write_envi(folder, data)).nodata == 65535
-    data[:, 1] = 60000  # so these are counts, and 65535 is saturation
-    assert read_cube(write_envi(folder, data)).nodata is None
+    assert read_cube(write_envi(folder, data)).nodata is None  # a restoration finds it

@@ -1,20 +1,29 @@
 """Restore one cube from file to file, here or on a cluster's worker."""
 
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from .. import Settings, iterate
+from ..core.doubts import RestorationWarning
+from ..core.restorer import Checkpoint, Restorer
+from ..core.settings import Settings
 from ..io import Cube, write_cube
 from ..io.reading import loaded
-from ..scale import fits_in_memory, restore_tiled
+from ..scale import Tiled, fits_in_memory, restore_tiled
 from ..scale.scheduling import collected_warnings
 
 Report = Callable[[str, int, int], None]
+
+
+class Account(NamedTuple):
+    """What a job has to tell."""
+
+    seconds: float
+    findings: list[str]
+    warnings: list[str]  # the doubts are among them
 
 
 class Output(NamedTuple):
@@ -41,22 +50,26 @@ class Job:
         bands = sum(job.cube.data.shape[2] for job in (self, *self.also))
         return fits_in_memory((*self.cube.data.shape[:2], bands), self.settings, memory)
 
-    def run(self, report: Report, tiled: bool) -> float:
-        """Restore and save; returns the seconds that took."""
-        start = time.perf_counter()
-        clean, *others = (job._restored(report, tiled) for job in (self, *self.also))
-        self._save("L", clean, report, others)  # last, as it marks the job as done
-        return time.perf_counter() - start
-
-    def run_on_worker(self) -> tuple[float, list[str]]:
-        """As `run`, with the warnings to pass on."""
+    def run(self, report: Report, tiled: bool, checkpoint: Checkpoint = None) -> Account:
+        """Restore and save."""
+        start, cubes, findings, doubts = time.perf_counter(), [], list[str](), list[str]()
         with collected_warnings() as caught:
-            seconds = self.run(lambda *_: None, tiled=False)
-        return seconds, [*map(str, caught)]
+            for job in (self, *self.also):
+                result = job._tiled(report, checkpoint) if tiled else job._whole(report, checkpoint)
+                cubes.append(job._with_others_saved(result, report))
+                whose = f"{job.cube.source}: " * (job is not self)
+                findings += [whose + finding for finding in result.findings]
+                doubts += [whose + doubt for doubt in result.doubts]
+            self._save("L", cubes[0], report, cubes[1:])  # last, as it marks the job as done
+        others = (str(warning) for warning in caught if not isinstance(warning, RestorationWarning))
+        return Account(time.perf_counter() - start, findings, [*doubts, *dict.fromkeys(others)])
 
-    def _restored(self, report: Report, tiled: bool) -> Cube:
+    def run_on_worker(self) -> Account:
+        return self.run(lambda *_: None, tiled=False)
+
+    def _with_others_saved(self, result: Tiled, report: Report) -> Cube:
         """L, once the other parts are saved."""
-        parts = self._tiled(report) if tiled else self._whole(report)
+        parts = {"L": result.clean, "S": result.stripes, "residual": result.residual}
         cubes = {
             part: self.cube.with_data(parts[part], self.settings, part) for part in self.outputs
         }
@@ -77,24 +90,22 @@ class Job:
             progress=partial(report, f"writing {part}, row"),
         )
 
-    def _whole(self, report: Report) -> dict[str, Any]:
-        def steps() -> Iterator[Any]:
-            data = loaded(self.cube).data
-            for step in iterate(data, settings=self.settings, nodata=self.cube.nodata):
-                phase = self.settings.phase1 if step.phase == 1 else self.settings.phase2
-                report(f"phase {step.phase}, iteration", step.iteration, phase.iterations)
-                yield step
-
+    def _whole(self, report: Report, checkpoint: Checkpoint) -> Tiled:
+        """As one tile."""
         report("estimating", 0, 1)
-        (last,) = deque(steps(), maxlen=1)
-        return {"L": last.clean_view, "S": last.stripes_view, "residual": last.residual_view}
+        restorer = Restorer(loaded(self.cube).data, self.cube.nodata)
+        for step in restorer.steps(self.settings, checkpoint=checkpoint):
+            phase = self.settings.phase1 if step.phase == 1 else self.settings.phase2
+            report(f"phase {step.phase}, iteration", step.iteration, phase.iterations)
+        views = step.clean_view, step.stripes_view, step.residual_view
+        return Tiled(*views, step.findings, step.doubts)
 
-    def _tiled(self, report: Report) -> dict[str, Any]:
-        result = restore_tiled(
+    def _tiled(self, report: Report, checkpoint: Checkpoint) -> Tiled:
+        return restore_tiled(
             self.cube.data,
             self.settings,
             nodata=self.cube.nodata,
             memory=self.memory,
             progress=report,
+            checkpoint=checkpoint,
         )
-        return {"L": result.clean, "S": result.stripes, "residual": result.residual}

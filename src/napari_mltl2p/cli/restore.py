@@ -21,7 +21,7 @@ from ..scale.scheduling import cluster_workers
 from . import options
 from .batch import by_product, cubes_in, files_read, identity, result_name
 from .console import Progress, say
-from .job import Job, Output
+from .job import Account, Job, Output
 
 FORMAT_SUFFIXES = {"envi": ".hdr"} | {n: f".{n}" for n in ("tif", "mat", "h5", "npy", "nc", "zarr")}
 
@@ -163,15 +163,17 @@ class Batch:
         progress("cubes", 0, len(sent))
         for number, future in enumerate(as_completed(sent), 1):
             with self._going_on_after(sent[future]):
-                seconds, notes = future.result()
-                for note in notes:
-                    say(f"warning: {note}")
-                self._done(sent[future], seconds)
+                self._done(sent[future], future.result())
             future.release()  # or the loss of its worker would run it again
             progress("cubes", number, len(sent))
 
-    def _done(self, source: Path, seconds: float) -> None:
+    def _done(self, source: Path, account: Account) -> None:
+        seconds, findings, warnings = account
+        for warning in warnings:
+            say(f"warning: {source.name}: {warning}")
         if not self.arguments.quiet:
+            for finding in findings:
+                say(f"{source.name}: {finding}")
             say(f"{source} -> {self.targets[source]} ({seconds:.1f} s)")
 
     @contextmanager

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--case",
         choices=(*lab.CASES, "none"),
         default="case2",
-        help="one of the paper's cases (case2 by default), or none to start from no noise",
+        help="the noise to start from, or none; case1 to case4 are the paper's, case2 the default",
     )
     options.add_changes(group, "stripes.share=0.3")
     group.add_argument("--seed", type=int, default=0, help="0 by default")
