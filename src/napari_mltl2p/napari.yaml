@@ -44,15 +44,17 @@ contributions:
       key: indian_pines
       display_name: Indian Pines (clean)
   readers:
-    # TIFF, NumPy and folders are napari's own; they open through the Load widget.
+    # TIFF, NumPy, Zarr and folders are napari's own; they open through the Load widget.
     - command: napari-mltl2p.read
       accepts_directories: false
       filename_patterns:
         ["*.hdr", "*.bsq", "*.bil", "*.bip", "*.dat", "*.envi", "*.mat",
-         "*.h5", "*.hdf5", "*.he5", "*.nc", "*.nc4"]
+         "*.h5", "*.hdf5", "*.he5", "*.nc", "*.nc4", "*.fits", "*.fit", "*.fts",
+         "*.lbl", "*.cub", "*.qub", "*.lan", "*.img"]
   writers:
     - command: napari-mltl2p.write
       display_name: hyperspectral cube
       layer_types: [image]
       filename_extensions:
-        [.hdr, .img, .bsq, .bil, .bip, .dat, .tif, .tiff, .mat, .h5, .hdf5, .npy]
+        [.hdr, .img, .bsq, .bil, .bip, .dat, .tif, .tiff, .mat, .h5, .hdf5, .npy,
+         .nc, .nc4, .zarr]

@@ -68,6 +68,27 @@ def test_an_xarray_gives_its_dimensions_wavelengths_and_fill():
     assert (cube.wavelengths[0], cube.wavelength_units, cube.nodata) == (420, "nm", -9)
 
 
+@pytest.mark.parametrize("dims", ["t wl y x", "wl x y", "band lat lon", "a b d", "y x"])
+def test_any_xarray_gives_what_it_knows(dims):
+    xarray = pytest.importorskip("xarray")
+    dims = dims.split()
+    values = np.broadcast_to(BANDS_FIRST, (2, *BANDS_FIRST.shape))[(0,) * (4 - len(dims))]
+    bands = {"wavelength": (dims[-3], WAVELENGTHS)} if len(dims) > 2 else {}
+    cube = cube_of(Image(xarray.DataArray(values, bands, dims, attrs={"_FillValue": -9})))
+    assert cube.nodata == -9
+    np.testing.assert_array_equal(cube.wavelengths, WAVELENGTHS if bands else None)
+
+
+def test_a_series_in_a_file_says_its_axes_but_offers_no_copy(plugins, tmp_path):
+    series = np.stack([BANDS_FIRST, BANDS_FIRST + 1], axis=1)
+    tifffile.imwrite(tmp_path / "a.ome.tif", series, metadata={"axes": "CTYX"})
+    layer = opened(tmp_path / "a.ome.tif")
+    assert standardise(layer).axes == "btrc"
+    cube = cube_of(layer, [1])
+    np.testing.assert_array_equal(cube.data, NOISY + 1)
+    assert cube.provenance is None
+
+
 @pytest.mark.parametrize("interleave", ["pixel", "band"])
 @pytest.mark.parametrize("data", [NOISY, NOISY[:24, :24]], ids=["oblong", "equal sides"])
 def test_a_geotiff_says_its_axes_and_metadata(plugins, tmp_path, interleave, data):
@@ -89,6 +110,7 @@ def test_where_nothing_says_there_is_a_guess_to_correct(plugins, tmp_path, store
     for order in ("rbc", "crb", "brc"):
         correct_guess(layer, order)
         np.testing.assert_array_equal(layer.data, stored.transpose([*map(order.index, "brc")]))
+        assert cube_of(layer).provenance is None
 
 
 def test_the_spectra_show_their_axis_where_the_shape_does_not():

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from driver import CLEAN, NOISY, SETTINGS, WAVELENGTHS, plotted
+from made_up import with_undeclared_fill
 
 from napari_mltl2p import Cube, lab, load_settings
 from napari_mltl2p.core.restorer import Restorer
@@ -45,6 +46,29 @@ def test_a_runs_warning_stays_with_its_result(gui, monkeypatch):
     assert not gui.warnings
     gui.workspace.recall(gui.workspace.history.runs[0])
     assert "remain" in gui.warnings
+
+
+def test_findings_and_doubts_are_the_librarys_and_stay_with_their_run(empty):
+    data = with_undeclared_fill(NOISY)
+    *_, last = Restorer(data).steps(SETTINGS)
+    doubts = "\n".join(f"Warning: {doubt}" for doubt in last.doubts)
+
+    def assert_told():
+        assert empty.restore.settings.findings.text().splitlines()[1:] == list(last.findings)
+        assert "like a fill" in doubts and empty.warnings == doubts
+
+    layer = empty.add_cube(data)
+    empty.workspace.set_preview()
+    empty.settle()
+    assert_told()
+    empty.workspace.set_preview(False)
+    assert not empty.warnings
+    empty.run()
+    assert_told()
+    empty.add_cube()
+    assert not empty.warnings
+    empty.workspace.choose(layer)
+    assert_told()
 
 
 def test_save_names_its_run_and_outdated_layers_say_so(gui, tmp_path, monkeypatch):

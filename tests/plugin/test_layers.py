@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import scipy.io
 import tifffile
-from made_up import SUFFIXES, counting, described
+import xarray
+from made_up import CF_SUFFIXES, SUFFIXES, counting, described
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points
 
@@ -78,7 +79,18 @@ def test_a_dropped_file_opens(plugins, tmp_path):
     ]
 
 
-@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_dropped_series_gives_its_first_cube_and_says_so(plugins, tmp_path):
+    series = xarray.DataArray([DATA, DATA + 1], dims=("time", "y", "x", "band"))
+    series.to_netcdf(tmp_path / "a.nc")
+    with pytest.warns(UserWarning, match="only the first"):
+        (layer,) = ViewerModel().open(tmp_path / "a.nc", plugin=PLUGIN)
+    np.testing.assert_array_equal(cube_of(layer).data, DATA)
+    series.isel(band=0).to_netcdf(tmp_path / "b.nc")
+    with pytest.raises(ValueError, match=r"not bands.*Load widget"):
+        ViewerModel().open(tmp_path / "b.nc", plugin=PLUGIN)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES + CF_SUFFIXES)
 def test_the_file_menu_saves_a_cube(plugins, tmp_path, suffix):
     layer_of(described()).save(str(tmp_path / f"a{suffix}"), plugin=PLUGIN)
     cube = read_cube(tmp_path / f"a{suffix}")

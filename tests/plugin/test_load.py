@@ -1,9 +1,11 @@
 import os
 import threading
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
+import xarray
 from made_up import counting, described
 from napari.components import ViewerModel
 
@@ -69,6 +71,33 @@ def test_a_guess_is_shown_and_can_be_changed(widget, layers, tmp_path):
     np.testing.assert_array_equal(
         cube_of(layers.layers["two small"]).data, small.transpose(0, 2, 1)
     )
+
+
+def test_a_time_is_picked_and_the_crop_stays(widget, layers, tmp_path):
+    series = xarray.DataArray([DATA, DATA + 1, DATA + 2], dims=("time", "y", "x", "band"))
+    series.to_netcdf(tmp_path / "a.nc")
+    look(widget, tmp_path / "a.nc")
+    assert "a cube for each time" in widget.messages.text
+    widget.spans["rows"].first.setValue(1)
+    widget.indices.boxes["time"].setValue(99)
+    widget.settle()
+    press_load(widget)
+    np.testing.assert_array_equal(cube_of(layers.layers["a time 2"]).data, DATA[1:] + 2)
+    series.isel(band=0).to_netcdf(tmp_path / "b.nc")
+    look(widget, tmp_path / "b.nc")
+    assert not widget.indices.boxes and "along 'time', not bands" in widget.messages.text
+
+
+def test_an_axis_beyond_the_limit_is_refused_and_the_next_file_loads(widget, layers, tmp_path):
+    with h5py.File(tmp_path / "long.h5", "w") as file:
+        file.create_dataset("data", (2**31 + 5, 8, 8), "u1", chunks=(8, 8, 8))
+    widget.open(tmp_path / "long.h5")
+    widget.settle()
+    assert widget.messages.is_error and "the limit is" in widget.messages.text
+    assert not (widget.busy.isVisible() or widget.load_button.isEnabled())
+    widget.open(write_cube(tmp_path / "good.zarr", DATA))
+    widget.settle()
+    assert [layer.name for layer in layers.layers] == ["good"]
 
 
 def test_a_bad_file_is_explained_and_the_next_one_loads(widget, layers, tmp_path):

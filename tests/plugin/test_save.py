@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from made_up import counting, described
+from made_up import contents, counting, described
 from qtpy.QtWidgets import QMessageBox
 
-from napari_mltl2p import Settings, load_settings, read_cube
+from napari_mltl2p import Settings, load_settings, read_cube, write_cube
 from napari_mltl2p.plugin.docks import save
 from napari_mltl2p.plugin.work.messages import Messages
 
@@ -44,6 +44,32 @@ def test_the_dialog_saves_the_chosen_parts(button, tmp_path, monkeypatch):
     np.testing.assert_array_equal(read_cube(tmp_path / names[0]).data, DATA, strict=True)
     assert load_settings(tmp_path / names[0]) == SETTINGS
     assert button.text() == "Save…"
+
+
+@pytest.mark.parametrize(("name", "beside"), [("a.hdr", "a_S.hdr"), ("a.zarr", "a_S.zarr")])
+def test_l_goes_into_a_copy_of_the_source(button, messages, tmp_path, monkeypatch, name, beside):
+    def choose(dialog):
+        dialog.parts["S"].setChecked(True)
+        dialog.parts["L"].setChecked(False)
+        dialog.format.setCurrentText(f"A copy of the source ({name})")
+        assert not dialog.dtype.isEnabled()
+        return True
+
+    cube = read_cube(write_cube(tmp_path / name, described(), dtype="source"))
+    parts = {"L": DATA + 0.25, "S": -1.0 * DATA}
+    cubes = {part: cube.with_data(values, SETTINGS, part) for part, values in parts.items()}
+    before = contents(tmp_path)
+    monkeypatch.setattr(button, "_result", lambda: save.Saveable(cubes, "run 7", ""))
+    monkeypatch.setattr(save.SaveDialog, "exec", choose)
+    monkeypatch.setattr(save, "ask_save_path", lambda _, name: folder / name)
+    folder = tmp_path
+    button.click()
+    assert messages.is_error and contents(tmp_path) == before
+    (folder := tmp_path / "out").mkdir()
+    button.click()
+    button.settle()
+    np.testing.assert_array_equal(read_cube(folder / name).data, DATA, strict=True)
+    np.testing.assert_array_equal(read_cube(folder / beside).data, -1.0 * DATA)
 
 
 @pytest.mark.parametrize("agree", [False, True])

@@ -3,6 +3,7 @@
 import csv
 import gc
 import weakref
+from dataclasses import dataclass, field
 
 import dask.array
 import numpy as np
@@ -12,7 +13,9 @@ from qtpy.QtCore import QPointF, Qt
 
 from napari_mltl2p import lab, restore
 from napari_mltl2p.core import memory
+from napari_mltl2p.core.parameters import Group, parameter
 from napari_mltl2p.plugin.docks import controls
+from napari_mltl2p.plugin.docks.simulate import SimulateWidget
 from napari_mltl2p.plugin.work import history
 
 
@@ -174,3 +177,32 @@ def test_deleting_the_input_takes_its_preview_along(gui, everything):
     layers.remove_selected()
     gui.until(lambda: not len(layers))
     assert not gui.restore.settings.preview.isChecked()
+
+
+def test_families_come_first_and_one_can_be_switched_off(gui):
+    tab = gui.restore.settings
+    first = next(iter(tab.sections.values()))
+    first.header.click()
+    tab.form.controls["families.columns"].editor.native.click()
+    first.header.click()
+    assert first.title == "Stripe families" and not gui.workspace.settings.families.columns
+
+
+def test_simulate_offers_whatever_is_declared(empty, monkeypatch):
+    @dataclass(frozen=True, kw_only=True)
+    class Dust(Group):
+        count: int = parameter(0, "Specks", "With no limits.")
+
+    @dataclass(frozen=True, kw_only=True)
+    class Camera(lab.Noise):
+        slit_dust: Dust = field(default_factory=Dust)
+
+    cases = {"case2": Camera(), "old_camera": Camera(slit_dust=Dust(count=3))}
+    monkeypatch.setattr(lab, "CASES", cases)
+    dock = SimulateWidget(empty.viewer)
+    empty.qtbot.addWidget(dock)
+    dock.case.setCurrentText("Old camera")
+    dock.sections["slit_dust"].header.click()
+    assert dock.sections["slit_dust"].title == "Slit dust"
+    dock.form.controls["slit_dust.count"].editor.value += 1
+    assert dock.noise.slit_dust.count == 4

@@ -31,11 +31,22 @@ def read_layers(name: str) -> list[LayerData]:
     found = rivals(find_cubes(path))
     layers = []
     for candidate in found:
-        cube = open_candidate(path, candidate, None)
+        if candidate.unspectral:
+            raise ValueError(
+                f"{path} holds a series along {candidate.unspectral!r}, not bands. To restore it "
+                "as if it were bands, open it with the Load widget."
+            )
+        cube = open_candidate(path, candidate, None, dict.fromkeys(candidate.indices, 0))
         title = layer_name(path, candidate.name if len(found) > 1 else "")
         guess = "" if candidate.certainty is Certainty.KNOWN else candidate.axes
         cube = cube if is_large(cube, len(found)) else loaded(cube)
         layers.append(layer_data(cube, title, guess=guess))
+        if candidate.indices:
+            warnings.warn(
+                f"{path.name} holds a cube for each {' and '.join(candidate.indices)}, and only "
+                "the first is opened. The Load widget can pick another.",
+                stacklevel=2,
+            )
         if guess:
             warnings.warn(
                 f"{path.name} is read as {axes_text(candidate.axes)}, which is a guess. "

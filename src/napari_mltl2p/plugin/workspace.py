@@ -262,7 +262,7 @@ class Workspace(QObject):
         self._show_warnings()
 
     def _show_warnings(self) -> None:
-        texts = self.result.run.warnings if self.result else []
+        texts = [*self.shown.run.warnings, *self.shown.run.doubts] if self.shown else []
         self.messages.set_warnings("result", list(dict.fromkeys(texts)))
 
     def _follow_runner(self) -> None:

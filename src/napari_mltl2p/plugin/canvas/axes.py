@@ -4,22 +4,24 @@ An order of axes has a letter for each: "brc" is bands, rows, columns, and "t" a
 """
 
 import re
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import permutations
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-import rasterio
 from napari.layers import Image
 
 from ...core.arrays import Array, Sliceable
 from ...io import Cube
-from ...io.candidate import Certainty
-from ...io.georeference import Georeference
+from ...io.candidate import Candidate, Certainty
+from ...io.errors import blaming
+from ...io.formats.tiff import first_page
 from ...io.reading import find_cubes, open_candidate
+
+if TYPE_CHECKING:
+    from xarray import DataArray
 
 KEY = "mltl2p"  # in a layer's metadata: the fields of its Cube
 NAMES = {
@@ -41,7 +43,7 @@ class Layout:
     axes: str
     metadata: dict[str, Any] = field(default_factory=dict)
     is_guess: bool = False
-    doubt: str = ""  # why the layer's file was of no use
+    doubt: str = ""  # for the user, about the layer's file
 
 
 def values_of(layer: Image) -> Sliceable:
@@ -64,14 +66,19 @@ def layout_of(layer: Image) -> Layout:
     if path := _file_of(layer):
         is_tiff = path.suffix.lower() in (".tif", ".tiff")
         try:
-            is_one_band = is_tiff and len(data.shape) == 2
-            found = _from_one_band(path) if is_one_band else _from_file(path, data)
+            with blaming(path):
+                # `find_cubes` refuses one band, whose position must not be lost for that.
+                is_one_band = is_tiff and len(data.shape) == 2
+                found = _from_file(
+                    path, data, [first_page(path)] if is_one_band else find_cubes(path)
+                )
         except (ValueError, OSError) as error:
-            doubt = str(error) * is_tiff  # other pictures are not expected to hold a cube
+            lost = "The result will be saved without this file's map position and wavelengths."
+            doubt = f"{error} {lost}" * is_tiff  # other pictures are not expected to hold a cube
     if found and named in (None, found.axes):
-        return Layout(found.axes, found.metadata, found.is_guess and not named)
+        return replace(found, is_guess=found.is_guess and not named)
     axes = named or plain[:-3] + _guess(data, "brc")
-    metadata = _from_xarray(data, axes) | ({"source": path.name} if path else {})
+    metadata = _coordinates(data, axes) | ({"source": path.name} if path else {})
     return Layout(axes, metadata, named is None, doubt)
 
 
@@ -101,39 +108,33 @@ def _file_of(layer: Image) -> Path | None:
     return Path(source.path) if source.path and Path(source.path).exists() else None
 
 
-def _from_file(path: Path, data: Sliceable) -> Layout | None:
+def _from_file(path: Path, data: Sliceable, candidates: list[Candidate]) -> Layout | None:
     """Another reader may have the axes in any order, so look for the one that gives our cube."""
-    for candidate in find_cubes(path):
-        cube = open_candidate(path, candidate, None)
-        if order := _order_of(data, cube, candidate.axes):
-            metadata = cube.metadata | {"shape": tuple(cube.data.shape)}
-            # A bare array has no names, even where its shape agrees with the custom.
-            is_bare = path.suffix.lower() == ".npy" and cube.wavelengths is None and not cube.record
-            if len(data.shape) == 2 or (candidate.certainty is Certainty.KNOWN and not is_bare):
-                return Layout(plain_axes(len(data.shape))[:-3] + order, metadata)
-            guess = _guess(data, order)
-            return Layout("t" * (len(data.shape) - 3) + guess, metadata, is_guess=True)
+    for candidate in candidates:
+        cube = open_candidate(path, candidate, candidate.axes, dict.fromkeys(candidate.indices, 0))
+        if not (axes := _as_stored(data, candidate) or _order_of(data, cube, candidate.axes)):
+            continue
+        # A bare array has no names, even where its shape agrees with the custom.
+        is_bare = path.suffix.lower() == ".npy" and cube.wavelengths is None and not cube.record
+        is_guess = len(axes) == 3 and (candidate.certainty is not Certainty.KNOWN or is_bare)
+        chosen = (_guess(data, axes) if is_guess else axes).rjust(len(data.shape), "t")
+        metadata = cube.metadata | {"shape": tuple(cube.data.shape)}
+        if chosen != axes or "t" in chosen:  # a copy of the file would get them in the wrong place
+            metadata["provenance"] = None
+        series = candidate.unspectral
+        doubt = (
+            f"{path.name} holds a series along {series!r}, which is restored as if it were bands."
+        )
+        return Layout(chosen, metadata, is_guess, doubt * bool(series))
     return None
 
 
-def _from_one_band(path: Path) -> Layout:
-    """`find_cubes` refuses a GeoTIFF of one band, whose position must not be lost for that."""
-    with (
-        warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
-        rasterio.open(path, driver="GTiff") as file,
-    ):
-        known = {"source": path.name, "nodata": file.nodata, "shape": (*file.shape, 1)}
-        if (file.scales[0], file.offsets[0]) != (1, 0):
-            known |= {"scale": file.scales[0], "offset": file.offsets[0]}
-        (points, system), grid = file.gcps, None if file.transform.is_identity else file.transform
-        if grid or points:
-            system = file.crs or system
-            known["georeference"] = Georeference(
-                tuple(grid)[:6] if grid else None,
-                system.to_wkt() if system else "",
-                tuple((at.row, at.col, at.x, at.y, at.z) for at in points),
-            )
-    return Layout("rc", known)
+def _as_stored(data: Sliceable, candidate: Candidate) -> str | None:
+    """The order of a file's whole series of cubes, if that is what the data are."""
+    if not candidate.further or tuple(data.shape) != tuple(candidate.array.source.shape):
+        return None
+    letters = dict(zip(candidate.array.axes, candidate.axes, strict=True))
+    return "".join(letters.get(axis, "t") for axis in range(len(data.shape)))
 
 
 def _order_of(data: Sliceable, cube: Cube, likeliest: str) -> str | None:
@@ -209,18 +210,17 @@ def _misfit(sample: Array, axis: int) -> float:
     return float(np.linalg.eigvalsh(unfolded @ unfolded.T)[:-MATERIALS].sum())
 
 
-def _from_xarray(data: Sliceable, axes: str) -> dict[str, Any]:
-    """The wavelengths and the no-data value of a DataArray; nothing for any other array."""
-    attributes, coordinates = getattr(data, "attrs", {}), getattr(data, "coords", {})
-    known: dict[str, Any] = {}
-    for name in ("_FillValue", "missing_value", "nodata"):
-        if isinstance(fill := attributes.get(name), int | float | np.number) and np.isfinite(fill):
-            known["nodata"] = float(fill)
-    bands = tuple(getattr(data, "dims", ()))[axes.find("b") :][:1] if "b" in axes else None
-    for name, values in coordinates.items():
-        is_spectral = re.match("wavelength|wvl|wl|lambda", str(name).lower())
-        if is_spectral and values.dims == bands and values.dtype.kind in "iuf":
-            shape = tuple(data.shape[axes.index(letter)] for letter in "rcb")
-            units = values.attrs.get("units")
-            known |= {"wavelengths": values.values, "wavelength_units": units, "shape": shape}
-    return known
+def _coordinates(data: Sliceable, axes: str) -> dict[str, object]:
+    """What a DataArray says of its cube; nothing for any other array."""
+    if not hasattr(data, "dims"):
+        return {}
+    array = cast("DataArray", data)
+    letters = dict(zip(array.dims, axes, strict=True))
+    array = array.isel({name: 0 for name, letter in letters.items() if letter == "t"})
+    # The axes are settled by now, and `from_xarray` must take the same.
+    plain = {"r": "y", "c": "x", "b": "band"}
+    names = {name: plain[letter] for name, letter in letters.items() if letter != "t"}
+    array = array.swap_dims({name: f"_{new}" for name, new in names.items()})
+    array = array.swap_dims({f"_{new}": new for new in names.values()})
+    cube = Cube.from_xarray(array if "b" in axes else array.expand_dims("band"))
+    return cube.metadata | {"shape": tuple(cube.data.shape)}

@@ -102,8 +102,7 @@ class Inputs(Model):
         with self._turning():
             layout = standardise(layer)
         if layout.doubt:
-            lost = "The result will be saved without this file's map position and wavelengths."
-            self._messages.warn("open", f"{layout.doubt} {lost}")
+            self._messages.warn("open", layout.doubt)
         if layout.axes != plain_axes(len(layout.axes), layer.rgb):
             self._show_pictures(layer)
             self._messages.say(f"Turned '{layer.name}', so that the slider goes through its bands.")

@@ -111,6 +111,8 @@ def standardise(layer: Image) -> Layout:
 def correct_guess(layer: Image, stored: str) -> None:
     """Turn a layer whose axes were guessed as if they had been stored in this order."""
     guessed, layer.metadata[GUESS] = layer.metadata[GUESS], stored
+    # A copy of the file would get the values in the order that they were read in.
+    layer.metadata[KEY] = layer.metadata[KEY] | {"provenance": None}
     _turn(layer, "".join(stored[guessed.index(letter)] for letter in "brc").rjust(layer.ndim, "t"))
 
 

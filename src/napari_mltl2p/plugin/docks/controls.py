@@ -28,6 +28,7 @@ Part = QWidget | QLayout
 ORDERS = [(axes_text(order).replace(",", ", "), order) for order in axes.ORDERS]
 ERROR, WARNING = "#e5534b", "#e69f00"
 WARNINGS_HEIGHT, SCROLL_BAR = 120, 20  # pixels
+WIDEST = 2**31 - 1  # that a spin box holds
 
 
 def row(*parts: Part, parent: QWidget | None = None) -> QBoxLayout:
@@ -93,7 +94,8 @@ def set_checked(box: QAbstractButton, checked: bool) -> None:
 def ask_save_path(parent: QWidget, name: str) -> Path | None:
     """The dialog adds the suffix itself, so that it also asks before overwriting that file."""
     suffix = Path(name).suffix
-    dialog = QFileDialog(parent, "Save as", "", f"{suffix[1:].upper()} files (*{suffix})")
+    kinds = f"{suffix[1:].upper() or 'All'} files (*{suffix})"
+    dialog = QFileDialog(parent, "Save as", "", kinds)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setDefaultSuffix(suffix)
     dialog.selectFile(name)

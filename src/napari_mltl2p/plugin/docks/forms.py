@@ -21,9 +21,10 @@ from qtpy.QtWidgets import (
 
 from ...core.parameters import Group, Parameter
 from ..work.model import Model
-from .controls import button, column, row
+from .controls import WIDEST, button, column, row
 
 HEADINGS = {
+    "families": "Stripe families",
     "": "Direction and rank",
     "phase1": "Phase 1",
     "phase2": "Phase 2",
@@ -34,8 +35,12 @@ HEADINGS = {
 }
 
 
+def in_words(name: str) -> str:
+    return name.replace("_", " ").replace("-", " ").capitalize()
+
+
 def heading(group: str) -> str:
-    return HEADINGS.get(group, group.replace("_", " ").capitalize())
+    return HEADINGS.get(group, in_words(group))
 
 
 def caption(declared: Parameter) -> str:
@@ -99,7 +104,8 @@ def _editor(declared: Parameter, slider: bool) -> Any:
         8 if declared.kind is int else 1.0
     )  # what an unset value turns into, with no better hint
     start = declared.kind(0 if declared.low < 0 else min(max(start, declared.low), declared.high))
-    limits = {"min": declared.kind(declared.low), "max": declared.kind(declared.high)}
+    low, high = max(declared.low, -WIDEST), min(declared.high, WIDEST)
+    limits = {"min": declared.kind(low), "max": declared.kind(high)}
     if slider:
         slide: Any = create_widget(
             start, widget_type="FloatSlider", options=limits | {"step": 0.05}

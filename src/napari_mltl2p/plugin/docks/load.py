@@ -1,7 +1,7 @@
 """The Load widget: look at a file, choose a part of it, and load that off the GUI thread."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import napari
@@ -26,10 +26,24 @@ from ...io.summary import summary
 from ..canvas.layers import LayerData, is_large, layer_data, layer_name
 from ..work.jobs import Checkpoint, Worker
 from ..work.messages import Messages
-from .controls import ORDERS, Choice, MessageView, Note, button, column, labelled, row, scrolling
+from .controls import (
+    ORDERS,
+    WIDEST,
+    Choice,
+    MessageView,
+    Note,
+    button,
+    column,
+    labelled,
+    row,
+    scrolling,
+)
 from .dock import Dock
 
-HINT = "ENVI, GeoTIFF, MATLAB, HDF5, NetCDF, NumPy, or a folder of one image a band."
+HINT = (
+    "ENVI, GeoTIFF, MATLAB, HDF5, NetCDF, Zarr, FITS, PDS, NumPy, a folder of one image a band, "
+    "or a product by its file or folder: EMIT, PRISMA, EnMAP, PACE, Landsat, Specim and more."
+)
 
 
 class Span(QWidget):
@@ -66,6 +80,37 @@ class Span(QWidget):
             self.changed.emit()
 
 
+class Indices(QWidget):
+    """A box for each further axis, such as time, along which one cube is picked."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.boxes: dict[str, QSpinBox] = {}
+        self._form = labelled({})
+        column(self._form, parent=self)
+
+    @property
+    def value(self) -> dict[str, int]:
+        return {name: box.value() for name, box in self.boxes.items()}
+
+    def offer(self, sizes: Mapping[str, int]) -> None:
+        while self._form.rowCount():
+            self._form.removeRow(0)
+        self.boxes = {name: QSpinBox() for name in sizes}
+        for name, box in self.boxes.items():
+            box.setRange(0, min(sizes[name] - 1, WIDEST))
+            box.setSuffix(f" of 0 to {box.maximum()}")
+            box.setToolTip("The file holds a cube for each. Which to load, counted from 0.")
+            box.setKeyboardTracking(False)
+            box.valueChanged.connect(self.changed)
+            label = Note(name[:1].upper() + name[1:])
+            label.setWordWrap(False)
+            self._form.addRow(label, box)
+        self.setVisible(bool(sizes))
+
+
 class LoadWidget(Dock):
     """Opens a cube as a layer. Files can be dropped on it."""
 
@@ -75,6 +120,7 @@ class LoadWidget(Dock):
         self._file = Path()
         self._found: list[Candidate] = []
         self._cube: Cube | None = None
+        self._shown_array: tuple[int, str] | None = None  # its variable and axes
         self._load_next = self._large = False
         self.messages = Messages(self)
         self.messages.say(HINT)
@@ -85,6 +131,7 @@ class LoadWidget(Dock):
         self.path.setAcceptDrops(False)
         self.variable = Choice("Which of the file's arrays is the cube.")
         self.axes = Choice("The order in which the file stores the cube's axes.", ORDERS)
+        self.indices = Indices()
         self.spans = {name: Span(name) for name in AXES}
         self.nodata = QLineEdit()
         self.nodata.setPlaceholderText("none")
@@ -101,6 +148,7 @@ class LoadWidget(Dock):
         self.path.editingFinished.connect(self._open_typed)
         self.variable.chosen.connect(self._choose_variable)
         self.axes.chosen.connect(self._look)
+        self.indices.changed.connect(self._look)
         self.nodata.editingFinished.connect(self._show_facts)
         for span in self.spans.values():
             span.changed.connect(self._show_facts)
@@ -112,10 +160,15 @@ class LoadWidget(Dock):
         fields = {"Variable": self.variable, "Stored as": self.axes}
         spans = {name.capitalize(): span for name, span in self.spans.items()}
         form = labelled({**fields, **spans, "No-data": self.nodata})
+        form.insertRow(1, self.indices)
         column(form, self.lazy, self.facts, parent=self._choices)
         browse = row(
             button("File…", "Choose a cube's file.", self._browse_file),
-            button("Folder…", "Choose a folder of one image a band.", self._browse_folder),
+            button(
+                "Folder…",
+                "Choose a product, a Zarr store or one image a band.",
+                self._browse_folder,
+            ),
         )
         parts = (browse, self.path, self._choices, self.load_button, self.busy, self.message_view)
         column(scrolling(*parts), parent=self)
@@ -134,6 +187,7 @@ class LoadWidget(Dock):
         if (cube := self._chosen()) is None:
             return
         name = layer_name(self._file, self._candidate.name if len(self._found) > 1 else "")
+        name += "".join(f" {axis} {at}" for axis, at in self.indices.value.items())
         lazy, candidate = self.lazy.isChecked(), self._candidate
         is_guess = candidate.certainty is not Certainty.KNOWN and self.axes.value == candidate.axes
 
@@ -163,7 +217,7 @@ class LoadWidget(Dock):
             self.open(path, load=False)
 
     def _browse_folder(self) -> None:
-        if path := QFileDialog.getExistingDirectory(self, "Open bands", str(self._file.parent)):
+        if path := QFileDialog.getExistingDirectory(self, "Open a folder", str(self._file.parent)):
             self.open(path, load=False)
 
     def _open_typed(self) -> None:
@@ -172,7 +226,7 @@ class LoadWidget(Dock):
             self.open(typed, load=False)
 
     def _offer(self, found: list[Candidate]) -> None:
-        self._found = found
+        self._found, self._shown_array = found, None
         self.variable.offer([(str(candidate), at) for at, candidate in enumerate(found)], 0)
 
     def _after_opening(self, failure: str) -> None:
@@ -183,20 +237,22 @@ class LoadWidget(Dock):
 
     def _choose_variable(self) -> None:
         self.axes.offer(ORDERS, self._candidate.axes)
+        self.indices.offer(self._candidate.indices)
         self._look()
 
     def _look(self) -> None:
         self._cube = None
-        file, candidate, axes = self._file, self._candidate, self.axes.value
-        self.worker.start(
-            "look", lambda _: [open_candidate(file, candidate, axes)], self._show, self._after_look
-        )
+        asked = self._file, self._candidate, self.axes.value, self.indices.value
+        self.worker.start("look", lambda _: [open_candidate(*asked)], self._show, self._after_look)
 
     def _show(self, cube: Cube) -> None:
         self._cube = cube
-        for span, size in zip(self.spans.values(), cube.data.shape, strict=True):
-            span.cover(size)
-        self.nodata.setText("" if cube.nodata is None else f"{cube.nodata:.17g}")
+        # The crop and the no-data value stay while only the index changes.
+        if (array := (self.variable.value, self.axes.value)) != self._shown_array:
+            self._shown_array = array
+            for span, size in zip(self.spans.values(), cube.data.shape, strict=True):
+                span.cover(size)
+            self.nodata.setText("" if cube.nodata is None else f"{cube.nodata:.17g}")
         self._show_facts()
 
     def _after_look(self, failure: str) -> None:
@@ -229,7 +285,14 @@ class LoadWidget(Dock):
         doubts = []
         if len(likely := rivals(self._found)) > 1:
             doubts.append(f"The file holds {len(likely)} cubes: check Variable.")
-        if self._candidate.certainty is not Certainty.KNOWN:
+        if sizes := self._candidate.indices:
+            doubts.append(f"The file holds a cube for each {' and '.join(sizes)}: check which.")
+        if self._candidate.unspectral:
+            doubts.append(
+                f"The file holds a series along {self._candidate.unspectral!r}, not bands. "
+                "Loaded, it is restored as if it were bands."
+            )
+        elif self._candidate.certainty is not Certainty.KNOWN:
             doubts.append("The file does not say which axis is the bands: check Stored as.")
         return " ".join(doubts)
 
@@ -243,8 +306,9 @@ class LoadWidget(Dock):
     def _add_layer(self, data: LayerData) -> None:
         layer = self._viewer.add_layer(Layer.create(*data))
         self.messages.say(f"Loaded {layer.name}. {self._doubts()}".strip())
-        if not self.messages.warnings and len(rivals(self._found)) == 1:  # else this stays in sight
-            self.hand_over("Restore")
+        is_plain = not (self._candidate.indices or self._candidate.unspectral)
+        if is_plain and len(rivals(self._found)) == 1 and not self.messages.warnings:
+            self.hand_over("Restore")  # else the doubt stays in sight
 
     def _report(self, failure: str) -> None:
         if failure:

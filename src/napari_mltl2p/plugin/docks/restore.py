@@ -87,7 +87,8 @@ class RestoreWidget(Dock):
             return None
         cubes = {part: cube for part, cube in frame.cubes().items() if part in PARTS}
         details = f"{frame.title.capitalize()}, on {frame.run.name}: {describe(frame.settings)}"
-        return Saveable(cubes, frame.title, details, OUTDATED * self.workspace.is_outdated(frame))
+        caveats = [*[OUTDATED] * self.workspace.is_outdated(frame), *frame.run.doubts]
+        return Saveable(cubes, frame.title, details, "\n".join(caveats))
 
     def _follow(self) -> None:
         workspace, inputs, runner = self.workspace, self.workspace.inputs, self.workspace.runner

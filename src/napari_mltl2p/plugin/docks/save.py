@@ -9,13 +9,28 @@ from qtpy.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QMessageBox, QP
 
 from ...io import Cube, write_cube
 from ...io.errors import explain
-from ...io.writing import FORMATS, files_of, format_of, part_path
+from ...io.listing import bare_name
+from ...io.writing import (
+    FORMATS,
+    SOURCE,
+    files_of,
+    format_of,
+    part_path,
+    require_savable,
+    source_name,
+)
 from ..canvas.layers import layer_name
 from ..work.jobs import Checkpoint, Worker
 from ..work.messages import Messages
 from .controls import WARNING, Choice, Note, ask_save_path, column, labelled, row
 
 LABEL = "Save…"
+FORMAT_TIP = (
+    "All keep the wavelengths and the settings. If one cannot hold the map position or other "
+    "metadata, a warning names one that can."
+)
+BESIDE = "Next you name the file. Any further parts go beside it, such as NAME_S{}."
+COPY = "L goes into a copy of the source, in its type, and all else in it stays as it is. "
 
 
 @dataclass(frozen=True)
@@ -38,8 +53,12 @@ class SaveDialog(QDialog):
         first = next(iter(cubes.values()))
         self.parts = {part: QCheckBox(part) for part in cubes}
         formats = [(f"{kind} ({suffixes[0]})", suffixes[0]) for kind, suffixes in FORMATS.items()]
-        self.format = Choice("Every format keeps the wavelengths, map position and settings.")
-        self.format.offer(formats, _usual_suffix(first))
+        if "L" in cubes and (name := source_name(cubes["L"])):
+            formats.append((f"A copy of the source ({name})", SOURCE))
+        self._usual_suffix = _usual_suffix(first)
+        self.format = Choice(FORMAT_TIP)
+        self.format.offer(formats, self._usual_suffix)
+        self.format.chosen.connect(self._follow_format)
         types = [("float32", "float32"), (f"as the source ({first.source_dtype})", "source")]
         self.dtype = Choice(
             "Whole numbers are rounded and clipped. S and the residual have negative values.",
@@ -54,15 +73,25 @@ class SaveDialog(QDialog):
             box.toggled.connect(self._need_a_part)
         parts = row(*self.parts.values())
         form = labelled({"Parts": parts, "Format": self.format, "Type": self.dtype})
-        hint = Note("Next you name the file. Any further parts go beside it, such as NAME_S.")
+        self.hint = Note(lines=3)
         self.details, self.caveat = Note(result.details), Note()
-        layout = column(self.details, self.caveat, form, hint, self.buttons, parent=self)
+        layout = column(self.details, self.caveat, form, self.hint, self.buttons, parent=self)
         layout.setContentsMargins(9, 9, 9, 9)
         self.caveat.say(result.caveat, WARNING)
-        self.setMinimumWidth(320)
+        self.setMinimumWidth(380)
+        self._follow_format()
 
     def chosen_parts(self) -> list[str]:
         return [part for part, box in self.parts.items() if box.isChecked()]
+
+    def _follow_format(self) -> None:
+        is_copy = self.format.value == SOURCE
+        if box := self.parts.get("L"):
+            box.setChecked(box.isChecked() or is_copy)
+            box.setEnabled(not is_copy)
+        self.dtype.setEnabled(not is_copy)
+        suffix = self._usual_suffix if is_copy else self.format.value
+        self.hint.say(COPY * is_copy + BESIDE.format(suffix))
 
     def _need_a_part(self) -> None:
         if ok := self.buttons.button(QDialogButtonBox.StandardButton.Ok):
@@ -76,7 +105,7 @@ class SaveButton(QPushButton):
         super().__init__(LABEL)
         self._result, self._messages = result, messages
         self.worker = Worker(messages, self)
-        self.setToolTip("Write L, S or the residual as ENVI, GeoTIFF, MATLAB, HDF5 or NumPy.")
+        self.setToolTip("Write L, S or the residual in any format, or L into a copy of its source.")
         self.clicked.connect(self._click)
         self.worker.changed.connect(self._show_state)
 
@@ -86,28 +115,45 @@ class SaveButton(QPushButton):
         parts: Sequence[str],
         dtype: str = "float32",
         result: Saveable | None = None,
+        format: str | None = None,
     ) -> None:
-        """Write the first part to `path`, which may be replaced, and the others beside it."""
+        """Write the first part to `path`, which may be replaced, and the others beside it.
+
+        With the `format` "source", the first goes into a copy of its product.
+        """
         result = result or self._present_result()
-        cubes = {path: result.cubes[parts[0]]}
-        cubes |= {part_path(path, _tag(part)): result.cubes[part] for part in parts[1:]}
-        confirmed = files_of(path) if path.exists() else ()
-        files = [file for target in cubes for file in files_of(target)]
-        taken = [file for file in files if file.exists()]
+        first, is_copy = result.cubes[parts[0]], format == SOURCE
+        plain = path.with_name(bare_name(path) + _usual_suffix(first)) if is_copy else path
+        writes = {path: (first, format, None if is_copy else dtype)}
+        for part in parts[1:]:
+            writes[part_path(plain, _tag(part))] = result.cubes[part], None, dtype
+        files = {
+            target: files_of(target, cube if kind else None)
+            for target, (cube, kind, _) in writes.items()
+        }
+        # The dialog has asked about the file that was named, and so about ENVI's other one.
+        confirmed = () if not path.is_file() else (path,) if is_copy else files[path]
+        taken = [file for own in files.values() for file in own if file.exists()]
         unasked = [file.name for file in taken if file not in confirmed]
         if unasked and not self._may_replace(unasked):
             return
 
         def work(checkpoint: Checkpoint) -> Iterator[str]:
-            for number, (target, cube) in enumerate(cubes.items(), 1):
-                yield f"Saving {number}/{len(cubes)}: cancel"
-                overwrite = any(file in taken for file in files_of(target))
+            for target, how in writes.items():  # all of them, before any is written
+                require_savable(target, *how, overwrite=True)
+            for number, (target, (cube, kind, saved_as)) in enumerate(writes.items(), 1):
+                yield f"Saving {number}/{len(writes)}: cancel"
                 write_cube(
-                    target, cube, dtype=dtype, overwrite=overwrite, progress=lambda *_: checkpoint()
+                    target,
+                    cube,
+                    format=kind,
+                    dtype=saved_as,
+                    overwrite=any(file in taken for file in files[target]),
+                    progress=lambda *_: checkpoint(),
                 )
 
         def report(failure: str) -> None:
-            names = ", ".join(target.name for target in cubes)
+            names = ", ".join(target.name for target in writes)
             warned = ", with a warning" * bool(self._messages.warnings_of("save"))
             if failure:
                 self._messages.complain(f"Not saved. {failure}")
@@ -137,7 +183,12 @@ class SaveButton(QPushButton):
         accepted = dialog.exec()
         parts, suffix, dtype = dialog.chosen_parts(), dialog.format.value, dialog.dtype.value
         dialog.deleteLater()
-        if accepted:
+        if not accepted:
+            return
+        if suffix == SOURCE:
+            if path := ask_save_path(self, source_name(result.cubes["L"])):
+                self.save(path, parts, result=result, format=SOURCE)
+        else:
             stem = layer_name(Path(result.cubes[parts[0]].source or "cube"))
             tag = "restored" if parts[0] == "L" else _tag(parts[0])
             if path := ask_save_path(self, f"{stem}_{tag}{suffix}"):
@@ -145,7 +196,7 @@ class SaveButton(QPushButton):
 
     def _may_replace(self, names: list[str]) -> bool:
         answers = QMessageBox.StandardButton
-        question = "These files exist too. Replace them?\n\n" + "\n".join(names)
+        question = "These exist already. Replace them?\n\n" + "\n".join(names)
         box = QMessageBox(
             QMessageBox.Icon.Question, "Save", question, answers.Yes | answers.No, self
         )

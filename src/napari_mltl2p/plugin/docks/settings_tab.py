@@ -28,7 +28,8 @@ def findings(workspace: Workspace) -> list[str]:
     rank = f", rank {estimates.rank}" * used.extensions.subspace
     stripes = frame.run.stripe_map if frame else estimator.stripe_map
     where = "" if not frame else "in the preview, " if frame.run.is_preview else "in S, "
-    return [f"Found {level}{rank}" + (f"; {where}{stripes.summary()}." if stripes else ".")]
+    figures = f"Found {level}{rank}" + (f"; {where}{stripes.summary()}." if stripes else ".")
+    return [figures, *(frame.run.findings if frame else ())]
 
 
 def _digits(value: float) -> str:

@@ -18,13 +18,14 @@ from ..work.messages import Messages
 from ..workspace import Workspace
 from .controls import Choice, MessageView, button, column, labelled, scrolling
 from .dock import Dock
-from .forms import Form
+from .forms import Form, in_words
 
 CASE_NAMES = {
     "case1": "Case 1: stripes in some bands",
     "case2": "Case 2: stripes in all bands",
     "case3": "Case 3: dead lines",
     "case4": "Case 4: mixed",
+    "pushbroom": "Push-broom camera",
 }
 WORKING_COPIES = 10  # of the cube as floats: the five parts, the result and temporaries
 
@@ -42,7 +43,7 @@ class SimulateWidget(Dock):
         self._worker = Worker(self.messages, self.workspace)
         self.clean = Choice("The clean cube. Sizes below are shares of each band's range.")
         self.clean.setPlaceholderText("Open a cube first")
-        self.case = Choice("The paper's four cases, each with Gaussian noise.")
+        self.case = Choice("A ready-made kind of noise. Cases 1 to 4 are the paper's.")
         self.case.chosen.connect(self.set_noise)
         self.seed = QSpinBox()
         self.seed.setRange(0, 999_999)
@@ -66,10 +67,7 @@ class SimulateWidget(Dock):
 
     def set_noise(self, noise: lab.Noise) -> None:
         self.noise = noise
-        options = [
-            (CASE_NAMES.get(name, name.replace("-", " ").capitalize()), case)
-            for name, case in lab.CASES.items()
-        ]
+        options = [(CASE_NAMES.get(name, in_words(name)), case) for name, case in lab.CASES.items()]
         self.case.offer(options + [("Your own", noise)] * (noise not in lab.CASES.values()), noise)
         self.form.show(noise)
 

@@ -14,6 +14,7 @@ from .source import Source
 from .stripe_map import StripeMap
 
 FILLED = "The settings that were on auto now hold the estimates."
+SEVERAL_WAYS = " Stripe angle stays on auto, as one angle would leave the other stripes in."
 
 
 class Estimator(Model):
@@ -45,7 +46,7 @@ class Estimator(Model):
         """A preset's values are its own, even where they equal an estimate."""
         if settings in PRESETS.values():
             self._filled = {}
-            if self._messages.text == FILLED:
+            if self._messages.text.startswith(FILLED):
                 self._messages.say("")
 
     def look_ahead(self, source: Source, settings: Settings) -> None:
@@ -72,7 +73,8 @@ class Estimator(Model):
         self._filled = dict(found.items() - settings.values().items())
         self.proposed.emit(self._filled)
         self.note(settings, estimates)
-        self._messages.say(FILLED if self._filled else "No setting is on auto, so none changed.")
+        said = FILLED if self._filled else "No setting could be filled in, so none changed."
+        self._messages.say(said + SEVERAL_WAYS * (found["angle"] is None))
 
 
 def _estimate(source: Source, settings: Settings, checkpoint: Checkpoint) -> Iterator[Estimates]:

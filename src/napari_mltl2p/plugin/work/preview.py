@@ -59,5 +59,6 @@ def _restore(
     for step in source.restorer.steps(settings, region=window, checkpoint=checkpoint):
         run.points += (Point.of(step, scorer.live_psnr(step.clean_view), 0.0),)
     run.result = Result(source, source.restorer.estimate(settings, checkpoint=checkpoint), step)
+    run.findings, run.doubts = step.findings, step.doubts
     run.seconds = time.perf_counter() - start
     yield run

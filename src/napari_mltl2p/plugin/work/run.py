@@ -72,7 +72,9 @@ class Run:
     points: tuple[Point, ...] = ()
     seconds: float = 0.0
     retuned: bool = False  # the settings changed during a pause
-    warnings: list[str] = field(default_factory=list)
+    findings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # of a run that came to its end
+    warnings: list[str] = field(default_factory=list)  # any others
     stripe_map: StripeMap | None = None
     figures: dict[str, float] = field(default_factory=dict)
     band_psnr: Array | None = None

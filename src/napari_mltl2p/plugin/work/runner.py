@@ -23,6 +23,7 @@ class _Iteration:
     result: Result
     points: tuple[Point, ...]  # all so far, since the window may skip some
     seconds: float
+    findings: tuple[str, ...]
 
 
 class Runner(Model):
@@ -98,12 +99,15 @@ class Runner(Model):
             settings = latest.points[-1].settings
             run.retuned |= run.result is not None and settings != run.settings
             run.result, run.points, run.seconds = latest.result, latest.points, latest.seconds
-            run.settings = settings
+            run.settings, run.findings = settings, latest.findings
             self.stepped.emit(run)
 
     def _finished(self, failure: str) -> None:
-        if failure or not self._solve or self._solve.is_done:
-            self._end("failed" if failure else "done", failure)
+        if failure:
+            self._end("failed", failure)
+        elif self.run and self._solve and self._solve.is_done:
+            self.run.doubts = self._solve.doubts
+            self._end("done")
         elif self.state == "running":
             self._launch()
         elif self.run:
@@ -133,7 +137,9 @@ class _Solve:
 
     def __init__(self, source: Source, settings: Settings, resume: Step | None) -> None:
         self.settings, self.hold, self.is_done = settings, False, False
-        self._source = source
+        self.doubts: tuple[str, ...] = ()
+        self._source, self._last = source, resume
+        self._findings: tuple[str, ...] | None = None
         # Each job has a checkpoint of its own. Going through `self` would make a cycle, and the
         # solver's arrays would outlive a stopped run.
         job = self._job = SimpleNamespace(checkpoint=None)
@@ -156,7 +162,11 @@ class _Solve:
             # Some changes of settings make the solver start over.
             points = (*(earlier for earlier in points if earlier.place < point.place), point)
             estimates = restorer.estimate(self.settings, checkpoint=checkpoint)
-            yield _Iteration(Result(source, estimates, step), points, seconds + now - start)
+            if self._findings is None:  # they follow from the estimates, so all steps have the same
+                self._findings = step.findings
+            self._last, result = step, Result(source, estimates, step)
+            yield _Iteration(result, points, seconds + now - start, self._findings)
             if self.hold and point.place != (2, self.settings.phase2.iterations):
                 return
+        self.doubts = self._last.doubts if self._last else ()
         self.is_done = True
