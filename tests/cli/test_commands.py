@@ -90,6 +90,15 @@ def test_a_batch_goes_on_past_a_bad_file_and_can_be_resumed(run, tmp_path):
     assert "1 restored, 2 skipped, 0 failed" in printed
 
 
+def test_a_terminal_gets_bars_and_a_log_none(run, monkeypatch):
+    for name in ("a.npy", "b.npy"):
+        write_cube(name, NOISY)
+    assert "\r" not in run("restore a.npy -o log")[1]
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    printed = run("restore a.npy b.npy -o terminal")[1]
+    assert "\rcubes" in printed and "b.npy: phase 2, iteration" in printed and "left]" in printed
+
+
 def test_a_folder_of_bands_is_one_cube(run, tmp_path):
     (tmp_path / "leaf").mkdir()
     for band in range(NOISY.shape[2]):

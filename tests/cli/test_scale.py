@@ -11,9 +11,9 @@ from distributed import LocalCluster
 from made_up import scene, with_undeclared_fill
 
 from napari_mltl2p import RestorationWarning, lab, read_cube, restore, write_cube
-from napari_mltl2p.cli import job, main
+from napari_mltl2p.cli import main
 from napari_mltl2p.core import memory
-from napari_mltl2p.scale import scheduling
+from napari_mltl2p.scale import job, scheduling
 
 CLEAN, NOISY = scene()
 

@@ -11,10 +11,10 @@ from made_up import GRID, contents, counting, write_envi, write_raster
 
 from napari_mltl2p import Settings, load_settings, read_cube, write_cube
 from napari_mltl2p.cli import main
-from napari_mltl2p.cli.batch import cubes_in
-from napari_mltl2p.cli.job import Job
 from napari_mltl2p.io.summary import summary
 from napari_mltl2p.scale import Tiled
+from napari_mltl2p.scale.job import Job
+from napari_mltl2p.scale.naming import cubes_in
 
 DATA = counting((4, 5, 12))
 WAVELENGTHS = 400.0 + 100 * np.arange(12)
@@ -172,7 +172,7 @@ def test_a_product_opens_whole_by_its_file_or_its_folder(folder, make):
     if make in (prisma, tanager, enmap, hyperion):
         assert cube.georeference.transform == GRID[:6]
         assert pyproj.CRS(cube.georeference.crs).to_epsg() == 32633
-    assert len(cubes_in([folder])) == len(cubes_in([folder, folder])) == 1
+    assert len(cubes_in([folder], print)) == len(cubes_in([folder, folder], print)) == 1
 
 
 @pytest.mark.parametrize("make", PRODUCTS)
@@ -224,7 +224,7 @@ def test_enmap_detectors_on_two_grids_stay_apart(folder):
         read_cube(folder)
     assert read_cube(folder, variable="VNIR").scale.tolist() == [4, 5, 6, 7, 8]
     assert read_cube(swir).wavelengths.tolist() == WAVELENGTHS[5:].tolist()
-    assert [path.stem[-4:] for path in cubes_in([folder])] == ["SWIR", "VNIR"]
+    assert [path.stem[-4:] for path in cubes_in([folder], print)] == ["SWIR", "VNIR"]
     next(folder.glob("*.XML")).unlink()
     with pytest.warns(UserWarning, match="METADATA.XML is not beside"):
         read_cube(swir)
@@ -262,7 +262,7 @@ def test_hyperion_bands_go_by_their_numbers(folder):
     )
     assert np.flatnonzero(cube.good_bands).tolist() == [7, 10]
     assert (cube.scale[8], cube.scale[9], cube.nodata) == (1 / 50, 1 / 80, 0)
-    assert len(cubes_in(list(folder.iterdir()))) == 1
+    assert len(cubes_in(list(folder.iterdir()), print)) == 1
 
 
 def test_landsat_takes_its_reflective_bands(folder):

@@ -7,8 +7,8 @@ from ..io.axes import Certainty, axes_text
 from ..io.errors import explain
 from ..io.reading import find_cubes, open_candidate, rivals
 from ..io.summary import summary
+from ..scale.naming import cubes_in
 from . import options
-from .batch import cubes_in
 from .console import say
 
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     failed = False
-    for path in cubes_in(arguments.inputs):
+    for path in cubes_in(arguments.inputs, say):
         try:
             for facts in _facts(path, arguments):
                 print(path, *(f"  {label:12} {fact}" for label, fact in facts.items()), sep="\n")

@@ -1,16 +1,18 @@
-"""Which cubes the names on a command line stand for, and where their results go."""
+"""Which cubes the names of a batch stand for, and where their results go."""
 
 import glob
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ..io import envi_files, listing, products
 from ..io.formats import folder
-from ..io.writing import FORMATS
-from .console import say
+from ..io.writing import FORMATS, SOURCE, format_of
 
 # The format of a result where it is not the input's. Any other that is not written becomes ENVI.
 STAND_INS = {".nc": ".h5", ".nc4": ".h5", ".he5": ".h5", ".npz": ".npy", ".txt": ".tif"}
+FORMAT_SUFFIXES = {"envi": ".hdr"} | {n: f".{n}" for n in ("tif", "mat", "h5", "npy", "nc", "zarr")}
+Say = Callable[[str], object]
 Identity = tuple[int, int] | Path
 
 
@@ -23,10 +25,13 @@ def identity(path: Path) -> Identity:
     return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
 
 
-def cubes_in(names: Sequence[Path]) -> list[Path]:
-    """Each cube once: a folder stands for the cubes in it, and a product's files for one."""
+def cubes_in(names: Sequence[Path], say: Say) -> list[Path]:
+    """Each cube once: a folder stands for the cubes in it, and a product's files for one.
+
+    `say` is told of the masks, references and the like that are left aside.
+    """
     cubes: dict[Identity, Path] = {}
-    for path in (cube for name in names for cube in _expanded(name)):
+    for path in (cube for name in names for cube in _expanded(name, say)):
         is_data = path.is_file() and path.suffix.lower() not in envi_files.OTHER_SUFFIXES
         header = envi_files.header_of(path) if is_data else None
         is_pair = header and [*map(identity, envi_files.data_files_of(header))] == [identity(path)]
@@ -43,10 +48,10 @@ def by_product(sources: Sequence[Path]) -> dict[Path, list[Path]]:
     return {first: others for first, *others in groups.values()}
 
 
-def _expanded(name: Path) -> Iterator[Path]:
+def _expanded(name: Path, say: Say) -> Iterator[Path]:
     if not name.exists():  # Windows leaves wildcards to the program
         matches = filter(Path.exists, sorted(map(Path, glob.glob(str(name)))))  # noqa: PTH207
-        yield from [cube for match in matches for cube in _expanded(match)] or [name]
+        yield from [cube for match in matches for cube in _expanded(match, say)] or [name]
     elif not name.is_dir():
         yield from products.entries_of(name)
     elif listing.is_whole(name):
@@ -60,7 +65,27 @@ def _expanded(name: Path) -> Iterator[Path]:
         if aside:
             say(f"{name}: left aside, unless named: {', '.join(path.name for path in aside)}")
         for cube in cubes:
-            yield from _expanded(cube) if cube.is_dir() else [cube]
+            yield from _expanded(cube, say) if cube.is_dir() else [cube]
+
+
+def targets(sources: Sequence[Path], name: str, format: str | None) -> dict[Path, Path]:
+    """Where each cube's L goes, if the output has this name. Its folder is made."""
+    output, suffix = Path(name), FORMAT_SUFFIXES.get(format or "")
+    is_copy, is_store = format == SOURCE, output.suffix.lower() in FORMATS["Zarr"]
+    is_folder = output.is_dir() or name.endswith(("/", os.sep)) or not output.suffix
+    is_folder &= not is_store
+    if not is_folder and len(sources) == 1:
+        if not is_copy and suffix not in (None, *FORMATS[format_of(output)]):
+            raise ValueError(f"--format {format} contradicts the name {output}.")
+        output.parent.mkdir(parents=True, exist_ok=True)
+        return {sources[0]: output}
+    is_cube_name = any(output.suffix.lower() in suffixes for suffixes in FORMATS.values())
+    if output.is_file() or (is_cube_name and not is_folder):
+        raise ValueError(f"{output} names a file, but {len(sources)} cubes need a folder.")
+    output.mkdir(parents=True, exist_ok=True)
+    if is_copy:
+        return {source: output / listing.own_name(source) for source in sources}
+    return {source: output / result_name(source, suffix) for source in sources}
 
 
 def result_name(source: Path, suffix: str | None) -> str:

@@ -12,8 +12,9 @@ from ..core.restorer import Checkpoint, Restorer
 from ..core.settings import Settings
 from ..io import Cube, write_cube
 from ..io.reading import loaded
-from ..scale import Tiled, fits_in_memory, restore_tiled
-from ..scale.scheduling import collected_warnings
+from .planning import fits_in_memory
+from .scheduling import collected_warnings
+from .tiles import Tiled, restore_tiled
 
 Report = Callable[[str, int, int], None]
 

@@ -1,0 +1,237 @@
+"""Many cubes from file to file, for the command line and the window alike."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from ..core.settings import Settings
+from ..io import Cube, read_cube
+from ..io.atomic import require_room
+from ..io.conversion import saved_type
+from ..io.errors import explain
+from ..io.writing import SOURCE, files_of, part_path, require_savable
+from .job import Account, Job, Output
+from .naming import by_product, files_read, identity, result_name, targets
+from .scheduling import cluster_workers, collected_warnings, connect
+
+if TYPE_CHECKING:
+    from distributed import Future
+
+State = Literal["waiting", "running", "restored", "skipped", "failed"]
+POLL_SECONDS = 0.2  # between checkpoints, while a cluster works
+
+
+def open_lazily(path: Path) -> Cube:
+    return read_cube(path, lazy=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What to do with every cube. The fields are the options of `mltl2p restore`."""
+
+    output: str
+    settings: Settings
+    format: str | None = None
+    dtype: str | None = None
+    parts: tuple[str, ...] = ()  # "S" and "residual", to save beside L
+    overwrite: bool = False
+    skip_existing: bool = False
+    memory: int | None = None
+    scheduler: str | None = None
+    open_cube: Callable[[Path], Cube] = open_lazily
+
+
+@dataclass(eq=False)
+class Entry:
+    """How one cube of a batch stands. Another thread may read it at any time."""
+
+    source: Path
+    target: Path
+    state: State = "waiting"
+    progress: tuple[str, int, int] = ("", 0, 1)  # the stage, and how much of how much is done
+    seconds: float = 0.0
+    findings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    error: str = ""
+    is_interrupted: bool = False  # whatever it has written by now is its own to replace
+
+    @property
+    def is_settled(self) -> bool:
+        return self.state in ("restored", "skipped", "failed")
+
+
+class Batch:
+    """A cube that fails is reported, and the rest go on."""
+
+    def __init__(self, sources: Sequence[Path], request: Request) -> None:
+        self.request = request
+        is_copy = request.format == SOURCE
+        self._groups = by_product(sources) if is_copy else {source: [] for source in sources}
+        places = targets(list(self._groups), request.output, request.format)
+        self.entries = [Entry(source, target) for source, target in places.items()]
+        self._inputs = {file for source in sources for file in files_read(source)}
+        self._claimed: dict[str, list[tuple[Path, Path]]] = defaultdict(list)
+
+    def run(
+        self, report: Callable[[Entry], object], checkpoint: Callable[[], object] = lambda: None
+    ) -> None:
+        """Do the cubes that wait. On a cluster, a worker takes whole cubes, or tiles of a lone one.
+
+        `report` gets each entry that has changed. `checkpoint` may raise to cancel, and a further
+        call then carries on.
+        """
+        address, sent = self.request.scheduler, {}
+        try:
+            with connect(address) if address else nullcontext() as client:
+                for entry in [entry for entry in self.entries if entry.state == "waiting"]:
+                    with _going_on_after(entry, report, checkpoint):
+                        if (job := self._begin(entry)) is None:
+                            continue
+                        if client and len(self.entries) > 1 and job.fits(self._worker_memory()):
+                            # The targets are checked; a job that lost its worker must be free to
+                            # repeat.
+                            work = replace(job, overwrite=True).run_on_worker
+                            sent[client.submit(work, pure=False)] = entry
+                            entry.progress = "on the cluster", 0, 1
+                            continue
+                        tiled = bool(client) or not job.fits(self.request.memory)
+                        advance = partial(_advance, entry, report, checkpoint)
+                        _settle(entry, job.run(advance, tiled, checkpoint))
+                _gather(sent, report, checkpoint)
+        finally:
+            for entry in self.entries:
+                if entry.state == "running":
+                    entry.state, entry.is_interrupted = "waiting", True
+
+    def tally(self) -> str:
+        """How it went, in a line."""
+        count = Counter(entry.state for entry in self.entries)
+        others = "".join(f", {count[s]} {s}" for s in ("skipped", "waiting") if count[s])
+        names = ", ".join(entry.source.name for entry in self.entries if entry.error)
+        failed = f"{count['failed']} failed{names and ': '}{names}"
+        return f"{count['restored']} restored{others}, {failed}"
+
+    def result(self, entry: Entry) -> Cube:
+        """The saved L, left on disk."""
+        source = self.request.format == SOURCE and self.request.open_cube(entry.source).provenance
+        if not source:
+            return open_lazily(entry.target)
+        variable = source.variable if source.path.name == entry.target.name else None
+        return read_cube(
+            entry.target, variable=variable, axes=source.axes, index=source.index, lazy=True
+        )
+
+    def _begin(self, entry: Entry) -> Job | None:
+        with collected_warnings() as caught:
+            try:
+                job = self._job(entry)
+            finally:
+                entry.warnings = tuple(dict.fromkeys(map(str, caught)))
+        entry.state, entry.progress = "running" if job else "skipped", ("starting", 0, 1)
+        return job
+
+    def _job(self, entry: Entry) -> Job | None:
+        """The job for a cube, with all checked that can be before the work; None to skip it."""
+        asked, source, target = self.request, entry.source, entry.target
+        overwrite = asked.overwrite or entry.is_interrupted
+        copy = asked.open_cube(source) if asked.format == SOURCE else None
+        outputs = {source: self._outputs(source, target)}
+        outputs |= {o: self._outputs(o, target.with_name(o.name)) for o in self._groups[source]}
+        saved = [output for parts in outputs.values() for output in parts.values()]
+        plain = (output.path for output in saved if not output.format)
+        files = [*(files_of(target, copy) if copy else ()), *chain(*map(files_of, plain))]
+        self._claim(files, source)
+        if asked.skip_existing and all(file.exists() for file in files):
+            return None
+        jobs = []
+        for path, parts in outputs.items():
+            cube = copy if copy and path == source else asked.open_cube(path)
+            for output in parts.values():
+                require_savable(output.path, cube, output.format, output.dtype, overwrite)
+            size = math.prod(cube.data.shape) * saved_type(cube, asked.dtype).itemsize
+            require_room(target, size * (len(parts) - bool(copy)))
+            jobs.append(Job(cube, asked.settings, parts, overwrite, asked.memory))
+        return replace(jobs[0], also=tuple(jobs[1:]))
+
+    def _outputs(self, source: Path, target: Path) -> dict[str, Output]:
+        asked, target = self.request, target.absolute()
+        clean = Output(target, SOURCE if asked.format == SOURCE else None, asked.dtype)
+        if clean.format:  # S and the residual are no products, so they take the usual format
+            target = target.with_name(result_name(target, Path(result_name(source, None)).suffix))
+        others = {part: Output(part_path(target, part), None, asked.dtype) for part in asked.parts}
+        return {"L": clean} | others
+
+    def _claim(self, files: list[Path], source: Path) -> None:
+        """Refuse a result that would replace an input, or another cube's result."""
+        for file in map(Path.resolve, files):
+            if identity(file) in self._inputs:
+                raise ValueError(
+                    f"The result would replace the input {file}. Choose another place for it."
+                )
+            alike = self._claimed[str(file).casefold()]
+            for taken, other in alike:
+                if other != source and identity(taken) == identity(file):
+                    raise ValueError(
+                        f"The results of {source} and {other} would both be {file}. Rename one."
+                    )
+            alike.append((file, source))
+
+    def _worker_memory(self) -> int | None:
+        workers = cluster_workers()
+        shares = [w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]]
+        return min(filter(None, [*shares, self.request.memory]), default=None)
+
+
+@contextmanager
+def _going_on_after(
+    entry: Entry, report: Callable[[Entry], object], checkpoint: Callable[[], object]
+) -> Iterator[None]:
+    checkpoint()
+    try:
+        yield
+    except Exception as error:
+        checkpoint()  # a cancelled cube has not failed
+        cause = explain(error)
+        entry.error = cause if str(entry.source) in cause else f"{entry.source}: {cause}"
+        entry.state = "failed"
+    report(entry)
+
+
+def _advance(
+    entry: Entry,
+    report: Callable[[Entry], object],
+    checkpoint: Callable[[], object],
+    stage: str,
+    done: int,
+    total: int,
+) -> None:
+    checkpoint()
+    entry.progress = stage, done, total
+    report(entry)
+
+
+def _settle(entry: Entry, account: Account) -> None:
+    entry.seconds, entry.findings = account.seconds, tuple(account.findings)
+    entry.warnings = tuple(dict.fromkeys([*entry.warnings, *account.warnings]))
+    entry.state = "restored"
+
+
+def _gather(
+    sent: dict["Future", Entry], report: Callable[[Entry], object], checkpoint: Callable[[], object]
+) -> None:
+    while sent:
+        from distributed import wait
+
+        checkpoint()
+        with suppress(TimeoutError):
+            wait(list(sent), POLL_SECONDS, return_when="FIRST_COMPLETED")
+        for future in [future for future in sent if future.done()]:
+            with _going_on_after(entry := sent.pop(future), report, checkpoint):
+                _settle(entry, future.result())
+            future.release()  # or the loss of its worker would run it again
