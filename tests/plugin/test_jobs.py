@@ -2,6 +2,7 @@
 
 import threading
 
+import pyproj
 import pytest
 
 from napari_mltl2p.plugin.work import jobs
@@ -14,6 +15,20 @@ def worker(qtbot):
     yield made
     made.cancel()
     qtbot.waitUntil(lambda: made.quiet)
+
+
+def test_job_after_job_can_use_pyproj(worker, qtbot):
+    """It crashes in a thread that has lost its `threading.local` values."""
+    seen = []
+
+    def work(checkpoint):
+        yield threading.get_native_id(), pyproj.CRS.from_epsg(32633).name
+
+    for _ in range(3):
+        worker.start("look", work, seen.append)
+        qtbot.waitUntil(lambda: worker.quiet, timeout=60_000)
+    threads, names = map(set, zip(*seen, strict=True))
+    assert len(threads) == 3 and names == {"WGS 84 / UTM zone 33N"}
 
 
 def start_counting(worker, qtbot):

@@ -69,6 +69,16 @@ def _unwind() -> None:
         _pool().waitForDone()
 
 
+class _InOwnThread(FunctionWorker):
+    """A thread of Qt's pool outlives its `threading.local` values, and pyproj then crashes on the
+    context that it had kept there. So the pool's thread only waits for one of Python's."""
+
+    def run(self) -> None:
+        thread = threading.Thread(target=super().run, daemon=True)
+        thread.start()
+        thread.join()
+
+
 class Worker(Model):
     """Does one job at a time in a thread; a newer job cancels the older one.
 
@@ -140,7 +150,7 @@ class Worker(Model):
         if self._wanted and not self._started:
             self._started = self._wanted
             _at_work.add(self._started)
-            self._thread = FunctionWorker(self._run)
+            self._thread = _InOwnThread(self._run)
             self._thread.warned.connect(self._warn)
             self._thread.finished.connect(self._finish)
             self._thread.start()
