@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from driver import NOISY
 from napari.components import ViewerModel
+from napari.settings import get_settings
 from PIL import Image
 from qtpy.QtCore import QMargins, QRect, QSize, Qt
 from qtpy.QtGui import QWindow
@@ -24,7 +25,14 @@ from napari_mltl2p.plugin.workspace import Workspace
 @pytest.fixture
 def opened(qtbot):
     viewers = []
-    yield lambda *path: viewers.append(open_viewer(*path)) or viewers[-1]
+
+    def open_unpainted(*path):
+        viewers.append(viewer := open_viewer(*path))
+        # Software OpenGL is slow, and the layout does not depend on it.
+        widget(viewer, "Restore").window().setUpdatesEnabled(False)
+        return viewer
+
+    yield open_unpainted
     gc.unfreeze()
     for viewer in viewers:
         viewer.close()
@@ -67,11 +75,15 @@ def test_the_samples_are_in_naparis_menu():
 
 def test_a_file_opens_as_the_input(opened, qtbot, tmp_path):
     write_cube(tmp_path / "scene.hdr", NOISY)
+    # As napari has it from the second start on.
+    get_settings().application.plugin_widget_positions["Inspect (napari-mltl2p)"] = "bottom"
     viewer = opened(tmp_path / "scene.hdr")
     workspace = Workspace.of(viewer)
     qtbot.waitUntil(lambda: workspace.source is not None, timeout=60_000)
     np.testing.assert_array_equal(workspace.source.cube.data, NOISY)
     qtbot.waitUntil(lambda: not widget(viewer, "Restore").visibleRegion().isEmpty())
+    window = widget(viewer, "Inspect").window()
+    assert window.corner(Qt.Corner.BottomRightCorner) == Qt.DockWidgetArea.RightDockWidgetArea
 
 
 def test_docks_from_the_plugins_menu_are_as_good(qtbot):

@@ -46,8 +46,9 @@ class Dock(QWidget):
             return
         placed = [other for other in window.findChildren(Dock) if other._has_place]
         self._has_place = True
-        if window.dockWidgetArea(dock) != RIGHT:
-            return  # a script has chosen its place
+        # From the second start on, napari remembers the area but not the rest of the layout.
+        if window.dockWidgetArea(dock) not in (RIGHT, BOTTOM if self.under_canvas else RIGHT):
+            return  # a script or the user has chosen its place
         if not placed and window.isVisible():
             make_room(window)
         dock.setWindowTitle(dock.windowTitle().partition(" (")[0])  # short enough for a tab
