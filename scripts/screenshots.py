@@ -10,6 +10,7 @@ from pathlib import Path
 from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
+from napari_mltl2p import write_cube
 from napari_mltl2p.plugin.app import open_viewer
 from napari_mltl2p.plugin.docks.dock import widget
 
@@ -65,6 +66,19 @@ def main() -> None:
     sweep.second.values.setText("4, 8, 12, auto")
     sweep.start.click()
     shoot("sweep", sweep)
+
+    with tempfile.TemporaryDirectory() as folder:
+        workspace.set_preview(False)
+        batch, cube = restore.batch, workspace.source.cube
+        for day, top in enumerate((0, 32, 64), 1):
+            write_cube(Path(folder, f"day{day}.hdr"), cube.crop(slice(top, top + 64)))
+        restore.tabs.setCurrentWidget(batch)
+        batch.add([Path(folder)])
+        settle()
+        batch.start.click()
+        settle()
+        batch.options.folder.setText("flights/restored")
+        shoot("batch", batch)
     viewer.close()
 
 

@@ -113,6 +113,17 @@ def test_a_bad_file_is_explained_and_the_next_one_loads(widget, layers, tmp_path
     assert not widget.messages.is_error
 
 
+def test_a_loaded_file_is_remembered_by_the_next_window(widget, layers, qtbot, tmp_path):
+    widget.open(path := write_cube(tmp_path / "R&D, 1.npy", DATA))
+    widget.settle()
+    later = load.LoadWidget(layers)
+    qtbot.addWidget(later)
+    later.recent.menu().aboutToShow.emit()
+    later.recent.menu().actions()[0].trigger()
+    qtbot.waitUntil(lambda: later.worker.quiet)
+    assert later.path.text() == str(path) and "4 × 5 × 6" in later.facts.text()
+
+
 def test_no_data_can_be_typed(widget, layers, tmp_path):
     look(widget, write_cube(tmp_path / "a.npy", DATA))
     widget.nodata.setText("black")

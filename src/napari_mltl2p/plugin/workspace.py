@@ -10,11 +10,13 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ..core.arrays import Window
 from ..core.settings import Settings
 from ..lab.sweeps import Study
+from ..scale import fits_in_memory
 from .canvas.display import Display
 from .canvas.events import ViewerEvents
 from .canvas.inputs import Inputs
 from .canvas.regions import Regions
 from .work.assessor import Assessor
+from .work.batcher import Batcher
 from .work.estimator import Estimator
 from .work.history import History
 from .work.jobs import Worker
@@ -29,6 +31,7 @@ from .work.sweeper import Sweeper
 from .work.timeline import Timeline
 
 FLIP_KEY = "H"  # hides the result; napari's shapes and labels have taken B
+TOO_LARGE = "In the Batch tab, This cube restores it in tiles, straight to a file."
 LOOK_AHEAD_MS = 60  # a dragged slider reports every notch
 _workspaces: "WeakValueDictionary[int, Workspace]" = WeakValueDictionary()
 
@@ -63,6 +66,7 @@ class Workspace(QObject):
         self.estimator = Estimator(solver, messages, self)
         self.timeline = Timeline(solver, messages, self)
         self.history = History(self)
+        self.batcher = Batcher(self)
         self.assessor = Assessor(self._runs_by_interest, solver, messages, self)
 
         self.events = events = ViewerEvents(viewer, self)
@@ -254,6 +258,8 @@ class Workspace(QObject):
             self.messages.say(f"Done in {run.seconds:.1f} s. {flip}")
         else:
             kept = "Stopped; the latest result is kept." if run.result else "Stopped."
+            if failure and self.source and not fits_in_memory(self.source.shape, run.settings):
+                failure += f"\n{TOO_LARGE}"
             self.messages.say(failure or kept, bool(failure))
 
     def _keep_warnings(self, run: Run) -> None:

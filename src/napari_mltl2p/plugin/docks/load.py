@@ -11,6 +11,7 @@ from qtpy.QtGui import QDragEnterEvent, QDropEvent
 from qtpy.QtWidgets import (
     QCheckBox,
     QFileDialog,
+    QFormLayout,
     QLabel,
     QLineEdit,
     QProgressBar,
@@ -26,6 +27,7 @@ from ...io.summary import summary
 from ..canvas.layers import LayerData, is_large, layer_data, layer_name
 from ..work.jobs import Checkpoint, Worker
 from ..work.messages import Messages
+from ..work.model import Model
 from .controls import (
     ORDERS,
     WIDEST,
@@ -39,6 +41,7 @@ from .controls import (
     scrolling,
 )
 from .dock import Dock
+from .recent import RecentButton
 
 HINT = (
     "ENVI, GeoTIFF, MATLAB, HDF5, NetCDF, Zarr, FITS, PDS, NumPy, a folder of one image a band, "
@@ -80,35 +83,33 @@ class Span(QWidget):
             self.changed.emit()
 
 
-class Indices(QWidget):
-    """A box for each further axis, such as time, along which one cube is picked."""
+class Indices(Model):
+    """A row of a form for each further axis, such as time, along which one cube is picked."""
 
     changed = Signal()
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, form: QFormLayout, first_row: int) -> None:
+        super().__init__(form)
         self.boxes: dict[str, QSpinBox] = {}
-        self._form = labelled({})
-        column(self._form, parent=self)
+        self._form, self._first_row = form, first_row
 
     @property
     def value(self) -> dict[str, int]:
         return {name: box.value() for name, box in self.boxes.items()}
 
     def offer(self, sizes: Mapping[str, int]) -> None:
-        while self._form.rowCount():
-            self._form.removeRow(0)
+        for box in self.boxes.values():
+            self._form.removeRow(box)
         self.boxes = {name: QSpinBox() for name in sizes}
-        for name, box in self.boxes.items():
+        for at, (name, box) in enumerate(self.boxes.items(), self._first_row):
             box.setRange(0, min(sizes[name] - 1, WIDEST))
-            box.setSuffix(f" of 0 to {box.maximum()}")
+            box.setSuffix(f"  (0 to {box.maximum()})")
             box.setToolTip("The file holds a cube for each. Which to load, counted from 0.")
             box.setKeyboardTracking(False)
             box.valueChanged.connect(self.changed)
             label = Note(name[:1].upper() + name[1:])
             label.setWordWrap(False)
-            self._form.addRow(label, box)
-        self.setVisible(bool(sizes))
+            self._form.insertRow(at, label, box)
 
 
 class LoadWidget(Dock):
@@ -129,9 +130,10 @@ class LoadWidget(Dock):
         self.path = QLineEdit()
         self.path.setPlaceholderText("Type a path, or drop a file here")
         self.path.setAcceptDrops(False)
+        self.recent = RecentButton()
+        self.recent.chosen.connect(lambda name: self.open(name, load=False))
         self.variable = Choice("Which of the file's arrays is the cube.")
         self.axes = Choice("The order in which the file stores the cube's axes.", ORDERS)
-        self.indices = Indices()
         self.spans = {name: Span(name) for name in AXES}
         self.nodata = QLineEdit()
         self.nodata.setPlaceholderText("none")
@@ -160,7 +162,7 @@ class LoadWidget(Dock):
         fields = {"Variable": self.variable, "Stored as": self.axes}
         spans = {name.capitalize(): span for name, span in self.spans.items()}
         form = labelled({**fields, **spans, "No-data": self.nodata})
-        form.insertRow(1, self.indices)
+        self.indices = Indices(form, 1)
         column(form, self.lazy, self.facts, parent=self._choices)
         browse = row(
             button("File…", "Choose a cube's file.", self._browse_file),
@@ -169,6 +171,7 @@ class LoadWidget(Dock):
                 "Choose a product, a Zarr store or one image a band.",
                 self._browse_folder,
             ),
+            self.recent,
         )
         parts = (browse, self.path, self._choices, self.load_button, self.busy, self.message_view)
         column(scrolling(*parts), parent=self)
@@ -305,6 +308,7 @@ class LoadWidget(Dock):
 
     def _add_layer(self, data: LayerData) -> None:
         layer = self._viewer.add_layer(Layer.create(*data))
+        self.recent.remember(self._file)
         self.messages.say(f"Loaded {layer.name}. {self._doubts()}".strip())
         is_plain = not (self._candidate.indices or self._candidate.unspectral)
         if is_plain and len(rivals(self._found)) == 1 and not self.messages.warnings:

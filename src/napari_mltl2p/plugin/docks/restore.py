@@ -8,6 +8,7 @@ from ...core.settings import PRESETS
 from ..work.history import describe, nearest_preset
 from ..work.run import PARTS
 from ..workspace import Workspace
+from .batch_tab import BatchTab
 from .controls import ORDERS, WARNING, Choice, MessageView, Note, button, column, labelled, row
 from .dock import SIDE_WIDTH, Dock, widget
 from .history_tab import HistoryTab
@@ -45,8 +46,9 @@ class RestoreWidget(Dock):
         self.settings = SettingsTab(workspace)
         self.history = HistoryTab(workspace)
         self.sweep = SweepTab(workspace)
+        self.batch = BatchTab(workspace)
         self.tabs = QTabWidget()
-        for name in ("settings", "history", "sweep"):
+        for name in ("settings", "history", "sweep", "batch"):
             self.tabs.addTab(getattr(self, name), name.capitalize())
         tip = "Go to the Inspect dock, for the views and plots."
         self.inspect = button("Inspect", tip, lambda: self._go_to("Inspect"))

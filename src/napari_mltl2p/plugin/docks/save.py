@@ -90,6 +90,8 @@ class SaveDialog(QDialog):
             box.setChecked(box.isChecked() or is_copy)
             box.setEnabled(not is_copy)
         self.dtype.setEnabled(not is_copy)
+        if is_copy:
+            self.dtype.setCurrentIndex(self.dtype.count() - 1)
         suffix = self._usual_suffix if is_copy else self.format.value
         self.hint.say(COPY * is_copy + BESIDE.format(suffix))
 
@@ -185,7 +187,7 @@ class SaveButton(QPushButton):
         dialog.deleteLater()
         if not accepted:
             return
-        if suffix == SOURCE:
+        if suffix == SOURCE:  # S and the residual need float32, for their negative values
             if path := ask_save_path(self, source_name(result.cubes["L"])):
                 self.save(path, parts, result=result, format=SOURCE)
         else:

@@ -1,0 +1,72 @@
+"""The Batch tab's form: where the results go, and how they are made."""
+
+import os
+from pathlib import Path
+
+from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QFileDialog, QLineEdit, QWidget
+
+from ...core.settings import Settings
+from ...io.writing import SOURCE, format_of
+from ...scale.batch import Request
+from ...scale.naming import FORMAT_SUFFIXES
+from .controls import Choice, Part, button, column, labelled, row
+from .forms import Section
+
+FORMATS = [
+    ("Like each input", None),
+    *((f"{format_of(Path(f'a{end}'))} ({end})", name) for name, end in FORMAT_SUFFIXES.items()),
+    ("A copy of each source", SOURCE),
+]
+
+
+class BatchOptions(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.folder = QLineEdit()
+        self.folder.setPlaceholderText("A folder for the results")
+        tip = "Like each input: but NetCDF becomes HDF5, and a format that is only read ENVI."
+        self.format = Choice(tip, FORMATS)
+        tip = "The type of the values. A copy of the source always keeps its own."
+        self.dtype = Choice(tip, [("float32", None), ("as the source", "source")])
+        self.parts = {"S": QCheckBox("S"), "residual": QCheckBox("Residual")}
+        tip = "What to do with a cube whose result exists. An input is never replaced."
+        self.replaces = Choice(tip, [("Skip the cube", False), ("Replace them", True)])
+        self.memory = QDoubleSpinBox()
+        self.memory.setRange(0, 100_000)
+        self.memory.setSuffix(" GB")
+        self.memory.setSpecialValueText("what is free")
+        self.memory.setToolTip("For all of napari. A cube that needs more is restored in tiles.")
+        self.scheduler = QLineEdit()
+        self.scheduler.setPlaceholderText("none, or tcp://127.0.0.1:8786")
+        self.scheduler.setToolTip("A dask scheduler, whose workers see the same files.")
+        more = QWidget(self)
+        fields: dict[str, Part] = {
+            "Format": self.format,
+            "Type": self.dtype,
+            "Also save": row(*self.parts.values()),
+        }
+        running = {"If results exist": self.replaces, "Memory": self.memory}
+        column(labelled({**fields, **running, "Cluster": self.scheduler}), parent=more)
+        more.hide()
+        self.section = Section("Format, memory and cluster", lambda: more)
+        browse = button("…", "Choose the folder for the results.", self._browse)
+        column(labelled({"Save in": row(self.folder, browse)}), self.section, parent=self)
+
+    def request(self, settings: Settings) -> Request:
+        if not (folder := self.folder.text().strip().strip('"')):
+            raise ValueError("There is no folder for the results. Name one beside Save in.")
+        return Request(
+            output=f"{Path(folder).expanduser().absolute()}{os.sep}",
+            settings=settings,
+            format=self.format.value,
+            dtype=self.dtype.value,
+            parts=tuple(part for part, box in self.parts.items() if box.isChecked()),
+            overwrite=self.replaces.value,
+            skip_existing=not self.replaces.value,
+            memory=round(self.memory.value() * 1e9) or None,
+            scheduler=self.scheduler.text().strip() or None,
+        )
+
+    def _browse(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(self, "Save in", self.folder.text()):
+            self.folder.setText(folder)

@@ -1,0 +1,214 @@
+"""A queue of cubes to restore from file to file, with the present settings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from napari.layers import Layer
+from qtpy.QtCore import QTimer
+from qtpy.QtGui import QBrush, QColor
+from qtpy.QtWidgets import (
+    QFileDialog,
+    QHeaderView,
+    QProgressBar,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QWidget,
+)
+
+from ...io import Cube
+from ...io.errors import quietly
+from ...scale.batch import Batch, Entry, open_lazily
+from ...scale.naming import cubes_in
+from ..canvas.layers import LayerData, layer_data, layer_name
+from ..work.history import describe
+from ..work.jobs import Checkpoint, Worker
+from ..workspace import Workspace
+from .batch_options import BatchOptions
+from .controls import ERROR, WARNING, MessageView, Note, button, column, row, scrolling
+from .run_controls import TICK_MS
+
+HINT = "Add files or a folder. Each cube is restored with the present settings, whatever its size."
+SKIPPED = "Its result exists, and may be of other settings. To replace it, see If results exist."
+
+
+class BatchTab(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace, self._batcher = workspace, workspace.batcher
+        self._messages = messages = workspace.batcher.messages
+        self._sources: dict[Path, Cube | None] = {}  # with the cube, if it is one of the window's
+        self._reader = Worker(messages, workspace)
+        self.destroyed.connect(self._reader.retire)
+        tip = "Add the input as it was loaded, with its crop. It may be larger than memory."
+        self.this_cube = button("This cube", tip, self._add_input)
+        self.clear = button("Clear", "Empty the queue. No file is deleted.", self._clear)
+        self._adders = QWidget()
+        files = button("Files…", "Add cubes to the queue.", self._browse_files)
+        folder = button("Folder…", "Add the cubes of a folder to the queue.", self._browse_folder)
+        row(files, folder, self.this_cube, self.clear, parent=self._adders)
+        self.options = BatchOptions()
+        self.start = button(
+            "Start", "Restore all of the queue, with the present settings.", self._start
+        )
+        tip = "Stop, and keep the finished files. Carry on does the rest, with the same settings."
+        self.cancel = button("Cancel", tip, self._cancel_or_carry_on)
+        self.open = button("Open result", "Add the L of this cube, left on disk.", self._open)
+        self.progress, self.details = QProgressBar(), Note()
+        self.queue = _queue()
+        self.queue.currentItemChanged.connect(self._follow)
+        buttons = row(self.start, self.cancel, self.open)
+        below = (self.progress, MessageView(messages), self.queue, self.details)
+        column(scrolling(self._adders, self.options, buttons, *below), parent=self)
+        self._clock = QTimer(self)
+        self._clock.timeout.connect(self._follow)
+        for signal in (self._batcher.changed, self._reader.changed, workspace.inputs.chosen):
+            signal.connect(self._follow)
+        self._batcher.finished.connect(self._open_lone_result)
+        self._follow()
+
+    def add(self, names: Sequence[Path]) -> None:
+        """Queue the cubes that these files and folders stand for."""
+
+        def work(_: Checkpoint) -> Iterator[tuple[dict[Path, Cube | None], list[str]]]:
+            notes: list[str] = []
+            files = [path for path, cube in queued.items() if cube is None]
+            cubes = cubes_in([*files, *(name.absolute() for name in names)], notes.append)
+            yield dict.fromkeys(cubes), notes
+
+        queued = dict(self._sources)
+        self._reader.start("list", work, lambda found: self._queue(*found), self._messages.complain)
+
+    @property
+    def selected(self) -> Entry | None:
+        entries, index = self._batcher.entries, self.queue.currentIndex().row()
+        return entries[index] if 0 <= index < len(entries) else None
+
+    def _queue(self, sources: dict[Path, Cube | None], notes: Sequence[str] = ()) -> None:
+        self._sources |= sources
+        if not self.options.folder.text() and (first := next(iter(sources))).exists():
+            self.options.folder.setText(str(first.parent / "restored"))
+        self._batcher.clear()
+        self._messages.say("\n".join(notes))
+
+    def _add_input(self) -> None:
+        if held := self._workspace.inputs.require():
+            cube, file = held.source.cube, held.layer.source.path
+            name = cube.provenance.path if cube.provenance else file or held.name.replace("/", " ")
+            self._queue({Path(name): cube})
+
+    def _browse_files(self) -> None:
+        if names := QFileDialog.getOpenFileNames(self, "Add cubes")[0]:
+            self.add([*map(Path, names)])
+
+    def _browse_folder(self) -> None:
+        if name := QFileDialog.getExistingDirectory(self, "Add the cubes of a folder"):
+            self.add([Path(name)])
+
+    def _clear(self) -> None:
+        self._sources = {}
+        self._batcher.clear()
+
+    def _start(self) -> None:
+        try:
+            request = self.options.request(self._workspace.settings)
+        except ValueError as error:
+            self._messages.complain(str(error))
+            return
+        sources = dict(self._sources)
+        request = replace(request, open_cube=lambda path: sources.get(path) or open_lazily(path))
+        self._batcher.start(partial(Batch, list(sources), request))
+
+    def _cancel_or_carry_on(self) -> None:
+        if self._batcher.worker.task:
+            self._batcher.cancel()
+        else:
+            self._batcher.carry_on()
+
+    def _open(self) -> None:
+        if (batch := self._batcher.batch) and (entry := self.selected):
+            work = partial(_result_layer, batch, entry)
+            self._reader.start("result", work, self._add_layer, self._messages.complain)
+
+    def _open_lone_result(self) -> None:
+        is_of_window = len(self._sources) == 1 and all(self._sources.values())
+        if is_of_window and self._batcher.entries[0].state == "restored":
+            self._open()
+
+    def _add_layer(self, data: LayerData) -> None:
+        self._workspace.viewer.add_layer(Layer.create(*data))
+
+    def _follow(self) -> None:
+        batcher = self._batcher
+        is_free = batcher.worker.quiet and not self._reader.task
+        if batcher.worker.quiet:
+            self._clock.stop()
+        elif not self._clock.isActive():
+            self._clock.start(TICK_MS)
+        for part in (self._adders, self.options):
+            part.setEnabled(is_free)
+        self.this_cube.setEnabled(self._workspace.source is not None)
+        self.start.setEnabled(is_free and bool(self._sources))
+        self.cancel.setText("Carry on" if batcher.can_carry_on else "Cancel")
+        self.cancel.setEnabled(batcher.can_carry_on or bool(batcher.worker.task))
+        text, done, total = batcher.progress()
+        self.progress.setRange(0, total)
+        self.progress.setValue(done)
+        self.progress.setFormat(text)
+        self._fill(batcher.entries or [Entry(source, source) for source in self._sources])
+        entry, batch = self.selected, batcher.batch
+        self.open.setEnabled(entry is not None and entry.state in ("restored", "skipped"))
+        self.details.say(_details(entry, batch) if entry and batch else HINT * (not self._sources))
+
+    def _fill(self, entries: list[Entry]) -> None:
+        queue = self.queue
+        queue.blockSignals(True)
+        if queue.topLevelItemCount() != len(entries):
+            queue.clear()
+            queue.addTopLevelItems([QTreeWidgetItem() for _ in entries])
+            queue.setCurrentItem(queue.topLevelItem(0))
+        for index, entry in enumerate(entries):
+            if item := queue.topLevelItem(index):
+                item.setText(0, entry.source.name)
+                item.setText(1, _status(entry))
+                colour = ERROR if entry.error else WARNING * bool(entry.warnings)
+                item.setForeground(1, QBrush(QColor(colour)) if colour else QBrush())
+        queue.blockSignals(False)
+        queue.setVisible(bool(entries))
+
+
+def _queue() -> QTreeWidget:
+    queue = QTreeWidget()
+    queue.setHeaderLabels(["Cube", "State"])
+    queue.setRootIsDecorated(False)
+    queue.setFixedHeight(140)
+    if header := queue.header():
+        header.setStretchLastSection(False)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        header.setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
+    return queue
+
+
+def _status(entry: Entry) -> str:
+    if entry.state == "running":
+        stage, done, total = entry.progress
+        return stage + f" {done}/{total}" * (total > 1)
+    count = len(entry.warnings)
+    return entry.state + f", {count} warning{'s' * (count > 1)}" * bool(count)
+
+
+def _details(entry: Entry, batch: Batch) -> str:
+    lines = [entry.error, SKIPPED * (entry.state == "skipped")]
+    lines += [*(f"Warning: {text}" for text in entry.warnings), *entry.findings]
+    if entry.state == "restored":
+        lines += [f"Saved as {entry.target.name} in {entry.seconds:.1f} s."]
+    if entry.state != "skipped":
+        lines += [f"Settings: {describe(batch.request.settings)}"]
+    return "\n".join(filter(None, lines))
+
+
+def _result_layer(batch: Batch, entry: Entry, _: Checkpoint) -> Iterator[LayerData]:
+    with quietly():  # the queue has the input's warnings
+        cube = batch.result(entry)
+    yield layer_data(cube, f"{layer_name(entry.target)} restored")

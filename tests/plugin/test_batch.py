@@ -1,0 +1,105 @@
+"""The Batch tab."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+from driver import SETTINGS
+from made_up import contents, scene, with_undeclared_fill
+
+from napari_mltl2p import load_settings, read_cube, write_cube
+from napari_mltl2p.core import memory
+from napari_mltl2p.plugin import workspace
+from napari_mltl2p.plugin.canvas.layers import cube_of, layer_data
+from napari_mltl2p.scale import job
+
+NOISY = scene()[1]
+
+
+@pytest.fixture
+def tab(empty):
+    tab = empty.restore.batch
+    empty.restore.tabs.setCurrentWidget(tab)
+    yield tab
+    empty.workspace.halt()
+    empty.settle()
+    tab.clear.click()
+    tab.options.folder.clear()
+    tab.options.parts["S"].setChecked(False)
+
+
+def states(tab):
+    items = map(tab.queue.topLevelItem, range(tab.queue.topLevelItemCount()))
+    return {item.text(0): item.text(1) for item in items}
+
+
+def press(window, button):
+    window.click(button)
+    window.settle()
+
+
+def test_a_folder_is_restored_and_each_file_tells_how_it_went(empty, tab, tmp_path):
+    write_cube(tmp_path / "a.npy", with_undeclared_fill(NOISY))
+    os.truncate(write_cube(tmp_path / "b.tif", NOISY), 5000)
+    write_cube(tmp_path / "a_mask.npy", NOISY)
+    tab.add([tmp_path])
+    empty.settle()
+    assert "a_mask.npy" in empty.workspace.batcher.messages.text
+    press(empty, tab.start)
+    assert states(tab) == {"a.npy": "restored, 1 warning", "b.tif": "failed"}
+    assert "looks like a fill" in tab.details.text()
+    assert load_settings(tmp_path / "restored" / "a.npy") == SETTINGS
+    before = contents(tmp_path)
+    press(empty, tab.start)
+    assert states(tab)["a.npy"] == "skipped"
+    tab.options.folder.setText(str(tmp_path))
+    press(empty, tab.start)
+    assert "would replace the input" in tab.details.text() and contents(tmp_path) == before
+
+
+def test_a_cancelled_batch_carries_on_with_its_own_settings(empty, tab, tmp_path, monkeypatch):
+    def write(path, cube, progress, **options):
+        while path.name == "b.npy" and held[:1] != ["released"]:
+            held.append(path)
+            progress(0, 1)
+            time.sleep(0.005)
+        write_cube(path, cube, progress=progress, **options)
+
+    held = []
+    monkeypatch.setattr(job, "write_cube", write)
+    tab.add([write_cube(tmp_path / name, NOISY) for name in ("a.npy", "b.npy")])
+    empty.settle()
+    tab.options.parts["S"].setChecked(True)
+    empty.click(tab.start)
+    empty.until(lambda: held)
+    press(empty, tab.cancel)
+    assert states(tab) == {"a.npy": "restored", "b.npy": "waiting"}
+    assert sorted(contents(tmp_path / "restored")) == ["a.npy", "a_S.npy", "b_S.npy"]
+    held[:] = ["released"]
+    empty.workspace.change({"strength": 2.0})
+    assert tab.cancel.text() == "Carry on"
+    press(empty, tab.cancel)
+    assert set(states(tab).values()) == {"restored"} and tab.progress.format() == "2 of 2"
+    assert load_settings(tmp_path / "restored" / "b.npy") == SETTINGS
+
+
+def test_a_cube_too_large_for_run_goes_to_a_file_that_opens_lazily(
+    empty, tab, tmp_path, monkeypatch
+):
+    cube = read_cube(write_cube(tmp_path / "a.hdr", NOISY), lazy=True).crop(rows=slice(4, None))
+    data, options, _ = layer_data(cube, "a")
+    layer = empty.viewer.add_image(data, **options)
+    empty.settle()
+    for module in (job, workspace):
+        monkeypatch.setattr(module, "fits_in_memory", lambda *_: False)
+    monkeypatch.delattr(job, "loaded")
+    with monkeypatch.context() as patch:
+        patch.setattr(memory, "available_memory", lambda: 0)
+        empty.run()
+    assert "Batch tab" in empty.error
+    press(empty, tab.this_cube)
+    press(empty, tab.start)
+    result = cube_of(empty.viewer.layers["a restored"])
+    assert not isinstance(result.data, np.ndarray) and empty.workspace.layer is layer
+    assert abs(result.data[:, :, :] - scene()[0][4:]).mean() < 0.01
