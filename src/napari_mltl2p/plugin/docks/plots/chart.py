@@ -1,14 +1,20 @@
 """pyqtgraph plots in napari's colours. Their labels are rich text: escape a user's words."""
 
+from functools import partial
+from pathlib import Path
+
 import numpy as np
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
 from numpy.typing import ArrayLike
 from pyqtgraph.GraphicsScene.mouseEvents import MouseClickEvent
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QFont, QPainter
+from qtpy.QtGui import QFont, QPainter, QResizeEvent
+from qtpy.QtWidgets import QMenu, QPushButton
 
 from ...workspace import Workspace
+from ..controls import save_with_dialog
+from .export import KINDS, write_picture, write_table
 
 # Legible on the dark theme and on the light one, and to colour-blind eyes.
 GREY, BLUE, ORANGE, GREEN, PINK, RED = (
@@ -23,6 +29,13 @@ class Chart(pg.GraphicsLayoutWidget):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
+        self.export_button = QPushButton("Export", self)
+        self.export_button.setToolTip("Save this plot as a picture, or its numbers as a table.")
+        self.export_button.setStyleSheet("padding: 1px 14px 1px 4px; font-size: 8pt")
+        self.export_button.setMenu(menu := QMenu(self.export_button))
+        for kind in KINDS:
+            save = partial(save_with_dialog, self, f"plot{kind}", self.export, workspace.messages)
+            menu.addAction(f"{kind[1:].upper()}…", save)
         self.plots: list[pg.PlotItem] = []
         self.colour_bars: list[pg.ColorBarItem] = []
         self._workspace = workspace
@@ -59,6 +72,27 @@ class Chart(pg.GraphicsLayoutWidget):
         self.colour_bars.append(bar)
         self.apply_theme()
         return image, bar
+
+    def export(self, path: Path) -> None:
+        """In the format that the name asks for."""
+        if path.suffix.lower() not in KINDS:
+            raise ValueError(f"end its name in {' or '.join(KINDS)}.")
+        if path.suffix.lower() == ".csv":
+            write_table(self.plots, self.position, path)
+        else:
+            write_picture(self, path)
+
+    def position(self, side: str, value: float) -> object:
+        """What a place along the "bottom" or the "left" axis stands for."""
+        return value
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if event:  # pyqtgraph also calls this by itself, before there is a button
+            size = self.export_button.sizeHint()
+            self.export_button.setGeometry(
+                0, self.height() - size.height(), size.width(), size.height()
+            )
 
     def zoom_out(self) -> None:
         """Undo the user's zoom, which suits only the cube that it was made for."""
@@ -109,6 +143,12 @@ def curve(
     return plot.plot(
         pen=colour, name=name, connect="finite", antialias=True, **marks if dots else {}
     )
+
+
+def name_image(image: pg.ImageItem, bar: pg.ColorBarItem, name: str) -> None:
+    """For its colour bar, and for its rows in an exported table."""
+    bar.axis.setLabel(name)
+    image.setObjectName(name)
 
 
 def marker(plot: pg.PlotItem, angle: int = 90) -> pg.InfiniteLine:

@@ -10,7 +10,7 @@ from ...work.scoring import Scorer
 from ...work.stripe_map import StripeMap, fibre_name
 from ...workspace import Workspace
 from ..controls import Note, button, row, save_with_dialog
-from .chart import BLUE, curve, marker, set_curve
+from .chart import BLUE, curve, marker, name_image, set_curve
 from .panel import Measurement, Panel
 
 
@@ -22,7 +22,7 @@ class StripesPanel(Panel):
         super().__init__(workspace, *triggers)
         self.map = self.chart.add("Column", "Band")
         self.image, self.bar = self.chart.add_image(self.map, "inferno")
-        self.bar.axis.setLabel("Mean |S| in σ")
+        name_image(self.image, self.bar, "Mean |S| in σ")
         self.noise_plot = self.chart.add("Noise σ", "Band")
         self.noise_plot.setYLink(self.map)
         self.chart.ci.layout.setColumnStretchFactor(0, 5)

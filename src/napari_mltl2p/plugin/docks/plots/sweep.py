@@ -8,7 +8,7 @@ from qtpy.QtCore import QRectF, Signal
 
 from ....lab.sweeps import Study, Trial
 from ...workspace import Workspace
-from .chart import BLUE, RED, Chart, curve, set_curve
+from .chart import BLUE, RED, Chart, curve, name_image, set_curve
 
 
 class SweepChart(Chart):
@@ -29,10 +29,17 @@ class SweepChart(Chart):
         self.ring = pg.ScatterPlotItem(size=16, pen=pg.mkPen(RED, width=2), brush=None)
         self.plot.addItem(self.ring)
         self._trials: Sequence[Trial] = ()
+        self._ticks: dict[str, Sequence[str]] = {}
         self.clicked.connect(self._pick)
+
+    def position(self, side: str, value: float) -> object:
+        return self._ticks[side][round(value)]
 
     def draw(self, study: Study, trials: Sequence[Trial], figure: str) -> None:
         self._trials = trials
+        self._ticks = dict(
+            zip(("bottom", "left"), (list(axis.ticks) for axis in study.axes), strict=False)
+        )
         values = np.full(study.shape, np.nan)
         for trial in trials:
             values[trial.index] = trial.figures.get(figure, np.nan)
@@ -57,7 +64,7 @@ class SweepChart(Chart):
 
     def _draw_map(self, values: np.ndarray, figure: str) -> None:
         self.plot.setYRange(-0.5, values.shape[1] - 0.5, padding=0)
-        self.bar.axis.setLabel(figure)
+        name_image(self.image, self.bar, figure)
         if np.isfinite(values).any():
             low, high = np.nanmin(values), np.nanmax(values)
             self.image.setImage(values, autoLevels=False)
