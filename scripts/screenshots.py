@@ -54,6 +54,9 @@ def main() -> None:
         inspect.show_panel(name)
         shoot(name.lower(), inspect)
 
+    inspect.show_panel("Maps").kind.setCurrentText("Normalised difference")
+    shoot("maps", inspect)
+
     inspect.show_panel("Profile")
     restore.settings.sections["phase2"].header.click()
     workspace.set_preview()

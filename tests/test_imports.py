@@ -11,7 +11,13 @@ import pytest
 import napari_mltl2p
 
 PACKAGE = Path(napari_mltl2p.__file__).parent
-MAY_USE = {"core": set(), "io": set(), "lab": {"core"}, "scale": {"core", "io"}}
+MAY_USE = {
+    "core": set(),
+    "io": set(),
+    "lab": {"core"},
+    "proof": {"core", "io", "lab"},
+    "scale": {"core", "io"},
+}
 ROOMS = {"work": set(), "canvas": {"work"}, "docks": {"work", "canvas", "workspace"}}
 GUI = {"napari", "qtpy", "PyQt6", "PySide6", "magicgui", "superqt", "pyqtgraph"}
 

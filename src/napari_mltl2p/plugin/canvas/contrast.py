@@ -9,8 +9,9 @@ from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
 
 from ...core.arrays import Array, Sliceable
+from ...proof.sampling import centre
 from ..work.model import Model
-from ..work.source import Source, centre
+from ..work.source import Source
 from .cube_layer import CubeLayer
 from .layers import cube_of
 

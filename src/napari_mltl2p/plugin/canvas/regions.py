@@ -13,10 +13,10 @@ from qtpy.QtCore import QObject, Signal
 from skimage import draw
 
 from ...core.arrays import Array, Window
+from ...proof.sampling import centre
 from ..work.jobs import Checkpoint, Worker
 from ..work.messages import Messages
 from ..work.model import Model, alarm
-from ..work.source import centre
 from .cube_layer import CubeLayer
 from .events import ViewerEvents
 

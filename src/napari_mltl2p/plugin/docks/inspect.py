@@ -10,6 +10,7 @@ from ..workspace import FLIP_KEY, Workspace
 from .controls import button, column, row, set_checked
 from .dock import Dock
 from .plots.convergence import ConvergencePanel
+from .plots.maps import MapsPanel
 from .plots.panel import Panel
 from .plots.profile import ProfilePanel
 from .plots.quality import QualityPanel
@@ -29,6 +30,7 @@ class InspectWidget(Dock):
             "Spectrum": SpectrumPanel(workspace),
             "Profile": ProfilePanel(workspace),
             "Stripes": StripesPanel(workspace),
+            "Maps": MapsPanel(workspace),
             "Convergence": ConvergencePanel(workspace),
             "Quality": QualityPanel(workspace),
         }
@@ -41,7 +43,7 @@ class InspectWidget(Dock):
         self.tabs.currentChanged.connect(pages.setCurrentIndex)
         header = QFlowLayout()
         header.setContentsMargins(0, 0, 0, 0)
-        header.setHorizontalSpacing(24)
+        header.setHorizontalSpacing(12)
         header.setVerticalSpacing(6)
         for part in (self.views, self.tabs):
             header.addWidget(part)

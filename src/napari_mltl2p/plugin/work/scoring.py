@@ -11,8 +11,9 @@ from ...core.arrays import Array, Sliceable, Window, length
 from ...core.estimation.estimates import Estimates
 from ...core.step import Step
 from ...lab.cubes import unit_scale
+from ...proof.sampling import centre
 from .jobs import Checkpoint
-from .source import Source, centre, valid_values
+from .source import Source, valid_values
 
 SCORED_VALUES = 2**24  # a larger cube is scored on its centre
 LIVE_ROWS = 8  # during a run, on evenly spaced rows of that

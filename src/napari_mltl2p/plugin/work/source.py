@@ -75,14 +75,6 @@ class Source:
         return valid_values(view[key], self.cube.nodata)
 
 
-def centre(shape: tuple[int, ...], pixels: int) -> Window:
-    """The squarest central window of at most so many pixels."""
-    rows = min(shape[0], max(int(pixels**0.5), pixels // shape[1], 1))
-    columns = min(shape[1], max(pixels // rows, 1))
-    top, left = (shape[0] - rows) // 2, (shape[1] - columns) // 2
-    return slice(top, top + rows), slice(left, left + columns)
-
-
 def row_blocks(rows: slice, values_in_a_row: int) -> Iterator[slice]:
     """Runs of rows that are small enough to hold at once."""
     stride = max(BLOCK_VALUES // values_in_a_row, 1)

@@ -1,0 +1,1 @@
+"""Evidence of what a restoration did: derived maps, and the report. It needs no display."""
