@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import pytest
 import scipy.io
 import tifffile
 import xarray
-from made_up import contents, counting, described, scene, write_envi
+from made_up import contents, counting, described, scene, with_undeclared_fill, write_envi
 
 from napari_mltl2p import Cube, Settings, lab, load_settings, read_cube, restore, write_cube
 from napari_mltl2p.cli import main, options
@@ -99,6 +100,26 @@ def test_a_terminal_gets_bars_and_a_log_none(run, monkeypatch):
     assert "\rcubes" in printed and "b.npy: phase 2, iteration" in printed and "left]" in printed
 
 
+def test_a_report_holds_all_that_it_shows_and_puts_the_doubtful_first(run):
+    write_cube("a.npy", Cube(NOISY, np.arange(12), wavelength_units="<script>"))
+    write_cube("b&c.npy", with_undeclared_fill(NOISY))
+    line = "restore a.npy b&c.npy absent.npy -o out --report out/r.html --set strength=1.25"
+    assert run(line)[0] == 1
+    page = Path("out/r.html").read_text("utf-8")
+    assert re.findall(r"<h2 id.*?>(.*?)<", page) == [
+        "absent.npy: failed",
+        "b&amp;c.npy: restored",
+        "a.npy: restored",
+    ]
+    for text in ("looks like a fill", "The worst band", "MNF", "Liu, Yu", "<td>1.25", "&lt;script"):
+        assert text in page
+    addresses = re.findall(r'(?:src|href)="(.*?)"', page)
+    assert "<script" not in page and all(a.startswith(("#", "data:image/png")) for a in addresses)
+    status, printed = run(f"{line} --skip-existing")
+    assert (status, "r.html exists" in printed) == (1, True)
+    assert Path("out/r.html").read_text("utf-8") == page
+
+
 def test_a_folder_of_bands_is_one_cube(run, tmp_path):
     (tmp_path / "leaf").mkdir()
     for band in range(NOISY.shape[2]):
@@ -135,6 +156,7 @@ def test_no_file_is_lost(run, tmp_path):
         ("restore in.npy -o out.tif --memory 1MB", 1, "MB"),
         ("restore in.npy -o out.tif --memory lots", 2, "like 2GB"),
         ("restore in.npy -o out.tif --preset paper --settings s.json", 2, "not allowed with"),
+        ("restore in.npy -o out.tif --report in.npy --overwrite", 1, "in .html"),
         ("clean", 1, "no file or command clean"),
         ("restor in.npy -o out.tif", 2, "Did you mean 'restore'"),
         ("restore in.npy -o out.tif --set gamma=2", 1, "'phase1.gamma' or 'phase2.gamma'"),

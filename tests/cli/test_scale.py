@@ -85,11 +85,13 @@ def test_each_file_has_its_findings_and_doubts(how, request, tmp_path, capsys, m
         expected = restore(data)
     line = ["restore", *(str(write_cube(tmp_path / name, data)) for name in ("a.npy", "b.npy"))]
     line += ["-o", str(tmp_path / "out"), *["-q"] * (how == "quiet")]
+    line += ["--report", str(page := tmp_path / "page.html")]
     if how == "tiled":
         monkeypatch.setattr(job, "fits_in_memory", lambda *_: False)
     if how == "cluster":
         line += ["--scheduler", request.getfixturevalue("cluster").scheduler_address]
     assert main(line) == 0 and expected.findings
+    assert page.read_text("utf-8").count("The worst band: ") >= 2
     printed = capsys.readouterr().err.splitlines()
     for name in ("a.npy", "b.npy"):
         assert all(printed.count(f"warning: {name}: {doubt}") == 1 for doubt in expected.doubts)

@@ -46,10 +46,13 @@ def test_a_folder_is_restored_and_each_file_tells_how_it_went(empty, tab, tmp_pa
     tab.add([tmp_path])
     empty.settle()
     assert "a_mask.npy" in empty.workspace.batcher.messages.text
+    tab.options.report.setChecked(True)
     press(empty, tab.start)
     assert states(tab) == {"a.npy": "restored, 1 warning", "b.tif": "failed"}
     assert "looks like a fill" in tab.details.text()
     assert load_settings(tmp_path / "restored" / "a.npy") == SETTINGS
+    assert "looks like a fill" in (tmp_path / "restored" / "report.html").read_text("utf-8")
+    tab.options.report.setChecked(False)
     before = contents(tmp_path)
     press(empty, tab.start)
     assert states(tab)["a.npy"] == "skipped"

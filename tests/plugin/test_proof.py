@@ -10,6 +10,7 @@ from PIL import Image
 
 from napari_mltl2p.lab.sweeps import Axis, Study, Trial
 from napari_mltl2p.plugin.docks import controls
+from napari_mltl2p.plugin.docks.plots import quality
 from napari_mltl2p.proof.maps import Components, contrast
 
 
@@ -51,6 +52,21 @@ def test_a_sweep_exports_the_values_that_were_tried(empty, tmp_path):
         ("0.5", "30.0"),
         ("2", "31.0"),
     ]
+
+
+def test_a_report_is_on_the_run_and_says_if_that_is_unfinished(gui, tmp_path, monkeypatch):
+    def page():
+        gui.panel("Quality").report.click()
+        gui.settle()
+        return (tmp_path / "report.html").read_text("utf-8")
+
+    monkeypatch.setattr(quality, "ask_save_path", lambda _, name: tmp_path / name)
+    gui.add_reference()
+    gui.run()
+    run, whole = gui.workspace.shown.run, page()
+    assert f"{run.figures['MPSNR']:.2f} dB" in whole and run.findings[0] in whole
+    gui.workspace.scrub(0)
+    assert "not the end of a run" in page() and "not the end" not in whole
 
 
 def test_maps_have_the_same_weights_and_contrast_before_and_after(gui):

@@ -28,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--stripes", action="store_true", help="also save S, as NAME_S")
     group.add_argument("--residual", action="store_true", help="also save NAME_residual")
+    group.add_argument(
+        "--report", metavar="PAGE", type=Path, help="also write an HTML page on the results"
+    )
     options.add_settings(parser)
     options.add_reading(parser)
     group = parser.add_argument_group("running")
@@ -52,6 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         skip_existing=arguments.skip_existing,
         memory=arguments.memory,
         scheduler=arguments.scheduler,
+        report=arguments.report,
         open_cube=partial(options.open_cube, arguments=arguments),
     )
     batch = Batch(cubes_in(arguments.inputs, say), request)

@@ -16,6 +16,8 @@ from ..io.atomic import require_room
 from ..io.conversion import saved_type
 from ..io.errors import explain
 from ..io.writing import SOURCE, files_of, part_path, require_savable
+from ..proof.evidence import Evidence
+from ..proof.report import Chapter, require_reportable, write_report
 from .job import Account, Job, Output
 from .naming import by_product, files_read, identity, result_name, targets
 from .scheduling import cluster_workers, collected_warnings, connect
@@ -44,6 +46,7 @@ class Request:
     skip_existing: bool = False
     memory: int | None = None
     scheduler: str | None = None
+    report: Path | None = None
     open_cube: Callable[[Path], Cube] = open_lazily
 
 
@@ -59,6 +62,7 @@ class Entry:
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     error: str = ""
+    evidence: tuple[Evidence, ...] = ()
     is_interrupted: bool = False  # whatever it has written by now is its own to replace
 
     @property
@@ -74,6 +78,8 @@ class Batch:
         is_copy = request.format == SOURCE
         self._groups = by_product(sources) if is_copy else {source: [] for source in sources}
         places = targets(list(self._groups), request.output, request.format)
+        if request.report:
+            require_reportable(request.report, request.overwrite)
         self.entries = [Entry(source, target) for source, target in places.items()]
         self._inputs = {file for source in sources for file in files_read(source)}
         self._claimed: dict[str, list[tuple[Path, Path]]] = defaultdict(list)
@@ -108,6 +114,12 @@ class Batch:
             for entry in self.entries:
                 if entry.state == "running":
                     entry.state, entry.is_interrupted = "waiting", True
+        if path := self.request.report:
+            chapters = [
+                Chapter(e.source.name, e.state, e.evidence, e.findings, e.warnings, e.error)
+                for e in self.entries
+            ]
+            write_report(path, chapters, self.request.settings, self.request.overwrite)
 
     def tally(self) -> str:
         """How it went, in a line."""
@@ -157,7 +169,7 @@ class Batch:
             size = math.prod(cube.data.shape) * saved_type(cube, asked.dtype).itemsize
             require_room(target, size * (len(parts) - bool(copy)))
             jobs.append(Job(cube, asked.settings, parts, overwrite, asked.memory))
-        return replace(jobs[0], also=tuple(jobs[1:]))
+        return replace(jobs[0], also=tuple(jobs[1:]), with_evidence=bool(asked.report))
 
     def _outputs(self, source: Path, target: Path) -> dict[str, Output]:
         asked, target = self.request, target.absolute()
@@ -219,7 +231,7 @@ def _advance(
 def _settle(entry: Entry, account: Account) -> None:
     entry.seconds, entry.findings = account.seconds, tuple(account.findings)
     entry.warnings = tuple(dict.fromkeys([*entry.warnings, *account.warnings]))
-    entry.state = "restored"
+    entry.evidence, entry.state = tuple(account.evidence), "restored"
 
 
 def _gather(

@@ -12,6 +12,7 @@ from ..core.restorer import Checkpoint, Restorer
 from ..core.settings import Settings
 from ..io import Cube, write_cube
 from ..io.reading import loaded
+from ..proof.evidence import Evidence, gather
 from .planning import fits_in_memory
 from .scheduling import collected_warnings
 from .tiles import Tiled, restore_tiled
@@ -25,6 +26,7 @@ class Account(NamedTuple):
     seconds: float
     findings: list[str]
     warnings: list[str]  # the doubts are among them
+    evidence: list[Evidence]
 
 
 class Output(NamedTuple):
@@ -45,6 +47,7 @@ class Job:
     overwrite: bool
     memory: int | None
     also: tuple["Job", ...] = ()  # for the product's other cubes, whose L goes into the same copy
+    with_evidence: bool = False  # for a report
 
     def fits(self, memory: int | None) -> bool:
         """Whether it can be restored whole."""
@@ -54,16 +57,22 @@ class Job:
     def run(self, report: Report, tiled: bool, checkpoint: Checkpoint = None) -> Account:
         """Restore and save."""
         start, cubes, findings, doubts = time.perf_counter(), [], list[str](), list[str]()
+        evidence = []
         with collected_warnings() as caught:
             for job in (self, *self.also):
                 result = job._tiled(report, checkpoint) if tiled else job._whole(report, checkpoint)
                 cubes.append(job._with_others_saved(result, report))
+                if self.with_evidence:
+                    report("measuring", 0, 1)
+                    stripes = job.cube.with_data(result.stripes, part="S")
+                    evidence.append(gather(job.cube, cubes[-1], stripes))
                 whose = f"{job.cube.source}: " * (job is not self)
                 findings += [whose + finding for finding in result.findings]
                 doubts += [whose + doubt for doubt in result.doubts]
             self._save("L", cubes[0], report, cubes[1:])  # last, as it marks the job as done
         others = (str(warning) for warning in caught if not isinstance(warning, RestorationWarning))
-        return Account(time.perf_counter() - start, findings, [*doubts, *dict.fromkeys(others)])
+        warnings = [*doubts, *dict.fromkeys(others)]
+        return Account(time.perf_counter() - start, findings, warnings, evidence)
 
     def run_on_worker(self) -> Account:
         return self.run(lambda *_: None, tiled=False)

@@ -1,6 +1,7 @@
 """The Batch tab's form: where the results go, and how they are made."""
 
 import os
+from itertools import count
 from pathlib import Path
 
 from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QFileDialog, QLineEdit, QWidget
@@ -29,6 +30,8 @@ class BatchOptions(QWidget):
         tip = "The type of the values. A copy of the source always keeps its own."
         self.dtype = Choice(tip, [("float32", None), ("as the source", "source")])
         self.parts = {"S": QCheckBox("S"), "residual": QCheckBox("Residual")}
+        self.report = QCheckBox("A report")
+        self.report.setToolTip("One page on all the results, with the doubtful ones first.")
         tip = "What to do with a cube whose result exists. An input is never replaced."
         self.replaces = Choice(tip, [("Skip the cube", False), ("Replace them", True)])
         self.memory = QDoubleSpinBox()
@@ -45,7 +48,11 @@ class BatchOptions(QWidget):
             "Type": self.dtype,
             "Also save": row(*self.parts.values()),
         }
-        running = {"If results exist": self.replaces, "Memory": self.memory}
+        running: dict[str, Part] = {
+            "": self.report,
+            "If results exist": self.replaces,
+            "Memory": self.memory,
+        }
         column(labelled({**fields, **running, "Cluster": self.scheduler}), parent=more)
         more.hide()
         self.section = Section("Format, memory and cluster", lambda: more)
@@ -55,8 +62,13 @@ class BatchOptions(QWidget):
     def request(self, settings: Settings) -> Request:
         if not (folder := self.folder.text().strip().strip('"')):
             raise ValueError("There is no folder for the results. Name one beside Save in.")
+        output = Path(folder).expanduser().absolute()
+        # An earlier report may be of other cubes, so it stays.
+        pages = (output / f"report{f'-{n}' * (n > 1)}.html" for n in count(1))
+        page = next(page for page in pages if not page.exists())
         return Request(
-            output=f"{Path(folder).expanduser().absolute()}{os.sep}",
+            output=f"{output}{os.sep}",
+            report=page if self.report.isChecked() else None,
             settings=settings,
             format=self.format.value,
             dtype=self.dtype.value,

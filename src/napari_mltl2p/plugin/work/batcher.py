@@ -101,5 +101,7 @@ class Batcher(Model):
             return
         warned = sum(bool(entry.warnings) for entry in self.entries)
         said = f"{self.batch.tally()}." + f" {warned} with warnings." * bool(warned)
+        if page := self.batch.request.report:
+            said += f" The report is {page.name}."
         self.messages.say(said, any(entry.error for entry in self.entries))
         self.finished.emit()

@@ -1,14 +1,17 @@
 """How good the result is: against a reference if there is one, and without."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ....core.arrays import Array
+from ...work.jobs import Worker
+from ...work.reporting import report
 from ...work.run import Point
 from ...work.scoring import FORMATS, Scorer, formatted
 from ...workspace import Workspace
-from ..controls import Choice, Note, labelled
+from ..controls import Choice, Note, ask_save_path, button, labelled, row
 from .chart import BLUE, curve, set_curve
 from .iterations import IterationAxis
 from .panel import Measurement, Panel
@@ -37,7 +40,13 @@ class QualityPanel(Panel):
         self.figures = Note()
         self.figures.setToolTip(MEANINGS)
         self.body.insertWidget(0, self.figures)
-        self.body.addLayout(labelled({"Reference": self.reference}))
+        tip = "Save one HTML page on the run: before and after, figures, warnings and settings."
+        self.report = button("Report…", tip, self._report)
+        self._reporter = Worker(workspace.messages, workspace)
+        self.destroyed.connect(self._reporter.retire)
+        controls = row(labelled({"Reference": self.reference}), self.report)
+        controls.setStretch(0, 1)
+        self.body.addLayout(controls)
         workspace.inputs.offered.connect(self._offer)
         self._offer()
 
@@ -75,6 +84,19 @@ class QualityPanel(Panel):
             words.append("on the central {} × {} pixels".format(*scorer.size))
         outdated = ", outdated" * self.workspace.is_outdated(frame)
         return f"{title}{outdated}: " + "  ·  ".join(words + ["measuring…"] * (not run.scored))
+
+    def _report(self) -> None:
+        messages = self.workspace.messages
+        if (frame := self.workspace.result) is None or self.workspace.runner.is_working:
+            messages.complain("There is no result to report on yet. Press Run, and let it end.")
+        elif path := ask_save_path(self, "report.html"):
+            messages.say(f"Writing the report on {frame.title}…")
+            self._reporter.start(
+                "report",
+                partial(report, frame, path),
+                lambda _: messages.say(f"Saved the report on {frame.title} as {path}."),
+                messages.complain,
+            )
 
     def _offer(self) -> None:
         inputs = self.workspace.inputs

@@ -1,0 +1,29 @@
+"""The report on a run of the window."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from ...proof.evidence import gather
+from ...proof.report import Chapter, write_report
+from .jobs import Checkpoint
+from .run import Frame
+from .scoring import BLIND, formatted
+
+UNFINISHED = "This is not the end of a run, so it has not been checked for doubts."
+RETUNED = "The settings were changed during a pause; only the last ones are listed."
+
+
+def report(frame: Frame, path: Path, checkpoint: Checkpoint) -> Iterator[Path]:
+    """In a worker. The page may be replaced."""
+    run, cubes = frame.run, frame.cubes()
+    evidence = gather(frame.source.cube, cubes["L"], cubes["S"])
+    if frame.is_last:  # those against a reference
+        known = {n: formatted(n, value) for n, value in dict(run.figures).items() if n not in BLIND}
+        evidence = replace(evidence, figures=known | evidence.figures)
+    doubts = run.doubts if frame.is_final else (UNFINISHED,)
+    warnings = [*dict.fromkeys([*run.warnings, *doubts]), *[RETUNED] * run.retuned]
+    checkpoint()
+    chapter = Chapter(run.name, frame.title, [evidence], run.findings, warnings)
+    write_report(path, [chapter], frame.settings, overwrite=True)
+    yield path

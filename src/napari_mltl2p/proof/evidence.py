@@ -1,0 +1,126 @@
+"""What a report shows of one restoration: small enough to keep for every cube of a batch."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..io import Cube
+from ..io.summary import summary
+from ..lab.blind import blind_score
+from ..lab.cubes import finite_mean
+from .drawing import Picture, Plot
+from .maps import Components, contrast
+from .sampling import centre, measured
+
+MOST_PIXELS, MOST_VALUES = 384**2, 2**22  # in a band's picture, and in all bands together
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    title: str
+    note: str
+    pictures: tuple[Picture, ...] = ()
+    plots: tuple[Plot, ...] = ()
+
+
+@dataclass(frozen=True)
+class Evidence:
+    facts: dict[str, str]
+    figures: dict[str, str]
+    exhibits: list[Exhibit]
+
+
+def gather(cube: Cube, clean: Cube, stripes: Cube) -> Evidence:
+    """From the input, L and S. Of a large cube, only the centre is read."""
+    cubes, shape = (cube, clean, stripes), cube.data.shape
+    window = centre(shape, min(max(MOST_VALUES // shape[2], 1), MOST_PIXELS))
+    before, after, removed = (measured(part.crop(*window)) for part in cubes)
+    removed[np.isnan(before)] = np.nan
+    extent, corner = _extent(before, cube), [span.start for span in window]
+
+    # In each band's own spread, so that bright bands do not decide alone.
+    spread = np.sqrt(finite_mean((before - finite_mean(before, (0, 1))) ** 2, (0, 1)))
+    means = [finite_mean(removed, axis) / np.where(spread > 0, spread, np.nan) for axis in (0, 1)]
+    along = int(np.nan_to_num(finite_mean(means[1] ** 2) - finite_mean(means[0] ** 2)) > 0)
+    line, sizes = ("column", "row")[along], np.abs(means[along])
+    strength = np.nan_to_num(finite_mean((removed / np.where(spread > 0, spread, 1)) ** 2, (0, 1)))
+    ranked = [int(band) for band in np.argsort(strength) if spread[band] > 0] or [0]
+
+    scores = blind_score(before, after, removed, fibres=np.indices(before.shape[:2])[1 - along])
+    figures = {
+        f"Stripes left along the {line}s": _number(scores["Stripes left"], "{:.1f} %"),
+        "Residual structure": _number(scores["Residual structure"], "{:.2f}"),
+    }
+    top, first = contrast(sizes)[1], corner[1 - along]
+    detector = Exhibit(
+        "The detector",
+        f"The mean of S along each {line}, from 0 (black) to {top:.2g} times the band's spread. "
+        f"Across: {line}s {first} to {first + len(sizes) - 1}. Down: the bands.{extent}",
+        (Picture.of("", sizes.T, (0, top)),),
+    )
+    exhibits = [
+        _band("The worst band", cubes, ranked[-1], along),
+        _band("A typical band", cubes, ranked[len(ranked) // 2], along),
+        _component(before, after, extent),
+        Exhibit("Spectra", extent, plots=tuple(_spectra(cube, before, after, corner))),
+        detector,
+    ]
+    return Evidence(summary(cube), figures, exhibits)
+
+
+def _band(title: str, cubes: tuple[Cube, Cube, Cube], band: int, along: int) -> Exhibit:
+    cube, window = cubes[0], centre(cubes[0].data.shape, MOST_PIXELS)
+    before, after, removed = (measured(part.crop(*window), [band])[..., 0] for part in cubes)
+    removed[np.isnan(before)] = np.nan
+    limits, reach = contrast(before), contrast(np.abs(removed))[1]
+    pictures = (
+        Picture.of("Input", before, limits),
+        Picture.of("L", after, limits),
+        Picture.of(f"S, within ±{reach:.2g}", removed, (-reach, reach)),
+    )
+    profiles = (finite_mean(image, along) for image in (before, after))
+    caption = f"The mean of each {('column', 'row')[along]}"
+    plot = Plot.of(caption, np.r_[window[1 - along]], *profiles)
+    title += f": {band}"
+    if cube.wavelengths is not None:
+        title += f", at {cube.wavelengths[band]:.5g} {cube.wavelength_units or ''}"
+    note = "The input and L have one contrast, from {:.3g} to {:.3g}.".format(*limits)
+    return Exhibit(title, note + _extent(before, cube), pictures, (plot,))
+
+
+def _component(before: Array, after: Array, extent: str) -> Exhibit:
+    try:
+        components = Components.fit(before)
+    except ValueError as error:
+        return Exhibit("No late component", str(error))
+    images = [components.image(values, components.late) for values in (before, after)]
+    limits = contrast(images[0])
+    return Exhibit(
+        f"A late component: MNF {components.late}",
+        f"The last that stands clear of the noise, with the input's weights for both.{extent}",
+        (Picture.of("Input", images[0], limits), Picture.of("L", images[1], limits)),
+    )
+
+
+def _spectra(cube: Cube, before: Array, after: Array, corner: list[int]) -> Iterator[Plot]:
+    x, unit = np.arange(before.shape[2]), "band"
+    if cube.wavelengths is not None:
+        x, unit = cube.wavelengths, cube.wavelength_units or "wavelength"
+    means = (finite_mean(values, (0, 1)) for values in (before, after))
+    yield Plot.of(f"The mean spectrum, by {unit}", x, *means)
+    counts = np.isfinite(before).sum(axis=2)
+    fullest = np.argwhere(counts == counts.max())
+    row, column = fullest[np.abs(fullest - np.array(counts.shape) // 2).sum(axis=1).argmin()]
+    caption = f"Row {corner[0] + row}, column {corner[1] + column}, by {unit}"
+    yield Plot.of(caption, x, before[row, column], after[row, column])
+
+
+def _extent(part: Array, cube: Cube) -> str:
+    is_part = part.shape[:2] != tuple(cube.data.shape[:2])
+    return " From the central {} × {} pixels.".format(*part.shape[:2]) * is_part
+
+
+def _number(value: float, pattern: str) -> str:
+    return "–" if np.isnan(value) else pattern.format(value)

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from made_up import scene
+
+from napari_mltl2p import Cube
+from napari_mltl2p.proof import evidence
+
+CLEAN = scene()[0]
+
+
+def gathered(clean, stripes):
+    return evidence.gather(Cube(clean + stripes), Cube(clean), Cube(stripes))
+
+
+def test_the_worst_band_and_the_direction_follow_s(monkeypatch):
+    monkeypatch.setattr(evidence, "MOST_VALUES", 16 * 16 * 12)
+    stripes = np.zeros_like(CLEAN)
+    stripes[12, :, 7] = 0.5
+    found = gathered(CLEAN, stripes)
+    worst, *_, detector = found.exhibits
+    assert (worst.title, worst.plots[0].caption) == ("The worst band: 7", "The mean of each row")
+    assert "rows 4 to 19" in detector.note and "central 16 × 16" in detector.note
+    assert float(found.figures["Stripes left along the rows"].split()[0]) < 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("clean", [CLEAN * 0, CLEAN * np.nan, CLEAN[:1, :2], CLEAN[..., :1]])
+def test_any_cube_has_its_exhibits(clean):
+    exhibits = gathered(clean, np.zeros_like(clean)).exhibits
+    paths = [path for exhibit in exhibits for plot in exhibit.plots for path in plot.paths]
+    assert len(paths) == 8 and "nan" not in "".join(paths)
