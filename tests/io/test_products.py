@@ -279,10 +279,13 @@ def test_landsat_takes_its_reflective_bands(folder):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_crisms_fill_is_known_by_its_name(folder):
+def test_crisms_fill_is_known_by_name_or_by_its_values(folder):
     data = DATA.astype("f4") / 1000
     data[:, 0] = 65535
     name = "frt00003e12_07_if166l_trr3"
     cube = read_cube(write_envi(folder, data, names=(f"{name}.hdr", f"{name}.img")))
     assert (cube.product, cube.nodata) == ("CRISM", 65535)
-    assert read_cube(write_envi(folder, data)).nodata is None  # a restoration finds it
+    with pytest.warns(UserWarning, match="65535 is taken"):
+        assert read_cube(write_envi(folder, data)).nodata == 65535
+    data[:, 1] = 60000  # so these are counts, and 65535 is saturation
+    assert read_cube(write_envi(folder, data)).nodata is None

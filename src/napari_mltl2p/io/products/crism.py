@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ..candidate import Candidate
+from ..errors import warn
 from ..formats.pds import read_label
 from ..text import label_value
 from .common import titled
@@ -11,7 +12,7 @@ from .common import titled
 NAME = re.compile(
     r"(?i)(fr[st]|hr[ls]|at[ou]|ms[pvw]|hs[pv]|epf|ffc)\w{8}_\w\w_(if|ra|s[ru])\w{4}_"
 )
-FILL = 65535.0
+FILL, LARGEST_MEASURED = 65535.0, 1000
 
 
 def refine(path: Path, found: list[Candidate]) -> list[Candidate]:
@@ -22,4 +23,12 @@ def refine(path: Path, found: list[Candidate]) -> list[Candidate]:
     label = read_label(header) if header.suffix.lower() == ".lbl" else ""
     if NAME.match(header.name) or label_value(label, "INSTRUMENT_ID") == "CRISM":
         return [titled(cube, "CRISM").amended(nodata=FILL)]
+    if header.suffix.lower() != ".hdr" or cube.describe(cube.axes)["nodata"] is not None:
+        return []
+    # Under a header that some tool made, only the values tell. The fill runs along the track.
+    rows = cube.array.transpose([cube.axes.index(letter) for letter in "rcb"])
+    row = rows.crop([slice(None), slice(2**12), slice(2**10)])[len(rows) // 2]
+    if (row == FILL).any() and (abs(row[row != FILL]) < LARGEST_MEASURED).all():
+        warn(f"{path} declares no no-data value; {FILL:g} is taken for it, as in CRISM's cubes.")
+        return [cube.amended(nodata=FILL)]
     return []
