@@ -102,6 +102,8 @@ def test_a_cube_too_large_for_run_goes_to_a_file_that_opens_lazily(
         empty.run()
     assert "Batch tab" in empty.error
     press(empty, tab.this_cube)
+    tab.add([tmp_path])  # the same file again, whose crop must stay
+    empty.settle()
     press(empty, tab.start)
     result = cube_of(empty.viewer.layers["a restored"])
     assert not isinstance(result.data, np.ndarray) and empty.workspace.layer is layer

@@ -75,7 +75,7 @@ class BatchTab(QWidget):
             notes: list[str] = []
             files = [path for path, cube in queued.items() if cube is None]
             cubes = cubes_in([*files, *(name.absolute() for name in names)], notes.append)
-            yield dict.fromkeys(cubes), notes
+            yield dict.fromkeys(cubes) | queued, notes  # one of the window's keeps its crop
 
         queued = dict(self._sources)
         self._reader.start("list", work, lambda found: self._queue(*found), self._messages.complain)
