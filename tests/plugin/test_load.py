@@ -1,9 +1,11 @@
 import os
 import threading
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
+import xarray
 from made_up import counting, described
 from napari.components import ViewerModel
 
@@ -71,6 +73,33 @@ def test_a_guess_is_shown_and_can_be_changed(widget, layers, tmp_path):
     )
 
 
+def test_a_time_is_picked_and_the_crop_stays(widget, layers, tmp_path):
+    series = xarray.DataArray([DATA, DATA + 1, DATA + 2], dims=("time", "y", "x", "band"))
+    series.to_netcdf(tmp_path / "a.nc")
+    look(widget, tmp_path / "a.nc")
+    assert "a cube for each time" in widget.messages.text
+    widget.spans["rows"].first.setValue(1)
+    widget.indices.boxes["time"].setValue(99)
+    widget.settle()
+    press_load(widget)
+    np.testing.assert_array_equal(cube_of(layers.layers["a time 2"]).data, DATA[1:] + 2)
+    series.isel(band=0).to_netcdf(tmp_path / "b.nc")
+    look(widget, tmp_path / "b.nc")
+    assert not widget.indices.boxes and "along 'time', not bands" in widget.messages.text
+
+
+def test_an_axis_beyond_the_limit_is_refused_and_the_next_file_loads(widget, layers, tmp_path):
+    with h5py.File(tmp_path / "long.h5", "w") as file:
+        file.create_dataset("data", (2**31 + 5, 8, 8), "u1", chunks=(8, 8, 8))
+    widget.open(tmp_path / "long.h5")
+    widget.settle()
+    assert widget.messages.is_error and "the limit is" in widget.messages.text
+    assert not (widget.busy.isVisible() or widget.load_button.isEnabled())
+    widget.open(write_cube(tmp_path / "good.zarr", DATA))
+    widget.settle()
+    assert [layer.name for layer in layers.layers] == ["good"]
+
+
 def test_a_bad_file_is_explained_and_the_next_one_loads(widget, layers, tmp_path):
     os.truncate(write_cube(tmp_path / "bad.img", DATA), 100)
     widget.open(tmp_path / "bad.hdr")
@@ -82,6 +111,17 @@ def test_a_bad_file_is_explained_and_the_next_one_loads(widget, layers, tmp_path
     widget.settle()
     assert [layer.name for layer in layers.layers] == ["good"]
     assert not widget.messages.is_error
+
+
+def test_a_loaded_file_is_remembered_by_the_next_window(widget, layers, qtbot, tmp_path):
+    widget.open(path := write_cube(tmp_path / "R&D, 1.npy", DATA))
+    widget.settle()
+    later = load.LoadWidget(layers)
+    qtbot.addWidget(later)
+    later.recent.menu().aboutToShow.emit()
+    later.recent.menu().actions()[0].trigger()
+    qtbot.waitUntil(lambda: later.worker.quiet)
+    assert later.path.text() == str(path) and "4 × 5 × 6" in later.facts.text()
 
 
 def test_no_data_can_be_typed(widget, layers, tmp_path):

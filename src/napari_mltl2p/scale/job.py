@@ -1,0 +1,121 @@
+"""Restore one cube from file to file, here or on a cluster's worker."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from ..core.doubts import RestorationWarning
+from ..core.restorer import Checkpoint, Restorer
+from ..core.settings import Settings
+from ..io import Cube, write_cube
+from ..io.reading import loaded
+from ..proof.evidence import Evidence, gather
+from .planning import fits_in_memory
+from .scheduling import collected_warnings
+from .tiles import Tiled, restore_tiled
+
+Report = Callable[[str, int, int], None]
+
+
+class Account(NamedTuple):
+    """What a job has to tell."""
+
+    seconds: float
+    findings: list[str]
+    warnings: list[str]  # the doubts are among them
+    evidence: list[Evidence]
+
+
+class Output(NamedTuple):
+    """Where and how a part of a result is saved."""
+
+    path: Path
+    format: str | None
+    dtype: str | None
+
+
+@dataclass(frozen=True)
+class Job:
+    """A lazy cube, and the file that each part of its result goes to."""
+
+    cube: Cube
+    settings: Settings
+    outputs: dict[str, Output]
+    overwrite: bool
+    memory: int | None
+    also: tuple["Job", ...] = ()  # for the product's other cubes, whose L goes into the same copy
+    with_evidence: bool = False  # for a report
+
+    def fits(self, memory: int | None) -> bool:
+        """Whether it can be restored whole."""
+        bands = sum(job.cube.data.shape[2] for job in (self, *self.also))
+        return fits_in_memory((*self.cube.data.shape[:2], bands), self.settings, memory)
+
+    def run(self, report: Report, tiled: bool, checkpoint: Checkpoint = None) -> Account:
+        """Restore and save."""
+        start, cubes, findings, doubts = time.perf_counter(), [], list[str](), list[str]()
+        evidence = []
+        with collected_warnings() as caught:
+            for job in (self, *self.also):
+                result = job._tiled(report, checkpoint) if tiled else job._whole(report, checkpoint)
+                cubes.append(job._with_others_saved(result, report))
+                if self.with_evidence:
+                    report("measuring", 0, 1)
+                    stripes = job.cube.with_data(result.stripes, part="S")
+                    evidence.append(gather(job.cube, cubes[-1], stripes))
+                whose = f"{job.cube.source}: " * (job is not self)
+                findings += [whose + finding for finding in result.findings]
+                doubts += [whose + doubt for doubt in result.doubts]
+            self._save("L", cubes[0], report, cubes[1:])  # last, as it marks the job as done
+        others = (str(warning) for warning in caught if not isinstance(warning, RestorationWarning))
+        warnings = [*doubts, *dict.fromkeys(others)]
+        return Account(time.perf_counter() - start, findings, warnings, evidence)
+
+    def run_on_worker(self) -> Account:
+        return self.run(lambda *_: None, tiled=False)
+
+    def _with_others_saved(self, result: Tiled, report: Report) -> Cube:
+        """L, once the other parts are saved."""
+        parts = {"L": result.clean, "S": result.stripes, "residual": result.residual}
+        cubes = {
+            part: self.cube.with_data(parts[part], self.settings, part) for part in self.outputs
+        }
+        for part in (part for part in cubes if part != "L"):
+            self._save(part, cubes[part], report, [])
+        return cubes["L"]
+
+    def _save(self, part: str, cube: Cube, report: Report, also: list[Cube]) -> None:
+        path, format, dtype = self.outputs[part]
+        write_cube(
+            path,
+            cube,
+            format=format,
+            also=also,
+            dtype=dtype,
+            overwrite=self.overwrite,
+            memory=self.memory and self.memory // 2,
+            progress=partial(report, f"writing {part}, row"),
+        )
+
+    def _whole(self, report: Report, checkpoint: Checkpoint) -> Tiled:
+        """As one tile."""
+        report("estimating", 0, 1)
+        restorer = Restorer(loaded(self.cube).data, self.cube.nodata)
+        for step in restorer.steps(self.settings, checkpoint=checkpoint):
+            phase = self.settings.phase1 if step.phase == 1 else self.settings.phase2
+            report(f"phase {step.phase}, iteration", step.iteration, phase.iterations)
+        views = step.clean_view, step.stripes_view, step.residual_view
+        return Tiled(*views, step.findings, step.doubts)
+
+    def _tiled(self, report: Report, checkpoint: Checkpoint) -> Tiled:
+        return restore_tiled(
+            self.cube.data,
+            self.settings,
+            nodata=self.cube.nodata,
+            memory=self.memory,
+            progress=report,
+            checkpoint=checkpoint,
+        )
