@@ -49,7 +49,7 @@ def _undeclared(outcome: Outcome) -> Iterator[str]:
             f"{value:g} looks like a fill, but was not declared, and was {done}. "
             "Give it as the no-data value (nodata)."
         )
-    if measurements.source.blank.any():
+    if measurements.source.blank.any() and not measurements.fills:
         yield (
             "A border of one spectrum looks like a fill, but was not declared, and was left out. "
             "Give its value as the no-data value (nodata)."

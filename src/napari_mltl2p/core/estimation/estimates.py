@@ -96,6 +96,9 @@ class Estimates:
     def _strength(self) -> Array:
         """In σ. Streaks are measured where they were found, and taken to go on alike."""
         strength = self.sensor.stripe_sizes(self.fibres)
+        for other in (f.fibres for f in self.sensor.families if f.fibres != self.fibres):
+            # Each fibre crosses those of another family, and so holds a sample of their stripes.
+            strength = np.hypot(strength, self.sensor.stripe_sizes(other).mean(axis=0))
         if self.streaks is not None:
             window, images, usable = self._streak_sample
             sums = Sums(self.fibres.labels(*window))

@@ -36,6 +36,9 @@ from .subspace import Subspace
 SHORTEST_SIDE = 8
 FAINTEST_FAMILY = 0.02  # σ², in the steps of a second family's elements; fainter ones go with N
 RANGE_RANK = 8
+PROJECTED_CAUTION = (
+    4  # slanted stripes mean a map projection, after which none should follow an axis
+)
 STRONG_GAIN = 0.3  # beyond it, the shared stripes are measured a second time
 
 
@@ -63,7 +66,7 @@ def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Map
         for fibres in allowed:
             if (blind := blind_fibres(sensor, moments[fibres])).any():
                 sensor = sensor.with_family(replace(sensor.family(fibres), dead=blind))
-    sensor, steps = _with_shared_stripes(sensor, scene, allowed, run)
+    sensor, steps = _with_shared_stripes(sensor, scene, allowed, certain, run)
     if sensor.families:
         sensor, scene, moments = _first_look(sensor, directions, unit, run)
 
@@ -113,7 +116,7 @@ def _first_look(
 
 
 def _with_shared_stripes(
-    sensor: SensorModel, scene: Subspace, directions: list[Fibres], run: Mapper
+    sensor: SensorModel, scene: Subspace, directions: list[Fibres], projected: bool, run: Mapper
 ) -> tuple[SensorModel, dict[Fibres, Steps]]:
     """The model with them, and the steps that they leave along each direction."""
     left = {}
@@ -121,9 +124,10 @@ def _with_shared_stripes(
     def fitted(family: StripeFamily) -> SensorModel:
         """With what the steps show once `family` is taken out."""
         steps = measure_steps(sensor.with_family(family), scene, family.fibres, run)
+        caution = PROJECTED_CAUTION if projected and not family.fibres.slanted else 1.0
         more = replace(family, periodic=None, shared=None)
         if sensor.extensions.shared_stripes and not _is_ragged(sensor, scene, family.fibres):
-            more = with_shared_stripes(more, steps, scene)
+            more = with_shared_stripes(more, steps, scene, caution)
         left[family.fibres] = reduce(Steps.without, more.shared_responses, steps)
         return sensor.with_family(family.then(more))
 

@@ -20,7 +20,9 @@ NEIGHBOURS = 5  # on each side of a fibre
 FALSE_ALARM = 1e-4  # the chance that a sound fibre is called erratic
 CROWDED = 4  # times the erratic elements of a typical fibre, plus one
 FLAT_ERRORS = 5.0  # standard errors by which a blind element's variance may exceed the noise's
-BLIND_DEPTH, BLIND_BANDS = 1.5, 0.4  # σ below its neighbours, in this share of the bands
+BLIND_DEPTHS = 1.5, 6.0  # σ below its neighbours, if they are textured and if they are not
+BLIND_BANDS = 0.4  # the share of the bands in which it must be
+TEXTURED = 2.0  # a variance, over the most that a blind element has
 SHORTEST_BLIND = 24  # pixels; a shorter fibre is often flat by itself
 DARKEST_SHARE = 0.02  # of the scene; a blind element reads no more than these do
 
@@ -86,8 +88,16 @@ def blind_fibres(sensor: SensorModel, moments: FibreMoments) -> Array:
         return np.zeros_like(flat)
     measured, depth = pixels[:, 0] > 0, np.zeros(flat.shape)
     levels = moments.means[measured] / sigma
-    depth[measured] = ndimage.grey_closing(levels, (BLANK_WIDTH, 1), mode="mirror") - levels
-    suspects = np.mean(flat & (depth > BLIND_DEPTH), axis=1) > BLIND_BANDS
+    # Also in the mean over the bands, or bright stripes on both sides would make a valley.
+    own, pooled = (
+        ndimage.grey_closing(a, (BLANK_WIDTH, 1), mode="mirror") - a
+        for a in (levels, levels.mean(axis=1, keepdims=True))
+    )
+    depth[measured] = np.minimum(own, pooled / BLIND_BANDS)
+    # On ground that is flat itself, a shallow valley is an offset.
+    textured = np.mean(moments.variances / sigma**2 > TEXTURED * most, axis=1) > 0.25
+    least = np.where(ndimage.binary_dilation(textured, iterations=2), *BLIND_DEPTHS)
+    suspects = np.mean(flat & (depth > least[:, None]), axis=1) > BLIND_BANDS
     if not suspects.any():
         return np.zeros_like(flat)
     values, missing = sensor.read_for_fit(sensor.measurements.sample_window())

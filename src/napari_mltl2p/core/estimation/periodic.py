@@ -14,10 +14,11 @@ from .families import Response
 from .noise import FEWEST_BANDS, NORMAL_MEDIAN
 from .steps import Steps
 
-LONGEST_PERIOD = 64
+LONGEST_PERIOD, LONGEST_REPEAT = 64, 256
 FEWEST_CYCLES = 4
 # The least share of the steps' variance that a period explains, and the most that is by chance.
 PERIODIC = ((0.6, 1e-6), (0.15, 1e-14))
+CONSISTENT = 10  # a cycle's variance over its error's
 SHARP = 0.5  # the most that neighbouring steps of a cycle may correlate
 OUTLYING = 5  # times the upper quartile of the sizes
 AGREED = 0.2  # a median deviation over the standard one; 0.67 if all detectors differ
@@ -32,14 +33,30 @@ def find_period(steps: Steps, filters: Array) -> int:
     limit = OUTLYING * np.quantile(np.abs(amplitudes), 0.75, axis=0)
     amplitudes = np.clip(amplitudes, -limit, limit)  # a few edges must not drown a faint cycle
     energy = np.sum((amplitudes * root) ** 2, axis=0) + 1e-300
-    explained = {}
-    for period in range(2, min(LONGEST_PERIOD, count // FEWEST_CYCLES) + 1):
+    errors, explained = steps.errors(steps.segments) @ filters, {}
+
+    def fold(period: int) -> tuple[Array, Array]:
         cycle = _folded(amplitudes, steps.trust, period)
-        left = np.sum(((amplitudes - _repeated(cycle, len(root))) * root) ** 2, axis=0) / energy
+        misfit = (amplitudes - _repeated(cycle, len(root))) * root
+        return cycle, np.sum(misfit**2, axis=0) / energy
+
+    for period in range(2, min(LONGEST_PERIOD, count // FEWEST_CYCLES) + 1):
+        cycle, left = fold(period)
         chance = special.betainc((count - period) / 2, (period - 1) / 2, np.minimum(left, 1))
         share = 1 - left * count / (count - period)
         sure = np.any([(share > least) & (chance < most) for least, most in PERIODIC], axis=0)
         sharp = np.sum(cycle * np.roll(cycle, 1, axis=0), axis=0) < SHARP * np.sum(cycle**2, axis=0)
+        if not (sure & sharp).any():
+            continue
+        # A scene that repeats, as on a conveyor, does so with a longer period, and repeats its
+        # disagreements along the fibre too.
+        for longer in range(period, min(count // 2, LONGEST_REPEAT) + 1, period):
+            if longer > LONGEST_PERIOD:
+                sure &= fold(longer)[1] / (count - longer) > left / (count - period) / 2
+        doubt = np.mean(
+            [_folded(sample, steps.trust, period) ** 2 for sample in errors], axis=(0, 1)
+        )
+        sure &= np.mean(cycle**2, axis=0) > CONSISTENT * doubt
         explained[period] = np.sum(share * (sure & sharp))
     best = max(explained.values(), default=0)
     return min(period for period, share in explained.items() if share > 0.9 * best) if best else 0

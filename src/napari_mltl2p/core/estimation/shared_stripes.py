@@ -23,7 +23,7 @@ from .steps import Steps
 from .subspace import Subspace, noise_edge
 
 SCENE_RANK = 32  # the errors' covariance is full in so many eigenimages, and diagonal outside
-SCENE_EDGE = 1.5  # a scene's steps have heavy tails, and reach this far beyond the noise edge
+SCENE_EDGE = 2.2  # a scene's steps have heavy tails, and reach this far beyond the noise edge
 ELEMENT_EDGE = 2.5  # steps of sparse, independent offsets reach this far beyond the noise edge
 GAIN_ROUNDS = 3
 DIMMEST = 0.3  # the least brightness that a link is taken to have, over the mean
@@ -37,24 +37,29 @@ class Channels(NamedTuple):
     elements: Array  # (bands,): the variance of steps that each band has by itself
 
 
-def with_shared_stripes(family: StripeFamily, steps: Steps, scene: Subspace) -> StripeFamily:
-    """The family with the periodic and shared stripes that the steps show."""
+def with_shared_stripes(
+    family: StripeFamily, steps: Steps, scene: Subspace, caution: float
+) -> StripeFamily:
+    """The family with the periodic and shared stripes that the steps show.
+
+    Channels must stand out `caution` times as far as they usually must.
+    """
     if not steps.are_telling:
         return family
     basis = scene.first(SCENE_RANK).basis.astype(np.float64)
-    channels = _channels(steps, steps.segments, basis)
+    channels = _channels(steps, steps.segments, basis, caution)
     images = np.hstack([channels.filters, basis[:, :PERIODIC_RANK]])
     if not family.period and (period := find_period(steps, images)):
         response, steps = periodic_response(steps, channels.filters, period, basis, family.fibres)
         family = replace(family, periodic=response.scaled(steps.sigma), period=period)
-        channels = _channels(steps, steps.segments, basis)
-    if found := _shared(steps, channels, basis, family.fibres):
+        channels = _channels(steps, steps.segments, basis, caution)
+    if found := _shared(steps, channels, basis, family.fibres, caution):
         response, rank = found[0].scaled(steps.sigma), found[1]
         family = replace(family, shared=response, shared_rank=rank)
     return family
 
 
-def _channels(steps: Steps, segments: Array, basis: Array) -> Channels:
+def _channels(steps: Steps, segments: Array, basis: Array, caution: float) -> Channels:
     """Diagonalise the steps' covariance T against R + D: the errors', and the elements' own."""
     root, (bands, rank) = np.sqrt(steps.trust), basis.shape
     count = int(np.count_nonzero(root))
@@ -77,7 +82,7 @@ def _channels(steps: Steps, segments: Array, basis: Array) -> Channels:
             own = noise  # with so few bands, every stripe is a shared one
         nuisance = scene + np.diag(own * margin)
         values, vectors = linalg.eigh(total, nuisance)
-        found = min(np.count_nonzero(values > edge), count // 3)
+        found = min(np.count_nonzero(values > caution * edge), count // 3)
         filters = vectors[:, ::-1][:, :found]
         spectra = nuisance @ filters
         if found == known:
@@ -86,7 +91,7 @@ def _channels(steps: Steps, segments: Array, basis: Array) -> Channels:
 
 
 def _shared(
-    steps: Steps, channels: Channels, basis: Array, fibres: Fibres
+    steps: Steps, channels: Channels, basis: Array, fibres: Fibres, caution: float
 ) -> tuple[Response, int] | None:
     """The response and its rank."""
     root, centre = np.sqrt(steps.trust), steps.centre
@@ -110,7 +115,7 @@ def _shared(
             even = measured / np.maximum(lit, DIMMEST)
             gains = steps.gain_spectra(even)
         segments = steps.segments - even @ gains * (steps.levels - centre)
-        channels = _channels(steps, segments, basis)
+        channels = _channels(steps, segments, basis, caution)
     nuisance = channels.elements @ channels.filters[:, sharp] ** 2 / 2
     stripes = integrate(
         amplitudes[:, sharp], errors[..., sharp], steps.trust, spectra.of_channels(sharp), nuisance

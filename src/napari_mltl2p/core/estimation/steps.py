@@ -29,6 +29,9 @@ WHITENING = 0.1  # the exponent that evens out the eigenimages; 0.5 would let th
 OWN, NEAR, ALONG = 2.0, 1.5, 0.3
 TAIL = 1.3  # the weights' exponent
 SHORTEST_LINK, FEWEST_LINKS = 40, 24
+TEXTURE = (
+    1.0  # times the typical one is added to c, or a few pixels that happen to agree would decide
+)
 GUIDE_RANK = 10  # eigenimages in which flatness is judged
 REWEIGHTINGS = 4
 FLAT = 2.0  # c, in units of the noise's variance in a pixel
@@ -265,6 +268,7 @@ def _flatness(images: Array, linked: Array, links: Sums, floor: float) -> Array:
     """The weight of each pair of pixels. The fibres run down the first axis."""
     across = np.diff(images, axis=1)
     along = _beside(np.pad(_energy(np.diff(images, axis=0)), ((1, 1), (0, 0)), "edge"), 1)
+    floor += TEXTURE * float(np.median(along[::3, ::3]))
     calm = floor + (along[:, 1:] + along[:, :-1]) * ALONG
     weights = linked / calm
     for _ in range(REWEIGHTINGS):
