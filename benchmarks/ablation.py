@@ -1,23 +1,24 @@
 """What each of the auto preset's extensions is worth: the change of MPSNR when it is off."""
 
 import argparse
+import warnings
 from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 from compare import truths
 
-from napari_mltl2p import Settings, lab, restore
+from napari_mltl2p import RestorationWarning, Settings, lab, restore
 
 GOOD_SENSOR = lab.Noise(sigma=0.02).changed({"stripes.share": 0.3, "stripes.intensity": 0.04})
 NOISES = {
     "Case 2": lab.CASES["case2"],
     "Case 4": lab.CASES["case4"],
-    "Dead detector": lab.CASES["case3"].changed({"dead_lines.through_bands": True}),
     "Impulses": lab.CASES["case2"].changed({"impulses": 0.05}),
-    "Faint": GOOD_SENSOR,
     "Gains": GOOD_SENSOR.changed({"stripes.gain": True, "stripes.intensity": 0.1}),
     "Slanted": GOOD_SENSOR.changed({"stripes.angle": 20}),
+    "Push-broom": lab.CASES["pushbroom"],
+    "Scanner": lab.CASES["scanner"],
 }
 
 
@@ -25,6 +26,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="clean cubes, in place of the sample")
     scenes = [truth for _, truth in truths(parser.parse_args().folder)]
+
+    warnings.simplefilter("ignore", RestorationWarning)  # most of these runs are meant to be poor
 
     def scores(settings: Settings) -> np.ndarray:
         def score(truth: np.ndarray, noise: lab.Noise) -> float:

@@ -25,7 +25,7 @@ def report(preset: str, peak: float) -> None:
     cube, settings = lab.indian_pines().striped, Settings.preset(preset)
     estimates, run = Restorer(cube).estimate(settings), Threads(count=1)
     settings = estimates.fill(settings)
-    problem, _ = pose(estimates, settings, np.s_[0 : len(cube), 0 : cube.shape[1]], run)
+    problem = pose(estimates, settings, np.s_[0 : len(cube), 0 : cube.shape[1]], run).problem
     term = low_rank_terms(problem, problem.start, settings.phase2, settings, run)["nonlocal"]
     middle = len(term.groups) // 2
     tensors = stack(problem.start, term.groups[middle], term.ranks[2])
@@ -36,10 +36,10 @@ def report(preset: str, peak: float) -> None:
     rng = np.random.default_rng(0)
     matrices = [rng.standard_normal(x.shape, np.float32) for x in old[1:]]
     projections = seconds(lambda: [stiefel_projection(x) for x in matrices])
-    whole = seconds(lambda: term.update(middle, problem.start, keep=True))
+    whole = seconds(lambda: term.update(middle, problem.start, True, held=False, settled=False))
     print(
         f"{preset}: the mode products run at {rate / 1e9:.0f} GFLOP/s ({rate / peak:.0%} of it); "
-        f"the Stiefel projections take {projections / whole:.0%} of an update"
+        f"the Stiefel projections take {projections / whole:.0%} of a full update"
     )
 
 

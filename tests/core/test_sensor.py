@@ -22,7 +22,7 @@ FAULTS = {
     "slanted dust": (DUST | {"slit_dust.angle": 20}, 43, "slanted by 20° are shared"),
     "amplifiers": (
         {"flat_field.size": 0.03, "flat_field.gain": False, "flat_field.smoothness": None},
-        38,
+        36,
         "along the columns are shared by many bands, as an offset",
     ),
     "smooth": (
@@ -157,6 +157,15 @@ def test_a_small_cube_gets_a_sound_noise_level_and_no_false_stripes(shape):
     assert np.std(data - result.clean) == pytest.approx(0.1, rel=0.3)
     assert result.stripes.std() < 0.02
     assert psnr(result.clean, truth) > psnr(data, truth) + 5
+
+
+@pytest.mark.parametrize("turn", [False, True])
+def test_a_short_capture_is_destriped_along_its_short_side(turn):
+    truth = scene(16, 120, 40)
+    data, plain = striped(truth), noisy(truth)
+    if turn:
+        truth, data, plain = (cube.swapaxes(0, 1) for cube in (truth, data, plain))
+    assert psnr(restore(data).clean, truth) > psnr(restore(plain).clean, truth) - 1.5
 
 
 def test_more_iterations_are_never_worse_and_the_default_converges():

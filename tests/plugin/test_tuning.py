@@ -61,7 +61,7 @@ def test_a_rectangle_off_the_image(gui):
 def test_a_lazy_cube_too_large_to_run_still_previews(empty, monkeypatch):
     tall = np.tile(NOISY, (12, 1, 1))
     empty.add_cube(dask.array.from_array(tall, (120, -1, -1)))
-    allowed = memory.solver_memory((300, *tall.shape[1:]), SETTINGS, rank=1)
+    allowed = memory.solver_memory((440, *tall.shape[1:]), SETTINGS, rank=1)
     monkeypatch.setattr(memory, "available_memory", lambda: allowed)
     empty.run()
     assert "mltl2p restore" in empty.error

@@ -39,6 +39,7 @@ RANGE_RANK = 8
 PROJECTED_CAUTION = (
     4  # slanted stripes mean a map projection, after which none should follow an axis
 )
+SHORT_CAUTION = 40  # times as strong, where the fibres are too short for their steps to tell
 STRONG_GAIN = 0.3  # beyond it, the shared stripes are measured a second time
 
 
@@ -160,22 +161,14 @@ def _striped_directions(
 ) -> list[Fibres]:
     """Those whose elements are to be fitted, the main one first."""
 
-    longest = max((found.length for found in steps.values()), default=0)
-
     def strength(fibres: Fibres) -> tuple[float, ...]:
         family, own = sensor.family(fibres), steps[fibres].in_single_bands(scene.basis)
-        own *= steps[fibres].are_telling or steps[fibres].length == longest
         shared = family.shared_rank + family.period
+        least = FAINTEST_FAMILY * (1 if steps[fibres].are_telling else SHORT_CAUTION)
         if fibres.slanted:  # steps miss stripes that a map projection has frayed
-            seen = certain_slant or shared or own > FAINTEST_FAMILY
+            seen = certain_slant or shared or own > least
             return (max(own, FAINTEST_FAMILY) if seen else -1,)
-        return (
-            own * (own > FAINTEST_FAMILY / 4),
-            shared,
-            sensor.dead(fibres).mean(),
-            own,
-            steps[fibres].length,
-        )
+        return own * (own > least / 4), shared, sensor.dead(fibres).mean(), own
 
     strengths = {fibres: strength(fibres) for fibres in steps}
     ordered = sorted(strengths, key=strengths.__getitem__, reverse=True)
