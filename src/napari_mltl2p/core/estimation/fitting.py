@@ -165,9 +165,10 @@ def _striped_directions(
         family, own = sensor.family(fibres), steps[fibres].in_single_bands(scene.basis)
         shared = family.shared_rank + family.period
         least = FAINTEST_FAMILY * (1 if steps[fibres].are_telling else SHORT_CAUTION)
-        if fibres.slanted:  # steps miss stripes that a map projection has frayed
-            seen = certain_slant or shared or own > least
-            return (max(own, FAINTEST_FAMILY) if seen else -1,)
+        if fibres.slanted and certain_slant:  # steps miss stripes that a map projection has frayed
+            return (np.inf,)
+        if fibres.slanted:
+            return (max(own, FAINTEST_FAMILY) if shared or own > least else -1,)
         return own * (own > least / 4), shared, sensor.dead(fibres).mean(), own
 
     strengths = {fibres: strength(fibres) for fibres in steps}

@@ -25,6 +25,7 @@ from .sensor import SensorModel
 from .subspace import Subspace, subspace
 
 WILDEST = 100  # spreads: the first pass has no other guard against hot pixels
+SLANT_TURNS = 3
 NOISE_FLOOR = 1e-4  # of a band's spread: below it, float32 rounding would pass for signal
 
 
@@ -130,9 +131,12 @@ def _plain_block(
     sums = [(add.present, [add(precise), add(squares), add(~holes)]) for add in adders]
     freedom = count = float(np.count_nonzero(~holes))
     if len(directions) > 1:
-        for add, (_, (_, _, pixels)) in zip(adders, sums, strict=True):
+        counted = [(add, part[1][2]) for add, part in zip(adders, sums, strict=True)]
+        # A slant is not at right angles to the axes, so the turns are repeated.
+        for add, pixels in counted * (SLANT_TURNS if directions[-1].slanted else 1):
             precise -= (add(precise) / np.maximum(pixels, 1))[add.places]
             precise[holes] = 0
+        for _, pixels in counted:
             freedom *= 1 - np.count_nonzero(pixels) / max(count, 1)
     return sums, Products.of(precise, holes, np.zeros(values.shape[2])), freedom
 
