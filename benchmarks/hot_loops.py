@@ -36,7 +36,7 @@ def report(preset: str, peak: float) -> None:
     rng = np.random.default_rng(0)
     matrices = [rng.standard_normal(x.shape, np.float32) for x in old[1:]]
     projections = seconds(lambda: [stiefel_projection(x) for x in matrices])
-    whole = seconds(lambda: term.update(middle, problem.start, True, held=False, settled=False))
+    whole = seconds(lambda: term.update(middle, problem.start, True, keep_core=True, settled=False))
     print(
         f"{preset}: the mode products run at {rate / 1e9:.0f} GFLOP/s ({rate / peak:.0%} of it); "
         f"the Stiefel projections take {projections / whole:.0%} of a full update"

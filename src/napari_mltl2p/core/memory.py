@@ -66,8 +66,8 @@ def solver_memory(
         _phase_values((rows, columns, channels), p, settings)
         for p in (settings.phase1, settings.phase2)
     )
-    # D; S and the marks, which are sparse; six arrays like L; what the terms hold.
-    values = rows * columns * (1.4 * bands + 6 * channels) + max(phases)
+    # D; S and the marks, which are sparse; seven arrays like L; what the terms hold.
+    values = rows * columns * (1.4 * bands + 7 * channels) + max(phases)
     return int(4 * values) + pass_memory(shape, threads)
 
 

@@ -175,6 +175,9 @@ class Extensions(Group):
         switches = self.whiten, self.subspace, self.offsets, self.gains, self.dead_lines
         return any((*switches, self.impulses, self.rare_spectra, self.hard_threshold))
 
+    def settles(self) -> bool:
+        return self.settle and self.hard_threshold
+
 
 @dataclass(frozen=True, kw_only=True)
 class Families(Group):

@@ -81,14 +81,14 @@ def solve_phase(
     terms = low_rank_terms(problem, state.clean, phase, settings, run)
     ones = np.ones((*state.clean.shape[:2], 1), np.float32)
     weight = sum((term.weights.delta * term.overlap for term in terms.values()), ones)
-    settles = settings.extensions.settle and settings.extensions.hard_threshold
+    settles = settings.extensions.settles()
     debias = settings.extensions.debias and problem.basis is not None and "nonlocal" in terms
     for remaining in reversed(range(iterations)):
         settling = max(done + iterations - remaining - SETTLE_AFTER, 0) * settles
         update = stripe_term.update(state.clean, state.stripes, run, held=settling > 0)
         old = update.target if restart else state.clean
         needed_again = remaining > 0 or stationarity
-        totals, value = _update_terms(terms, old, run, needed_again, settles, settling > 0)
+        totals, value = _update_terms(terms, old, run, needed_again, stationarity, settling > 0)
         pulls = [(terms[name].weights.delta, total) for name, total in totals.items()]
         clean, gain = _update_clean(old, update.target, pulls, weight, 0.5**settling, run)
         objective = update.value + value + gain
@@ -129,13 +129,14 @@ def _update_terms(
     clean: Array,
     run: Mapper,
     keep_factors: bool,
-    held: bool,
+    keep_cores: bool,
     settled: bool,
 ) -> tuple[dict[str, Array], float]:
     """The X and G steps. Return each term's Rᵀ(Y), and the terms' value."""
     batches = _batches(terms)
     updates = run(
-        lambda batch: terms[batch[0]].update(batch[1], clean, keep_factors, held, settled), batches
+        lambda batch: terms[batch[0]].update(batch[1], clean, keep_factors, keep_cores, settled),
+        batches,
     )
     totals, value = {name: np.zeros_like(clean) for name in terms}, 0.0
     for (name, _), update in zip(batches, updates, strict=True):

@@ -72,14 +72,17 @@ class LowRankTerm:
         level = (
             phase.threshold * settings.strength * problem.sigma * (1 + 2.3 / self.ranks[2] ** 1.5)
         )
-        w = (delta + phase.alpha_g) * level**2 / 2 if hard else phase.w * settings.strength
-        self.weights = Weights(delta, w, hard, phase.alpha_x, phase.alpha_g)
+        self._held = settings.extensions.settles()
+        # Undamped, the G step needs no old core, and those take more memory than the cube.
+        alpha_g = 0.0 if self._held else phase.alpha_g
+        w = (delta + alpha_g) * level**2 / 2 if hard else phase.w * settings.strength
+        self.weights = Weights(delta, w, hard, phase.alpha_x, alpha_g)
         self._stored: list[_Stored | None] = [None] * len(groups)
 
-    def update(self, index: int, cube: Array, keep: bool, held: bool, settled: bool) -> Update:
+    def update(self, index: int, cube: Array, keep: bool, keep_core: bool, settled: bool) -> Update:
         """Take the factor and core steps for one batch. Batches may run side by side.
 
-        The factors may be `held`, and the threshold is lower once `settled`; neither can raise Φ.
+        The factors may be held, and the threshold is lower once `settled`; neither can raise Φ.
         At the full threshold, each iteration would cut into what the last one kept.
         """
         groups, stored = self.groups[index], self._stored[index]
@@ -88,9 +91,10 @@ class LowRankTerm:
         if stored is None:
             new, projected = tucker.first_update(tensors, self.ranks, weights)
         else:
-            step = tucker.update_core if held else tucker.update
+            step = tucker.update_core if self._held else tucker.update
             new, projected = step(tensors, stored.unpack(), weights)
-        self._stored[index] = _Stored.pack(new, sparse=self.weights.hard) if keep else None
+        kept = new if keep_core or not self._held else new._replace(core=new.core[:0])
+        self._stored[index] = _Stored.pack(kept, sparse=self.weights.hard) if keep else None
         misfit = tucker.misfit(tensors, new, projected)
         value = weights.penalty(new.core) + weights.delta / 2 * misfit
         put_back = tensors.put_back(new.planes(), new.x3).reshape(cube[groups.box].shape)

@@ -82,6 +82,8 @@ def update(stack: Stack, old: Tucker, weights: Weights) -> tuple[Tucker, Array]:
 def update_core(stack: Stack, old: Tucker, weights: Weights) -> tuple[Tucker, Array]:
     """The G step alone."""
     projected = _reduced(stack.contract(old.x3), old.x1, old.x2)
+    if not weights.alpha_g:
+        return old._replace(core=weights.shrink(projected)), projected
     core = old.core - projected
     core *= weights.alpha_g / (weights.delta + weights.alpha_g)
     core += projected
