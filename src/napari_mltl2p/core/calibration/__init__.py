@@ -1,0 +1,1 @@
+"""Learning a detector profile, and checking one against a cube."""

@@ -1,0 +1,224 @@
+"""Dark and white references: captures with the shutter closed, and of an even white target."""
+
+import dataclasses
+import math
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from .cube import Cube
+from .errors import quietly, warn
+from .listing import bare_name, cubes_in
+from .reading import read_cube
+from .window import Key, Sliceable, Window, row_blocks
+
+Reference = Cube | np.ndarray | str | os.PathLike[str]
+KINDS = ("dark", "white")
+NAMED = r"(?i)(?<![a-z]){}([-_ ]?(ref(erence)?|current|frame|cal)|(?![a-z]))"
+FAINTEST = 0.05  # of the light that its band's elements get; an element with less is dead
+SATURATED = 0.01  # the share of a band's elements on the white's highest value
+# ENVI fields that describe the values as they were before.
+OF_RAW_VALUES = (
+    r"(?i).*(scale factor|gain values|offset values|data units|z plot|ceiling|stretch).*"
+)
+
+
+class Levelled:
+    """(stored − dark) × factor, as floats with NaN for no-data."""
+
+    def __init__(self, cube: Cube, dark: np.ndarray, factor: np.ndarray) -> None:
+        self.stored, self.nodata, self.shape = cube.data, cube.nodata, cube.data.shape
+        self.dtype = np.result_type(cube.data.dtype, np.float32)
+        self.dark, self.factor = dark.astype(self.dtype), factor.astype(self.dtype)
+
+    def __getitem__(self, key: Key) -> np.ndarray:
+        values = _floats(np.asarray(self.stored[key]), self.nodata, self.dtype)
+        return (values - self.dark[key[1:]]) * self.factor[key[1:]]
+
+    def __setitem__(self, key: Key, values: np.ndarray) -> None:
+        raise ValueError("A cube with its references applied cannot be changed in place.")
+
+
+def with_references(
+    cube: Cube,
+    dark: Reference | None = None,
+    white: Reference | None = None,
+    *,
+    reflectance: bool = False,
+) -> Cube:
+    """A capture less its dark reference, and evened out by its white one. Nothing of it is read.
+
+    Parameters
+    ----------
+    cube : Cube
+        A crop lines up by its origin.
+    dark, white : file, `Cube`, or array of (rows, columns, bands) or (columns, bands)
+        Of any number of rows, which are averaged.
+    reflectance : bool
+        Give (cube − dark) / (white − dark). Otherwise that is multiplied by each band's median of
+        white − dark, and so keeps the capture's units.
+
+    Returns
+    -------
+    Cube
+        Lazy floats, with NaN for no-data. An element whose white is hardly above its dark reads 0
+        in every row: a dead line, which `restore` fills.
+    """
+    if reflectance and white is None:
+        raise ValueError("Reflectance needs a white reference. Give one (--white, or white=).")
+    given = {k: _as_cube(v) for k, v in zip(KINDS, (dark, white), strict=True) if v is not None}
+    if not given:
+        return cube
+    places = {kind: _place(cube, reference, kind) for kind, reference in given.items()}
+    means = {kind: _mean(reference) for kind, reference in given.items()}
+    zero = means["dark"][places["dark"]] if "dark" in given else _stored_zero(cube)
+    factor = np.ones(cube.data.shape[1:])
+    if "white" in given:
+        _warn_if_saturated(means["white"][places["white"]], given["white"])
+        is_alike = "dark" in given and given["dark"].origin[1:] == given["white"].origin[1:]
+        if is_alike and means["dark"].shape == means["white"].shape:
+            factor = _factor(means["white"] - means["dark"], reflectance)[places["white"]]
+        else:
+            factor = _factor(means["white"][places["white"]] - zero, reflectance)
+    factor = np.where(np.isfinite(zero), factor, 0)
+    if (share := np.mean(factor == 0)) > 0.5:
+        raise ValueError(
+            f"The references show no light on {share:.0%} of the detector. Check that the white "
+            "one is brighter than the dark one, and that they are not swapped."
+        )
+    if count := np.count_nonzero(factor == 0):
+        warn(f"The references show no light on {count:,} of the elements, which are taken as dead.")
+    return _described(cube, Levelled(cube, np.nan_to_num(zero), factor), given, reflectance)
+
+
+def references_beside(path: Path) -> dict[str, Path]:
+    """The "dark" and "white" references of a capture, of those whose names say so.
+
+    Where there are several, the one that bears the capture's name; if none does, none is guessed.
+    """
+    folder = path.parent if path.is_file() else path / "capture"
+    if not folder.is_dir() or any(re.search(NAMED.format(k), path.name) for k in KINDS):
+        return {}
+    found, files = {}, sorted({file for files in cubes_in(folder) for file in files})
+    for kind in KINDS:
+        named = [file for file in files if re.search(NAMED.format(kind), file.name)]
+        rest = [re.sub(NAMED.format(kind), "", bare_name(file)).strip("-_ .") for file in named]
+        own = [file for file, name in zip(named, rest, strict=True) if name == bare_name(path)]
+        if len(fitting := own or named) == 1:
+            found[kind] = fitting[0]
+    return found
+
+
+def whole_shape(cube: Cube) -> tuple[int, ...]:
+    """The shape that a crop was cut from, with 0 for a size that is not known."""
+    shape, origin = cube.data.shape, cube.origin
+    if (source := cube.provenance) is None:
+        return (0, 0, 0) if any(origin) else tuple(shape)
+    with quietly(), suppress(ValueError, OSError):  # the file may have gone since
+        asked = {"variable": source.variable, "axes": source.axes, "index": source.index}
+        shape = read_cube(source.path, **asked, lazy=True).data.shape  # type: ignore[arg-type]
+        origin = source.origin
+    return tuple(0 if start else size for size, start in zip(shape, origin, strict=True))
+
+
+def _as_cube(reference: Reference) -> Cube:
+    if isinstance(reference, str | os.PathLike):
+        return read_cube(reference, lazy=True)
+    if isinstance(reference, Cube):
+        return reference
+    return Cube(reference[None] if np.ndim(reference) == 2 else reference)
+
+
+def _place(cube: Cube, reference: Cube, kind: str) -> tuple[slice, ...]:
+    """Where the cube's columns and bands lie in a reference of the same detector and units."""
+    title = f"The {kind} reference {reference.source}".strip()
+    sizes = [np.array(c.data.shape[1:]) for c in (cube, reference)]
+    wholes = [np.array(whole_shape(c)[1:]) for c in (cube, reference)]
+    start = np.subtract(cube.origin[1:], reference.origin[1:])
+    is_other = (wholes[0] != wholes[1]) & (wholes[0] * wholes[1] > 0)
+    if is_other.any() or (start < 0).any() or (start + sizes[0] > sizes[1]).any():
+        shown = [np.where(is_other, whole, size) for whole, size in zip(wholes, sizes, strict=True)]
+        raise ValueError(
+            f"{title} has {shown[1][0]} columns and {shown[1][1]} bands, which do not line up with "
+            f"the capture's {shown[0][0]} and {shown[0][1]}. Give one that was taken with the "
+            "same camera, window and binning."
+        )
+    columns, bands = (slice(int(a), int(a + n)) for a, n in zip(start, sizes[0], strict=True))
+    for name, absent in (("scale", 1), ("offset", 0)):
+        own, other = getattr(cube, name), getattr(reference, name)
+        if not np.allclose(
+            absent if own is None else own, absent if other is None else other[bands]
+        ):
+            raise ValueError(f"{title} has another {name} than the capture. Give both as recorded.")
+    ours, theirs = cube.nanometres, reference.nanometres
+    if ours is not None and theirs is not None and not np.allclose(ours, theirs[bands], 0.005):
+        warn(f"{title} has other wavelengths than the capture. Check that it is of this camera.")
+    return columns, bands
+
+
+def _floats(stored: np.ndarray, nodata: float | None, dtype: np.dtype) -> np.ndarray:
+    values = stored.astype(dtype)
+    with np.errstate(over="ignore"):
+        values[np.isinf(values) | (False if nodata is None else stored == nodata)] = np.nan
+    return values
+
+
+def _mean(reference: Cube) -> np.ndarray:
+    """(columns, bands), with NaN where no row has a value."""
+    total, count = np.zeros((2, *reference.data.shape[1:]))
+    for rows in row_blocks(reference.data):
+        values = _floats(np.asarray(reference.data[rows, :, :]), reference.nodata, np.dtype(float))
+        total += np.nansum(values, axis=0)
+        count += np.isfinite(values).sum(axis=0)
+    return np.where(count > 0, total / np.maximum(count, 1), np.nan)
+
+
+def _stored_zero(cube: Cube) -> np.ndarray:
+    """The stored value that stands for no light, if there is no dark reference to say."""
+    offset, scale = (
+        0 if cube.offset is None else cube.offset,
+        1 if cube.scale is None else cube.scale,
+    )
+    return np.zeros(cube.data.shape[1:]) - offset / scale
+
+
+def _factor(light: np.ndarray, reflectance: bool) -> np.ndarray:
+    """What evens out white − dark; 0 for a dead element."""
+    light = np.nan_to_num(light)
+    usual = np.ma.filled(np.ma.median(np.ma.masked_less_equal(light, 0), axis=0), 0)
+    alive = light > FAINTEST * usual
+    return alive * (1 if reflectance else usual) / np.where(alive, light, 1)
+
+
+def _warn_if_saturated(white: np.ndarray, reference: Cube) -> None:
+    top = np.fmax.reduce(white, axis=None)
+    share = np.mean(white == top, axis=0)
+    is_full_scale = top >= 255 and math.log2(top + 1) % 1 == 0
+    if (bands := np.count_nonzero(share > SATURATED)) and (is_full_scale or share.min() < 1):
+        warn(
+            f"The white reference {reference.source}".strip() + f" is saturated at {top:g} in "
+            f"{bands} of the bands, which come out too bright there. Take it with less light."
+        )
+
+
+def _described(cube: Cube, data: Sliceable, given: dict[str, Cube], reflectance: bool) -> Cube:
+    """The new values, with only the metadata that is still true of them."""
+    used = " and ".join(f"the {k} reference {c.source}".strip() for k, c in given.items())
+    said = f"{'Reflectance, from' if reflectance else 'Corrected with'} {used}."
+    return dataclasses.replace(
+        cube,
+        data=Window(data),
+        nodata=None if cube.nodata is None else math.nan,
+        scale=None if reflectance else cube.scale,
+        offset=None,
+        source_dtype=data.dtype.name,
+        description=f"{cube.description} {said}".strip(),
+        header={k: v for k, v in cube.header.items() if not re.fullmatch(OF_RAW_VALUES, k)}
+        if reflectance
+        else cube.header,
+        # The product's own fields would go on calling the values raw.
+        provenance=cube.provenance and dataclasses.replace(cube.provenance, can_copy=False),
+    )
