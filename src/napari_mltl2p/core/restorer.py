@@ -10,6 +10,7 @@ from .arrays import Sliceable, Window, length, widened
 from .estimation.estimates import Estimates
 from .estimation.fitting import estimate
 from .estimation.source import is_nodata
+from .marks import Marks
 from .memory import require_memory, solver_memory
 from .outcome import Outcome, Solution, output_type
 from .parallel import Mapper, Threads, single_threaded_blas
@@ -26,7 +27,15 @@ MARGIN = 16  # pixels of context around a region, so that its edge is restored l
 class Restorer:
     """Restores one cube, as often as asked. Use it from one thread at a time."""
 
-    def __init__(self, data: Sliceable, nodata: float | None = None) -> None:
+    def __init__(
+        self,
+        data: Sliceable,
+        nodata: float | None = None,
+        *,
+        marks: Marks | None = None,
+        detector: object = None,
+    ) -> None:
+        self.marks, self.detector = marks, detector
         self.data, self.nodata = _checked(data), None if nodata is None else float(nodata)
         self._estimated: tuple[Settings, Estimates] | None = None
         self._after_phase1: dict[bool, Step] = {}  # of the whole cube, and of the last region

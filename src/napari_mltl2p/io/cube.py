@@ -11,7 +11,7 @@ from .conventions import labelled
 from .errors import warn
 from .georeference import Georeference
 from .provenance import Provenance
-from .record import make_record
+from .record import Recorded, make_record
 from .text import shape_text
 from .views import with_marker
 from .window import Sliceable, cropped
@@ -66,6 +66,8 @@ class Cube:
         The mission's or camera's product, if the file is one.
     provenance : Provenance or None
         How it was read, for a copy in the source's format.
+    references : dict
+        The files of the ``"dark"`` and ``"white"`` captures that the values were corrected with.
     left_behind : tuple of str
         What the source says about the cube that only such a copy keeps.
     undecoded : dict
@@ -99,6 +101,7 @@ class Cube:
     origin: tuple[int, ...] = (0, 0, 0)
     product: str = ""
     provenance: Provenance | None = None
+    references: dict[str, str] = field(default_factory=dict)
     left_behind: tuple[str, ...] = ()
     undecoded: dict[str, bytes] = field(default_factory=dict)
 
@@ -181,7 +184,15 @@ class Cube:
             **changes,
         )
 
-    def with_data(self, data: Any, settings: Any = None, part: str = "L") -> "Cube":
+    def with_data(
+        self,
+        data: Any,
+        settings: Any = None,
+        part: str = "L",
+        *,
+        marks: Recorded | None = None,
+        detector: Recorded | None = None,
+    ) -> "Cube":
         """A result made from this cube: the same pixels, bands and metadata with new values.
 
         Parameters
@@ -191,6 +202,8 @@ class Cube:
             Recorded in any file that the result is written to.
         part : {"L", "S", "residual"}
             S and the residual are differences, to which `offset` does not apply.
+        marks, detector : Marks and DetectorProfile, optional
+            Named in the record, beside the settings.
         """
         if tuple(data.shape) != tuple(self.data.shape):
             raise ValueError(f"The result has shape {data.shape}, the cube {self.data.shape}.")
@@ -198,7 +211,14 @@ class Cube:
         if part.lower() in ("s", "residual"):
             # In a difference, 0 means that nothing was removed.
             changes |= {"offset": None, "nodata": self.nodata or None}
-        about = {"part": part, "source": self.source, "origin": list(self.origin)}
+        about: dict[str, object] = {
+            "part": part,
+            "source": self.source,
+            "origin": list(self.origin),
+        }
+        given = {"marks": marks, "detector": detector}
+        about |= {name: what.record() for name, what in given.items() if what}
+        about |= {"references": self.references} if self.references else {}
         record = None if settings is None else make_record(settings.values()) | about
         return dataclasses.replace(self, data=data, record=record, **changes)
 

@@ -4,12 +4,18 @@ import json
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 FORMAT = "mltl2p-settings"
 VERSION = 2
 ATTRIBUTE = "mltl2p_record"  # its name in a file that has attributes or tags
 SIDECAR = ".mltl2p.json"  # and its extension beside one that has none
+
+
+class Recorded(Protocol):
+    """Marks or a detector profile: what a run is given besides its settings."""
+
+    def record(self) -> dict[str, object]: ...
 
 
 def make_record(settings: dict[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ VERSION = 1
 Metadata = dict[str, Any]  # a cube's fields by name
 # What is true only of the file that a cube was read from.
 UNSTORED = (
-    *("source", "source_dtype", "product", "provenance"),
+    *("source", "source_dtype", "product", "provenance", "references"),
     *("geolocation", "left_behind", "undecoded"),
 )
 

@@ -1,0 +1,50 @@
+"""Saved marks."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from napari_mltl2p import Marks, load_marks, save_marks
+
+KEPT = Path(__file__).parent / "kept" / "v1.marks.json"
+
+
+def some_marks():
+    painted = np.eye(6, 9, dtype=bool)[..., None]
+    marks = Marks((20, 30, 10), (5, 0, 2)).with_bad(at=np.s_[:, 7, 3]).with_skipped([0, 9])
+    return marks.with_kept(painted, at=np.s_[2:8, 4:13, :]).without(at=np.s_[2, :, 5])
+
+
+def test_saved_marks_come_back_and_replace_no_file_unasked(tmp_path):
+    save_marks(path := tmp_path / "a.marks.json", some_marks())
+    with pytest.raises(FileExistsError):
+        save_marks(path, Marks((1, 1, 1)))
+    assert load_marks(path) == some_marks()
+
+
+def test_the_file_of_version_1_opens_whole():
+    marks = load_marks(KEPT)
+    assert (marks.origin, marks.skipped) == ((5, 0, 2), (0, 9))
+    assert (marks.bad().sum(), marks.kept().sum()) == (19, 47)
+    assert np.array_equal(marks.verdicts(), some_marks().verdicts())
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "Upgrade"),
+        ({"format": "mltl2p-settings"}, "holds no marks"),
+        ({"shape": [20, 30]}, "damaged"),
+        ({"skipped_bands": [10]}, "damaged"),
+        (
+            {"marks": [{"verdict": "bad", "box": [None] * 3, "mask_shape": [1] * 3, "mask": ""}]},
+            "damaged",
+        ),
+    ],
+)
+def test_a_wrong_file_is_refused(tmp_path, change, message):
+    (path := tmp_path / "a.json").write_text(json.dumps(json.loads(KEPT.read_text()) | change))
+    with pytest.raises(ValueError, match=message):
+        load_marks(path)
