@@ -1,7 +1,7 @@
 """A detector profile: what each element of a camera does to its light, in every capture alike."""
 
 import hashlib
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -84,8 +84,9 @@ class DetectorProfile:
         count, bands = self.gain.shape
         return f"<DetectorProfile {self.name!r} of {count} {self.fibres} × {bands} bands>"
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # unpickled arrays are writeable
 
     @property
     def axis(self) -> int:
@@ -99,6 +100,10 @@ class DetectorProfile:
         for values in (self.gain, self.offset, self.dead):
             digest.update(values.astype("<f8").tobytes())
         return digest.hexdigest()
+
+    def record(self) -> dict[str, str]:
+        """What a result's record says of it."""
+        return {"name": self.name, "id": self.digest[:16]}
 
     def lined_up(
         self, shape: Triple, origin: Triple = (0, 0, 0), whole: Triple | None = None
@@ -129,7 +134,9 @@ class DetectorProfile:
                 )
             key.append(slice(start - own_start, start - own_start + count))
         parts = {name: getattr(self, name)[*key] for name in ARRAYS}
-        return replace(self, **parts, origin=first, whole=size)
+        part = replace(self, **parts, origin=first, whole=size)
+        vars(part)["digest"] = self.digest  # a record names the profile, not the part of it
+        return part
 
     def applied(self, data: Sliceable, nodata: float | None = None) -> Correction:
         """Take the pattern out of a cube of the profile's size, unless that would make it worse."""

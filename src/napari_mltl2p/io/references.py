@@ -215,6 +215,7 @@ def _described(cube: Cube, data: Sliceable, given: dict[str, Cube], reflectance:
         scale=None if reflectance else cube.scale,
         offset=None,
         source_dtype=data.dtype.name,
+        references={kind: reference.source for kind, reference in given.items()},
         description=f"{cube.description} {said}".strip(),
         header={k: v for k, v in cube.header.items() if not re.fullmatch(OF_RAW_VALUES, k)}
         if reflectance
