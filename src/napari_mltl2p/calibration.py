@@ -1,20 +1,30 @@
 """Learn a detector profile from cubes, and line one up with a cube."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar, cast
+
+import numpy as np
 
 from .core.arrays import Sliceable
 from .core.calibration.from_run import profile_of
-from .core.calibration.learning import Report, learn
-from .core.detector import DetectorProfile
+from .core.calibration.learning import Capture, fibre_axis, learn
+from .core.calibration.pattern import Report
+from .core.detector import FIBRES, DetectorProfile
+from .core.doubts import warn
 from .core.estimation.estimates import Estimates
 from .core.step import Step
 from .io import Cube, read_cube
 from .io.references import whole_shape
 
+if TYPE_CHECKING:
+    from xarray import DataArray
+
 Given = Cube | Sliceable | str | os.PathLike[str]
+T = TypeVar("T")
+MOST_CAPTURES = 64
 
 
 def calibrate(captures: Iterable[Given], *, progress: Report | None = None) -> DetectorProfile:
@@ -32,14 +42,49 @@ def calibrate(captures: Iterable[Given], *, progress: Report | None = None) -> D
     DetectorProfile
         For ``restore(..., detector=)`` and `save_detector`.
     """
-    cubes = [_as_cube(capture) for capture in captures]
-    found = learn([(cube.data, cube.nodata) for cube in cubes], progress or (lambda *_: None))
-    return _placed(found, cubes)
+    if isinstance(captures, str | os.PathLike | Cube) or getattr(captures, "ndim", 4) != 4:
+        raise ValueError("Give the captures as a list, such as [first, second, third].")
+    cubes = [_as_cube(capture) for capture in spread_over(list(captures))]
+    if not cubes:
+        raise ValueError("There are no captures. Give several, of different scenes.")
+    named = [Capture(c.source or f"capture {n}", c.data, c.nodata) for n, c in enumerate(cubes)]
+    axis = fibre_axis(named)
+    for cube, capture in zip(cubes, named, strict=True):
+        _require_alike(cube, capture.name, cubes[0], named[0].name, axis)
+    profile, doubts = learn(named, axis, progress or (lambda *_: None))
+    warn(doubts)
+    return _placed(profile, cubes)
+
+
+def spread_over(captures: Sequence[T]) -> list[T]:
+    """As many of them as are worth opening."""
+    if (count := len(captures)) <= MOST_CAPTURES:
+        return list(captures)
+    warn([f"Of the {count} captures, {MOST_CAPTURES} are used, evenly spread over their order."])
+    return [captures[at * count // MOST_CAPTURES] for at in range(MOST_CAPTURES)]
 
 
 def profile_of_run(cube: Cube, step: Step, estimates: Estimates) -> DetectorProfile:
     """What a run on the whole of this cube has found."""
     return _placed(profile_of(step, estimates, cube.nodata), [cube])
+
+
+def _require_alike(cube: Cube, name: str, first: Cube, first_name: str, axis: int) -> None:
+    def elements(one: Cube) -> str:
+        fibres, bands = (f"{one.origin[a]}:{one.origin[a] + one.data.shape[a]}" for a in (axis, 2))
+        return f"{FIBRES[axis]} {fibres} and bands {bands}"
+
+    if elements(cube) != elements(first):
+        raise ValueError(
+            f"{name} has {elements(cube)}, but {first_name} has {elements(first)}. Give captures "
+            "of one camera, with the same binning and crop."
+        )
+    for field, absent in (("scale", 1), ("offset", 0)):
+        one, other = (absent if (v := getattr(c, field)) is None else v for c in (cube, first))
+        if not np.allclose(one, other, atol=0):
+            raise ValueError(
+                f"{name} has another {field} than {first_name}. Give captures in the same units."
+            )
 
 
 def _placed(profile: DetectorProfile, cubes: list[Cube]) -> DetectorProfile:
@@ -51,4 +96,6 @@ def _placed(profile: DetectorProfile, cubes: list[Cube]) -> DetectorProfile:
 def _as_cube(capture: Given) -> Cube:
     if isinstance(capture, str | os.PathLike):
         return read_cube(Path(capture), lazy=True)
+    if hasattr(capture, "dims"):
+        return Cube.from_xarray(cast("DataArray", capture))
     return capture if isinstance(capture, Cube) else Cube(capture)

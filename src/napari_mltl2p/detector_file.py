@@ -1,6 +1,7 @@
 """Detector profiles in files: versioned HDF5."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import h5py
 import numpy as np
 
 from .core.detector import ARRAYS, DetectorProfile
-from .io.atomic import replacing
+from .io.atomic import replacing, require_writable
 from .io.errors import FileError, blaming
 from .io.record import release
 
@@ -22,7 +23,7 @@ def save_detector(
 ) -> None:
     """Write a profile. If that fails or is killed, an earlier file stays whole."""
     path = Path(path).expanduser()
-    require_profile_name(path)
+    require_savable_profile(path, overwrite)
     with replacing(path, overwrite=overwrite) as draft, h5py.File(draft, "w") as file:
         file.attrs.update(format=FORMAT, version=VERSION, made_by=release(), fibres=profile.fibres)
         file.attrs.update(origin=profile.origin, whole=profile.whole, digest=profile.digest)
@@ -34,9 +35,19 @@ def save_detector(
         file.create_dataset("captures", data=np.array(names, h5py.string_dtype()))
 
 
-def require_profile_name(path: Path) -> None:
+def require_savable_profile(path: Path, overwrite: bool) -> None:
+    """Refuse, before any work, what `save_detector` would. Only a profile is ever replaced."""
     if path.suffix.lower() not in SUFFIXES:
         raise ValueError(f"A detector profile is an HDF5 file; end the name {path.name} in .h5.")
+    if path.is_file() and path.stat().st_size and not is_profile(path):
+        raise FileExistsError(f"{path} is no detector profile, and stays. Choose another name.")
+    require_writable(path, overwrite)
+
+
+def is_profile(path: Path) -> bool:
+    with suppress(OSError), h5py.File(path) as file:
+        return str(file.attrs.get("format")) == FORMAT
+    return False
 
 
 def load_detector(path: str | os.PathLike[str]) -> DetectorProfile:

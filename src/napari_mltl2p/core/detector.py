@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array, Sliceable, Window
-from .calibration.agreement import HARMFUL, LOOSE, share_present
-from .calibration.sampling import piles, sample_lines
+from .calibration.agreement import agreement, look_sound
+from .calibration.sampling import piles, sample_lines, without_piles
 from .outcome import output_type
 from .views import LazyCube
 
 Triple = tuple[int, ...]  # rows, columns, bands
 FIBRES = ("rows", "columns")  # by the axis that counts them
-CHECKED_VALUES = 2**22  # of a cube, to see whether a profile fits it
+CHECKED_VALUES, FEWEST_CHECKED = 2**21, 8  # values and lines, to see whether a profile fits it
 
 
 class Correction(NamedTuple):
@@ -143,26 +143,34 @@ class DetectorProfile:
         if (data.shape[self.axis], data.shape[2]) != self.gain.shape:
             self.lined_up(data.shape)  # says how the sizes differ
             raise ValueError(f"{self._title} is of a crop. Crop the cube alike.")
-        sample = sample_lines(data, nodata, self.axis, CHECKED_VALUES // self.gain.size)
-        sample[:, self.dead] = np.nan
-        bounds = piles(sample)
-        sample[(sample == bounds[0]) | (sample == bounds[1])] = np.nan
-        share = share_present(sample, self.gain, self.offset)
-        if share <= HARMFUL:
+        lines = max(CHECKED_VALUES // self.gain.size, FEWEST_CHECKED)
+        sample = sample_lines(data, nodata, self.axis, lines)
+        alive = np.where(self.dead, np.nan, sample)
+        bounds = piles(alive)
+        fit = agreement(without_piles(alive, bounds), self.gain, self.offset)
+        if fit.is_harmful:
             doubt = (
-                f"{self._title} does not fit this cube, which shows {max(share, 0):.0%} of its "
-                "pattern, and was not used. It may be of another camera, other units or a shifted "
-                "or flipped image, or the cube may be corrected already."
+                f"{self._title} does not fit this cube, which shows {max(fit.share, 0):.0%} of its "
+                "pattern, and was not used. Check that it is of this camera and in these units, "
+                "and that the cube is not shifted, flipped or corrected already."
             )
             return Correction(data, np.zeros((1, 1, 1), bool), (), (doubt,))
         doubts = [
-            f"{self._title} fits only in part: the cube shows its pattern {share:.2g} times as "
+            f"{self._title} fits only in part: the cube shows its {part} {share:.2g} times as "
             "strong. Check the units and the exposure, or calibrate again."
-        ] * (not LOOSE < share < 1 / LOOSE)
+            for part, share in fit.loose.items()
+        ]
+        dead = self.dead
+        if look_sound(sample, dead):
+            dead = np.zeros_like(dead)
+            doubts.append(
+                f"{self._title} has dead elements that look sound in this cube, and were kept. "
+                "Check that it is of this camera, and that the cube is not corrected already."
+            )
         compute = partial(self._corrected, data, nodata, bounds)
         return Correction(
             LazyCube(tuple(data.shape), output_type(data), compute),
-            np.expand_dims(self.dead, 1 - self.axis),
+            np.expand_dims(dead, 1 - self.axis),
             (f"{self._title} was taken out first: {self.summary()}.",),
             tuple(doubts),
         )

@@ -215,7 +215,8 @@ def _described(cube: Cube, data: Sliceable, given: dict[str, Cube], reflectance:
         scale=None if reflectance else cube.scale,
         offset=None,
         source_dtype=data.dtype.name,
-        references={kind: reference.source for kind, reference in given.items()},
+        references={kind: reference.source for kind, reference in given.items()}
+        | ({"output": "reflectance"} if reflectance else {}),
         description=f"{cube.description} {said}".strip(),
         header={k: v for k, v in cube.header.items() if not re.fullmatch(OF_RAW_VALUES, k)}
         if reflectance

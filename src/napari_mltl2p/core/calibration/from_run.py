@@ -7,10 +7,10 @@ from ..detector import FIBRES, DetectorProfile
 from ..estimation.estimates import Estimates
 from ..estimation.gains import GAIN_RANGE
 from ..step import Step
-from .sampling import piles, sample_lines
+from .sampling import piles, sample_lines, without_piles
 
 SAMPLED_VALUES = 2**24
-REFITS = 4
+FEWEST_LINES, REFITS = 8, 4
 TIGHT = 0.5  # σ from the line, where a value has half the weight; S itself holds no noise
 
 
@@ -22,14 +22,13 @@ def profile_of(step: Step, estimates: Estimates, nodata: float | None) -> Detect
             "the detector. Learn a profile from captures that have not been map-projected."
         )
     axis, shape = int(estimates.angle == 0), step.clean_view.shape
-    most = SAMPLED_VALUES // (shape[axis] * shape[2])
+    most = max(SAMPLED_VALUES // (shape[axis] * shape[2]), FEWEST_LINES)
     clean = sample_lines(step.clean_view, nodata, axis, most)
     stripes, residual = (
         sample_lines(view, None, axis, most) for view in (step.stripes_view, step.residual_view)
     )
     scene, noise, dead = clean + residual, estimates.noise, estimates.dead
-    floor, ceiling = piles(clean)
-    scene[(clean == floor) | (clean == ceiling)] = np.nan
+    scene[np.isnan(without_piles(clean, piles(clean)))] = np.nan
     parts = [
         _lines(scene[:, part], stripes[:, part], np.where(noise > 0, noise, 1))
         for part in spans(shape[axis], BLOCK_VALUES // (len(scene) * shape[2]))

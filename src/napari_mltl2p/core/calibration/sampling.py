@@ -6,14 +6,13 @@ from ..arrays import Array, Sliceable, row_blocks
 from ..estimation.source import is_nodata
 from ..outcome import output_type
 
-FEWEST_LINES = 8
 PILE, FEWEST_PILED = 1e-3, 4  # the share of a band's values, and their number
 
 
 def sample_lines(data: Sliceable, nodata: float | None, axis: int, most: int) -> Array:
     """(lines, fibres, bands), evenly spread, with NaN for no-data. `axis` counts the fibres."""
     length = data.shape[1 - axis]
-    count = min(length, max(most, FEWEST_LINES))
+    count = min(length, max(most, 1))
     lines = (2 * np.arange(count) + 1) * length // (2 * count)
     if axis == 0:
         parts = [np.asarray(data[rows, :, :])[:, lines] for rows in row_blocks(data.shape)]
@@ -37,3 +36,13 @@ def piles(sample: Array) -> Array:
     counts = np.array([np.count_nonzero(values == end, axis=0) for end in ends])
     is_pile = counts >= max(FEWEST_PILED, PILE * len(values))
     return np.where(is_pile, ends, [[-np.inf], [np.inf]])
+
+
+def without_piles(sample: Array, bounds: Array) -> Array:
+    return np.where((sample == bounds[0]) | (sample == bounds[1]), np.nan, sample)
+
+
+def column_means(sample: Array) -> Array:
+    """(fibres, bands), with NaN where no line has a value."""
+    counts = np.sum(~np.isnan(sample), axis=0)
+    return np.nansum(sample, axis=0, dtype=float) / np.where(counts > 0, counts, np.nan)
