@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from .arrays import Array
+from .compiled import kernel
 
 
 @dataclass(frozen=True)
@@ -85,16 +85,24 @@ class Sums:
         used = np.bincount(labels.ravel() - low) > 0
         self.present = low + np.flatnonzero(used)
         self.places = (np.cumsum(used) - 1)[labels - low]  # of each pixel's label in `present`
-        self._matrix = self._weighted(np.ones(labels.size, np.float32))
 
     def __call__(self, values: Array, weights: Array | None = None) -> Array:
         """One row for each label in `present`."""
-        matrix = self._matrix if weights is None else self._weighted(weights.ravel())
-        return matrix @ values.reshape(matrix.shape[1], -1)
+        places = self.places.ravel()
+        weights = np.ones(len(places), np.float32) if weights is None else weights.ravel()
+        kind = np.result_type(values, weights, np.float32)
+        rows = np.ascontiguousarray(values, kind).reshape(len(places), -1)
+        sums = np.zeros((len(self.present), rows.shape[1]), kind)
+        _add_up(rows, weights.astype(kind, copy=False), places, sums)
+        return sums
 
-    def _weighted(self, weights: Array) -> sparse.csc_array:
-        entries = weights, self.places.ravel(), np.arange(weights.size + 1)
-        return sparse.csc_array(entries, (len(self.present), weights.size))
+
+@kernel
+def _add_up(rows: Array, weights: Array, places: Array, sums: Array) -> None:
+    for i in range(len(rows)):
+        total, row, weight = sums[places[i]], rows[i], weights[i]
+        for k in range(len(row)):
+            total[k] += weight * row[k]
 
 
 class LabelSums:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Window
+from ..compiled import kernel
 from ..parallel import Mapper
 from .source import Source
 
@@ -125,21 +126,36 @@ class Bounds(NamedTuple):
     def clipped(self, stored: Array) -> Array:
         """The values on a bound that have company there, and so say nothing but "beyond it"."""
         clipped = np.zeros(stored.shape, bool)
-        if self.ceiling_count.any() and (high := stored >= self.ceiling).any():
-            in_bands = ndimage.grey_opening(high, (1, 1, SATURATED_BANDS), mode="constant")
-            clipped |= high & (in_bands | (_neighbours(high) >= SATURATED_NEIGHBOURS))
-        if self.floor_count.any() and (low := stored <= self.floor).any():
-            clipped |= low & (_neighbours(low) >= BLACK_NEIGHBOURS)
+        if self.ceiling_count.any():
+            high = stored >= self.ceiling.astype(stored.dtype)
+            _in_company(high, np.flatnonzero(high), SATURATED_NEIGHBOURS, SATURATED_BANDS, clipped)
+        if self.floor_count.any():
+            low = stored <= self.floor.astype(stored.dtype)
+            _in_company(low, np.flatnonzero(low), BLACK_NEIGHBOURS, 0, clipped)
         return clipped
 
 
-def _neighbours(mask: Array) -> Array:
-    """How many of each 3 × 3 square are set."""
-    if min(mask.shape[:2]) < 2:
-        return np.zeros(mask.shape, np.int8)
-    padded = np.pad(mask.view(np.int8), ((1, 1), (1, 1), (0, 0)), "reflect")
-    rows = padded[:-2] + padded[1:-1] + padded[2:]
-    return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
+@kernel
+def _in_company(mask: Array, where: Array, pixels: int, run: int, out: Array) -> None:
+    """Set `out` where so many of 3 × 3 pixels are set, or else a run of so many bands, if not 0."""
+    height, width, bands = mask.shape
+    for at in where:
+        pixel, band = divmod(at, bands)
+        row, column = divmod(pixel, width)
+        count = 0
+        for down in range(row - 1, row + 2 if min(height, width) > 1 else -1):
+            for right in range(column - 1, column + 2):
+                mirrored = (
+                    height - 1 - abs(height - 1 - abs(down)),
+                    width - 1 - abs(width - 1 - abs(right)),
+                )
+                count += mask[mirrored[0], mirrored[1], band]
+        first = last = band
+        while last - first + 1 < run and first and mask[row, column, first - 1]:
+            first -= 1
+        while last - first + 1 < run and last + 1 < bands and mask[row, column, last + 1]:
+            last += 1
+        out[row, column, band] |= count >= pixels or last - first + 1 == run
 
 
 def without_blank_areas(source: Source, run: Mapper) -> Source:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import kernel
+from .subspace import Subspace
 
 
 def is_hole(missing: Array) -> Array:
@@ -12,31 +14,79 @@ def is_hole(missing: Array) -> Array:
     return np.einsum("ijk->ij", missing.view(np.uint8), dtype=np.int32) > 0.8 * missing.shape[2]
 
 
-def fill_from_subspace(spectra: Array, missing: Array, basis: Array, variances: Array) -> None:
-    """Set the missing entries of (pixels, bands) to their best linear prediction, in place.
+def fill_from_subspace(block: Array, missing: Array, subspace: Subspace) -> None:
+    """Set the missing entries of contiguous spectra to their best linear prediction, in place.
 
-    Each pixel has its own small system (EᵀME + Λ⁻¹) z = EᵀM x. They are all close to the
-    identity, so conjugate gradients on all pixels at once beats solving them one by one.
+    With the covariance C, the precision P, and m and o for the missing and the other bands, that is
+    C_mo·C_oo⁻¹·x_o = −P_mm⁻¹·P_mo·x_o. Each pixel takes the form with the smaller system.
     """
-    if not missing.any():
-        return
-    pixels = np.flatnonzero(missing.any(axis=1))
-    gaps = missing[pixels]
-    values = np.where(gaps, np.float32(0), spectra[pixels])
-    seen, ridge = (~gaps).astype(np.float32), (1 / variances).astype(np.float32)
-    rest = values @ basis
-    z, direction = np.zeros_like(rest), rest.copy()
-    size = np.einsum("ij,ij->i", rest, rest)
-    for _ in range(20):
-        if size.max() < 0.01:
-            break
-        image = ((direction @ basis.T) * seen) @ basis + ridge * direction
-        step = (size / (np.einsum("ij,ij->i", direction, image) + 1e-20))[:, None]
-        z += step * direction
-        rest -= step * image
-        size, before = np.einsum("ij,ij->i", rest, rest), size
-        direction = rest + (size / (before + 1e-20))[:, None] * direction
-    spectra[pixels] = np.where(gaps, z @ basis.T, values)
+    if missing.any():
+        spectra, gaps = (a.reshape(-1, block.shape[-1]) for a in (block, missing))
+        pixels = np.flatnonzero(gaps.any(axis=1))
+        _predict(spectra, gaps, pixels, subspace.covariance, subspace.precision)
+
+
+@kernel
+def _predict(
+    spectra: Array, gaps: Array, pixels: Array, covariance: Array, precision: Array
+) -> None:
+    bands = spectra.shape[1]
+    known, right, factor = np.empty(bands), np.empty(bands), np.empty((bands // 2 + 1, bands))
+    chosen, before = np.empty(bands + 1, np.uintp), np.zeros(bands, np.bool_)
+    for pixel in pixels:
+        spectrum, gap, count, changed = spectra[pixel], gaps[pixel], 0, False
+        for band in range(bands):
+            known[band] = 0 if gap[band] else spectrum[band]
+            count += gap[band]
+            changed |= gap[band] != before[band]
+        few = 2 * count <= bands
+        count = count if few else bands - count
+        if changed:  # neighbours often miss the same bands
+            place = 0
+            for band in range(bands):
+                chosen[place], before[band] = band, gap[band]
+                place += gap[band] == few
+            _factorise(precision if few else covariance, chosen[:count], factor)
+        for i in range(count):
+            total = 0.0 if few else known[chosen[i]]
+            for band in range(bands * few):
+                total -= precision[chosen[i], band] * known[band]
+            right[i] = total
+        _substitute(factor, right[:count])
+        if few:
+            for i in range(count):
+                spectrum[chosen[i]] = right[i]
+            continue
+        known[:] = 0
+        for i in range(count):
+            for band in range(bands):
+                known[band] += right[i] * covariance[chosen[i], band]
+        for band in range(bands):
+            spectrum[band] = known[band] if gap[band] else spectrum[band]
+
+
+@kernel
+def _factorise(matrix: Array, chosen: Array, factor: Array) -> None:
+    """Cholesky's factor of the chosen rows and columns, with the reciprocals of its diagonal."""
+    for i in range(len(chosen)):
+        for j in range(i + 1):
+            total = matrix[chosen[i], chosen[j]]
+            for k in range(j):
+                total -= factor[i, k] * factor[j, k]
+            factor[i, j] = total * factor[j, j] if j < i else 1 / np.sqrt(max(total, 1e-14))
+
+
+@kernel
+def _substitute(factor: Array, right: Array) -> None:
+    for i in range(len(right)):
+        total = right[i]
+        for k in range(i):
+            total -= factor[i, k] * right[k]
+        right[i] = total * factor[i, i]
+    for i in range(len(right) - 1, -1, -1):
+        solved = right[i] = right[i] * factor[i, i]
+        for k in range(i):
+            right[k] -= factor[i, k] * solved
 
 
 def fill_from_neighbours(values: Array, missing: Array) -> None:
@@ -47,31 +97,39 @@ def fill_from_neighbours(values: Array, missing: Array) -> None:
     for _ in range(2):  # the second round reaches values with no data in their row or column
         if not missing.any():
             return
-        where = np.nonzero(missing)
-        index = where if missing.shape == values.shape else where[:2]
-        total = np.zeros_like(values[index]).T
-        weight = np.zeros(len(where[0]))
-        for axis in (0, 1):
-            (before, back), (after, ahead) = (
-                _nearest(missing, where, axis, way) for way in (-1, 1)
-            )
-            closeness = 1 / back + 1 / ahead
-            for position, distance in ((before, back), (after, ahead)):
-                neighbour = values[*index[:axis], position, *index[axis + 1 :]]
-                share = closeness**2 / distance
-                total += np.where(share > 0, neighbour.T, 0) * share
-                weight += share
-        values[index] = (total / np.maximum(weight, 1e-30)).T
-        missing = missing.copy()
-        missing[where] = weight == 0
+        assert values.flags.c_contiguous
+        missing, weights = missing.copy(order="C"), np.zeros(missing.size, np.float32)
+        where = np.flatnonzero(missing)
+        _interpolate(
+            values.reshape(missing.size, -1), missing.ravel(), missing.shape, where, weights
+        )
 
 
-def _nearest(missing: Array, where: tuple[Array, ...], axis: int, way: int) -> tuple[Array, Array]:
-    """Position of, and distance to, the next value along an axis; the distance is ∞ if none."""
-    size = missing.shape[axis]
-    order = (slice(None),) * axis + (slice(None, None, -way),)
-    steps = np.arange(size, dtype=np.int32).reshape(-1, *[1] * (2 - axis))
-    last = np.maximum.accumulate(np.where(missing[order], -1, steps), axis=axis)[order][where]
-    position = last if way < 0 else size - 1 - last
-    found = last >= 0
-    return np.where(found, position, 0), np.where(found, np.abs(position - where[axis]), np.inf)
+@kernel
+def _interpolate(
+    values: Array, missing: Array, shape: tuple[int, ...], where: Array, weights: Array
+) -> None:
+    """Leaves `missing` set where nothing was in reach."""
+    height, width, bands = shape
+    for at in where:
+        values[at] = 0
+    for at in where:
+        row, column = divmod(at // bands, width)
+        for place, size, step in ((row, height, width * bands), (column, width, bands)):
+            if place and missing[at - step]:
+                continue  # each gap is filled from its first value on
+            gap = 1
+            while place + gap < size and missing[at + gap * step]:
+                gap += 1
+            for i in range(gap):
+                here = at + i * step
+                back, ahead = (place > 0) / (i + 1), (place + gap < size) / (gap - i)
+                for source, near in ((at - step, back), (at + gap * step, ahead)):
+                    share = (back + ahead) ** 2 * near
+                    weights[here] += share
+                    for k in range(values.shape[1] if near else 0):
+                        values[here, k] += share * values[source, k]
+    for at in where:
+        missing[at] = weights[at] == 0
+        for k in range(values.shape[1]):
+            values[at, k] /= max(weights[at], 1e-30)

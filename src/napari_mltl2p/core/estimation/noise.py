@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import sparse
 
 from ..arrays import Array, spans
+from ..compiled import kernel
 from .subspace import HIGHEST_RANK, along, signal_rank, spectrum
 
 FEWEST_BANDS = 12  # with fewer, the other bands cannot predict a band down to its noise
@@ -135,7 +136,8 @@ def _band_covariance(pixels: Array, detail: Array, vectors: Array) -> Array | No
     """
     signal = _signal(pixels, detail, vectors)
     covariance = _completed(detail, np.diag(_outside(detail, signal).diagonal()), signal, 3)
-    if np.abs(_correlations(covariance, 1)).max() < WEAKEST_CORRELATION:
+    level = np.sqrt(covariance.diagonal())
+    if np.abs(_steady(covariance.diagonal(1).copy(), level)).max() < WEAKEST_CORRELATION:
         return None
     for _ in range(2):
         level = np.sqrt(covariance.diagonal())
@@ -143,10 +145,10 @@ def _band_covariance(pixels: Array, detail: Array, vectors: Array) -> Array | No
         coarse, fine = pixels / scale, detail / scale
         signal = _signal(coarse, fine, spectrum(coarse - fine / 2)[1])
         covariance = _completed(fine, covariance / scale, signal, COMPLETION_ROUNDS)
-        # What is coarser than the rest of the noise is a weak part of the scene.
-        smooth = spectrum(_outside(covariance, signal))[1][:, : len(pixels) // 8]
-        excess = along(coarse, smooth).sum() / along(fine, smooth).sum()
         covariance *= scale
+    # What is coarser than the rest of the noise is a weak part of the scene.
+    smooth = spectrum(_outside(covariance / scale, signal))[1][:, : len(pixels) // 8]
+    excess = along(coarse, smooth).sum() / along(fine, smooth).sum()
     return covariance if excess < SCENE_EXCESS else None
 
 
@@ -162,27 +164,76 @@ def _signal(pixels: Array, detail: Array, vectors: Array) -> Array:
 
 def _completed(target: Array, covariance: Array, signal: Array, rounds: int) -> Array:
     """Landweber's iteration: Σ ← banded(Σ + Q(C − Σ)Q)."""
-    bands = np.arange(len(target))
+    size = len(target)
+    lags = range(min(LONGEST_LAG, size // 6) + 1)
+    wanted, diagonals = (
+        np.array([np.pad(matrix.diagonal(lag), (0, lag)) for lag in lags])
+        for matrix in (_outside(target, signal), covariance)
+    )
+    signal = np.ascontiguousarray(signal)
     for _ in range(rounds):
-        full = covariance + 1.5 * _outside(target - covariance, signal)
-        level = np.sqrt(np.maximum(full.diagonal(), 0.25 * covariance.diagonal() + 1e-12))
-        full[bands, bands] = level**2
-        covariance = np.diag(level**2)
-        for lag in range(1, min(LONGEST_LAG, len(bands) // 6) + 1):
-            steady = _correlations(full, lag)
-            if np.abs(steady).max() < NEGLIGIBLE_CORRELATION:
-                break
-            first, second = bands[:-lag], bands[lag:]
-            covariance[first, second] = covariance[second, first] = (
-                steady * level[first] * level[second]
+        # QΣQ = Σ − signal·halfᵀ − half·signalᵀ
+        half = _banded_product(diagonals, signal)
+        half -= signal @ (signal.T @ half / 2)
+        _landweber_step(diagonals, wanted, signal, half)
+    return sparse.diags_array(
+        [diagonals[abs(lag), : size - abs(lag)] for lag in range(-lags[-1], len(lags))],
+        offsets=range(-lags[-1], len(lags)),
+    ).toarray()
+
+
+@kernel
+def _banded_product(diagonals: Array, matrix: Array) -> Array:
+    product = np.zeros_like(matrix)
+    for band in range(len(matrix)):
+        for other in range(
+            max(band - len(diagonals) + 1, 0), min(band + len(diagonals), len(matrix))
+        ):
+            entry, out, row = (
+                diagonals[abs(band - other), min(band, other)],
+                product[band],
+                matrix[other],
             )
-    return covariance
+            for k in range(len(row) if entry else 0):
+                out[k] += entry * row[k]
+    return product
 
 
-def _correlations(covariance: Array, lag: int) -> Array:
-    level = np.sqrt(covariance.diagonal())
-    own = np.clip(covariance.diagonal(lag) / (level[lag:] * level[:-lag] + 1e-300), -1, 1)
-    return ndimage.uniform_filter1d(own, STEADY_BANDS)
+@kernel
+def _landweber_step(diagonals: Array, wanted: Array, signal: Array, half: Array) -> None:
+    level = np.empty(len(signal))
+    for lag in range(len(diagonals)):
+        own = diagonals[lag, : len(signal) - lag]
+        for band in range(len(own)):
+            outside, other = own[band], band + lag
+            for k in range(signal.shape[1]):
+                outside -= signal[band, k] * half[other, k] + half[band, k] * signal[other, k]
+            moved = own[band] + 1.5 * (wanted[lag, band] - outside)
+            own[band] = moved if lag else max(moved, 0.25 * own[band] + 1e-12)
+            level[band] = level[band] if lag else np.sqrt(own[band])
+        if lag:
+            steady, largest = _steady(own, level), 0.0
+            for band in range(len(own)):
+                own[band] = steady[band] * level[band] * level[band + lag]
+                largest = max(largest, abs(steady[band]))
+            if largest < NEGLIGIBLE_CORRELATION:
+                diagonals[lag:] = 0
+                return
+
+
+@kernel
+def _steady(covariances: Array, level: Array) -> Array:
+    """The correlations on one diagonal, as means over `STEADY_BANDS` with mirrored ends."""
+    count, lag = len(covariances), len(level) - len(covariances)
+    sums = np.zeros(count + STEADY_BANDS)
+    for i in range(1, len(sums)):
+        band = (i - 1 - STEADY_BANDS // 2) % (2 * count)
+        band = min(band, 2 * count - 1 - band)
+        own = covariances[band] / (level[band] * level[band + lag] + 1e-300)
+        sums[i] = sums[i - 1] + min(max(own, -1), 1) / STEADY_BANDS
+    for band in range(count):
+        sums[band] = sums[band + STEADY_BANDS] - sums[band]
+    return sums[:count]
 
 
 def _outside(covariance: Array, signal: Array) -> Array:

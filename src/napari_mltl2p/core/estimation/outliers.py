@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, mixed
+from ..arrays import Array, median, mixed
 from .inpainting import fill_from_subspace
 from .noise import FEWEST_BANDS, Noise
 from .subspace import Subspace
@@ -116,8 +116,7 @@ class RobustProjection:
         return np.flatnonzero(giants)
 
     def _project(self, block: Array, missing: Array) -> Array:
-        bands = block.shape[2]
-        fill_from_subspace(block.reshape(-1, bands), missing.reshape(-1, bands), *self.subspace)
+        fill_from_subspace(block, missing, self.subspace)
         return mixed(block, self.subspace.basis)
 
     def _scores(self, block: Array, coefficients: Array, level: Array | None = None) -> Array:
@@ -156,7 +155,7 @@ def spikes(values: Array, missing: Array) -> Array:
     known = np.nan_to_num(values) if missing.any() else values
     steps = np.abs(np.diff(known, axis=0))
     sample = steps[::3, ::3]
-    least = WILD * (np.median(sample, axis=(0, 1)) + sample.mean(axis=(0, 1)) / 2)
+    least = WILD * (median(sample.reshape(-1, values.shape[2]).T) + sample.mean(axis=(0, 1)) / 2)
     least[least == 0] = np.inf  # a band that is flat here gives no scale
     far = np.pad(steps > least, ((1, 1), (0, 0), (0, 0)), "edge")
     pixels = np.flatnonzero((far[1:] & far[:-1]).any(axis=2))
@@ -173,10 +172,12 @@ def _stand_alone(block: Array, pixels: Array, least: Array | float) -> Array:
         np.abs(size - 1 - np.abs(size - 1 - place - shifts))
         for size, place, shifts in ((height, rows, [-1, 1, 0, 0]), (width, columns, [0, 0, -1, 1]))
     )
-    neighbours = np.sort(block[*around], axis=1)
-    excess = (block[rows[:, 0], columns[:, 0]] - (neighbours[:, 1] + neighbours[:, 2]) / 2) / least
-    excess = np.abs(excess - np.median(excess, axis=1, keepdims=True))
-    return excess > np.maximum(ALONE * np.median(excess, axis=1, keepdims=True), 1)
+    a, b, c, d = block[*(places.T for places in around)]
+    middle = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    middle += np.minimum(np.maximum(a, b), np.maximum(c, d))
+    excess = (block[rows[:, 0], columns[:, 0]] - middle / 2) / least
+    excess = np.abs(excess - median(excess)[:, None])
+    return excess > np.maximum(ALONE * median(excess), 1)[:, None]
 
 
 def noise_in_rare(residual: Array, rare: Array) -> Array:

@@ -224,14 +224,13 @@ def _tile(
     sensor: SensorModel, scene: Subspace, fibres: Fibres, window: Window
 ) -> tuple[Array, list[Array]]:
     values, missing = sensor.read_for_fit(window)
-    bands = values.shape[2]
     clip_wildest(values, sensor)
     if missing.any():  # the subspace goes through the mean, and need not hold the bands' medians
         mean = np.sum(values, axis=(0, 1), where=~missing) / np.maximum(
             np.sum(~missing, axis=(0, 1)), 1
         )
         values -= mean.astype(np.float32)
-        fill_from_subspace(values.reshape(-1, bands), missing.reshape(-1, bands), *scene)
+        fill_from_subspace(values, missing, scene)
         values += mean.astype(np.float32)
     guide = scene.first(GUIDE_RANK)
     scale = ((guide.variances + 1) ** -WHITENING).astype(np.float32)

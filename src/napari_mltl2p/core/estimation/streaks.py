@@ -4,6 +4,8 @@ Georectification makes such stripes ragged, so no offset per fibre removes them.
 by their shape instead: mixtures of eigenimages that change far more across the fibres than along.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
@@ -16,21 +18,41 @@ RUNS = 16  # of neighbouring bands
 CONVINCING = 4.0  # scenes reach about 3 by themselves
 
 
+class _Variation(NamedTuple):
+    """A covariance of the bands, I + E·inner·Eᵀ."""
+
+    basis: Array
+    inner: Array
+
+    def of(self, filters: Array) -> Array:
+        """The covariance of what the columns take from the bands."""
+        inside = self.basis.T @ filters
+        return filters.T @ filters + inside.T @ self.inner @ inside
+
+    def residual_filters(self, targets: Array, predictors: Array) -> Array:
+        """One column for each target band, which takes from it its regression on the predictors.
+        By Woodbury's identity, the system has the size of the subspace."""
+        known, wanted = self.basis[predictors], self.basis[targets]
+        filters = np.zeros((len(targets), len(wanted)))
+        filters[targets] = np.eye(len(wanted))
+        system = np.eye(len(self.inner)) + self.inner @ (known.T @ known)
+        filters[predictors] = -known @ np.linalg.solve(system, self.inner @ wanted.T)
+        return filters
+
+
 def streak_spectra(images: Array, usable: Array, basis: Array, fibres: Fibres) -> Array | None:
     """The (bands, rank) part of `basis` that belongs in S, or None if there are no streaks.
 
     Only what the unstreaked bands cannot predict is taken, which keeps the scene out of S.
     """
     lag = _lag_along(fibres)
-    along, across = (
-        _band_variation(images, usable, basis, step) for step in (lag, (lag[1], -lag[0]))
-    )
+    along, across = (_variation(images, usable, basis, step) for step in (lag, (lag[1], -lag[0])))
     sound = _sound_bands(along, across)
     if sound.all() or sound.sum() < len(sound) / 3:
         return None
-    residuals = _residual_filters(along, ~sound, sound)
-    own_along = residuals.T @ along @ residuals
-    ratios, mixtures = linalg.eigh(residuals.T @ across @ residuals, own_along)
+    residuals = along.residual_filters(~sound, sound)
+    own_along = along.of(residuals)
+    ratios, mixtures = linalg.eigh(across.of(residuals), own_along)
     if ratios[-1] < CONVINCING:
         return None
     mixtures = mixtures[:, ratios > STREAKED_MIXTURE]
@@ -46,7 +68,7 @@ def _lag_along(fibres: Fibres) -> tuple[int, int]:
     return (forward, sideways) if fibres.axis == 0 else (sideways, forward)
 
 
-def _band_variation(images: Array, usable: Array, basis: Array, lag: tuple[int, int]) -> Array:
+def _variation(images: Array, usable: Array, basis: Array, lag: tuple[int, int]) -> _Variation:
     """Half the covariance of the bands' differences over `lag`, with the noise put back."""
     here, there = (
         tuple(
@@ -57,29 +79,22 @@ def _band_variation(images: Array, usable: Array, basis: Array, lag: tuple[int, 
     )
     steps = (images[here] - images[there])[usable[here] & usable[there]].astype(np.float64)
     variation = steps.T @ steps / (2 * max(len(steps), 1))
-    return basis @ (variation - 0.9 * np.eye(len(variation))) @ basis.T + np.eye(len(basis))
+    return _Variation(basis.astype(np.float64), variation - 0.9 * np.eye(len(variation)))
 
 
-def _sound_bands(along: Array, across: Array) -> Array:
+def _sound_bands(along: _Variation, across: _Variation) -> Array:
     """Bands in which what distant sound bands cannot predict has no direction.
 
     Near bands are left out as predictors because they share a band's streaks, and hide them.
     """
-    position = np.arange(len(along)) * RUNS // len(along)
-    sound = np.ones(len(along), bool)
+    bands = len(along.basis)
+    position, sound = np.arange(bands) * RUNS // bands, np.ones(bands, bool)
     for near in (5, 3, 1, 1, 1):
         before = sound.copy()
         for run in range(RUNS):
-            predictors = before & (abs(position - run) > near)
-            filters = _residual_filters(along, position == run, predictors)
-            ratio = np.sum(filters * (across @ filters), 0) / np.sum(filters * (along @ filters), 0)
+            filters = along.residual_filters(position == run, before & (abs(position - run) > near))
+            ratio = across.of(filters).diagonal() / along.of(filters).diagonal()
             sound[position == run] = ratio < STREAKED_BAND
+        if near == 1 and np.array_equal(sound, before):
+            break
     return sound
-
-
-def _residual_filters(covariance: Array, targets: Array, predictors: Array) -> Array:
-    """One column for each target band, which takes from it its regression on the predictors."""
-    filters = np.eye(len(covariance))[:, targets]
-    rows = covariance[predictors]
-    filters[predictors] = -np.linalg.solve(rows[:, predictors], rows[:, targets])
-    return filters

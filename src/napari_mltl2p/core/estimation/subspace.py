@@ -1,6 +1,7 @@
 """The spectral subspace that holds the signal, from a covariance of the bands."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,8 @@ CORRELATION_ERROR = 0.15  # of the noise that a learnt correlation gives a direc
 WEAKEST_SIGNAL = 0.05  # σ²
 
 
-class Subspace(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Subspace:
     basis: Array  # (bands, rank), orthonormal, float32
     variances: Array  # of the signal along each column, over the noise's
 
@@ -22,7 +24,20 @@ class Subspace(NamedTuple):
         """The share of each band's noise that the projection keeps."""
         return np.square(self.basis).sum(axis=1)
 
-    @property
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the bands, with the noise: I + E·Λ·Eᵀ."""
+        basis = self.basis.astype(np.float64)
+        return np.eye(len(basis)) + basis * self.variances @ basis.T
+
+    @cached_property
+    def precision(self) -> Array:
+        """The inverse of that, by Woodbury's identity."""
+        basis = self.basis.astype(np.float64)
+        inner = basis.T @ basis + np.diag(1 / self.variances)
+        return np.eye(len(basis)) - basis @ np.linalg.solve(inner, basis.T)
+
+    @cached_property
     def strong(self) -> "Subspace":
         """The components with more signal than noise. A weaker one may owe its place to a
         single rare target or faulty fibre, and would hide it."""

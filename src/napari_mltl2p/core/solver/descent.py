@@ -40,6 +40,7 @@ class State:
     scale_changes: dict[str, float] = field(default_factory=dict)
     stationarity: Stationarity | None = None
     restarted: bool = False  # its change is from another phase's L, and says nothing of this one
+    stripes_held: bool = False  # from here on, so that their last change says nothing of the next
     debiased: Array | None = None  # the L to show; the next iteration starts from `clean`
 
     @classmethod
@@ -51,7 +52,7 @@ class State:
         )
 
     def converged(self, phase: Phase) -> bool:
-        change = max(self.clean_change, self.stripes_change)
+        change = max(self.clean_change, 0 if self.stripes_held else self.stripes_change)
         return phase.tolerance > 0 and change <= phase.tolerance and not self.restarted
 
 
@@ -84,7 +85,8 @@ def solve_phase(
     settles = settings.extensions.settles()
     debias = settings.extensions.debias and problem.basis is not None and "nonlocal" in terms
     for remaining in reversed(range(iterations)):
-        settling = max(done + iterations - remaining - SETTLE_AFTER, 0) * settles
+        beyond = done + iterations - remaining - SETTLE_AFTER
+        settling = max(beyond, 0) * settles
         update = stripe_term.update(state.clean, state.stripes, run, held=settling > 0)
         old = update.target if restart else state.clean
         needed_again = remaining > 0 or stationarity
@@ -113,6 +115,7 @@ def solve_phase(
             {name: _change(new, state.scales.get(name, old), run) for name, new in scales.items()},
             _stationarity(terms, clean, run) if stationarity else None,
             restart,
+            settles and beyond >= 0,
             debiased(clean, update.target, problem.sigma, run) if debias else None,
         )
         restart = False

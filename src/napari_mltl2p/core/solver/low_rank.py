@@ -15,6 +15,7 @@ from .problem import Problem
 from .tucker import Tucker, Weights
 
 SETTLED_THRESHOLD = 1 / 8  # of the first
+LARGEST_SMALL = 64  # along any mode of a tensor
 
 
 class _Stored(NamedTuple):
@@ -73,6 +74,8 @@ class LowRankTerm:
             phase.threshold * settings.strength * problem.sigma * (1 + 2.3 / self.ranks[2] ** 1.5)
         )
         self._held = settings.extensions.settles()
+        full_rank = self.ranks == groups[0].shape and max(self.ranks) <= LARGEST_SMALL
+        self._small = self._held and full_rank and problem.basis is not None
         # Undamped, the G step needs no old core, and those take more memory than the cube.
         alpha_g = 0.0 if self._held else phase.alpha_g
         w = (delta + alpha_g) * level**2 / 2 if hard else phase.w * settings.strength
@@ -86,8 +89,10 @@ class LowRankTerm:
         At the full threshold, each iteration would cut into what the last one kept.
         """
         groups, stored = self.groups[index], self._stored[index]
-        tensors = stack(cube, groups, self.ranks[2])
         weights = self._weights_of(groups, SETTLED_THRESHOLD**2 if settled else 1)
+        if self._small:
+            return self._update_small(index, cube, weights, keep, keep_core)
+        tensors = stack(cube, groups, self.ranks[2])
         if stored is None:
             new, projected = tucker.first_update(tensors, self.ranks, weights)
         else:
@@ -99,6 +104,22 @@ class LowRankTerm:
         value = weights.penalty(new.core) + weights.delta / 2 * misfit
         put_back = tensors.put_back(new.planes(), new.x3).reshape(cube[groups.box].shape)
         return Update(groups.box, put_back, value)
+
+    def _update_small(
+        self, index: int, cube: Array, weights: Weights, keep: bool, keep_core: bool
+    ) -> Update:
+        """The same for eigenimages with held factors at full rank."""
+        from .kernels.full_rank import FullRankBatch
+
+        groups, stored = self.groups[index], self._stored[index]
+        batch = FullRankBatch(cube, groups)
+        new = Tucker(np.empty(0, np.float32), *(stored.factors if stored else batch.factors()))
+        levels = np.sqrt(2 * np.ravel(weights.w) / weights.delta) * np.ones(len(groups.second))
+        put_back, squares = batch.thresholded(new[1:], levels.astype(np.float32))
+        if keep_core:
+            new = tucker.update_core(stack(cube, groups, self.ranks[2]), new, weights)[0]
+        self._stored[index] = _Stored.pack(new, sparse=True) if keep else None
+        return Update(groups.box, put_back, weights.delta / 2 * squares)
 
     def _weights_of(self, groups: Groups, factor: float) -> Weights:
         """Each tensor's threshold follows the noise of its own pixels."""

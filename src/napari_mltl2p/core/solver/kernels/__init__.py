@@ -1,0 +1,1 @@
+"""Vectorised kernels for many small tensors. Importing them imports Numba."""
