@@ -66,11 +66,13 @@ class Bench:
         Frames and steps note their own times. Asking more often would itself slow the run.
         """
         steps = []
-        link = self.workspace.runner.stepped.connect(lambda: steps.append(time.perf_counter()))
+        signals = self.workspace.first_picture.made, self.workspace.runner.stepped
+        links = [signal.connect(lambda: steps.append(time.perf_counter())) for signal in signals]
         start = time.perf_counter()
         self.restore.controls.run.click()
         stall = self.until(lambda: self.workspace.runner.state == "idle", every_ms)
-        self.workspace.runner.stepped.disconnect(link)
+        for signal, link in zip(signals, links, strict=True):
+            signal.disconnect(link)
         if self.workspace.messages.is_error:
             raise SystemExit(self.workspace.messages.text)
         return self.frame_after(steps[0]) - start, self.frame_after(steps[-1]) - start, stall
@@ -186,8 +188,8 @@ def large(bench, repeats):
     bench.settle()
     first, last, stall = bench.run(every_ms=10)
     print(
-        f"1000 × 1000 × 200: first picture after {first:.1f} s, last after {last:.1f} s, "
-        f"longest stall {stall:.2f} s"
+        f"1000 × 1000 × 200: first picture after {first:.1f} s, last after {last:.1f} s "
+        f"({first / last:.1%} of the run), longest stall {stall:.2f} s"
     )
 
 

@@ -15,6 +15,7 @@ from ..io.reading import find_cubes, loaded, open_candidate, rivals
 from ..io.writing import FORMATS, files_of
 from .canvas.axes import KEY, Layout, layout_of, named_axes, plain_axes
 from .canvas.layers import LayerData, cube_from, is_large, layer_data, layer_name
+from .work.provisional import PROVISIONAL
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
@@ -68,6 +69,10 @@ def write_layer(name: str, data: Sliceable, attributes: dict[str, Any]) -> list[
     if cube is None:
         title = attributes.get("name", path.stem)
         raise ValueError(f"'{title}' is not a plain cube. Save it with napari's own writer.")
+    if cube.record and cube.record.get("part") == PROVISIONAL:
+        raise ValueError(
+            "This picture is provisional, and no result. Save L when the run has ended."
+        )
     dtype = "float32" if cube.record else cube.data.dtype
     # napari has asked about the file that was named, but knows of no other.
     write_cube(path, cube, dtype=dtype, overwrite=path.exists())

@@ -23,9 +23,9 @@ from .work.jobs import Worker
 from .work.messages import Messages
 from .work.model import alarm
 from .work.preview import Preview
+from .work.provisional import FirstPicture, Provisional
 from .work.run import Frame, Run
 from .work.runner import Runner
-from .work.scoring import Scorer
 from .work.source import Source
 from .work.sweeper import Sweeper
 from .work.timeline import Timeline
@@ -62,6 +62,7 @@ class Workspace(QObject):
         self.solver = solver = Worker(messages, self)
         self.runner = Runner(solver, self)
         self.preview = Preview(solver, messages, self)
+        self.first_picture = FirstPicture(solver, self)
         self.sweeper = Sweeper(solver, messages, self)
         self.estimator = Estimator(solver, messages, self)
         self.timeline = Timeline(solver, messages, self)
@@ -76,7 +77,7 @@ class Workspace(QObject):
         self.inputs = Inputs(
             viewer, events, self.display.results.owns, self._is_busy, messages, self
         )
-        self._idle = alarm(self, self._look_ahead, LOOK_AHEAD_MS)
+        self._idle = alarm(self, self._use_lull, LOOK_AHEAD_MS)
         self._preview_ended = alarm(self, self.regions.withdraw)  # outside napari's own events
         self._connect()
         # This binding also keeps the workspace alive for as long as its viewer.
@@ -94,6 +95,7 @@ class Workspace(QObject):
         self.runner.ended.connect(self._end_run)
         self.runner.changed.connect(self._follow_runner)
         self.preview.made.connect(self._show_preview)
+        self.first_picture.made.connect(self._show_provisional)
         self.timeline.found.connect(self._show)
         self.estimator.proposed.connect(self.change)
         self.assessor.changed.connect(self.result_changed)
@@ -174,11 +176,13 @@ class Workspace(QObject):
             self.messages.say("")
             self.estimator.fill(cube.source, self.settings)
 
-    def _look_ahead(self) -> None:
+    def _use_lull(self) -> None:
         """Until there is a result, keep the estimates of a small cube up to date."""
+        if not (self.solver.task or self.preview.is_waiting):
+            self._drop_provisional()
         source = self.source
         is_wanted = not (self.shown or self.is_previewing or self.runner.run)
-        if source and is_wanted and not Scorer(source, source.whole).is_partial:
+        if source and is_wanted and not source.is_large:
             self.estimator.look_ahead(source, self.settings)
 
     # Running
@@ -196,7 +200,16 @@ class Workspace(QObject):
             self.messages.withdraw("preview", "sweep", "replay", "save")
             self.preview.cancel()
             self.timeline.cancel()
-            self.runner.advance(cube.name, cube.source, self.settings, once, cube.run)
+            source, settings, is_new = cube.source, self.settings, self.runner.run is None
+            waits = self.estimator.is_making(source, settings)
+            self.runner.advance(cube.name, source, settings, once, cube.run, waits)
+            if (
+                is_new
+                and source.is_large
+                and not (cube.run and source.restorer.has_estimates(settings))
+            ):
+                window = cube.window(self.display.panes.corners())
+                self.first_picture.request(source, settings, window, is_preview=False)
 
     def sweep(self, study: Study) -> None:
         """Try a grid of settings, on the previewed region if there is one."""
@@ -212,6 +225,8 @@ class Workspace(QObject):
         else:
             self.solver.cancel(deliver=True)
             self.timeline.cancel()
+            self.preview.cancel()
+            self._drop_provisional()
             self.messages.say(f"The {task} was stopped.")
             self.result_changed.emit()
 
@@ -233,6 +248,7 @@ class Workspace(QObject):
     def _stop_work(self) -> None:
         self.is_previewing = False
         self.preview.cancel()
+        self.first_picture.cancel()
         self.runner.stop(deliver=False)
         self.solver.cancel()
 
@@ -302,7 +318,12 @@ class Workspace(QObject):
 
     def _request_preview(self) -> None:
         if (cube := self.inputs.current) and (window := self._previewed_window()):
-            self.preview.request(cube.name, cube.source, self.settings, window)
+            source, settings = cube.source, self.settings
+            self.preview.request(cube.name, source, settings, window)
+            is_slow = source.is_large and not source.restorer.has_estimates(settings)
+            if is_slow and self.solver.task in ("", "estimate"):
+                self.estimator.prepare(source, settings)
+                self.first_picture.request(source, settings, window, is_preview=True)
         elif self.is_previewing:
             self._drop_preview()
             hint = "Draw a rectangle on the image to preview it."
@@ -311,6 +332,8 @@ class Workspace(QObject):
     def _drop_preview(self) -> None:
         self.preview.cancel()
         self.messages.withdraw("preview")
+        if not self.runner.is_working:
+            self._drop_provisional()
         if self.shown and self.shown.run.is_preview:
             self._show(self._latest)
 
@@ -320,17 +343,30 @@ class Workspace(QObject):
         hint = "" if self.display.side_by_side else " Side by side has its S and residual."
         self.messages.say(f"Preview of {rows} × {columns} pixels in {run.seconds:.2f} s.{hint}")
 
+    # Provisional pictures
+
+    def _show_provisional(self, picture: Provisional) -> None:
+        self._show(picture)
+        self.messages.say(picture.summary)
+
+    def _drop_provisional(self) -> None:
+        """Nothing is on its way to replace it."""
+        self.first_picture.cancel()
+        if self.display.provisional:
+            self._show(self._latest)
+
     # Results
 
     @property
     def shown(self) -> Frame | None:
-        """What is in the layers."""
+        """What is in the layers, unless that is a provisional picture."""
         return self.display.frame
 
     @property
     def result(self) -> Frame | None:
-        """What Save writes: that which is shown, or the run behind a preview."""
-        return self._latest if self.shown and self.shown.run.is_preview else self.shown
+        """What Save writes: that which is shown, or the run behind what is no result."""
+        is_in_front = self.display.provisional or (self.shown and self.shown.is_preview)
+        return self._latest if is_in_front else self.shown
 
     def is_outdated(self, frame: Frame) -> bool:
         """Whether the settings or the input on show are other than those that made it."""
@@ -372,8 +408,12 @@ class Workspace(QObject):
     def _runs_by_interest(self) -> list[Run]:
         return [*([self.shown.run] if self.shown else []), *reversed(self.history.runs)]
 
-    def _show(self, frame: Frame | None) -> None:
-        self.display.show(frame)
+    def _show(self, picture: Frame | Provisional | None) -> None:
+        if isinstance(picture, Frame):
+            self.first_picture.cancel()
+        if (before := self.display.provisional) and self.messages.text == before.summary:
+            self.messages.say("")
+        self.display.show(picture)
         self._announce_frame()
 
     def _announce_frame(self) -> None:
@@ -386,7 +426,9 @@ class Workspace(QObject):
 
     def _tag_layers(self) -> None:
         frame, tag = self.shown, ""
-        if frame and frame.run.is_preview:
+        if provisional := self.display.provisional:
+            tag = "provisional preview" if provisional.is_preview else "provisional"
+        elif frame and frame.run.is_preview:
             tag = "outdated preview" if self.is_outdated(frame) else "preview"
         elif frame and self.is_outdated(frame):
             tag = "outdated"

@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Window, length
 from ..work.run import Run
 from ..work.source import Source
 from .axes import plain_axes
@@ -53,6 +53,15 @@ class CubeLayer:
     def pixel(self, world: Sequence[float]) -> Array:
         """The row and column at a point of the viewer, neither rounded nor clipped."""
         return _index(self.layer, world)[-2:]
+
+    def window(self, points: Array | None) -> Window:
+        """The pixels among these points of the viewer; all of them if there are none."""
+        if points is None:
+            return self.source.whole
+        pixels = np.array([self.pixel(point) for point in points]).round()
+        ends = np.clip([pixels.min(axis=0), pixels.max(axis=0) + 1], 0, self.source.shape[:2])
+        rows, columns = (slice(*span) for span in ends.astype(int).T.tolist())
+        return (rows, columns) if length(rows) and length(columns) else self.source.whole
 
     def band(self, world: Sequence[float]) -> float:
         """The band at a point of the viewer, likewise."""

@@ -11,6 +11,7 @@ from ...core.arrays import Array, Sliceable
 from ..work.jobs import Worker
 from ..work.messages import Messages
 from ..work.model import Model, alarm
+from ..work.provisional import Provisional
 from ..work.run import PARTS, SCALES, Frame
 from . import composite
 from .contrast import Contrast
@@ -36,7 +37,7 @@ class Display(Model):
         self.results = Results(viewer, self.contrast, self)
         self.panes = Panes(viewer, self)
         self.sliders = Sliders(viewer, events, self)
-        self.frame: Frame | None = None  # what is in the layers
+        self.picture: Frame | Provisional | None = None  # what is in the layers
         self.side_by_side = self.shows_before = self.shows_rgb = self.shows_scales = False
         self.rgb_bands: tuple[int, ...] = (0, 0, 0)
         self._viewer, self._messages = viewer, messages
@@ -53,25 +54,35 @@ class Display(Model):
         events.removals_done.connect(self._close_gaps)
 
     @property
+    def frame(self) -> Frame | None:
+        """The picture, unless it is provisional."""
+        return self.picture if isinstance(self.picture, Frame) else None
+
+    @property
+    def provisional(self) -> Provisional | None:
+        return self.picture if isinstance(self.picture, Provisional) else None
+
+    @property
     def can_flip(self) -> bool:
-        return self.frame is not None and "L" in self.results.layers
+        return self.picture is not None and "L" in self.results.layers
 
     def set_input(self, input: CubeLayer | None, frame: Frame | None) -> None:
         """Turn to another cube and its result, and get the last one out of their way."""
         self._worker.cancel()
         self._turned.start()
-        self._input, self.frame = input, frame
+        self._input, self.picture = input, frame
         self.shows_before = self.shows_rgb = False
         self.results.set_input(input)
         self.sliders.set_input(input)
         if input:
             self.rgb_bands = composite.default_bands(input.source.cube)
 
-    def show(self, frame: Frame | None) -> None:
+    def show(self, picture: Frame | Provisional | None) -> None:
         """Update the layers. Only another run touches what is visible."""
-        before, self.frame = self.frame, frame
-        is_new = (frame and frame.run) is not (before and before.run)
-        if self._turned.isActive() or not (frame or before):
+        before, earlier, self.picture = self.frame, self.picture, picture
+        frame = self.frame
+        is_new = not (frame and before and frame.run is before.run)
+        if self._turned.isActive() or not (picture or earlier):
             return
         if frame and before and frame.step is before.step and self.can_flip:  # the run has ended
             for role, cube in frame.cubes().items():
@@ -152,12 +163,10 @@ class Display(Model):
 
     def _fill(self) -> None:
         """Give every layer that is wanted the frame, and remove those that are not."""
-        results, input, frame = self.results, self._input, self.frame
+        results, input, frame = self.results, self._input, self.picture
         if input and frame:
-            cubes, window = frame.cubes(), frame.run.window
-            wants_residual = (
-                self.side_by_side or frame.run.is_preview or "Residual" in results.layers
-            )
+            cubes, window = frame.cubes(), frame.window
+            wants_residual = self.side_by_side or frame.is_preview or "Residual" in results.layers
             scales = [role for role in SCALES.values() if self.shows_scales and role in cubes]
             roles = ["L", "S", *["Residual"] * wants_residual, *scales]
         elif input and self.side_by_side:
@@ -191,7 +200,7 @@ class Display(Model):
             shown.insert(0, input.layer)
         panes = shown if self.side_by_side and len(shown) > 1 else []
         ours = [input.layer, *layers.values()] if input else []
-        is_close_up = panes and self.frame and self.frame.run.is_preview and "L" in layers
+        is_close_up = panes and self.picture and self.picture.is_preview and "L" in layers
         subject = layers["L"] if is_close_up else input and input.layer
         with self.panes.rearranging(panes, subject):
             self._set_others_aside(ours if panes else None)
@@ -230,20 +239,22 @@ class Display(Model):
             elif self.can_flip and not self.side_by_side:
                 words.append("before" if self.shows_before else "after")
                 words += [self._tag] if self._tag and not self.shows_before else []
+            elif self.provisional:
+                words.append(self._tag)
         self.panes.caption("  |  ".join(words))
 
     def _compose(self) -> None:
-        input, frame = self._input, self.frame
+        input, frame = self._input, self.picture
         if not (input and self.shows_rgb):
             self._worker.cancel()
             self.results.remove(RGB_BEFORE, RGB_AFTER)
             return
         cubes: dict[str, Sliceable] = {RGB_BEFORE: input.source.cube.data}
         if frame:
-            cubes[RGB_AFTER] = frame.step.clean_view
+            cubes[RGB_AFTER] = frame.cubes()["L"].data
         else:
             self.results.remove(RGB_AFTER)
-        window = frame.run.window if frame else input.source.whole
+        window = frame.window if frame else input.source.whole
         work = partial(composite.composites, input.source, cubes, self.rgb_bands)
         show = partial(self._show_rgb, input, {RGB_AFTER: (window[0].start, window[1].start)})
         self._worker.start("rgb", work, show, self._messages.complain)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from napari import Viewer
@@ -105,6 +105,18 @@ class Panes(Model):
         down, right = (str(way) in ("down", "right") for way in camera.orientation2d)
         shift = (after - before) / (2 * zoom) * np.where([down, right], 1, -1)
         camera.center = (0, *(extent.world.mean(axis=0)[axes] + shift))
+
+    def corners(self) -> Array | None:
+        """The points of the world at the corners of a pane; None unless it shows the last axes."""
+        viewer, camera = self._viewer, self._viewer.scene.camera
+        axes = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
+        if sorted(axes) != [-2, -1]:
+            return None
+        grid = viewer.canvas.grid.actual_shape(viewer.layers)
+        half = np.divide(viewer.canvas.size, grid) / (2 * camera.zoom)
+        points = np.tile(np.array(viewer.dims.point, float), (4, 1))
+        points[:, axes] = camera.center[-2:] + half * list(product((-1, 1), repeat=2))
+        return points
 
     def caption(self, text: str) -> None:
         """Write under the picture, or nothing if the text is empty."""

@@ -19,7 +19,7 @@ from .panes import add_colour_bar
 
 NAMES = {"L": "L (clean)", "S": "S (stripes)", "Residual": "Residual (D − L − S)"}
 SIGNED = {"S": "coolwarm", "Residual": "gray"}  # the parts that are differences, and their colours
-TAG = re.compile(r" \[(outdated|(outdated )?preview|iteration \d+)\]")
+TAG = re.compile(r" \[(outdated|provisional|(outdated |provisional )?preview|iteration \d+)\]")
 
 
 def _kind(role: str) -> str:

@@ -1,16 +1,17 @@
 """Estimate from the cube, and work out what the settings on auto will be."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from qtpy.QtCore import QObject, Signal
 
 from ...core.estimation.estimates import Estimates
+from ...core.restorer import Restorer
 from ...core.settings import PRESETS, Settings
 from .jobs import Checkpoint, Worker
 from .messages import Messages
 from .model import Model
-from .source import Source
+from .source import Source, same_survey
 from .stripe_map import StripeMap
 
 FILLED = "The settings that were on auto now hold the estimates."
@@ -29,12 +30,12 @@ class Estimator(Model):
         self.stripe_map: StripeMap | None = None  # None too if only the solver looks for stripes
         self._solver, self._messages = solver, messages
         self._tried: Settings | None = None
+        self._job: tuple[Restorer, Settings] | None = None  # the latest
         self._filled: dict[str, object] = {}
 
     def fill(self, source: Source, settings: Settings) -> None:
         """Propose, for every setting that is on auto, the value that the cube suggests."""
-        work = partial(_estimate, source, settings)
-        self._solver.start("estimate", work, partial(self._fill, settings), self._messages.complain)
+        self._start(source, settings, partial(self._fill, settings), self._messages.complain)
 
     def unfill(self, settings: Settings) -> None:
         """Estimates belong to one cube; the values that the user has not touched go with it."""
@@ -52,9 +53,19 @@ class Estimator(Model):
     def look_ahead(self, source: Source, settings: Settings) -> None:
         """Estimate while the user looks, so that Run starts at once. It reports any failure."""
         if settings != self._tried and not self._solver.task:
+            self.prepare(source, settings)
+
+    def prepare(self, source: Source, settings: Settings) -> None:
+        """Estimate in a job of its own, which outlasts any previews asked for meanwhile."""
+        if not self.is_making(source, settings):
             self._tried = settings
-            work = partial(_estimate, source, settings)
-            self._solver.start("estimate", work, partial(self.note, settings))
+            self._start(source, settings, partial(self.note, settings), lambda failure: None)
+
+    def is_making(self, source: Source, settings: Settings) -> bool:
+        """Whether the job under way will give the estimates that these settings need."""
+        if self._solver.task != "estimate" or not self._job:
+            return False
+        return self._job[0] is source.restorer and same_survey(self._job[1], settings)
 
     def note(self, settings: Settings, estimates: Estimates) -> None:
         self._tried = settings
@@ -65,8 +76,18 @@ class Estimator(Model):
             self.changed.emit()
 
     def clear(self) -> None:
-        self.estimates = self.stripe_map = self._tried = None
+        self.estimates = self.stripe_map = self._tried = self._job = None
         self.changed.emit()
+
+    def _start(
+        self,
+        source: Source,
+        settings: Settings,
+        on_item: Callable[[Estimates], object],
+        on_end: Callable[[str], object],
+    ) -> None:
+        after, self._job = self.is_making(source, settings), (source.restorer, settings)
+        self._solver.start("estimate", partial(_estimate, *self._job), on_item, on_end, after=after)
 
     def _fill(self, settings: Settings, estimates: Estimates) -> None:
         found = estimates.fill(settings).values()
@@ -77,5 +98,7 @@ class Estimator(Model):
         self._messages.say(said + SEVERAL_WAYS * (found["angle"] is None))
 
 
-def _estimate(source: Source, settings: Settings, checkpoint: Checkpoint) -> Iterator[Estimates]:
-    yield source.restorer.estimate(settings, checkpoint=checkpoint)
+def _estimate(
+    restorer: Restorer, settings: Settings, checkpoint: Checkpoint
+) -> Iterator[Estimates]:
+    yield restorer.estimate(settings, checkpoint=checkpoint)

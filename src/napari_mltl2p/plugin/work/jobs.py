@@ -95,6 +95,8 @@ class Worker(Model):
         self._wanted: _Job[Any] | None = None
         self._started: _Job[Any] | None = None  # may be a cancelled one that is still unwinding
         self._thread: FunctionWorker | None = None
+        self._free = threading.Event()
+        self._free.set()
         self._drawing = QElapsedTimer()
         self._drawn, self._rest = alarm(self, self._shorten_rest), alarm(self, self._deliver)
         self._posted.connect(self._deliver_if_rested, Qt.ConnectionType.QueuedConnection)
@@ -112,15 +114,18 @@ class Worker(Model):
         on_item: Callable[[Item], object],
         on_end: Callable[[str], object] = lambda failure: None,
         may_skip: Callable[[], bool] = lambda: False,
+        *,
+        after: bool = False,
     ) -> None:
         """Iterate `work(checkpoint)`. Unless cancelled, `on_end` gets the failure, or "".
 
         Every item reaches `on_item`, and the work waits rather than get further ahead than one.
         While it `may_skip`, it never waits: the window rests after drawing an item, as drawing
         holds the GIL, and then takes the newest. The first and the last item are never skipped.
+        With `after`, a job of one item that is under way is finished first, though not heard.
         """
-        if self._wanted:
-            self._wanted.cancelled.set()
+        if not after:
+            self._cancel_jobs()
         self.task, self._wanted = task, _Job(work, on_item, on_end, may_skip)
         self._messages.withdraw(task)
         self._rest.stop()
@@ -132,15 +137,23 @@ class Worker(Model):
         if deliver:
             self._deliver()
         if self._wanted:
-            self._wanted.cancelled.set()
+            self._cancel_jobs()
             self.task, self._wanted = "", None
             self.changed.emit()
+
+    def hold(self, held: bool) -> None:
+        """Make jobs wait at their checkpoints, so that a more urgent one has the processor."""
+        (self._free.clear if held else self._free.set)()
 
     def retire(self) -> None:
         """Cancel for good, as the widget that this worked for is gone."""
         self.cancel()
         self.changed.connect(self._leave)
         self._leave()
+
+    def _cancel_jobs(self) -> None:
+        for job in filter(None, (self._wanted, self._started)):
+            job.cancelled.set()
 
     def _leave(self) -> None:
         if self.quiet:
@@ -159,12 +172,17 @@ class Worker(Model):
         job, thread = self._started, self._thread
         assert job and thread
 
-        def checkpoint() -> None:
+        def heed_cancel() -> None:
             if job.cancelled.is_set() or thread.abort_requested:  # napari aborts when it quits
                 raise Cancelled
 
+        def checkpoint() -> None:
+            while not (self._free.is_set() or self._free.wait(0.02)):
+                heed_cancel()
+            heed_cancel()
+
         try:
-            checkpoint()
+            heed_cancel()  # a job that is held may still refuse its input at once
             for item in job.work(checkpoint):
                 checkpoint()
                 while job.mailbox and not job.may_skip():
@@ -183,7 +201,7 @@ class Worker(Model):
         """Takes the arguments of `warnings.showwarning`."""
         if isinstance(shown[0], FOR_DEVELOPERS):
             logging.getLogger(__name__).info("%r", shown[0])
-        elif self._started is self._wanted:
+        elif self._started and not self._started.cancelled.is_set():
             self._messages.warn(self.task, str(shown[0]))
 
     def _deliver_if_rested(self) -> None:

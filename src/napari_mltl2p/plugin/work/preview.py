@@ -30,6 +30,10 @@ class Preview(Model):
         self._timer = alarm(self, self._start, SETTLE_MS)
         solver.changed.connect(self._catch_up)
 
+    @property
+    def is_waiting(self) -> bool:
+        return self._asked is not None
+
     def request(self, name: str, source: Source, settings: Settings, window: Window) -> None:
         """Make this preview, in place of any that is not finished."""
         self.cancel()

@@ -104,6 +104,14 @@ class Frame:
     step: Step
 
     @property
+    def window(self) -> Window:
+        return self.run.window
+
+    @property
+    def is_preview(self) -> bool:
+        return self.run.is_preview
+
+    @property
     def index(self) -> int:
         """Among the run's points."""
         return sum(point.place < place_of(self.step) for point in self.run.points)

@@ -52,9 +52,18 @@ class Runner(Model):
         return self.state in ("running", "pausing")
 
     def advance(
-        self, name: str, source: Source, settings: Settings, once: bool, last: Run | None
+        self,
+        name: str,
+        source: Source,
+        settings: Settings,
+        once: bool,
+        last: Run | None,
+        waits: bool,
     ) -> None:
-        """Start a run after the `last` one, or carry on under the settings as they now are."""
+        """Start a run after the `last` one, or carry on under the settings as they now are.
+
+        It `waits` for the solver's present job if that is making its estimates.
+        """
         if self.state == "running":
             return
         was_working, self._asked = self.is_working, (source, settings)
@@ -63,7 +72,7 @@ class Runner(Model):
             self.run.points = _reused_points(last, source, settings) if last else ()
         self.run.status = "pausing" if once else "running"
         if not was_working:  # else `_finished` carries on, so that a quick Resume is not lost
-            self._launch()
+            self._launch(waits)
         self.changed.emit()
 
     def show_every_iteration(self, every: bool) -> None:
@@ -82,14 +91,14 @@ class Runner(Model):
             self._solver.cancel(deliver=deliver)
         self._end("stopped")
 
-    def _launch(self) -> None:
+    def _launch(self, waits: bool = False) -> None:
         assert self.run and self._asked
         run, (source, settings) = self.run, self._asked
         if self._solve is None or self._solve.settings != settings:
             self._solve = _Solve(source, settings, run.result.step if run.result else None)
         self._solve.hold = self.state == "pausing"
         work = partial(self._solve.iterations, run.points, run.seconds)
-        self._solver.start("run", work, self._show, self._finished, self._may_skip)
+        self._solver.start("run", work, self._show, self._finished, self._may_skip, after=waits)
 
     def _may_skip(self) -> bool:
         return not self.shows_every_iteration

@@ -1,5 +1,6 @@
 """A cube that is being restored, with its reference and its cached estimates."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from operator import length_hint
@@ -15,6 +16,7 @@ from ...core.settings import Settings
 from ...io import Cube
 
 BLOCK_VALUES = 2**21
+LARGE_VALUES = 2**24  # beyond them, the estimates take seconds
 
 
 class Pass(NamedTuple):
@@ -25,11 +27,22 @@ class Pass(NamedTuple):
     total: int
 
 
+def same_survey(one: Settings, other: Settings) -> bool:
+    """Whether both take the same passes over a cube."""
+    names = ("angle", "families", "extensions", "preprocessing")
+    return all(getattr(one, name) == getattr(other, name) for name in names)
+
+
 class WatchedRestorer(Restorer):
     """A Restorer whose estimation another thread can follow, whichever job it is part of."""
 
     estimating: Pass | None = None
     estimated_at = 0.0  # when the last pass ended, on the performance counter
+    _surveyed: tuple[Settings, ...] = ()  # as asked, and as filled in
+
+    def has_estimates(self, settings: Settings) -> bool:
+        """Whether `estimate` needs no pass over the cube."""
+        return any(same_survey(settings, known) for known in self._surveyed)
 
     def estimate(
         self,
@@ -42,13 +55,16 @@ class WatchedRestorer(Restorer):
 
         def counted(work: Callable[[Item], Out], items: Iterable[Item], /) -> Iterator[Out]:
             number = self.estimating.number + 1 if self.estimating else 1
+            self._surveyed = ()
             self.estimating = started = Pass(number, 0, length_hint(items))
             for done, result in enumerate(mapper(work, items), 1):
                 self.estimating = started._replace(done=done)
                 yield result
 
         try:
-            return super().estimate(settings, checkpoint=checkpoint, run=counted)
+            estimates = super().estimate(settings, checkpoint=checkpoint, run=counted)
+            self._surveyed = self._surveyed or (settings, estimates.fill(settings))
+            return estimates
         finally:
             if self.estimating:
                 self.estimating, self.estimated_at = None, time.perf_counter()
@@ -63,6 +79,10 @@ class Source:
         self.shape: tuple[int, int, int] = tuple(cube.data.shape)
         self.whole: Window = (slice(0, self.shape[0]), slice(0, self.shape[1]))
         self.restorer = WatchedRestorer(cube.data, nodata=cube.nodata)
+
+    @property
+    def is_large(self) -> bool:
+        return math.prod(self.shape) > LARGE_VALUES
 
     def band_label(self, band: int) -> str:
         if self.cube.wavelengths is None:
