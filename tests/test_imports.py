@@ -16,7 +16,7 @@ MAY_USE = {
     "io": set(),
     "lab": {"core"},
     "proof": {"core", "io", "lab"},
-    "scale": {"core", "io", "proof"},
+    "scale": {"arguments", "core", "io", "proof"},
 }
 ROOMS = {"work": set(), "canvas": {"work"}, "docks": {"work", "canvas", "workspace"}}
 GUI = {"napari", "qtpy", "PyQt6", "PySide6", "magicgui", "superqt", "pyqtgraph"}

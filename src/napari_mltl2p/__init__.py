@@ -1,27 +1,36 @@
 """Denoising and destriping of hyperspectral cubes with MLTL2p."""
 
-from .core.api import iterate, restore
+from .api import iterate, restore
+from .calibration import calibrate
+from .core.detector import DetectorProfile
 from .core.doubts import RestorationWarning
 from .core.marks import Marks
 from .core.settings import Settings
 from .core.step import Result, Step
+from .detector_file import load_detector, save_detector
 from .io import Cube, read_cube, write_cube
+from .io.references import with_references
 from .marks_file import load_marks, save_marks
 from .settings_file import load_settings, save_settings
 
 __all__ = [
     "Cube",
+    "DetectorProfile",
     "Marks",
     "RestorationWarning",
     "Result",
     "Settings",
     "Step",
+    "calibrate",
     "iterate",
+    "load_detector",
     "load_marks",
     "load_settings",
     "read_cube",
     "restore",
+    "save_detector",
     "save_marks",
     "save_settings",
+    "with_references",
     "write_cube",
 ]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scenes import noisy, psnr, scene, striped
 
-from napari_mltl2p import Settings, iterate, restore
-from napari_mltl2p.core import api, memory
+from napari_mltl2p import Settings, api, iterate, restore
+from napari_mltl2p.core import memory
 from napari_mltl2p.core import settings as settings_module
 from napari_mltl2p.core.restorer import Restorer
 

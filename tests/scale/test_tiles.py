@@ -7,7 +7,8 @@ import pytest
 from distributed import Client, LocalCluster
 from scenes import psnr, scene, striped
 
-from napari_mltl2p import Settings, restore
+from napari_mltl2p import DetectorProfile, Marks, Settings, restore
+from napari_mltl2p.core.restorer import Restorer
 from napari_mltl2p.scale import fits_in_memory, planning, restore_tiled
 
 TRUTH = scene(96, 144, 24)
@@ -31,6 +32,30 @@ def test_tiles_match_the_untiled_result_and_leave_no_seams():
     assert psnr(tiled.stripes[INSIDE], whole.stripes[INSIDE]) > 50
     np.testing.assert_allclose(clean + tiled.stripes + tiled.residual, DATA, atol=1e-5)
     np.testing.assert_allclose(tiled.clean[3::7, 40::9], clean[3::7, 40::9], atol=1e-5)
+
+
+def test_tiles_and_regions_take_marks_and_a_profile_as_the_whole_does():
+    offset = np.random.default_rng(0).normal(0, 0.1, DATA.shape[1:])
+    profile = DetectorProfile(1 + 0 * offset, offset, offset > 0.3, 0 * offset, 0 * offset)
+    data = (DATA[9:49, :96] + offset[:96]).astype(np.float32)
+    marks = Marks(data.shape).with_bad(at=np.s_[:, 49, :]).with_kept(at=np.s_[5:30, 38:60, 3:9])
+    given = {
+        "marks": marks.with_skipped([0]),
+        "detector": profile.lined_up(data.shape, whole=DATA.shape),
+    }
+    settings, kept = Settings().changed({"phase2.iterations": 1}), marks.kept()
+    restorer, region = Restorer(data, **given), np.s_[10:26, 44:52]
+    *_, whole = restorer.steps(settings)
+    *_, preview = restorer.steps(settings, region=region)
+    tiled = restore_tiled(data, settings, **given)
+    assert tiled.findings == whole.findings
+    for part, window in ((tiled, np.s_[:]), (preview, region)):
+        clean = np.asarray(part.clean)
+        assert psnr(clean, whole.clean[window]) > 40
+        np.testing.assert_allclose(
+            clean[kept[window]], whole.clean[window][kept[window]], atol=1e-3
+        )
+        assert not np.asarray(part.stripes)[kept[window]].any()
 
 
 def test_a_large_cube_is_never_read_whole():

@@ -22,6 +22,7 @@ MOST_MISSING = 0.1  # of a pixel's bands; interpolation draws lines of its own
 LARGEST_RESIDUAL = 2.5  # its variance in any spectral direction, over the noise edge
 LARGEST_IN_SIGNAL = 1.8  # and in an eigenimage, where L keeps some of the noise
 NEGLIGIBLE = 1e-4  # of the cube's variance
+LEAST_UNMARKED = 0.25  # of the values
 
 
 class RestorationWarning(UserWarning):
@@ -38,7 +39,17 @@ def doubts(
 ) -> tuple[str, ...]:
     """`compute` gives a part of the result in a window of `region`, and in some bands."""
     with single_threaded_blas():
-        return (*_undeclared(outcome), *_in_sample(outcome, region, compute))
+        return (*_given(outcome), *_undeclared(outcome), *_in_sample(outcome, region, compute))
+
+
+def _given(outcome: Outcome) -> Iterator[str]:
+    if given := outcome.estimates.given:
+        yield from given.doubts
+        if (share := given.marks.unmarked_share) < LEAST_UNMARKED:
+            yield (
+                f"The noise and the stripes were learnt from the {share:.1%} of the values that "
+                "are not marked. Mark less."
+            )
 
 
 def _undeclared(outcome: Outcome) -> Iterator[str]:

@@ -9,6 +9,7 @@ from .estimation.estimates import STRIPED, Estimates
 from .estimation.families import StripeFamily
 from .estimation.sensor import SensorModel
 from .fibres import Fibres
+from .given import Given
 
 FEWEST_ELEMENTS = 0.002  # a smaller share of striped or dead ones is found by chance
 FEWEST_IMPULSES = 2e-5
@@ -17,17 +18,30 @@ MOST_RUNS = 6  # of bands that are listed
 
 def findings(estimates: Estimates) -> tuple[str, ...]:
     """One sentence for each thing. Bands count from 0."""
-    sensor = estimates.sensor
+    sensor, given = estimates.sensor, estimates.given
     lines = [line for fibres in _directions(estimates) for line in _stripes(estimates, fibres)]
     if estimates.elements and not lines:
-        lines = ["No stripes were found."]
-    return (*lines, *_noise(estimates), *_censored(sensor), *_redundant(sensor))
+        lines = [f"No {'other ' * bool(given and given.pattern)}stripes were found."]
+    return (*_given(given), *lines, *_noise(estimates), *_censored(sensor), *_redundant(sensor))
 
 
 def direction(angle: float) -> str:
     return {0.0: "along the columns", 90.0: "along the rows"}.get(
         abs(angle), f"slanted by {angle:.0f}°"
     )
+
+
+def _given(given: Given | None) -> Iterator[str]:
+    if given is None:
+        return
+    yield from given.findings
+    fates = "bad, and replaced", "scene, and kept out of S"
+    for fate, counts in zip(fates, given.marks.counts, strict=True):
+        if total := int(counts.sum()):
+            bands = _listed(np.flatnonzero(counts.any(axis=0)))
+            yield f"Marked as {fate}: {total:,} value{'s' * (total > 1)}, in {bands}."
+    if given.marks.skipped:
+        yield f"Skipped, and passed through: {_listed(np.array(given.marks.skipped))}."
 
 
 def _directions(estimates: Estimates) -> list[Fibres]:
@@ -99,14 +113,18 @@ def _censored(sensor: SensorModel) -> Iterator[str]:
 
 
 def _redundant(sensor: SensorModel) -> Iterator[str]:
-    bands = sensor.measurements.bands
+    bands, given = sensor.measurements.bands, sensor.measurements.source.given
+    told = np.zeros(len(bands.mix), bool)  # skipped, or marked throughout
+    if given:
+        told = np.sum(given.marks.counts, axis=(0, 1)) == np.prod(sensor.shape[:2])
+        told[list(given.marks.skipped)] = True
     for text, which in (
         ("Interpolated from neighbouring bands, and restored through them", bands.interpolated),
         ("Copied from another band, and restored through it", bands.derived & ~bands.interpolated),
         ("Constant or empty, and passed through", bands.nearest < 0),
     ):
-        if which.any():
-            yield f"{text}: {_listed(np.flatnonzero(which))}."
+        if (listed := np.flatnonzero(which & ~told)).size:
+            yield f"{text}: {_listed(listed)}."
 
 
 def _percent(share: float) -> str:

@@ -16,6 +16,7 @@ UNMARKED, BAD, KEEP = 0, 1, 2
 AXES = "rows", "columns", "bands"
 ALL = slice(None)
 Place = tuple[int | slice, int | slice, int | slice]
+Bands = Iterable[int | bool | range | slice] | int | slice
 Span = tuple[int, int] | None  # start and stop in the file; None is the whole axis, however long
 
 
@@ -106,12 +107,12 @@ class Marks:
         """These values are left to the method again."""
         return self._with(UNMARKED, "the mask", mask, at) if self.parts else self
 
-    def with_skipped(self, bands: ArrayLike | Iterable[int] | slice) -> "Marks":
-        """These bands, and no others, pass through: their numbers, or one boolean a band."""
+    def with_skipped(self, bands: Bands) -> "Marks":
+        """These bands, and no others, pass through: numbers and runs, or one boolean a band."""
         count = self.shape[2]
-        if isinstance(bands, slice):
-            bands = range(count)[bands]
-        given = np.atleast_1d(np.array(list(bands) if isinstance(bands, set) else bands))
+        items = list(bands) if isinstance(bands, Iterable) else [bands]
+        runs = (range(count)[item] if isinstance(item, slice) else item for item in items)
+        given = np.array([b for run in runs for b in (run if isinstance(run, range) else [run])])
         if given.dtype == bool and given.shape == (count,):
             given = np.flatnonzero(given)
         if given.size and (given.ndim > 1 or given.dtype.kind not in "iu"):
@@ -197,9 +198,30 @@ class Marks:
         skipped = (band + self.origin[2] - origin[2] for band in self.skipped)
         return Marks(shape, origin, tuple(parts), tuple(b for b in skipped if 0 <= b < shape[2]))
 
+    def require_fit(self, shape: tuple[int, ...]) -> None:
+        """Refuse marks of another cube, and marks that leave nothing to learn from."""
+        if shape != self.shape:
+            raise ValueError(
+                f"The marks are of a cube of {self.shape}, and this one is {shape}. For a crop, "
+                "use their crop() or lined_up()."
+            )
+        if len(self.skipped) == shape[2]:
+            raise ValueError("Every band is skipped, so there is nothing to restore. Skip fewer.")
+        if self.parts and not self.unmarked_share:
+            raise ValueError(
+                "Every value is marked as bad or to keep, so there is nothing to learn the noise "
+                "and the stripes from. Mark less."
+            )
+
+    @property
+    def unmarked_share(self) -> float:
+        """Of the values in the bands that are not skipped."""
+        size = prod(self.shape[:2]) * (self.shape[2] - len(self.skipped))
+        return 1 - int(np.sum(self.counts)) / size
+
     def _with(self, verdict: int, name: str, mask: ArrayLike, at: Place) -> "Marks":
         spans = [_span(*place) for place in zip(at, self.shape, AXES, strict=True)]
-        values = _broadcastable(name, mask, tuple(map(len, spans)))
+        values = broadcastable(name, mask, tuple(map(len, spans)))
         if not values.any():
             return self
         box = [
@@ -216,7 +238,7 @@ def _span(key: int | slice, size: int, name: str) -> range:
     return span
 
 
-def _broadcastable(name: str, mask: ArrayLike, shape: tuple[int, ...]) -> Array:
+def broadcastable(name: str, mask: ArrayLike, shape: tuple[int, ...]) -> Array:
     """With three axes, of which those that merely repeat have one entry."""
     values = np.asarray(mask)
     if values.dtype != bool:
@@ -230,7 +252,7 @@ def _broadcastable(name: str, mask: ArrayLike, shape: tuple[int, ...]) -> Array:
     ):
         hint = " For the same pixels in every band, give mask[:, :, None]." * (given == shape[:2])
         raise ValueError(
-            f"{name} has shape {given}, which does not broadcast to the {shape} rows, columns "
-            f"and bands.{hint or ' Give each axis that length, or 1.'}"
+            f"{name} has shape {given}, which does not broadcast to the cube's {shape}."
+            f"{hint or ' Give each axis that length, or 1.'}"
         )
     return values[tuple(ALL if stride else slice(1) for stride in values.strides)]

@@ -10,7 +10,8 @@ from scipy import sparse
 from .arrays import Array, Sliceable, Window, length, mixed, relative
 from .estimation.estimates import Estimates
 from .estimation.source import is_nodata
-from .posing import BOUND, KEPT, REPLACED
+from .marks import BAD, KEEP
+from .posing import BOUND, KEPT, REPLACED, SCENE
 from .preprocessing import algebraic_inverse_anscombe, inverse_anscombe
 from .settings import Settings
 from .views import LazyCube
@@ -108,6 +109,12 @@ class Outcome:
         plain = np.array_equal(originals, bands)
         known, absent = (measured, invalid) if plain else self._measured(window, originals)
         marks = solution.dense(solution.marks, window, working)
+        unknown, given = invalid, source.given
+        if marked := given is not None and given.hides_values:
+            verdicts = given.verdicts(window, bands)
+            in_working = verdicts if plain else given.verdicts(window, originals)
+            marks[in_working == BAD], marks[in_working == KEEP] = REPLACED, SCENE
+            unknown, absent = invalid | (verdicts == BAD), absent | (in_working == BAD)
         clean, destriped = self._restored(solution, part, window, working, known, marks)
         replaced = marks == REPLACED
         if not plain:
@@ -115,12 +122,17 @@ class Outcome:
             weights = mix[:, working].T.astype(measured.dtype)
             gaps = absent | source.blank[window][..., None]
             own = measured - _mix(np.where(gaps, clean, known), weights)
-            own = np.where(invalid, band_map.offset[bands].astype(own.dtype), own)
+            own = np.where(unknown, band_map.offset[bands].astype(own.dtype), own)
             clean, destriped = (
                 _mix(np.where(gaps, clean, a), weights) + own for a in (clean, destriped)
             )
             replaced = replaced[..., np.searchsorted(working, nearest)] & (nearest >= 0)
         untouched = invalid | source.blank[window][..., None] | (nearest < 0)
+        if marked:
+            replaced = (replaced | (verdicts == BAD)) & (verdicts != KEEP)
+            untouched &= invalid | (verdicts != BAD)
+            untouched |= (verdicts == KEEP) & ~np.isin(bands, originals)
+            np.copyto(destriped, measured, where=(verdicts == KEEP) & (part != "clean"))
         if part == "clean":
             np.copyto(clean, measured, where=untouched & ~replaced)
             return clean
@@ -148,12 +160,14 @@ class Outcome:
         marks: Array,
     ) -> tuple[Array, Array]:
         """L and D − S in some working bands; the second only if `part` needs it."""
-        replaced, kept = marks == REPLACED, marks == KEPT
+        replaced, scene = marks == REPLACED, marks == SCENE
+        kept = (marks == KEPT) | scene
         clean = destriped = self._predicted(solution, window, working)
         if part != "clean" or not self.settings.denoise or kept.any():
             with np.errstate(invalid="ignore", over="ignore"):  # no-data is put back later
                 destriped = self._destriped(solution, window, working, measured)
             np.copyto(destriped, clean, where=replaced)
+            np.copyto(destriped, measured, where=scene)
             np.copyto(clean, destriped, where=kept if self.settings.denoise else True)
             if self.settings.denoise and solution.rare_noise.nnz and not self._poisson:
                 sigma = self.estimates.sensor.noise.sigma[working].astype(clean.dtype)
@@ -162,7 +176,7 @@ class Outcome:
         if bounds.floor_count.any() or bounds.ceiling_count.any():
             as_it_came = (marks == BOUND) | ((measured == bounds.ceiling) & ~replaced)
             for values in (clean, destriped):
-                np.clip(values, bounds.floor, bounds.ceiling, out=values)
+                np.clip(values, bounds.floor, bounds.ceiling, out=values, where=~scene)
                 np.copyto(values, measured, where=as_it_came)
         return clean, destriped
 
@@ -185,7 +199,7 @@ class Outcome:
         """D − S, but for the values that the solver's prediction replaces."""
         estimates, sensor = self.estimates, self.estimates.sensor
         source, before = sensor.measurements.source, measured
-        if source.data is not self.data:  # it was preprocessed
+        if source.data is not self.data:  # it was corrected or preprocessed
             before = _read(source.data, window, source.bands[working]).astype(measured.dtype)
         values = source.transformed(before)
         centre, noise = (

@@ -20,6 +20,7 @@ from .solver.stripe_term import compressed
 REPLACED = 1  # L is the solver's prediction, and S all the rest
 KEPT = 2  # a rare spectrum: L is the measurement, destriped and lightly filtered
 BOUND = 3  # clipped: L is the value as it came
+SCENE = 4  # marked so by the user: as KEPT, but with no stripes taken out
 
 
 class Posed(NamedTuple):

@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .arrays import Sliceable, Window, length, widened
+from .detector import DetectorProfile
 from .estimation.estimates import Estimates
 from .estimation.fitting import estimate
 from .estimation.source import is_nodata
+from .fibres import Fibres
+from .given import Given, Pattern
+from .keeping import noise_in_kept
 from .marks import Marks
 from .memory import require_memory, solver_memory
 from .outcome import Outcome, Solution, output_type
@@ -25,7 +30,10 @@ MARGIN = 16  # pixels of context around a region, so that its edge is restored l
 
 
 class Restorer:
-    """Restores one cube, as often as asked. Use it from one thread at a time."""
+    """Restores one cube, as often as asked. Use it from one thread at a time.
+
+    The marks and the detector profile must be lined up with the cube.
+    """
 
     def __init__(
         self,
@@ -33,10 +41,10 @@ class Restorer:
         nodata: float | None = None,
         *,
         marks: Marks | None = None,
-        detector: object = None,
+        detector: DetectorProfile | None = None,
     ) -> None:
-        self.marks, self.detector = marks, detector
-        self.data, self.nodata = _checked(data), None if nodata is None else float(nodata)
+        self.data, self.nodata = checked(data), None if nodata is None else float(nodata)
+        self.marks, self.detector = marks or Marks(self.data.shape), detector
         self._estimated: tuple[Settings, Estimates] | None = None
         self._after_phase1: dict[bool, Step] = {}  # of the whole cube, and of the last region
 
@@ -48,8 +56,11 @@ class Restorer:
             if self._estimated is None or not _same_survey(*self._estimated, settings):
                 self._estimated = None
                 run = run or Threads(checkpoint)
-                data, nodata = _preprocessed(self.data, self.nodata, settings, Threads(checkpoint))
-                self._estimated = settings, estimate(data, nodata, settings, run)
+                corrected, given = self._corrected
+                data, nodata = _preprocessed(
+                    corrected, self.nodata, given, settings, Threads(checkpoint)
+                )
+                self._estimated = settings, estimate(data, nodata, settings, run, given)
             asked, estimates = self._estimated
             self._estimated = asked, estimates.tuned(settings)
         return self._estimated[1]
@@ -107,6 +118,22 @@ class Restorer:
                 self._after_phase1[whole] = copy(step)  # without the arrays its holder may build
             yield step
 
+    @cached_property
+    def _corrected(self) -> tuple[Sliceable, Given | None]:
+        """The cube less the detector's pattern, and all that was given."""
+        marks, detector = self.marks, self.detector
+        marks.require_fit(tuple(self.data.shape))
+        if detector is None:
+            return self.data, Given(marks) if marks else None
+        unmarked = Given(marks).hidden_in(self.data)
+        data, _, findings, doubts = detector.applied(unmarked, self.nodata)
+        if data is unmarked:  # the profile does not fit
+            return self.data, Given(marks, None, findings, doubts)
+        rows, columns, _ = self.data.shape
+        fibres = Fibres((rows, columns), 0.0 if detector.fibres == "columns" else 90.0)
+        pattern = Pattern(fibres, detector.gain, detector.offset, detector.dead)
+        return data, Given(marks, pattern, findings, doubts)
+
     def _region(self, region: Window | None) -> Window:
         spans = region or (slice(None), slice(None))
         rows, columns = (
@@ -127,6 +154,8 @@ def solve(
     window = context_window(region, outcome.data.shape, settings)
     with single_threaded_blas():
         problem, marks, rare_noise = pose(estimates, settings, window, run)
+        if settings.denoise and estimates.given and estimates.given.marks.counts.kept.any():
+            rare_noise = rare_noise + noise_in_kept(outcome.data, estimates, window, run)
     first_fibre = int(estimates.fibres.labels(*window).min())
     faulty = estimates.faulty[first_fibre : first_fibre + len(problem.lengths)]
     state = State.start(problem) if resume is None else resume._state
@@ -181,7 +210,7 @@ def _can_resume(step: Step, outcome: Outcome, region: Window, window: Window) ->
     )
 
 
-def _checked(data: Any) -> Sliceable:
+def checked(data: Any) -> Sliceable:
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(output_type(data)), np.nan)
     elif not hasattr(data, "shape"):
@@ -207,7 +236,7 @@ def check_runnable(settings: Settings) -> None:
 
 
 def _preprocessed(
-    data: Sliceable, nodata: float | None, settings: Settings, run: Mapper
+    data: Sliceable, nodata: float | None, given: Given | None, settings: Settings, run: Mapper
 ) -> tuple[Sliceable, float | None]:
     """The cube after median filling and midway equalisation, which need whole lines at once."""
     chosen = settings.preprocessing
@@ -220,7 +249,7 @@ def _preprocessed(
             "stripe angle to 0 or 90, or switch them off."
         )
     require_memory(2 * int(np.prod(data.shape)) * output_type(data).itemsize, data.shape)
-    stored = np.asarray(data[:, :, :])
+    stored = np.asarray((given.hidden_in(data) if given else data)[:, :, :])
     cube = stored.astype(output_type(data))
     lines = cube if settings.angle == 0 else cube.swapaxes(0, 1)
 

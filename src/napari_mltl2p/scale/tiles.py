@@ -10,13 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..arguments import Detector, restorer_for
 from ..core.arrays import Array, Sliceable, Window, length, relative, spans
 from ..core.doubts import doubts, warn
 from ..core.findings import findings
+from ..core.marks import Bands, Marks
 from ..core.outcome import Outcome, Part, Solution, output_type
 from ..core.parallel import Threads
-from ..core.restorer import Checkpoint, Restorer, check_runnable, solve
+from ..core.restorer import Checkpoint, check_runnable, solve
 from ..core.settings import Settings
 from ..core.views import LazyCube
 from .planning import plan, require_passes_fit
@@ -41,6 +44,11 @@ def restore_tiled(
     settings: Settings,
     *,
     nodata: float | None = None,
+    bad: ArrayLike | None = None,
+    keep: ArrayLike | None = None,
+    skip_bands: Bands | None = None,
+    marks: Marks | None = None,
+    detector: Detector | None = None,
     memory: int | None = None,
     progress: Callable[[str, int, int], Any] | None = None,
     checkpoint: Checkpoint = None,
@@ -51,6 +59,8 @@ def restore_tiled(
     ----------
     data
         (rows, columns, bands), typically ``read_cube(path, lazy=True).data``.
+    nodata, bad, keep, skip_bands, marks, detector
+        As in `restore`.
     memory
         Bytes that this process may use in all. The default is what is free.
     progress
@@ -65,7 +75,7 @@ def restore_tiled(
         if progress:
             progress(label, done, total)
 
-    restorer = Restorer(data, nodata)
+    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector)
     shape = tuple(restorer.data.shape)
     check_runnable(settings)
     require_passes_fit(shape, settings, memory)

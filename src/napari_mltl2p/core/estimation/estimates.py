@@ -7,6 +7,9 @@ import numpy as np
 
 from ..arrays import Array, Window, length, row_blocks
 from ..fibres import Fibres, Sums
+from ..given import Given, Pattern
+from ..marks import BAD, KEEP, UNMARKED
+from ..preprocessing import algebraic_inverse_anscombe
 from ..settings import Phase, Settings
 from ..solver.stripe_term import REFERENCE_LENGTH, gamma_for_excess
 from .elements import Elements
@@ -41,6 +44,10 @@ class Estimates:
         return self.fibres.angle
 
     @property
+    def given(self) -> Given | None:
+        return self.sensor.measurements.source.given
+
+    @property
     def sigma(self) -> float:
         """The noise level in the solver's units."""
         return 1.0 if self.unit is None else float(np.median(self.sensor.noise.sigma / self.unit))
@@ -63,8 +70,8 @@ class Estimates:
 
     @property
     def dead(self) -> Array:
-        """(fibres, input bands): stuck, unresponsive or erratic."""
-        return self._for_input_bands(self._dead)
+        """(fibres, input bands): stuck, unresponsive or erratic, or marked as bad throughout."""
+        return self._for_input_bands(self._dead) | (self._marked == BAD)
 
     @property
     def striped(self) -> Array:
@@ -74,7 +81,8 @@ class Estimates:
     @property
     def faulty(self) -> Array:
         """(fibres, working bands): where the estimates alone make S non-zero."""
-        return self._striped | (self._dead & self.sensor.extensions.dead_lines)
+        bad = self._marked[:, self.sensor.measurements.bands.working] == BAD
+        return self._striped | (self._dead & self.sensor.extensions.dead_lines) | bad
 
     @property
     def striped_share(self) -> float:
@@ -86,7 +94,17 @@ class Estimates:
 
     @property
     def _dead(self) -> Array:
-        return self.sensor.dead(self.fibres)
+        return self.sensor.dead(self.fibres) & self._unkept
+
+    @cached_property
+    def _marked(self) -> Array:
+        """(fibres, input bands): the verdict on each whole fibre."""
+        shape = self.fibres.count, len(self.sensor.measurements.bands.mix)
+        return self.given.lines(self.fibres) if self.given else np.full(shape, UNMARKED, np.int8)
+
+    @property
+    def _unkept(self) -> Array:
+        return self._marked[:, self.sensor.measurements.bands.working] != KEEP
 
     @property
     def _striped(self) -> Array:
@@ -106,7 +124,19 @@ class Estimates:
             streaks = np.zeros_like(strength) + sizes.sum(axis=(0, 1)) / max(usable.sum(), 1)
             streaks[sums.present] = sums(sizes) / np.maximum(sums(usable), 1)
             strength = np.hypot(strength, streaks)
-        return strength
+        if self.given and (pattern := self.given.pattern):
+            sizes, follows = self._sizes_of(pattern), pattern.fibres.family == self.fibres.family
+            strength = np.hypot(strength, sizes if follows else sizes.mean(axis=0))
+        return strength * self._unkept
+
+    def _sizes_of(self, pattern: Pattern) -> Array:
+        """As `SensorModel.stripe_sizes`."""
+        measurements = self.sensor.measurements
+        source, bands = measurements.source, measurements.bands.working
+        typical = measurements.centre + np.array([-0.5, 0.5])[:, None, None] * measurements.spread
+        stored = algebraic_inverse_anscombe(typical) if source.poisson else typical
+        scene = source.transformed((stored - pattern.offset[:, bands]) / pattern.gain[:, bands])
+        return np.sqrt(np.mean((typical - scene) ** 2, axis=0)) / self.sensor.noise.sigma
 
     @cached_property
     def projection(self) -> RobustProjection:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array, Sliceable, Window, blocks, mixed
 from ..fibres import Fibres
+from ..given import Given
 from ..parallel import Mapper
 from ..settings import Settings
 from .direction import find_fibres, find_slant
@@ -43,7 +44,13 @@ SHORT_CAUTION = 40  # times as strong, where the fibres are too short for their 
 STRONG_GAIN = 0.3  # beyond it, the shared stripes are measured a second time
 
 
-def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Mapper) -> Estimates:
+def estimate(
+    data: Sliceable,
+    nodata: float | None,
+    settings: Settings,
+    run: Mapper,
+    given: Given | None = None,
+) -> Estimates:
     extensions = settings.extensions
     if extensions.need_statistics() and min(data.shape[:2]) < SHORTEST_SIDE:
         raise ValueError(
@@ -51,7 +58,7 @@ def estimate(data: Sliceable, nodata: float | None, settings: Settings, run: Map
             f"the scene takes at least {SHORTEST_SIDE} of each. Use a larger crop, or the paper "
             "preset."
         )
-    measurements = find_measurements(data, nodata, settings, run)
+    measurements = find_measurements(data, nodata, settings, run, given)
     sensor = SensorModel(measurements, extensions, Noise(measurements.spread))
     if not extensions.need_statistics():
         return _as_in_the_paper(sensor, settings, run)
@@ -169,7 +176,9 @@ def _striped_directions(
             return (np.inf,)
         if fibres.slanted:
             return (max(own, FAINTEST_FAMILY) if shared or own > least else -1,)
-        return own * (own > least / 4), shared, sensor.dead(fibres).mean(), own
+        given = sensor.measurements.source.given
+        profiled = bool(given and given.pattern and given.pattern.fibres.family == fibres.family)
+        return own * (own > least / 4), shared, profiled, sensor.dead(fibres).mean(), own
 
     strengths = {fibres: strength(fibres) for fibres in steps}
     ordered = sorted(strengths, key=strengths.__getitem__, reverse=True)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Sliceable, Window
+from ..given import Given
 from ..parallel import Mapper
 from ..settings import Settings
 from .censoring import Bounds, find_fill, is_customary_mark, tails, without_blank_areas
@@ -135,18 +136,25 @@ class _Ranges(NamedTuple):
 
 
 def find_measurements(
-    data: Sliceable, nodata: float | None, settings: Settings, run: Mapper
+    data: Sliceable,
+    nodata: float | None,
+    settings: Settings,
+    run: Mapper,
+    given: Given | None = None,
 ) -> Measurements:
     """Find fills, bounds, stuck lines, and the bands that are empty, constant or redundant."""
-    extensions, band_count = settings.extensions, data.shape[2]
+    offered = given.bands if given else np.arange(data.shape[2])
+    extensions, band_count = settings.extensions, len(offered)
     source = Source(
         data,
         () if nodata is None else (nodata,),
         settings.preprocessing.anscombe,
         np.zeros(data.shape[:2], bool),
-        np.arange(band_count),
+        offered,
     )
-    source = without_blank_areas(source, run)
+    source = replace(without_blank_areas(source, run), given=given)
+    if given and source.blank.any():
+        source = replace(source, blank=source.blank & ~given.hidden_pixels())
     ranges, bounds = _ranges(source, run), Bounds.none(band_count)
     censoring = extensions.censoring and extensions.need_statistics()
     fills: dict[float, int] = {}
@@ -168,9 +176,10 @@ def find_measurements(
     if not varied.size:
         raise ValueError(
             "Every band of the cube is constant or holds only no-data, so there is nothing to "
-            "restore. Check the variable, the crop and the no-data value."
+            "restore. Check the variable, the crop and the no-data value"
+            f"{', and mark less' * bool(given and given.marks)}."
         )
-    sample = _sample(replace(source, bands=varied), ranges.usable)
+    sample = _sample(replace(source, bands=offered[varied]), ranges.usable)
     centre, spread = _centre_and_spread(sample, low[varied], high[varied])
     step = np.zeros(band_count)
     if censoring and not source.poisson:
@@ -179,8 +188,8 @@ def find_measurements(
     bands = map_bands(sample, varied, band_count, mixes)
     own, families = np.isin(varied, bands.working), settings.families
     return Measurements(
-        replace(source, bands=bands.working),
-        bands,
+        replace(source, bands=offered[bands.working]),
+        _of_all_bands(bands, ranges.low, given) if given else bands,
         fills,
         bounds.of_bands(bands.working),
         centre[own],
@@ -190,6 +199,22 @@ def find_measurements(
         ranges.columns.stuck(bounds, step).take(bands.working, axis=1) & families.columns,
         ranges.usable,
     )
+
+
+def _of_all_bands(found: BandMap, lowest: Array, given: Given) -> BandMap:
+    """With the skipped bands put back. One that would pass through gets a stand-in for its bad
+    values: its constant, or if it has no other values, the line between its neighbours."""
+    count, offered = given.marks.shape[2], given.bands
+    whole = BandMap(offered[found.working], np.zeros((count, len(found.working))), np.zeros(count))
+    whole.mix[offered], whole.offset[offered] = found.mix, found.offset
+    passing = (found.nearest < 0) & given.has_bad[offered]
+    for band, constant in zip(offered[passing], lowest[passing], strict=True):
+        if np.isnan(constant):
+            units = np.eye(len(whole.working))
+            whole.mix[band] = [np.interp(band, whole.working, unit) for unit in units]
+        else:
+            whole.offset[band] = constant
+    return whole
 
 
 def _ranges(source: Source, run: Mapper) -> _Ranges:

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Array, Sliceable, Window, row_blocks
+from ..given import Given
 from ..preprocessing import anscombe
 
 SAMPLE_SIDE = 128
@@ -26,6 +27,7 @@ class Source:
     poisson: bool  # whether values go through the Anscombe transform
     blank: Array  # (rows, columns): an undeclared border of one fill spectrum
     bands: Array  # the bands that the method works on
+    given: Given | None = None  # what it marks reads as NaN
 
     def stored(self, window: Window) -> Array:
         """In the file's own units."""
@@ -38,6 +40,8 @@ class Source:
             if invalid.any():
                 values[invalid] = np.nan
         values[self.blank[window]] = np.nan
+        if self.given:
+            self.given.hide(values, window, self.bands)
         return values
 
     def transformed(self, stored: Array) -> Array:

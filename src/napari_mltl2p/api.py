@@ -1,29 +1,24 @@
 """The two functions that most programs need."""
 
-import re
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .arrays import Array, Sliceable
-from .doubts import warn
-from .memory import release_freed_memory, require_memory
-from .outcome import output_type
-from .restorer import Restorer
-from .settings import Settings
-from .step import Result, Step
+from .arguments import Detector, by_name, restorer_for
+from .core.arrays import Array, Sliceable
+from .core.doubts import warn
+from .core.marks import Bands, Marks
+from .core.memory import release_freed_memory, require_memory
+from .core.outcome import output_type
+from .core.settings import Settings
+from .core.step import Result, Step
 
 if TYPE_CHECKING:
     from xarray import DataArray
 
-# The names of a DataArray's dimensions, in lower case.
-BANDS = r".*(band|channel|wave|spectr|lambda).*|wv?ls?"
-SERIES = r"t|.*time.*|dates?|depth|lev(el)?"
-ROWS = r"y|lat(itude)?|rows?|lines?|northing|(down|along)_?track"
-COLUMNS = r"x|lon(gitude)?|col(umn)?s?|samples|easting|cross_?track|pixels(_per_line)?"
 LARGE = 200_000_000  # bytes; for less, asking the system for memory anew costs more than it saves
 
 
@@ -33,6 +28,11 @@ def iterate(
     *,
     settings: Settings | None = None,
     nodata: float | None = None,
+    bad: ArrayLike | None = None,
+    keep: ArrayLike | None = None,
+    skip_bands: Bands | None = None,
+    marks: Marks | None = None,
+    detector: Detector | None = None,
     diagnostics: bool = False,
     stationarity: bool = False,
 ) -> Iterator[Step]:
@@ -48,10 +48,7 @@ def iterate(
         Also report the three stationarity residuals.
     """
     chosen = _chosen(preset, settings)
-    if hasattr(data, "dims"):
-        cube, nodata = _by_name(cast("DataArray", data), nodata)
-        data = cube.data
-    restorer = Restorer(data, nodata)
+    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector)
     return _warning_at_end(
         restorer.steps(chosen, diagnostics=diagnostics, stationarity=stationarity)
     )
@@ -69,6 +66,11 @@ def restore(
     *,
     settings: Settings | None = None,
     nodata: float | None = None,
+    bad: ArrayLike | None = None,
+    keep: ArrayLike | None = None,
+    skip_bands: Bands | None = None,
+    marks: Marks | None = None,
+    detector: Detector | None = None,
 ) -> Result:
     """Split a cube into a clean cube L, a stripe cube S, and noise.
 
@@ -86,6 +88,15 @@ def restore(
         In place of a preset.
     nodata : float
         A value that marks missing data, as NaN and ±Inf always do.
+    bad, keep : boolean arrays that broadcast to the cube
+        Values to replace, whatever they hold; and values that are scene, of which nothing goes to
+        S. A DataArray is taken by its dimension names.
+    skip_bands : band numbers, or one boolean a band
+        Bands that pass through untouched.
+    marks : Marks
+        As from `load_marks`. The three arguments above are added to them.
+    detector : DetectorProfile, or its file
+        Its pattern is taken out first, and only what has changed is fitted.
 
     Returns
     -------
@@ -101,17 +112,8 @@ def restore(
     >>> lab.mpsnr(restore(sample.striped).clean, sample.clean) > 30
     True
     """
-    if hasattr(data, "dims"):
-        given = cast("DataArray", data)
-        cube, nodata = _by_name(given, nodata)
-        plain = restore(cube.data, preset, settings=settings, nodata=nodata)
-        clean, stripes = (
-            cube.copy(data=part).drop_encoding().transpose(*given.dims)
-            for part in (plain.clean, plain.stripes)
-        )
-        stripes.attrs.pop("add_offset", None)  # S is a difference
-        return replace(plain, clean=cast(Array, clean), stripes=cast(Array, stripes))
-    chosen, restorer = _chosen(preset, settings), Restorer(data, nodata)
+    chosen = _chosen(preset, settings)
+    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector)
     shape = restorer.data.shape
     results = 2 * int(np.prod(shape)) * output_type(restorer.data).itemsize
     require_memory(results, shape)
@@ -120,27 +122,17 @@ def restore(
     if results > LARGE:
         release_freed_memory()
     warn(last.doubts)
-    return Result(last.clean, last.stripes, chosen, last.findings, last.doubts)
+    clean, stripes = last.clean, last.stripes
+    if hasattr(data, "dims"):
+        clean, stripes = _labelled(cast("DataArray", data), clean, stripes)
+    return Result(clean, stripes, chosen, last.findings, last.doubts)
 
 
-def _by_name(data: "DataArray", nodata: float | None) -> tuple["DataArray", float | None]:
-    """A DataArray as (rows, columns, bands), and its no-data value unless one is given."""
-
-    def fit(name: object, pattern: str) -> bool:
-        return bool(re.fullmatch(pattern, str(name).lower()))
-
-    others = [name for name in data.dims if not fit(name, f"{ROWS}|{COLUMNS}")]
-    bands = [name for name in others if fit(name, BANDS)]
-    if not bands and not any(fit(name, SERIES) for name in others):
-        bands = others[-1:]
-    if len(data.dims) != 3 or len(bands) != 1:
-        raise ValueError(
-            f"The dimensions are {', '.join(map(str, data.dims))}; a cube has three, such as y, x "
-            "and band. Pick one time or depth with isel(), or rename() the bands' axis to band."
-        )
-    grid = [name for name in data.dims if name not in bands]
-    grid.sort(key=lambda name: fit(name, COLUMNS) - fit(name, ROWS))
-    return data.transpose(*grid, *bands), data.attrs.get("_FillValue") if nodata is None else nodata
+def _labelled(given: "DataArray", *parts: Array) -> tuple[Array, Array]:
+    cube, _ = by_name(given, None)
+    clean, stripes = (cube.copy(data=p).drop_encoding().transpose(*given.dims) for p in parts)
+    stripes.attrs.pop("add_offset", None)  # S is a difference
+    return cast(Array, clean), cast(Array, stripes)
 
 
 def _chosen(preset: str | None, settings: Settings | None) -> Settings:
