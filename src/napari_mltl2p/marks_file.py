@@ -69,7 +69,8 @@ def load_marks(path: str | os.PathLike[str]) -> Marks:
                 _mark(part["verdict"], part["box"], part["mask_shape"], part["mask"], room)
             )
             room -= len(parts[-1].bits)
-        marks = Marks(_numbers(fields["shape"], 3, 1), _numbers(fields["origin"], 3), tuple(parts))
+        shape, origin = _numbers(fields["shape"], 3, 1), _numbers(fields["origin"], 3)
+        marks = Marks(shape, origin, tuple(parts), name=path.name)
         return marks.with_skipped(fields["skipped_bands"])
     except (KeyError, TypeError, ValueError, zlib.error):
         raise FileError(f"{path} is damaged: its marks do not add up. Save them again.") from None

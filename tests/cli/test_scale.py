@@ -10,7 +10,17 @@ import pytest
 from distributed import LocalCluster
 from made_up import scene, with_undeclared_fill
 
-from napari_mltl2p import RestorationWarning, lab, read_cube, restore, write_cube
+from napari_mltl2p import (
+    DetectorProfile,
+    Marks,
+    RestorationWarning,
+    lab,
+    read_cube,
+    restore,
+    save_detector,
+    save_marks,
+    write_cube,
+)
 from napari_mltl2p.cli import main
 from napari_mltl2p.core import memory
 from napari_mltl2p.scale import job, scheduling
@@ -58,6 +68,21 @@ def test_one_cube_goes_to_the_cluster_as_tiles(cluster, tmp_path):
     assert main(line) == 0
     assert tasks_run(cluster) > before + 1
     assert_as_good_as_whole(target)
+
+
+@pytest.mark.parametrize("names", ["a", "ab"], ids=["tiles", "whole cubes"])
+def test_marks_and_a_profile_reach_the_cluster(cluster, tmp_path, names):
+    offset = np.random.default_rng(0).normal(0, 0.2, NOISY.shape[1:])
+    capture, zeros = (NOISY + offset).astype(np.float32), np.zeros_like(offset)
+    save_detector(tmp_path / "camera.h5", DetectorProfile(zeros + 1, offset, zeros, zeros, zeros))
+    save_marks(tmp_path / "m.json", Marks(NOISY.shape).with_kept(at=np.s_[:, 3, 2]))
+    sources = [write_cube(tmp_path / f"{name}.hdr", capture) for name in names]
+    given = "--marks", tmp_path / "m.json", "--detector", tmp_path / "camera.h5", "--stripes"
+    line = ["restore", *sources, "-o", tmp_path / "out", "--scheduler", cluster.scheduler_address]
+    assert main([*map(str, [*line, *given])]) == 0
+    stripes = read_cube(tmp_path / "out" / "a_S.hdr").data
+    assert not stripes[:, 3, 2].any()
+    assert np.median(np.abs(stripes - offset)) < 0.002
 
 
 def test_a_batch_goes_to_the_cluster_cube_by_cube(cluster, tmp_path, capsys):

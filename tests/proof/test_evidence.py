@@ -3,6 +3,7 @@ import pytest
 from made_up import scene
 
 from napari_mltl2p import Cube
+from napari_mltl2p.core.fibres import Fibres
 from napari_mltl2p.proof import evidence
 
 CLEAN = scene()[0]
@@ -21,6 +22,15 @@ def test_the_worst_band_and_the_direction_follow_s(monkeypatch):
     assert (worst.title, worst.plots[0].caption) == ("The worst band: 7", "The mean of each row")
     assert "rows 4 to 19" in detector.note and "central 16 × 16" in detector.note
     assert float(found.figures["Stripes left along the rows"].split()[0]) < 1
+
+
+def test_the_profiles_follow_a_slant():
+    fibres = Fibres(CLEAN.shape[:2], 20.0)
+    stripes = np.zeros_like(CLEAN) + np.float32(0.5) * (fibres.labels() % 7 == 0)[..., None]
+    found = evidence.gather(Cube(CLEAN + stripes), Cube(CLEAN), Cube(stripes), fibres)
+    assert found.exhibits[0].plots[0].caption == "The mean of each 20° line"
+    assert f"lines 0 to {fibres.count - 1}" in found.exhibits[-1].note
+    assert float(found.figures["Stripes left along the 20° lines"].split()[0]) < 1
 
 
 @pytest.mark.filterwarnings("error")

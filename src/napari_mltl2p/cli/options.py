@@ -10,11 +10,15 @@ from typing import Any
 from ..core.settings import PRESETS, Settings
 from ..io import Cube, read_cube
 from ..io.axes import AXES, parse_axes
+from ..io.band_runs import parse_bands
 from ..io.conversion import TYPES
+from ..io.references import with_references
+from ..scale.naming import cubes_in, files_read, identity
 from ..settings_file import changed, load_settings
+from .console import say
 
 
-def add_reading(parser: argparse.ArgumentParser) -> None:
+def add_reading(parser: argparse.ArgumentParser, references: bool = True) -> None:
     """How to open a cube; `open_cube` applies them."""
     group = parser.add_argument_group("reading")
     group.add_argument("--variable", metavar="NAME", help="which array, if a file holds several")
@@ -36,6 +40,32 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--nodata", metavar="VALUE", type=float, help="the no-data value, in place of the file's"
     )
+    parser.set_defaults(dark=None, white=None, reflectance=False)
+    if references:
+        group.add_argument("--dark", metavar="FILE", type=Path, help="a dark capture, to subtract")
+        group.add_argument(
+            "--white", metavar="FILE", type=Path, help="a capture of an even white target"
+        )
+        group.add_argument(
+            "--reflectance",
+            action="store_true",
+            help="with --white, give reflectance, not the capture's units",
+        )
+
+
+def cubes(arguments: argparse.Namespace) -> list[Path]:
+    """The inputs. A reference or a profile that lies in their folder is none of them."""
+    others = {file for path in other_files(arguments) for file in files_read(path)}
+    found = cubes_in(arguments.inputs, say)
+    if not (left := [p for p in found if p in arguments.inputs or identity(p) not in others]):
+        raise ValueError("There are only references and profiles among the inputs. Name a cube.")
+    return left
+
+
+def other_files(arguments: argparse.Namespace) -> tuple[Path, ...]:
+    """Those that are read besides the cubes."""
+    given = (getattr(arguments, name, None) for name in ("dark", "white", "detector", "marks"))
+    return tuple(filter(None, given))
 
 
 def open_cube(path: Path, arguments: argparse.Namespace) -> Cube:
@@ -53,10 +83,11 @@ def chosen_index(arguments: argparse.Namespace) -> int | dict[str, int]:
 
 
 def adjusted(cube: Cube, arguments: argparse.Namespace) -> Cube:
-    """The cube with the crop and the no-data value that were asked for."""
+    """The cube with the crop, the no-data value and the references that were asked for."""
     if arguments.nodata is not None:
         cube = dataclasses.replace(cube, nodata=arguments.nodata)
-    return cube.crop(arguments.rows, arguments.columns, arguments.bands)
+    cube = cube.crop(arguments.rows, arguments.columns, arguments.bands)
+    return with_references(cube, arguments.dark, arguments.white, reflectance=arguments.reflectance)
 
 
 def add_writing(parser: argparse.ArgumentParser, output: str) -> Any:
@@ -107,6 +138,13 @@ def memory_size(text: str) -> int:
     if not match or not float(match[1]):
         raise argparse.ArgumentTypeError(f"{text!r} is no size; write it like 2GB or 500MB")
     return int(float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1))
+
+
+def band_runs(text: str) -> tuple[slice, ...]:
+    try:
+        return parse_bands(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _axes(text: str) -> str:

@@ -2,13 +2,17 @@
 
 import argparse
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
+from ..detector_file import load_detector
+from ..io.reading import read_record
+from ..io.record import GIVEN
 from ..io.writing import SOURCE
+from ..marks_file import load_marks
 from ..scale.batch import Batch, Entry, Request
-from ..scale.naming import FORMAT_SUFFIXES, cubes_in
+from ..scale.naming import FORMAT_SUFFIXES
 from . import options
 from .console import Progress, say
 
@@ -32,6 +36,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--report", metavar="PAGE", type=Path, help="also write an HTML page on the results"
     )
     options.add_settings(parser)
+    group = parser.add_argument_group("what you know")
+    group.add_argument(
+        "--detector", metavar="FILE", type=Path, help="a profile from mltl2p calibrate"
+    )
+    group.add_argument("--marks", metavar="FILE", type=Path, help="marks saved from the window")
+    group.add_argument(
+        "--skip-bands",
+        metavar="A:B,...",
+        type=options.band_runs,
+        action="extend",
+        default=[],
+        help="pass these through untouched, such as 0:5,104:113; counted from 0 in the file",
+    )
+    group.add_argument(
+        "--skip-bad-bands", action="store_true", help="and those that the file calls bad"
+    )
     options.add_reading(parser)
     group = parser.add_argument_group("running")
     group.add_argument(
@@ -57,14 +77,37 @@ def run(arguments: argparse.Namespace) -> int:
         scheduler=arguments.scheduler,
         report=arguments.report,
         open_cube=partial(options.open_cube, arguments=arguments),
+        marks=arguments.marks and load_marks(arguments.marks),
+        skip_bands=tuple(arguments.skip_bands),
+        skip_bad_bands=arguments.skip_bad_bands,
+        detector=arguments.detector and load_detector(arguments.detector),
+        protected=options.other_files(arguments),
     )
-    batch = Batch(cubes_in(arguments.inputs, say), request)
+    if arguments.settings:
+        _warn_of_what_settings_lack(arguments)
+    batch = Batch(options.cubes(arguments), request)
     with closing(Reporter(len(batch.entries), arguments.quiet)) as reporter:
         batch.run(reporter)
     failed = any(entry.error for entry in batch.entries)
     if len(batch.entries) > 1 and (failed or not arguments.quiet):
         say(batch.tally())
     return int(failed)
+
+
+def _warn_of_what_settings_lack(arguments: argparse.Namespace) -> None:
+    """An earlier result names its marks, profile and references, but does not hold them."""
+    given = {
+        "marks": arguments.marks or arguments.skip_bands or arguments.skip_bad_bands,
+        "detector": arguments.detector,
+        "references": arguments.dark or arguments.white,
+    }
+    with suppress(ValueError):  # a settings file is no cube
+        record = read_record(Path(arguments.settings).expanduser()) or {}
+        if lost := [noun for key, noun in GIVEN.items() if key in record and not given[key]]:
+            say(
+                f"warning: Only the settings of {arguments.settings} are taken. To use its "
+                f"{' and '.join(lost)} too, give their options again."
+            )
 
 
 class Reporter:

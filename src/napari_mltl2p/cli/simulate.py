@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_changes(group, "stripes.share=0.3")
     group.add_argument("--seed", type=int, default=0, help="0 by default")
-    options.add_reading(parser)
+    options.add_reading(parser, references=False)
 
 
 def run(arguments: argparse.Namespace) -> int:

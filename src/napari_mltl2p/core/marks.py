@@ -87,6 +87,7 @@ class Marks:
     origin: tuple[int, ...] = (0, 0, 0)
     parts: tuple[Mark, ...] = ()
     skipped: tuple[int, ...] = ()  # bands of this cube, in order
+    name: str = field(default="", compare=False)  # of the file that they came from
 
     def __post_init__(self) -> None:
         for name in ("shape", "origin"):
@@ -111,7 +112,7 @@ class Marks:
         """These bands, and no others, pass through: numbers and runs, or one boolean a band."""
         count = self.shape[2]
         items = list(bands) if isinstance(bands, Iterable) else [bands]
-        runs = (range(count)[item] if isinstance(item, slice) else item for item in items)
+        runs = (_run(item, count) if isinstance(item, slice) else item for item in items)
         given = np.array([b for run in runs for b in (run if isinstance(run, range) else [run])])
         if given.dtype == bool and given.shape == (count,):
             given = np.flatnonzero(given)
@@ -120,10 +121,8 @@ class Marks:
                 f"The bands to skip are {given.dtype} values of shape {given.shape}; give band "
                 f"numbers, or {count} booleans."
             )
-        if outside := [band for band in given.tolist() if not 0 <= band < count]:
-            raise ValueError(
-                f"There is no band {outside[-1]} to skip; choose bands from 0 to {count - 1}."
-            )
+        for band in given.tolist():
+            _require_band(band, count)
         return replace(self, skipped=tuple(sorted(set(given.tolist()))))
 
     def verdicts(self, window: Window = (ALL, ALL), bands: Array | slice = ALL) -> Array:
@@ -167,7 +166,13 @@ class Marks:
     def record(self) -> dict[str, object]:
         """What a result's record says of them."""
         bad, kept = (int(count.sum()) for count in self.counts)
-        return {"id": self.digest, "bad": bad, "kept": kept, "skipped_bands": list(self.skipped)}
+        return {
+            "name": self.name,
+            "id": self.digest,
+            "bad": bad,
+            "kept": kept,
+            "skipped_bands": list(self.skipped),
+        }
 
     def crop(
         self, rows: slice | None = None, columns: slice | None = None, bands: slice | None = None
@@ -179,12 +184,25 @@ class Marks:
         ]
         return self.lined_up(tuple(map(len, spans)), tuple(span.start for span in spans))
 
-    def lined_up(self, shape: tuple[int, ...], origin: tuple[int, ...] = (0, 0, 0)) -> "Marks":
+    def lined_up(
+        self,
+        shape: tuple[int, ...],
+        origin: tuple[int, ...] = (0, 0, 0),
+        whole: tuple[int, ...] = (0, 0, 0),
+    ) -> "Marks":
         """For the cube of this shape and origin. It must lie within the marked one, but along an
-        axis that every mark runs the whole of: a bad column fits a capture of any length."""
+        axis that every mark runs the whole of: a bad column fits a capture of any length.
+
+        `whole` is the shape of its file, with 0 for a size that is not known.
+        """
         for axis, name in enumerate(AXES):
             start, stop = self.origin[axis], self.origin[axis] + self.shape[axis]
             matters = any(part.box[axis] for part in self.parts) or (axis == 2 and self.skipped)
+            if matters and 0 < whole[axis] < stop:
+                raise ValueError(
+                    f"The marks were made on {name} {start}:{stop}, and the file has "
+                    f"{whole[axis]}. Use marks of this cube."
+                )
             if matters and not start <= origin[axis] <= stop - shape[axis]:
                 raise ValueError(
                     f"The marks were made on {name} {start}:{stop}, and the cube has {name} "
@@ -196,7 +214,8 @@ class Marks:
 
         parts = (part for part in self.parts if all(map(reaches, part.box, origin, shape)))
         skipped = (band + self.origin[2] - origin[2] for band in self.skipped)
-        return Marks(shape, origin, tuple(parts), tuple(b for b in skipped if 0 <= b < shape[2]))
+        inside = tuple(band for band in skipped if 0 <= band < shape[2])
+        return Marks(shape, origin, tuple(parts), inside, self.name)
 
     def require_fit(self, shape: tuple[int, ...]) -> None:
         """Refuse marks of another cube, and marks that leave nothing to learn from."""
@@ -228,7 +247,17 @@ class Marks:
             None if key == ALL and size == 1 else (start + span.start, start + span.stop)
             for key, span, size, start in zip(at, spans, values.shape, self.origin, strict=True)
         ]
-        return replace(self, parts=(*self.parts, Mark.of(verdict, values, box)))
+        return replace(self, parts=(*self.parts, Mark.of(verdict, values, box)), name="")
+
+
+def _run(bands: slice, count: int) -> range:
+    _require_band(max(bands.start or 0, (bands.stop or 0) - 1, 0), count)
+    return range(count)[bands]
+
+
+def _require_band(band: int, count: int) -> None:
+    if not 0 <= band < count:
+        raise ValueError(f"There is no band {band} to skip; choose bands from 0 to {count - 1}.")
 
 
 def _span(key: int | slice, size: int, name: str) -> range:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from .cube import Cube
+from .record import given_facts
 from .text import shape_text, size_text
 
 NAMELESS = ("unnamed", "unknown", "undefined")
@@ -44,6 +45,7 @@ def summary(cube: Cube) -> dict[str, str]:
     if isinstance(record := cube.record, dict):
         source = f" of {record['source']}" if record.get("source") else ""
         facts["Holds"] = f"{record.get('part', 'a result')}{source}, by {record.get('made_by')}"
+        facts |= given_facts(record)
     return facts
 
 

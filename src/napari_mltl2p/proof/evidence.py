@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Window
+from ..core.fibres import Fibres, Sums
 from ..io import Cube
+from ..io.record import given_facts
 from ..io.summary import summary
 from ..lab.blind import blind_score
 from ..lab.cubes import finite_mean
@@ -30,10 +32,14 @@ class Evidence:
     facts: dict[str, str]
     figures: dict[str, str]
     exhibits: list[Exhibit]
+    given: dict[str, str]  # the marks, the profile and the references
 
 
-def gather(cube: Cube, clean: Cube, stripes: Cube) -> Evidence:
-    """From the input, L and S. Of a large cube, only the centre is read."""
+def gather(cube: Cube, clean: Cube, stripes: Cube, fibres: Fibres | None = None) -> Evidence:
+    """From the input, L and S. Of a large cube, only the centre is read.
+
+    Profiles follow `fibres` if those are slanted, and otherwise the axis that S runs along.
+    """
     cubes, shape = (cube, clean, stripes), cube.data.shape
     window = centre(shape, min(max(MOST_VALUES // shape[2], 1), MOST_PIXELS))
     before, after, removed = (measured(part.crop(*window)) for part in cubes)
@@ -44,33 +50,39 @@ def gather(cube: Cube, clean: Cube, stripes: Cube) -> Evidence:
     spread = np.sqrt(finite_mean((before - finite_mean(before, (0, 1))) ** 2, (0, 1)))
     means = [finite_mean(removed, axis) / np.where(spread > 0, spread, np.nan) for axis in (0, 1)]
     along = int(np.nan_to_num(finite_mean(means[1] ** 2) - finite_mean(means[0] ** 2)) > 0)
-    line, sizes = ("column", "row")[along], np.abs(means[along])
+    if fibres is None or not fibres.slanted:
+        fibres = Fibres(shape[:2], 90.0 * along)
+    line, labels = _name(fibres), fibres.labels(*window)
+    numbers, sizes = _means(removed / np.where(spread > 0, spread, np.nan), fibres, window)
+    sizes = np.abs(sizes)
     strength = np.nan_to_num(finite_mean((removed / np.where(spread > 0, spread, 1)) ** 2, (0, 1)))
     ranked = [int(band) for band in np.argsort(strength) if spread[band] > 0] or [0]
 
-    scores = blind_score(before, after, removed, fibres=np.indices(before.shape[:2])[1 - along])
+    scores = blind_score(before, after, removed, fibres=labels - labels.min())
     figures = {
         f"Stripes left along the {line}s": _number(scores["Stripes left"], "{:.1f} %"),
         "Residual structure": _number(scores["Residual structure"], "{:.2f}"),
     }
-    top, first = contrast(sizes)[1], corner[1 - along]
+    top = contrast(sizes)[1]
     detector = Exhibit(
         "The detector",
         f"The mean of S along each {line}, from 0 (black) to {top:.2g} times the band's spread. "
-        f"Across: {line}s {first} to {first + len(sizes) - 1}. Down: the bands.{extent}",
+        f"Across: {line}s {numbers[0]} to {numbers[-1]}. Down: the bands.{extent}",
         (Picture.of("", sizes.T, (0, top)),),
     )
     exhibits = [
-        _band("The worst band", cubes, ranked[-1], along),
-        _band("A typical band", cubes, ranked[len(ranked) // 2], along),
+        _band("The worst band", cubes, ranked[-1], fibres),
+        _band("A typical band", cubes, ranked[len(ranked) // 2], fibres),
         _component(before, after, extent),
         Exhibit("Spectra", extent, plots=tuple(_spectra(cube, before, after, corner))),
         detector,
     ]
-    return Evidence(summary(cube), figures, exhibits)
+    earlier = given_facts(cube.record)  # if the input is itself a result
+    facts = {label: fact for label, fact in summary(cube).items() if label not in earlier}
+    return Evidence(facts, figures, exhibits, given_facts(clean.record))
 
 
-def _band(title: str, cubes: tuple[Cube, Cube, Cube], band: int, along: int) -> Exhibit:
+def _band(title: str, cubes: tuple[Cube, Cube, Cube], band: int, fibres: Fibres) -> Exhibit:
     cube, window = cubes[0], centre(cubes[0].data.shape, MOST_PIXELS)
     before, after, removed = (measured(part.crop(*window), [band])[..., 0] for part in cubes)
     removed[np.isnan(before)] = np.nan
@@ -80,14 +92,24 @@ def _band(title: str, cubes: tuple[Cube, Cube, Cube], band: int, along: int) -> 
         Picture.of("L", after, limits),
         Picture.of(f"S, within ±{reach:.2g}", removed, (-reach, reach)),
     )
-    profiles = (finite_mean(image, along) for image in (before, after))
-    caption = f"The mean of each {('column', 'row')[along]}"
-    plot = Plot.of(caption, np.r_[window[1 - along]], *profiles)
+    numbers, profiles = _means(np.dstack([before, after]), fibres, window)
+    plot = Plot.of(f"The mean of each {_name(fibres)}", numbers, *profiles.T)
     title += f": {band}"
     if cube.wavelengths is not None:
         title += f", at {cube.wavelengths[band]:.5g} {cube.wavelength_units or ''}"
     note = "The input and L have one contrast, from {:.3g} to {:.3g}.".format(*limits)
     return Exhibit(title, note + _extent(before, cube), pictures, (plot,))
+
+
+def _name(fibres: Fibres) -> str:
+    return f"{fibres.angle:.0f}° line" if fibres.slanted else ("column", "row")[fibres.axis]
+
+
+def _means(values: Array, fibres: Fibres, window: Window) -> tuple[Array, Array]:
+    """The numbers of a window's fibres, and each one's mean in every band."""
+    sums, known = Sums(fibres.labels(*window)), np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return sums.present, sums(np.where(known, values, 0)) / sums(known)
 
 
 def _component(before: Array, after: Array, extent: str) -> Exhibit:

@@ -44,6 +44,7 @@ def write_report(
     )
     page = template.render(
         chapters=sorted(chapters, key=lambda chapter: (not chapter.error, not chapter.warnings)),
+        given={label for c in chapters for e in c.evidence for label in e.given},
         settings=settings,
         preset=next((name for name, preset in PRESETS.items() if preset == settings), ""),
         is_extended=any(settings.extensions.values().values()),

@@ -10,11 +10,16 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from ..core.detector import DetectorProfile
+from ..core.marks import Marks
 from ..core.settings import Settings
 from ..io import Cube, read_cube
 from ..io.atomic import require_room
 from ..io.conversion import saved_type
-from ..io.errors import explain
+from ..io.errors import explain, quietly, warn
+from ..io.reading import read_record
+from ..io.record import given_otherwise
+from ..io.references import whole_shape
 from ..io.writing import SOURCE, files_of, part_path, require_savable
 from ..proof.evidence import Evidence
 from ..proof.report import Chapter, require_reportable, write_report
@@ -48,6 +53,33 @@ class Request:
     scheduler: str | None = None
     report: Path | None = None
     open_cube: Callable[[Path], Cube] = open_lazily
+    marks: Marks | None = None
+    skip_bands: tuple[int | slice, ...] = ()  # counted in the file, before any crop
+    skip_bad_bands: bool = False  # those that the file calls bad
+    detector: DetectorProfile | None = None
+    protected: tuple[Path, ...] = ()  # the files of the marks, the profile and the references
+
+    def job(self, cube: Cube, outputs: dict[str, Output], overwrite: bool) -> Job:
+        """With the marks and the profile lined up."""
+        shape, origin = cube.data.shape, cube.origin
+        whole = whole_shape(cube) if self.marks or self.detector or self.skip_bands else shape
+        marks = self.marks.lined_up(shape, origin, whole) if self.marks else Marks(shape, origin)
+        marks = marks.with_skipped([*marks.skipped, *self._skipped(cube, whole[2])])
+        marks.require_fit(tuple(shape))
+        profile = self.detector and self.detector.lined_up(shape, origin, whole)
+        return Job(
+            cube, self.settings, outputs, overwrite, self.memory, marks=marks, detector=profile
+        )
+
+    def _skipped(self, cube: Cube, in_file: int) -> Iterator[int]:
+        first = cube.origin[2] - (cube.provenance.origin[2] if cube.provenance else 0)
+        stop = first + cube.data.shape[2]
+        named = Marks((1, 1, max(in_file, stop))).with_skipped(self.skip_bands)
+        yield from named.crop(bands=slice(first, stop)).skipped
+        if self.skip_bad_bands and cube.good_bands is None:
+            warn("The file names no bad bands, so none was skipped for that.")
+        elif self.skip_bad_bands:
+            yield from (band for band, is_good in enumerate(cube.good_bands) if not is_good)
 
 
 @dataclass(eq=False)
@@ -81,7 +113,9 @@ class Batch:
         if request.report:
             require_reportable(request.report, request.overwrite)
         self.entries = [Entry(source, target) for source, target in places.items()]
-        self._inputs = {file for source in sources for file in files_read(source)}
+        self._inputs = {
+            file for path in (*sources, *request.protected) for file in files_read(path)
+        }
         self._claimed: dict[str, list[tuple[Path, Path]]] = defaultdict(list)
 
     def run(
@@ -159,16 +193,23 @@ class Batch:
         plain = (output.path for output in saved if not output.format)
         files = [*(files_of(target, copy) if copy else ()), *chain(*map(files_of, plain))]
         self._claim(files, source)
-        if asked.skip_existing and all(file.exists() for file in files):
-            return None
-        jobs = []
-        for path, parts in outputs.items():
-            cube = copy if copy and path == source else asked.open_cube(path)
-            for output in parts.values():
-                require_savable(output.path, cube, output.format, output.dtype, overwrite)
-            size = math.prod(cube.data.shape) * saved_type(cube, asked.dtype).itemsize
-            require_room(target, size * (len(parts) - bool(copy)))
-            jobs.append(Job(cube, asked.settings, parts, overwrite, asked.memory))
+        cubes = (copy if copy and path == source else asked.open_cube(path) for path in outputs)
+        jobs = list(map(partial(asked.job, overwrite=overwrite), cubes, outputs.values()))
+        existing, why = [file for file in files if file.exists()], ""
+        if asked.skip_existing and existing == files:
+            if not (others := _given_otherwise(jobs[0], files[0] if copy else target)):
+                return None
+            why = f", but was not made with the same {' and '.join(others)}"
+        if existing and not overwrite:
+            raise FileExistsError(
+                f"{existing[0]} exists{why}. Choose another place, or replace results "
+                "(--overwrite, or Replace them in the Batch tab)."
+            )
+        for job in jobs:
+            for output in job.outputs.values():
+                require_savable(output.path, job.cube, output.format, output.dtype, overwrite)
+            size = math.prod(job.cube.data.shape) * saved_type(job.cube, asked.dtype).itemsize
+            require_room(target, size * (len(job.outputs) - bool(copy)))
         return replace(jobs[0], also=tuple(jobs[1:]), with_evidence=bool(asked.report))
 
     def _outputs(self, source: Path, target: Path) -> dict[str, Output]:
@@ -198,6 +239,13 @@ class Batch:
         workers = cluster_workers()
         shares = [w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]]
         return min(filter(None, [*shares, self.request.memory]), default=None)
+
+
+def _given_otherwise(job: Job, result: Path) -> list[str]:
+    record = None
+    with quietly(), suppress(ValueError, OSError):  # what cannot be read names nothing
+        record = read_record(result)
+    return given_otherwise(record, job.described(job.cube.data).record)
 
 
 @contextmanager

@@ -7,7 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from ..core.arrays import Sliceable
+from ..core.detector import DetectorProfile
 from ..core.doubts import RestorationWarning
+from ..core.marks import Marks
 from ..core.restorer import Checkpoint, Restorer
 from ..core.settings import Settings
 from ..io import Cube, write_cube
@@ -48,6 +51,8 @@ class Job:
     memory: int | None
     also: tuple["Job", ...] = ()  # for the product's other cubes, whose L goes into the same copy
     with_evidence: bool = False  # for a report
+    marks: Marks | None = None  # lined up with the cube, as the profile is
+    detector: DetectorProfile | None = None
 
     def fits(self, memory: int | None) -> bool:
         """Whether it can be restored whole."""
@@ -65,7 +70,7 @@ class Job:
                 if self.with_evidence:
                     report("measuring", 0, 1)
                     stripes = job.cube.with_data(result.stripes, part="S")
-                    evidence.append(gather(job.cube, cubes[-1], stripes))
+                    evidence.append(gather(job.cube, cubes[-1], stripes, result.fibres))
                 whose = f"{job.cube.source}: " * (job is not self)
                 findings += [whose + finding for finding in result.findings]
                 doubts += [whose + doubt for doubt in result.doubts]
@@ -77,12 +82,16 @@ class Job:
     def run_on_worker(self) -> Account:
         return self.run(lambda *_: None, tiled=False)
 
+    def described(self, values: Sliceable, part: str = "L") -> Cube:
+        """A part of the result, with its record."""
+        return self.cube.with_data(
+            values, self.settings, part, marks=self.marks, detector=self.detector
+        )
+
     def _with_others_saved(self, result: Tiled, report: Report) -> Cube:
         """L, once the other parts are saved."""
         parts = {"L": result.clean, "S": result.stripes, "residual": result.residual}
-        cubes = {
-            part: self.cube.with_data(parts[part], self.settings, part) for part in self.outputs
-        }
+        cubes = {part: self.described(parts[part], part) for part in self.outputs}
         for part in (part for part in cubes if part != "L"):
             self._save(part, cubes[part], report, [])
         return cubes["L"]
@@ -103,18 +112,22 @@ class Job:
     def _whole(self, report: Report, checkpoint: Checkpoint) -> Tiled:
         """As one tile."""
         report("estimating", 0, 1)
-        restorer = Restorer(loaded(self.cube).data, self.cube.nodata)
+        restorer = Restorer(
+            loaded(self.cube).data, self.cube.nodata, marks=self.marks, detector=self.detector
+        )
         for step in restorer.steps(self.settings, checkpoint=checkpoint):
             phase = self.settings.phase1 if step.phase == 1 else self.settings.phase2
             report(f"phase {step.phase}, iteration", step.iteration, phase.iterations)
         views = step.clean_view, step.stripes_view, step.residual_view
-        return Tiled(*views, step.findings, step.doubts)
+        return Tiled(*views, step.findings, step.doubts, restorer.estimate(self.settings).fibres)
 
     def _tiled(self, report: Report, checkpoint: Checkpoint) -> Tiled:
         return restore_tiled(
             self.cube.data,
             self.settings,
             nodata=self.cube.nodata,
+            marks=self.marks,
+            detector=self.detector,
             memory=self.memory,
             progress=report,
             checkpoint=checkpoint,

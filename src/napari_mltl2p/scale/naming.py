@@ -76,7 +76,7 @@ def targets(sources: Sequence[Path], name: str, format: str | None) -> dict[Path
     is_folder &= not is_store
     if not is_folder and len(sources) == 1:
         if not is_copy and suffix not in (None, *FORMATS[format_of(output)]):
-            raise ValueError(f"--format {format} contradicts the name {output}.")
+            raise ValueError(f"The format {format} contradicts the name {output}. Change one.")
         output.parent.mkdir(parents=True, exist_ok=True)
         return {sources[0]: output}
     is_cube_name = any(output.suffix.lower() in suffixes for suffixes in FORMATS.values())

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..arguments import Detector, restorer_for
 from ..core.arrays import Array, Sliceable, Window, length, relative, spans
 from ..core.doubts import doubts, warn
+from ..core.fibres import Fibres
 from ..core.findings import findings
 from ..core.marks import Bands, Marks
 from ..core.outcome import Outcome, Part, Solution, output_type
@@ -37,6 +38,7 @@ class Tiled:
     residual: LazyCube
     findings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    fibres: Fibres | None = None  # that the stripes follow
 
 
 def restore_tiled(
@@ -90,7 +92,7 @@ def restore_tiled(
     clean, stripes, residual = (LazyCube(shape, dtype, partial(store.compute, p)) for p in parts)
     doubted = doubts(outcome, (slice(0, shape[0]), slice(0, shape[1])), store.compute)
     warn(doubted)
-    return Tiled(clean, stripes, residual, findings(estimates), doubted)
+    return Tiled(clean, stripes, residual, findings(estimates), doubted, estimates.fibres)
 
 
 def _solve_tile(outcome: Outcome, tile: Window) -> Solution:
