@@ -7,6 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from .compiled import kernel
+
 Array = NDArray[Any]
 Window = tuple[slice, slice]  # rows and columns, each with its start and stop
 BLOCK_VALUES = 2**19  # fewer, and threads mostly wait for the GIL; more, and they wait for memory
@@ -36,6 +38,51 @@ def gram(block: Array) -> Array:
 def mixed(block: Array, matrix: Array) -> Array:
     """`block @ matrix` in one BLAS call; NumPy would make one for each row."""
     return (block.reshape(-1, block.shape[-1]) @ matrix).reshape(*block.shape[:-1], -1)
+
+
+def picked(block: Array, bands: Array) -> Array:
+    """Some bands of a block of any layout, as contiguous floats that hold its values."""
+    kind = np.result_type(block.dtype, np.float32)
+    if block.strides[2] == block.itemsize and np.array_equal(bands, np.arange(block.shape[2])):
+        return block.astype(kind, order="C")
+    # The kernel is compiled for two types and one layout, so NumPy first converts in stored order.
+    order = np.argsort(np.negative(np.abs(block.strides)), kind="stable")
+    stored = np.ascontiguousarray(block.transpose(order), kind if kind.itemsize <= 8 else float)
+    steps = np.array(stored.strides)[np.argsort(order)] // stored.itemsize
+    values = np.empty((*block.shape[:2], len(bands)), stored.dtype)
+    _pick(
+        np.require(stored, requirements="W").ravel(),
+        steps[0],
+        steps[1],
+        (bands * steps[2]).astype(np.uintp),
+        values,
+    )
+    return values.astype(kind, copy=False)
+
+
+@kernel
+def _pick(flat: Array, down: int, across: int, bands: Array, out: Array) -> None:
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            pixel = np.uintp(row * down + column * across)
+            for band in range(len(bands)):
+                out[row, column, band] = flat[pixel + bands[band]]
+
+
+def in_each_pixel(mask: Array) -> Array:
+    """How many bands are set; several times as fast as NumPy counts them."""
+    counts = np.empty(mask.shape[:-1], np.int32)
+    _count(np.ascontiguousarray(mask).reshape(-1, mask.shape[-1]).view(np.uint8), counts.ravel())
+    return counts
+
+
+@kernel
+def _count(flags: Array, counts: Array) -> None:
+    for pixel in range(len(flags)):
+        count = np.int32(0)
+        for band in range(flags.shape[1]):
+            count = np.int32(count + flags[pixel, band])
+        counts[pixel] = count
 
 
 def median(values: Array) -> Array:

@@ -68,6 +68,8 @@ class Fibres:
 
     def _numbers(self, rows: Array, columns: Array) -> Array:
         along, across = (rows, columns) if self.axis == 0 else (columns, rows)
+        if not self.slanted:
+            return across + 0 * along
         return np.floor((across - along * self.slope) / self.pitch + self.shift).astype(np.intp)
 
     def segments(self, rows: slice, columns: slice, count: int) -> Array:
@@ -82,9 +84,11 @@ class Sums:
 
     def __init__(self, labels: Array) -> None:
         low = labels.min()
-        used = np.bincount(labels.ravel() - low) > 0
+        shifted = labels - low
+        used = np.bincount(shifted.ravel()) > 0
         self.present = low + np.flatnonzero(used)
-        self.places = (np.cumsum(used) - 1)[labels - low]  # of each pixel's label in `present`
+        # Of each pixel's label in `present`:
+        self.places = shifted if used.all() else (np.cumsum(used) - 1).take(shifted)
 
     def __call__(self, values: Array, weights: Array | None = None) -> Array:
         """One row for each label in `present`."""
@@ -100,9 +104,9 @@ class Sums:
 @kernel
 def _add_up(rows: Array, weights: Array, places: Array, sums: Array) -> None:
     for i in range(len(rows)):
-        total, row, weight = sums[places[i]], rows[i], weights[i]
-        for k in range(len(row)):
-            total[k] += weight * row[k]
+        place, weight = np.uintp(places[i]), weights[i]
+        for k in range(rows.shape[1]):
+            sums[place, k] += weight * rows[i, k]
 
 
 class LabelSums:

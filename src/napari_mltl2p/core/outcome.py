@@ -100,6 +100,12 @@ class Outcome:
 
     def compute(self, solution: Solution, part: Part, window: Window, bands: Array) -> Array:
         """In the coordinates of the whole cube."""
+        return self.parts(solution, (part,), window, bands)[0]
+
+    def parts(
+        self, solution: Solution, parts: tuple[Part, ...], window: Window, bands: Array
+    ) -> list[Array]:
+        """Several at once, for little more than the cost of one."""
         measurements = self.estimates.sensor.measurements
         band_map, source = measurements.bands, measurements.source
         nearest, mix = band_map.nearest[bands], band_map.mix[bands]
@@ -109,75 +115,86 @@ class Outcome:
         plain = np.array_equal(originals, bands)
         known, absent = (measured, invalid) if plain else self._measured(window, originals)
         marks = solution.dense(solution.marks, window, working)
-        unknown, given = invalid, source.given
+        unknown, given, blank = invalid, source.given, source.blank[window][..., None]
         if marked := given is not None and given.hides_values:
             verdicts = given.verdicts(window, bands)
             in_working = verdicts if plain else given.verdicts(window, originals)
             marks[in_working == BAD], marks[in_working == KEEP] = REPLACED, SCENE
             unknown, absent = invalid | (verdicts == BAD), absent | (in_working == BAD)
-        clean, destriped = self._restored(solution, part, window, working, known, marks)
-        replaced = marks == REPLACED
+        only_clean = parts == ("clean",)
+        clean, destriped = self._restored(solution, only_clean, window, working, known, marks)
+        replaced, derived = marks == REPLACED, ~np.isin(bands, originals)
         if not plain:
             # A band that is a mix of others keeps what that mix does not explain.
-            weights = mix[:, working].T.astype(measured.dtype)
-            gaps = absent | source.blank[window][..., None]
-            own = measured - _mix(np.where(gaps, clean, known), weights)
-            own = np.where(unknown, band_map.offset[bands].astype(own.dtype), own)
-            clean, destriped = (
-                _mix(np.where(gaps, clean, a), weights) + own for a in (clean, destriped)
+            weights = mix[derived][:, working].astype(measured.dtype)
+            used = np.flatnonzero(weights.any(axis=0))
+            gaps, stand_in = absent[..., used] | blank, clean[..., used]
+            explained, *mixes = (
+                np.where(gaps, stand_in, a[..., used]) @ weights[:, used].T
+                for a in (known, clean, destriped)
             )
-            replaced = replaced[..., np.searchsorted(working, nearest)] & (nearest >= 0)
-        untouched = invalid | source.blank[window][..., None] | (nearest < 0)
+            offsets = band_map.offset[bands[derived]].astype(measured.dtype)
+            own = np.where(unknown[..., derived], offsets, measured[..., derived] - explained)
+            places = np.searchsorted(working, nearest)
+            clean, destriped, replaced = (a.take(places, 2) for a in (clean, destriped, replaced))
+            clean[..., derived], destriped[..., derived] = (part + own for part in mixes)
+            replaced &= nearest >= 0
+        untouched = invalid | blank | (nearest < 0)
         if marked:
             replaced = (replaced | (verdicts == BAD)) & (verdicts != KEEP)
             untouched &= invalid | (verdicts != BAD)
-            untouched |= (verdicts == KEEP) & ~np.isin(bands, originals)
-            np.copyto(destriped, measured, where=(verdicts == KEEP) & (part != "clean"))
-        if part == "clean":
-            np.copyto(clean, measured, where=untouched & ~replaced)
-            return clean
-        with np.errstate(invalid="ignore", over="ignore"):
-            values = measured - destriped if part == "stripes" else destriped - clean
-        if untouched.any():
-            values[untouched] = 0
-            values[invalid] = np.where(np.isfinite(measured), measured, np.nan)[invalid]
-        return values
+            untouched |= (verdicts == KEEP) & derived
+            np.copyto(destriped, measured, where=(verdicts == KEEP) & (not only_clean))
+
+        def difference(part: Part) -> Array:
+            with np.errstate(invalid="ignore", over="ignore"):
+                values = measured - destriped if part == "stripes" else destriped - clean
+            _put(values, untouched, 0)
+            if invalid.any():
+                values[invalid] = np.where(np.isfinite(measured), measured, np.nan)[invalid]
+            return values
+
+        found = [clean if part == "clean" else difference(part) for part in parts]
+        _put(clean, untouched & ~replaced, measured)
+        return found
 
     def _measured(self, window: Window, bands: Array) -> tuple[Array, Array]:
         """The input, and where it is no-data."""
         stored = _read(self.data, window, bands)
         marks = self.estimates.sensor.measurements.source.nodata
         declared = () if self.nodata is None or self.nodata in marks else (self.nodata,)
-        return stored.astype(output_type(self.data)), is_nodata(stored, marks + declared)
+        return stored.astype(output_type(self.data), "C"), is_nodata(stored, marks + declared)
 
     def _restored(
         self,
         solution: Solution,
-        part: Part,
+        only_clean: bool,
         window: Window,
         working: Array,
         measured: Array,
         marks: Array,
     ) -> tuple[Array, Array]:
-        """L and D − S in some working bands; the second only if `part` needs it."""
+        """L and D − S in some working bands. With `only_clean`, the second may be L again."""
         replaced, scene = marks == REPLACED, marks == SCENE
         kept = (marks == KEPT) | scene
         clean = destriped = self._predicted(solution, window, working)
-        if part != "clean" or not self.settings.denoise or kept.any():
+        if not (only_clean and self.settings.denoise) or kept.any():
             with np.errstate(invalid="ignore", over="ignore"):  # no-data is put back later
                 destriped = self._destriped(solution, window, working, measured)
-            np.copyto(destriped, clean, where=replaced)
-            np.copyto(destriped, measured, where=scene)
+            _put(destriped, replaced, clean)
+            _put(destriped, scene, measured)
             np.copyto(clean, destriped, where=kept if self.settings.denoise else True)
             if self.settings.denoise and solution.rare_noise.nnz and not self._poisson:
                 sigma = self.estimates.sensor.noise.sigma[working].astype(clean.dtype)
                 clean -= solution.dense(solution.rare_noise, window, working) * sigma
         bounds = self.estimates.sensor.measurements.bounds.of_bands(working)
         if bounds.floor_count.any() or bounds.ceiling_count.any():
-            as_it_came = (marks == BOUND) | ((measured == bounds.ceiling) & ~replaced)
+            floor, ceiling = (bound.astype(clean.dtype) for bound in bounds[:2])
+            as_it_came = (marks == BOUND) | ((measured == ceiling) & ~replaced)
             for values in (clean, destriped):
-                np.clip(values, bounds.floor, bounds.ceiling, out=values, where=~scene)
-                np.copyto(values, measured, where=as_it_came)
+                _put(values, (values < floor) & ~scene, floor)
+                _put(values, (values > ceiling) & ~scene, ceiling)
+                _put(values, as_it_came, measured)
         return clean, destriped
 
     def _predicted(self, solution: Solution, window: Window, working: Array) -> Array:
@@ -231,18 +248,13 @@ class Outcome:
         return values
 
 
-def _mix(values: Array, weights: Array) -> Array:
-    """`values @ weights`, where most columns only pick a band."""
-    picked = np.abs(weights).argmax(axis=0)
-    result = values[..., picked] * weights[picked, np.arange(len(picked))]
-    blends = np.count_nonzero(weights, axis=0) > 1
-    result[..., blends] = mixed(values, weights[:, blends]) if blends.any() else 0
-    return result
+def _put(values: Array, where: Array, others: Array | float) -> None:
+    if where.any():
+        np.copyto(values, others, where=where)
 
 
 def _read(data: Sliceable, window: Window, bands: Array) -> Array:
     first, last = int(bands.min()), int(bands.max())
     values = np.asarray(data[*window, first : last + 1])
-    return (
-        values if np.array_equal(bands, np.arange(first, last + 1)) else values[..., bands - first]
-    )
+    whole = np.array_equal(bands, np.arange(first, last + 1))
+    return values if whole else values.take(bands - first, axis=2)

@@ -139,10 +139,20 @@ class Bounds(NamedTuple):
 def _in_company(mask: Array, where: Array, pixels: int, run: int, out: Array) -> None:
     """Set `out` where so many of 3 × 3 pixels are set, or else a run of so many bands, if not 0."""
     height, width, bands = mask.shape
+    pixel = row = column = 0
     for at in where:
-        pixel, band = divmod(at, bands)
-        row, column = divmod(pixel, width)
-        count = 0
+        if at >= (pixel + 1) * bands:
+            pixel = at // bands
+            row, column = divmod(pixel, width)
+        band = at - pixel * bands
+        count, first, last = 0, band, band
+        while last - first + 1 < run and first and mask[row, column, first - 1]:
+            first -= 1
+        while last - first + 1 < run and last + 1 < bands and mask[row, column, last + 1]:
+            last += 1
+        if last - first + 1 == run:
+            out[row, column, band] = True
+            continue
         for down in range(row - 1, row + 2 if min(height, width) > 1 else -1):
             for right in range(column - 1, column + 2):
                 mirrored = (
@@ -150,12 +160,7 @@ def _in_company(mask: Array, where: Array, pixels: int, run: int, out: Array) ->
                     width - 1 - abs(width - 1 - abs(right)),
                 )
                 count += mask[mirrored[0], mirrored[1], band]
-        first = last = band
-        while last - first + 1 < run and first and mask[row, column, first - 1]:
-            first -= 1
-        while last - first + 1 < run and last + 1 < bands and mask[row, column, last + 1]:
-            last += 1
-        out[row, column, band] |= count >= pixels or last - first + 1 == run
+        out[row, column, band] |= count >= pixels
 
 
 def without_blank_areas(source: Source, run: Mapper) -> Source:

@@ -26,6 +26,7 @@ USUAL_DRIFT, LARGEST_DRIFT = 0.03, 0.2  # of log σ, in nine bands of ten and in
 LIMIT_DRIFT = 0.5  # of the impulses' limit, in σ
 GAIN_DRIFT = 0.02  # σ², explained by the gains
 DEAD_DRIFT = 0.003  # of the elements
+PROGRESS = 0.5  # or, from the third, more than this share of the least so far: it goes in circles
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ def fit_elements(
     extensions = sensor.extensions
     start = (means / sensor.noise.sigma).astype(np.float32)
     model = ElementModel(sensor, fibres, projection, start, np.ones_like(start), start != start)
+    unrest: list[float] = []
     for _ in range(MOST_PASSES):
         old, sums = model, sum_fibres(model, run)
         verdicts, counts = judge_elements(sums, old.gains, extensions), sums.counts
@@ -86,13 +88,16 @@ def fit_elements(
             verdicts.dead,
         )
         drift = np.abs(np.log(change))
-        if (
-            np.quantile(drift, 0.9) < USUAL_DRIFT
-            and drift.max() < LARGEST_DRIFT
-            and model.projection.limit > old.projection.limit - LIMIT_DRIFT
-            and verdicts.explained < GAIN_DRIFT
-            and np.mean(model.dead != old.dead) < DEAD_DRIFT
-        ):
+        unrest.append(
+            max(
+                np.quantile(drift, 0.9) / USUAL_DRIFT,
+                drift.max() / LARGEST_DRIFT,
+                (old.projection.limit - model.projection.limit) / LIMIT_DRIFT,
+                verdicts.explained / GAIN_DRIFT,
+                np.mean(model.dead != old.dead) / DEAD_DRIFT,
+            )
+        )
+        if unrest[-1] < 1 or (len(unrest) > 2 and unrest[-1] > PROGRESS * min(unrest[:-1])):
             break
     independent = counts * ~model.dead / sensor.noise.grain
     profiles = Profiles(means, independent, old.projection.subspace, sums.links, change)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, Window
+from ..compiled import kernel
 from ..fibres import Fibres
 
 LARGEST_LOG_GAIN = 1.5
@@ -49,14 +50,24 @@ class Response:
         slope = None if self.slope is None else self.slope * share
         return Response(self.fibres, self.intercept * share, slope).scaled(np.ones(1))
 
-    def stripes(self, values: Array, window: Window, bands: Array | slice = slice(None)) -> Array:
-        labels = self.fibres.labels(*window)
-        if not self.fibres.slanted:  # one line of labels then stands for all
-            labels = labels[:, :1] if self.fibres.axis else labels[:1]
-        stripes = self.intercept[:, bands].take(labels, axis=0)
-        if self.slope is not None:
-            stripes = stripes + self.slope[:, bands].take(labels, axis=0) * values
-        return stripes
+    def remove(self, values: Array, window: Window, bands: Array | slice = slice(None)) -> None:
+        """Take the stripes out of contiguous float32 values, in place."""
+        tables = (
+            np.ascontiguousarray(a[:, bands], np.float32) for a in (self.intercept, self.slopes)
+        )
+        _subtract(values, self.fibres.labels(*window), *tables)
+
+
+@kernel
+def _subtract(values: Array, labels: Array, intercept: Array, slope: Array) -> None:
+    for row in range(values.shape[0]):
+        for column in range(values.shape[1]):
+            fibre = np.uintp(labels[row, column])
+            for band in range(values.shape[2]):
+                value = values[row, column, band]
+                values[row, column, band] = value - (
+                    intercept[fibre, band] + slope[fibre, band] * value
+                )
 
 
 @dataclass(frozen=True)

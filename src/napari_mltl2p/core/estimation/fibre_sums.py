@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Window, blocks, length, mixed
-from ..fibres import Fibres, LabelSums, summed
+from ..compiled import kernel
+from ..fibres import Fibres, LabelSums, Sums, summed
 from ..parallel import Mapper
+from .families import Response
 from .inpainting import is_hole
 from .moments import Products
 from .offsets import Links
@@ -34,8 +36,9 @@ class ElementModel:
     dead: Array  # erratic fibres, and those with a gain out of range
 
     @cached_property
-    def has_gains(self) -> bool:
-        return bool((self.gains != 1).any())
+    def deviations(self) -> Response:
+        """What leaves only them."""
+        return Response(self.fibres, self.means / self.gains, 1 - 1 / self.gains)
 
     @cached_property
     def levels(self) -> Array:
@@ -75,7 +78,7 @@ def sum_fibres(model: ElementModel, run: Mapper) -> FibreSums:
         products = block.products if products is None else products + block.products
         wild_count += block.wild_count
     assert products is not None
-    deviations, pixels, scene, scene_squares, cross, residual, clipped_squares = totals[0].sums
+    pixels, deviations, scene, scene_squares, cross, residual, clipped_squares = totals[0].sums
     piece_counts, piece_sums = (total.reshape(count, SEGMENTS, bands) for total in totals[1].sums)
     return FibreSums(
         deviations,
@@ -106,40 +109,81 @@ def _block(model: ElementModel, window: Window) -> _Block:
     rows, columns = (window[0], longer) if across else (longer, window[1])
     values, unusable = model.sensor.read_for_fit((rows, columns))
     labels = fibres.labels(rows, columns)
-    values -= model.means[labels]
-    if model.has_gains:
-        values /= model.gains[labels]
-    dead = model.dead[labels]
+    model.deviations.remove(values, (rows, columns))
+    dead = model.dead.take(labels, axis=0)
     missing = unusable | dead
     holes = is_hole(missing)
     filled, coefficients, impulses, rare, wild_count = model.projection(values, missing)
-    levels = model.levels[labels] + coefficients
+    levels = model.levels.take(labels, axis=0) + coefficients
     links = _steps_across(fibres, (rows, columns), coefficients, levels, holes)
     holes[length(window[0]) :] = holes[:, length(window[1]) :] = True
-    unusable[holes], filled[holes] = True, 0
+    filled[holes] = 0
 
     # Dead fibres are measured too, so that each pass judges them afresh.
     subspace = model.projection.subspace
     basis, strong = subspace.basis, len(subspace.strong.variances)
     scene = mixed(coefficients[..., :strong], basis[:, :strong].T)
-    residual = np.subtract(values, scene, out=values)
     if strong < basis.shape[1]:
-        residual -= mixed(_shared(coefficients[..., strong:], across), basis[:, strong:].T)
-    np.copyto(residual, 0, where=unusable)
-    clipped = np.clip(residual, -CLIP, CLIP)
-    np.copyto(residual, clipped, where=impulses | rare)
-    np.copyto(scene, 0, where=unusable | (rare & ~dead))  # or a small target would pass for a gain
-    products = (scene * scene, scene * residual, residual, clipped * clipped)
-    imputed = (missing | impulses)[~holes].sum(axis=0, dtype=np.int32)
+        values -= mixed(_shared(coefficients[..., strong:], across), basis[:, strong:].T)
+    by_fibre, by_piece = Sums(labels), Sums(fibres.segments(rows, columns, SEGMENTS))
+    sums, pieces = (
+        np.zeros((count, len(by.present), len(basis)), np.float32)
+        for count, by in ((6, by_fibre), (2, by_piece))
+    )
+    imputed = np.zeros(len(basis), np.int32)
+    verdicts = tuple(a.view(np.uint8) for a in (unusable, dead, impulses, rare))
+    places = by_fibre.places, by_piece.places
+    _add_up((values, scene, filled), holes, verdicts, CLIP, places, (sums, pieces), imputed)
     return _Block(
-        [
-            summed(labels, filled, ~holes, scene, *products),
-            summed(fibres.segments(rows, columns, SEGMENTS), ~unusable, clipped),
-            links,
-        ],
+        [(by_fibre.present, [by_fibre(~holes), *sums]), (by_piece.present, [*pieces]), links],
         Products.of(filled, holes, imputed),
         wild_count,
     )
+
+
+@kernel
+def _add_up(
+    blocks: tuple[Array, ...],
+    holes: Array,
+    verdicts: tuple[Array, ...],
+    clip: float,
+    places: tuple[Array, ...],
+    sums: tuple[Array, ...],
+    imputed: Array,
+) -> None:
+    """The sums of `FibreSums`, in its order."""
+    (values, scenes, filled), (unusable, dead, impulses, rare) = blocks, verdicts
+    (fibres, pieces), (by_fibre, by_piece) = places, sums
+    bands, zero, limit = values.shape[2], np.float32(0), np.float32(clip)
+    scene, residual = np.empty(bands, np.float32), np.empty(bands, np.float32)
+    clipped = np.empty(bands, np.float32)
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            if holes[i, j]:
+                continue
+            fibre, piece = np.uintp(fibres[i, j]), np.uintp(pieces[i, j])
+            for k in range(bands):
+                whole = values[i, j, k] - scenes[i, j, k]
+                whole = zero if unusable[i, j, k] else whole
+                bounded = clipped[k] = min(max(whole, -limit), limit)
+                residual[k] = bounded if impulses[i, j, k] | rare[i, j, k] else whole
+            for k in range(bands):  # without rare spectra, or a small target would pass for a gain
+                seen = scenes[i, j, k]
+                scene[k] = zero if unusable[i, j, k] | (rare[i, j, k] > dead[i, j, k]) else seen
+            for k in range(bands):
+                imputed[k] += unusable[i, j, k] | dead[i, j, k] | impulses[i, j, k]
+            for k in range(bands):
+                by_fibre[0, fibre, k] += filled[i, j, k]
+                by_piece[0, piece, k] += np.float32(1) - np.float32(unusable[i, j, k])
+            for k in range(bands):
+                by_fibre[1, fibre, k] += scene[k]
+                by_fibre[2, fibre, k] += scene[k] * scene[k]
+            for k in range(bands):
+                by_fibre[3, fibre, k] += scene[k] * residual[k]
+                by_fibre[4, fibre, k] += residual[k]
+            for k in range(bands):
+                by_fibre[5, fibre, k] += clipped[k] * clipped[k]
+                by_piece[1, piece, k] += clipped[k]
 
 
 def _shared(weak: Array, across: int) -> Array:

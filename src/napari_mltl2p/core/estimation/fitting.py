@@ -12,7 +12,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Array, Sliceable, Window, blocks, mixed
+from ..arrays import Array, Sliceable, mixed
 from ..fibres import Fibres
 from ..given import Given
 from ..parallel import Mapper
@@ -22,7 +22,6 @@ from .elements import Elements, fit_elements
 from .estimates import Estimates
 from .families import Response, StripeFamily
 from .gains import blind_fibres
-from .inpainting import is_hole
 from .measurements import find_measurements
 from .moments import FibreMoments, plain_moments, tamed, with_noise
 from .noise import Noise
@@ -33,10 +32,10 @@ from .signal_space import SignalSpace, signal_space
 from .steps import Steps, measure_steps
 from .streaks import streak_spectra
 from .subspace import Subspace
+from .unit_scale import on_unit_scale
 
 SHORTEST_SIDE = 8
 FAINTEST_FAMILY = 0.02  # σ², in the steps of a second family's elements; fainter ones go with N
-RANGE_RANK = 8
 PROJECTED_CAUTION = (
     4  # slanted stripes mean a map projection, after which none should follow an axis
 )
@@ -68,7 +67,7 @@ def estimate(
     sensor, scene, moments = _first_look(sensor, directions, None, run)
     unit = None
     if not extensions.whiten:
-        sensor, unit = _on_unit_scale(sensor, scene, run)
+        sensor, unit = on_unit_scale(sensor, scene, run)
         sensor, scene, moments = _first_look(sensor, directions, unit, run)
     if extensions.dead_lines:
         for fibres in allowed:
@@ -101,7 +100,7 @@ def _as_in_the_paper(sensor: SensorModel, settings: Settings, run: Mapper) -> Es
     """Only the fibres and the 0–1 scale."""
     fibres = find_fibres(sensor.measurements, settings.angle, run)
     first, scene, _ = _first_look(sensor, [fibres], None, run)
-    scaled, unit = _on_unit_scale(first, scene, run)
+    scaled, unit = on_unit_scale(first, scene, run)
     sensor, scene, _ = _first_look(replace(scaled, noise=sensor.noise), [fibres], unit, run)
     space = SignalSpace(np.zeros(len(unit)), scene, len(scene.variances), sensor.noise)
     return Estimates(sensor, fibres, True, unit, (), space, 0.0, space.rank).tuned(settings)
@@ -217,26 +216,3 @@ def _with_elements(
 
 def _with_response(sensor: SensorModel, fibres: Fibres, elements: Response | None) -> SensorModel:
     return sensor.with_family(replace(sensor.family(fibres), elements=elements))
-
-
-def _on_unit_scale(sensor: SensorModel, scene: Subspace, run: Mapper) -> tuple[SensorModel, Array]:
-    """The model centred where the clean signal's 0 lies, and that signal's range.
-
-    Noise would stretch the range by nearly half, so it is measured on a low-rank fit.
-    """
-    measurements, basis = sensor.measurements, scene.first(RANGE_RANK).basis
-    project = RobustProjection(scene.first(RANGE_RANK), sensor.noise, True, False, spikes=False)
-
-    def extremes(window: Window) -> Array:
-        values, missing, _ = sensor.read(window)
-        fitted = project(values, missing).coefficients[~is_hole(missing)] @ basis.T
-        return np.array([fitted.min(axis=0, initial=0), fitted.max(axis=0, initial=0)])
-
-    parts = np.array(list(run(extremes, blocks(sensor.shape))))
-    left = 2 * np.sqrt(project.subspace.leverage())  # the noise that is still in the extremes
-    ends = np.array([parts[:, 0].min(axis=0) + left, parts[:, 1].max(axis=0) - left])
-    low, high = ends * sensor.noise.sigma + measurements.centre
-    unit = np.maximum(high - low, measurements.spread)
-    if np.mean((low > -0.3) & (high < 1.3)) > 0.9 and np.median(high - low) > 0.5:
-        low, unit = np.zeros_like(low), np.ones_like(low)
-    return replace(sensor, measurements=replace(measurements, centre=low)), unit

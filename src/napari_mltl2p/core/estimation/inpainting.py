@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, in_each_pixel
 from ..compiled import kernel
 from .subspace import Subspace
 
 
 def is_hole(missing: Array) -> Array:
     """Pixels with too few bands left to predict the others."""
-    if not missing.any():
-        return np.zeros(missing.shape[:2], bool)
-    return np.einsum("ijk->ij", missing.view(np.uint8), dtype=np.int32) > 0.8 * missing.shape[2]
+    return in_each_pixel(missing) > 0.8 * missing.shape[2]
 
 
 def fill_from_subspace(block: Array, missing: Array, subspace: Subspace) -> None:
@@ -22,7 +20,7 @@ def fill_from_subspace(block: Array, missing: Array, subspace: Subspace) -> None
     """
     if missing.any():
         spectra, gaps = (a.reshape(-1, block.shape[-1]) for a in (block, missing))
-        pixels = np.flatnonzero(gaps.any(axis=1))
+        pixels = np.flatnonzero(in_each_pixel(gaps))
         _predict(spectra, gaps, pixels, subspace.covariance, subspace.precision)
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import Array, running_median
+from ..compiled import kernel
 from .mixture import Mixture
 
 STRIPE_CORRELATIONS = (0.0, 0.7)  # between neighbours: stripes one fibre wide, and a few
@@ -189,15 +190,22 @@ def _from_neighbours(steps: Array, doubt: Array, prior: Array) -> tuple[Array, A
     """Mean and variance of each a given the steps and all priors but its own: a Kalman filter
     from each end."""
     steps, doubt, firmness = (
-        np.hstack([a, sign * a[::-1]]) for a, sign in ((steps, -1), (doubt, 1), (1 / prior, 1))
+        np.ascontiguousarray(np.hstack([a, sign * a[::-1]]))
+        for a, sign in ((steps, -1), (doubt, 1), (1 / prior, 1))
     )
     precision, mean = np.zeros((2, *firmness.shape))
-    for fibre in range(len(steps)):
-        held = precision[fibre] + firmness[fibre]
-        precision[fibre + 1] = 1 / (1 / held + doubt[fibre])
-        mean[fibre + 1] = mean[fibre] * precision[fibre] / held + steps[fibre]
+    _filter(steps, doubt, firmness, precision, mean)
     (ahead, back), (pull_ahead, pull_back) = (
         np.hsplit(a, 2) for a in (precision, precision * mean)
     )
     both = ahead + back[::-1]
     return (pull_ahead + pull_back[::-1]) / both, 1 / both
+
+
+@kernel
+def _filter(steps: Array, doubt: Array, firmness: Array, precision: Array, mean: Array) -> None:
+    for fibre in range(len(steps)):
+        for k in range(steps.shape[1]):
+            held = precision[fibre, k] + firmness[fibre, k]
+            precision[fibre + 1, k] = 1 / (1 / held + doubt[fibre, k])
+            mean[fibre + 1, k] = mean[fibre, k] * precision[fibre, k] / held + steps[fibre, k]

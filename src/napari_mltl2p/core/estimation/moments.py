@@ -43,7 +43,7 @@ class Products:
         """`block` is zero in the holes."""
         a, b, c, d = corners(block)
         whole = ~np.any(corners(holes), axis=0)
-        return cls(gram(block), gram((a - b - c + d)[whole] / 2), int(whole.sum()), imputed)
+        return cls(gram(block), gram((a - b - c + d)[whole]) / 4, int(whole.sum()), imputed)
 
     def __add__(self, other: "Products") -> "Products":
         return Products(
@@ -118,7 +118,7 @@ def tamed(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
 
 def clip_wildest(values: Array, sensor: SensorModel) -> None:
     limit = (WILDEST * sensor.measurements.spread / sensor.noise.sigma).astype(np.float32)
-    np.clip(values, -limit, limit, out=values)
+    np.maximum(np.minimum(values, limit, out=values), -limit, out=values)
 
 
 def _plain_block(

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from ..arrays import Array, running_median
+from ..compiled import kernel
 from .mixture import Mixture
 from .noise import FEWEST_BANDS, NORMAL_MEDIAN
 from .subspace import Subspace, noise_edge, spectrum
@@ -186,7 +187,9 @@ def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tup
     links, variances = profiles.links, profiles.subspace.variances
     count, rank = evidence.shape
     diagonal = np.arange(rank)
-    own_covariance = np.linalg.inv(information + np.diag(0.01 / (variances + 1)))
+    own_covariance = _inverses(
+        information, np.tile(0.01 / (variances + 1.0), (count, 1)).astype(float)
+    )
     alone = (own_covariance @ evidence[..., None])[..., 0]
     blur = own_covariance[:, diagonal, diagonal]
 
@@ -216,4 +219,25 @@ def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tup
     far = np.sqrt(sure * (sure + 2 * held))
     prior[1:] += stiffness * far[:-1] / (stiffness + far[:-1])
     prior[:-1] += stiffness * far[1:] / (stiffness + far[1:])
-    return scene.reshape(count, rank), np.linalg.inv(information + prior[..., None] * np.eye(rank))
+    return scene.reshape(count, rank), _inverses(information, prior)
+
+
+@kernel
+def _inverses(matrices: Array, diagonals: Array) -> Array:
+    """Of positive definite matrices plus diagonals, by Gauss–Jordan: LAPACK is slower here."""
+    result, size = matrices.copy(), matrices.shape[1]
+    pivot = np.empty(size)
+    for n in range(len(result)):
+        for k in range(size):
+            result[n, k, k] += diagonals[n, k]
+        for k in range(size):
+            scale, result[n, k, k] = 1 / result[n, k, k], 1
+            for j in range(size):
+                pivot[j] = result[n, k, j] * scale
+            for i in range(size):
+                factor, result[n, i, k] = result[n, i, k], 0
+                for j in range(size):
+                    result[n, i, j] -= factor * pivot[j]
+            for j in range(size):
+                result[n, k, j] = pivot[j]
+    return result

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, median, mixed
+from ..arrays import Array, in_each_pixel, median, mixed
+from ..compiled import kernel
 from .inpainting import fill_from_subspace
 from .noise import FEWEST_BANDS, Noise
 from .subspace import Subspace
@@ -52,7 +53,6 @@ class RobustProjection:
     impulses: bool
     rare_spectra: bool
     wild_share: float = 0.0  # of values beyond WILD: the more impulses, the less proof each needs
-    spikes: bool = True  # whether impulses may be a few bands wide
 
     @property
     def limit(self) -> float:
@@ -66,15 +66,16 @@ class RobustProjection:
         if not (self.impulses or self.rare_spectra):
             return Projected(filled, coefficients, impulses, rare, 0)
 
-        measured = filled.copy()
-        scores = self._scores(measured, coefficients)
-        giants = np.empty(0, np.intp)
-        if self.impulses and max(scores.max(), -scores.min()) > GIANT * self.limit:
-            giants = self._rescore_around_giants(measured, missing, scores)
-            impulses.put(spikes := giants[_are_spikes(scores, giants) & self.spikes], True)
+        measured, giants = filled, np.empty(0, np.intp)
+        scores, peaks = self._scores(measured, coefficients)
+        if self.impulses and peaks.max() > GIANT * self.limit:
+            measured = filled.copy()
+            pixels = np.flatnonzero(peaks > GIANT * self.limit)
+            giants = self._rescore_around_giants(measured, missing, scores, pixels)
+            impulses.put(spikes := giants[_are_spikes(scores, giants)], True)
             scores.put(spikes, 0)
         if self.rare_spectra:
-            rare = _rare(scores, self.noise) & ~missing & ~impulses
+            rare = _rare(scores, self.noise) > (missing | impulses)
         suspects, standing = _suspects(scores, self.limit)
         lone = ~rare.take(suspects)
         # An impulse inside a rare feature still stands out from the feature.
@@ -82,26 +83,31 @@ class RobustProjection:
         wild_count = np.count_nonzero(lone & (standing > WILD)) + np.count_nonzero(impulses)
         if self.impulses:
             impulses.put(suspects[lone & (standing > self.limit)], True)
-            if giants.size or impulses.any():
-                filled = measured
-                coefficients = self._project(filled, _in_hit_pixels(missing, impulses))
+            hit = in_each_pixel(impulses) > 0
+            again = hit.copy()
+            again.put(giants // block.shape[2], True)
+            filled, spectra = measured, measured[again]
+            gaps = (missing[again] | impulses[again]) & hit[again][:, None]
+            if spectra.size:
+                coefficients[again], filled[again] = self._project(spectra, gaps), spectra
         return Projected(filled, coefficients, impulses, rare, int(wild_count))
 
-    def _rescore_around_giants(self, measured: Array, missing: Array, scores: Array) -> Array:
+    def _rescore_around_giants(
+        self, measured: Array, missing: Array, scores: Array, pixels: Array
+    ) -> Array:
         """A giant impulse spills into its pixel's other bands. Score those pixels again in place,
         by fits that leave out the largest values in turn. Return these values' flat indices."""
         bands = measured.shape[2]
         spectra, gaps, scored = (a.reshape(-1, bands) for a in (measured, missing, scores))
         giants = np.zeros(spectra.shape, bool)
-        pixels = np.flatnonzero((np.abs(scored) > GIANT * self.limit).any(axis=1))
-        for number in range(GIANT_ROUNDS if self.spikes else 1):
+        for number in range(GIANT_ROUNDS):
             sizes = np.abs(scored[pixels]) * ~giants[pixels]
             least = np.maximum(
                 STANDING * np.maximum(sizes.mean(axis=1), 1),
-                SPILL * self.spikes * sizes.max(axis=1),
+                SPILL * sizes.max(axis=1),
             )
             new = sizes > np.maximum(least, GIANT * self.limit)[:, None]
-            if self.spikes and not number and bands >= FEWEST_BANDS and min(measured.shape[:2]) > 1:
+            if not number and bands >= FEWEST_BANDS and min(measured.shape[:2]) > 1:
                 # With few bands, the fit can spill more than it leaves; the neighbours cannot.
                 alone = _stand_alone(measured, pixels, SPIKE) & ~gaps[pixels]
                 new = np.where(alone.any(axis=1, keepdims=True), alone, new)
@@ -112,22 +118,42 @@ class RobustProjection:
             fitted = spectra[pixels][None]
             coefficients = self._project(fitted, (gaps[pixels] | giants[pixels])[None])
             spectra[pixels] = np.where(gaps[pixels], fitted[0], spectra[pixels])
-            scored[pixels] = self._scores(spectra[pixels][None], coefficients, fitted)[0]
+            scored[pixels] = self._scores(spectra[pixels][None], coefficients, fitted)[0][0]
         return np.flatnonzero(giants)
 
     def _project(self, block: Array, missing: Array) -> Array:
         fill_from_subspace(block, missing, self.subspace)
         return mixed(block, self.subspace.basis)
 
-    def _scores(self, block: Array, coefficients: Array, level: Array | None = None) -> Array:
-        """Residuals in units of their noise, which is that at `level`, or else at `block`."""
+    def _scores(
+        self, block: Array, coefficients: Array, level: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Residuals in units of their noise, which is that at `level`, or else at `block`; and the
+        size of each pixel's largest."""
         strong = self.subspace.strong
         scores = mixed(coefficients[..., : len(strong.variances)], strong.basis.T)
-        np.subtract(block, scores, out=scores)
-        scores /= np.sqrt(np.maximum(1 - strong.leverage(), LEAST_FREEDOM))
-        if (variances := self.noise.in_pixels(block if level is None else level)) is not None:
-            scores /= np.sqrt(np.maximum(variances, 1))[..., None]
-        return scores
+        variances = self.noise.in_pixels(block if level is None else level)
+        scales = np.ones(block.shape[:2], np.float32)
+        if variances is not None:
+            scales /= np.sqrt(np.maximum(variances, 1))
+        _standardise(
+            block, scores, np.maximum(1 - strong.leverage(), LEAST_FREEDOM) ** -0.5, scales
+        )
+        return scores, scales
+
+
+@kernel
+def _standardise(block: Array, fitted: Array, of_bands: Array, of_pixels: Array) -> None:
+    """`fitted` becomes the scaled residual, and `of_pixels` its largest size in each."""
+    bits, peaks = fitted.view(np.int32), of_pixels.view(np.int32)
+    for i in range(block.shape[0]):
+        for j in range(block.shape[1]):
+            scale, peak = of_pixels[i, j], np.int32(0)
+            for k in range(block.shape[2]):
+                fitted[i, j, k] = (block[i, j, k] - fitted[i, j, k]) * of_bands[k] * scale
+            for k in range(block.shape[2]):  # sizes order as their bits do, and those vectorise
+                peak = max(peak, np.int32(bits[i, j, k] & 0x7FFFFFFF))
+            peaks[i, j] = peak
 
 
 def _are_spikes(scores: Array, giants: Array) -> Array:
@@ -195,17 +221,28 @@ def noise_in_rare(residual: Array, rare: Array) -> Array:
     return noise
 
 
-def _in_hit_pixels(missing: Array, impulses: Array) -> Array:
-    return (missing | impulses) & impulses.any(axis=2, keepdims=True)
-
-
 def _suspects(scores: Array, limit: float) -> tuple[Array, Array]:
     """Flat indices of scores beyond `limit`, and their size against the rest of their pixel,
     since noise grows with the signal."""
-    sizes = np.abs(scores).reshape(-1, scores.shape[2])
-    suspects = np.flatnonzero(sizes > limit)
-    level = np.maximum(np.einsum("ij->i", sizes) / sizes.shape[1], 1)
-    return suspects, sizes.take(suspects) / level[suspects // sizes.shape[1]]
+    spectra, beyond = scores.reshape(-1, scores.shape[2]), np.empty(scores.shape, bool)
+    level = _exceeding(spectra, limit, beyond.reshape(spectra.shape))
+    suspects = np.flatnonzero(beyond)
+    return suspects, np.abs(scores.take(suspects)) / level[suspects // scores.shape[2]]
+
+
+@kernel
+def _exceeding(scores: Array, limit: float, beyond: Array) -> Array:
+    """Sets `beyond`, and returns each pixel's mean size, or 1 if that is more."""
+    level = np.empty(len(scores), np.float32)
+    least = np.float32(limit)
+    for pixel in range(len(scores)):
+        total = np.float32(0)
+        for band in range(scores.shape[1]):
+            size = abs(scores[pixel, band])
+            beyond[pixel, band] = size > least
+            total += size
+        level[pixel] = max(total / scores.shape[1], 1)
+    return level
 
 
 def _support(scores: Array, suspects: Array) -> Array:
@@ -217,14 +254,11 @@ def _support(scores: Array, suspects: Array) -> Array:
 
 def _rare(scores: Array, noise: Noise) -> Array:
     """Features that neighbouring bands or pixels confirm, and pixels that are odd in most bands."""
-    clipped = np.clip(scores, -CLIP, CLIP)
-    np.rint(clipped, out=clipped)
-    power = np.vecdot(clipped, clipped) / scores.shape[2]
-    spread = np.sqrt(max(float(np.median(power)), 1))
     # With a border of zeros, a shift along any axis is a shift of the flat array, which is faster.
     inner = tuple(slice(b, b + size) for b, size in zip(BORDER, scores.shape, strict=True))
     levels = np.zeros(scores.shape + 2 * BORDER, np.int8)
-    levels[inner] = clipped
+    power = _rounded(scores, levels)
+    spread = np.sqrt(max(float(median(power.ravel())), 1))
     inside, rare = np.zeros((2, *levels.shape), bool)
     inside[inner] = True
     for summed, kept, mean in NEIGHBOURHOODS:
@@ -235,6 +269,22 @@ def _rare(scores: Array, noise: Noise) -> Array:
         if centres.any():
             rare |= _box(centres, kept)
     return rare[inner] | (power > ODD_PIXEL * CLIP**2)[..., None]
+
+
+@kernel
+def _rounded(scores: Array, levels: Array) -> Array:
+    """Clipped and rounded scores go inside the border of `levels`. Returns each pixel's power."""
+    height, width, bands = scores.shape
+    power, limit = np.empty((height, width), np.float32), np.float32(CLIP)
+    for i in range(height):
+        for j in range(width):
+            total, out = np.float32(0), levels[i + BORDER[0], j + BORDER[1], BORDER[2] :]
+            for k in range(bands):
+                level = np.rint(min(max(scores[i, j, k], -limit), limit))
+                out[k] = np.int32(level)
+                total += level * level
+            power[i, j] = total / bands
+    return power
 
 
 def _box(values: Array, reach: tuple[int, int, int]) -> Array:

@@ -127,8 +127,11 @@ def _common_offset(offsets: Array, spectrum: Array, basis: Array) -> Array:
 
 
 def _folded(values: Array, trust: Array, period: int) -> Array:
-    weights = _repeated(np.eye(period), len(values)) * trust
-    return weights.T @ values / (weights.sum(axis=0)[:, None] + 1e-30)
+    """The weighted mean at each place in the cycle."""
+    table = np.zeros((-(-len(values) // period) * period, values.shape[1] + 1))
+    table[: len(values), :-1], table[: len(values), -1:] = values * trust, trust
+    sums = table.reshape(-1, period, table.shape[1]).sum(axis=0)
+    return sums[:, :-1] / (sums[:, -1:] + 1e-30)
 
 
 def _repeated(cycle: Array, count: int) -> Array:

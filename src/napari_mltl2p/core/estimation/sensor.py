@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Window
+from ..arrays import Array, Window, in_each_pixel
 from ..fibres import Fibres
 from ..settings import Extensions
 from .families import Response, StripeFamily
@@ -41,10 +41,12 @@ class SensorModel:
 
     def stripes(self, whitened: Array, window: Window, bands: Array) -> Array:
         """The part of whitened values that is due to their fibres' gains and offsets."""
-        total = np.zeros_like(whitened)
+        if not self._responses:
+            return np.zeros_like(whitened)
+        rest = whitened.copy(order="C")
         for response in self._responses:
-            total += response.stripes(whitened - total, window, bands)
-        return total
+            response.remove(rest, window, bands)
+        return np.subtract(whitened, rest, out=rest)
 
     def stripe_sizes(self, fibres: Fibres) -> Array:
         """(fibres, bands): the root mean square, in σ, of a family's stripes on typical values."""
@@ -66,10 +68,10 @@ class SensorModel:
         reading = self.measurements.read(window, self.noise.sigma, self.extensions.dead_lines)
         values, missing, _ = reading
         for response in self._responses:
-            values -= response.stripes(values, window)
+            response.remove(values, window)
         for family in self.families:
             if family.dead.any():
-                missing |= family.dead[family.fibres.labels(*window)]
+                missing |= family.dead.take(family.fibres.labels(*window), axis=0)
         return reading
 
     def read_for_fit(self, window: Window) -> tuple[Array, Array]:
@@ -77,5 +79,5 @@ class SensorModel:
         bands: what predicts those is too rough to learn noise or stripes from."""
         values, missing, clipped = self.read(window)
         if clipped.any():
-            missing[clipped.mean(axis=2) > self.measurements.most_clipped] = True
+            missing[in_each_pixel(clipped) > self.measurements.most_clipped * self.shape[2]] = True
         return values, missing

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Array, Sliceable, Window, row_blocks
+from ..arrays import Array, Sliceable, Window, picked, row_blocks
 from ..given import Given
 from ..preprocessing import anscombe
 
@@ -13,7 +13,7 @@ SAMPLE_SIDE = 128
 
 
 def is_nodata(values: Array, marks: tuple[float, ...]) -> Array:
-    invalid = ~np.isfinite(values)
+    invalid = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
     with np.errstate(over="ignore"):
         for mark in marks:
             invalid |= values == mark
@@ -32,13 +32,11 @@ class Source:
     def stored(self, window: Window) -> Array:
         """In the file's own units."""
         raw = np.asarray(self.data[*window, :])
-        if len(self.bands) < raw.shape[2]:
-            raw = raw[..., self.bands]
-        values = raw.astype(np.result_type(raw, np.float32), order="C")
+        values = picked(raw, self.bands)
         if raw.dtype.kind == "f" or self.nodata:
-            invalid = is_nodata(raw, self.nodata)
+            invalid = is_nodata(raw, self.nodata)  # as stored, since a conversion can round a mark
             if invalid.any():
-                values[invalid] = np.nan
+                values[invalid[..., self.bands]] = np.nan
         values[self.blank[window]] = np.nan
         if self.given:
             self.given.hide(values, window, self.bands)

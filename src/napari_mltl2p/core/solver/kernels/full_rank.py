@@ -151,7 +151,7 @@ def _threshold(
             square = core[i] * core[i]
             own += limit if square > limit else square
             core[i] = core[i] if square > limit else np.float32(0)
-        value += own
+        value += float(own)
         _product(core, m2, 1, _flat(x2[n], True, x), tensor, (bands * m1, m2, m2), False)
         _flat(x1[n], False, x)
         for band in range(bands):
