@@ -106,7 +106,17 @@ def test_the_time_left_follows_the_iterations_and_their_convergence():
             Point(2, number, settings, 0, {"clean": change, "stripes": 0}, 0, None, seconds=10)
             for number, change in enumerate(changes, 1)
         )
-        run = Run(1, "cube", settings, (), result=True, points=points, seconds=10 * len(points))
+        run = Run(
+            1,
+            "cube",
+            settings,
+            (),
+            None,
+            None,
+            result=True,
+            points=points,
+            seconds=10 * len(points),
+        )
         return progress.of_run(run, waited).text
 
     fixed = SETTINGS.changed({"phase2.iterations": 50})

@@ -14,15 +14,18 @@ from ..scale import fits_in_memory
 from .canvas.display import Display
 from .canvas.events import ViewerEvents
 from .canvas.inputs import Inputs
+from .canvas.marker import Marker
 from .canvas.regions import Regions
 from .work.assessor import Assessor
 from .work.batcher import Batcher
 from .work.estimator import Estimator
 from .work.history import History
 from .work.jobs import Worker
+from .work.marking import Marking
 from .work.messages import Messages
 from .work.model import alarm
 from .work.preview import Preview
+from .work.profiles import Profiles
 from .work.provisional import FirstPicture, Provisional
 from .work.run import Frame, Run
 from .work.runner import Runner
@@ -43,6 +46,7 @@ class Workspace(QObject):
     frame_changed = Signal()  # what is in the layers
     result_changed = Signal()  # the same, or its figures, or whether it is outdated
     preview_switched = Signal()
+    given_changed = Signal()  # the input's marks or profile
 
     @staticmethod
     def of(viewer: Viewer) -> "Workspace":
@@ -67,6 +71,8 @@ class Workspace(QObject):
         self.estimator = Estimator(solver, messages, self)
         self.timeline = Timeline(solver, messages, self)
         self.history = History(self)
+        self.marking = Marking(messages, self)
+        self.profiles = Profiles(messages, self)
         self.batcher = Batcher(self)
         self.assessor = Assessor(self._runs_by_interest, solver, messages, self)
 
@@ -74,6 +80,7 @@ class Workspace(QObject):
         events.removed.connect(self._stop_without)  # while the layer is still known
         self.display = Display(viewer, events, messages, self)
         self.regions = Regions(viewer, events, messages, self)
+        self.marker = Marker(viewer, self.display, self.marking, messages, self)
         self.inputs = Inputs(
             viewer, events, self.display.results.owns, self._is_busy, messages, self
         )
@@ -99,6 +106,9 @@ class Workspace(QObject):
         self.timeline.found.connect(self._show)
         self.estimator.proposed.connect(self.change)
         self.assessor.changed.connect(self.result_changed)
+        self.assessor.changed.connect(self._show_warnings)
+        self.marking.changed.connect(self._follow_given)
+        self.profiles.changed.connect(self._follow_given)
 
     # The input
 
@@ -127,6 +137,9 @@ class Workspace(QObject):
         self.estimator.unfill(self.settings)
         self.estimator.clear()
         self.display.set_input(self.inputs.current, self._latest)
+        self.marking.source = self.source
+        self.profiles.follow(self.source)
+        self.marker.set_input(self.inputs.current)
         self.history.release(self.source, self.inputs.runs)
         self.preview_switched.emit()
         self._announce_frame()
@@ -158,9 +171,17 @@ class Workspace(QObject):
             self.settings = settings
             self.estimator.follow_preset(settings)
             self.settings_changed.emit()
-            self._tag_layers()
-            self._request_preview()
-            self._idle.start()
+            self._follow_change()
+
+    def _follow_given(self) -> None:
+        self.estimator.start_over()
+        self.given_changed.emit()
+        self._follow_change()
+
+    def _follow_change(self) -> None:
+        self._tag_layers()
+        self._request_preview()
+        self._idle.start()
 
     def change(self, changes: Mapping[str, object]) -> None:
         """Change settings by path. If one is impossible, none changes and a message says why."""
@@ -242,6 +263,8 @@ class Workspace(QObject):
     def set_alert(self, alert: bool) -> None:
         """While Restore is closed, the user's new layers are none of the plugin's business."""
         was, self.inputs.is_alert = self.inputs.is_alert, alert
+        if not alert:
+            self.marker.use("")
         if alert and not was and (layer := self.inputs.likeliest()) is not self.layer:
             self.choose(layer)
 
@@ -369,7 +392,7 @@ class Workspace(QObject):
         return self._latest if is_in_front else self.shown
 
     def is_outdated(self, frame: Frame) -> bool:
-        """Whether the settings or the input on show are other than those that made it."""
+        """Whether the settings, marks, profile or input are other than those that made it."""
         if not (self.source and self.inputs.is_at_time_point):
             return True
         return not frame.matches(self.source, self.settings)
@@ -386,10 +409,14 @@ class Workspace(QObject):
         return is_free and self.shown is not None and not self.shown.run.is_preview
 
     def recall(self, run: Run) -> None:
-        """Go back to a run's settings, and to its result if the history still has that."""
+        """Go back to what made a run, and to its result if the history still has that."""
         self.set_settings(run.settings)
-        said = f"The controls now have the settings of run {run.number}"
-        cube = self.inputs.current
+        cube, what = self.inputs.current, "settings"
+        if cube and cube.source is run.cube() and cube.source.given != run.given:
+            self.marking.replace(run.given.marks)
+            self.profiles.go_back_to(run.given.detector)
+            what = "settings, marks and profile"
+        said = f"The controls now have the {what} of run {run.number}"
         if cube and run.result and run.result.source is cube.source and not self._is_busy():
             cube.run = run
             self.preview.cancel()

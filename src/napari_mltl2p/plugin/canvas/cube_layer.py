@@ -54,6 +54,13 @@ class CubeLayer:
         """The row and column at a point of the viewer, neither rounded nor clipped."""
         return _index(self.layer, world)[-2:]
 
+    def pixel_to_world(self) -> Array:
+        """The matrix that takes a pixel's (row, column, 1) to the viewer's last two axes."""
+        before = (0,) * (self.layer.ndim - 2)
+        pixels = ((1, 0), (0, 1), (0, 0))
+        down, right, first = np.array([self.layer.data_to_world(before + p)[-2:] for p in pixels])
+        return np.column_stack([down - first, right - first, first])
+
     def window(self, points: Array | None) -> Window:
         """The pixels among these points of the viewer; all of them if there are none."""
         if points is None:

@@ -63,6 +63,12 @@ class Display(Model):
         return self.picture if isinstance(self.picture, Provisional) else None
 
     @property
+    def bands(self) -> tuple[int, ...]:
+        """Those on show."""
+        is_colour = self.shows_rgb or (self._input and self._input.layer.rgb)
+        return self.rgb_bands if is_colour else (self.sliders.band,)
+
+    @property
     def can_flip(self) -> bool:
         return self.picture is not None and "L" in self.results.layers
 

@@ -39,7 +39,7 @@ class Inputs(Model):
         self.is_alert = True  # else new layers are left alone
         self._viewer, self._messages = viewer, messages
         self._is_ours, self._is_busy = is_ours, is_busy
-        self._earlier: list[CubeLayer] = []  # those that have a result to come back to
+        self._earlier: list[CubeLayer] = []  # those that have a result or marks to come back to
         self._references: dict[Image, Image] = {}
         self._is_turning = False
         self._later = alarm(self, self._catch_up)  # not from within napari's own events
@@ -82,9 +82,9 @@ class Inputs(Model):
         return max(reversed(inputs), key=lambda v: (_is_likely(v), v is active), default=None)
 
     def choose(self, layer: Image | None) -> None:
-        """Make a layer the input. If it has been before, its result comes back."""
+        """Make a layer the input. If it has been before, its result and its marks come back."""
         self._messages.clear()
-        if self.current and self.current.run:
+        if self.current and (self.current.run or self.current.source.earlier_marks):
             self._earlier.append(self.current)
         self.layer, self.current = layer, None
         if layer is not None:
@@ -157,13 +157,15 @@ class Inputs(Model):
         return reference
 
     def _recall(self, cube: CubeLayer) -> CubeLayer:
-        """The same cube from earlier. If its data are new, it only inherits the outdated result."""
+        """The same cube from earlier. New data of its size inherit its marks and outdated result."""
         for earlier in self._earlier:
             if (earlier.layer, earlier.point) == (cube.layer, cube.point):
                 self._earlier.remove(earlier)
                 if not earlier.is_stale:
                     return earlier
-                cube.run = earlier.run if earlier.is_like(cube) else None
+                if earlier.is_like(cube):
+                    cube.run, cube.source.earlier_marks = earlier.run, earlier.source.earlier_marks
+                    cube.source.give(earlier.source.given)
                 break
         return cube
 

@@ -106,11 +106,16 @@ class Panes(Model):
         shift = (after - before) / (2 * zoom) * np.where([down, right], 1, -1)
         camera.center = (0, *(extent.world.mean(axis=0)[axes] + shift))
 
+    @property
+    def axes(self) -> list[int] | None:
+        """Those of the world that run down and across; None unless they are rows and columns."""
+        axes = [axis - self._viewer.dims.ndim for axis in self._viewer.dims.displayed]
+        return axes if sorted(axes) == [-2, -1] else None
+
     def corners(self) -> Array | None:
-        """The points of the world at the corners of a pane; None unless it shows the last axes."""
+        """The points of the world at the corners of a pane, if it shows rows and columns."""
         viewer, camera = self._viewer, self._viewer.scene.camera
-        axes = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
-        if sorted(axes) != [-2, -1]:
+        if (axes := self.axes) is None:
             return None
         grid = viewer.canvas.grid.actual_shape(viewer.layers)
         half = np.divide(viewer.canvas.size, grid) / (2 * camera.zoom)

@@ -5,7 +5,7 @@ from html import escape
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
-from ..work.history import MOST_RESULTS, describe
+from ..work.history import MOST_RESULTS, describe_run
 from ..work.run import Run
 from ..work.scoring import BLIND, FORMATS, formatted
 from ..workspace import Workspace
@@ -35,7 +35,7 @@ class HistoryTab(QWidget):
         columns.setSectionResizeMode(HEADER.index("Settings"), QHeaderView.ResizeMode.Stretch)
         table.itemSelectionChanged.connect(self._describe)
         self.details = Note()
-        tip = "Put this run's settings in the controls, and its result in the layers if it is kept."
+        tip = "Go back to this run's settings, marks and profile, and to its result if it is kept."
         self.use = button("Use settings", tip, self._use)
         tip = f"Add this run's L and S as layers. The last {MOST_RESULTS} runs still have them."
         self.keep = button("Keep layers", tip, self._keep)
@@ -63,7 +63,7 @@ class HistoryTab(QWidget):
         for index, run in enumerate(runs):
             figures = (formatted(name, run.figures.get(name)) for name in FIGURES)
             time = f"{run.seconds:.1f} s" if run.status == "done" else run.status
-            for place, text in enumerate((str(run.number), time, *figures, describe(run.settings))):
+            for place, text in enumerate((str(run.number), time, *figures, describe_run(run))):
                 item = QTableWidgetItem(text)
                 item.setToolTip(f"<p>On {escape(run.name)}</p>")
                 if run.name != runs[0].name:  # its figures do not compare with the newest ones
@@ -88,7 +88,7 @@ class HistoryTab(QWidget):
             return
         retuned = ", changed while paused" * run.retuned
         figures = [f"{n} {formatted(n, run.figures[n])}" for n in FORMATS if n in run.figures]
-        lines = [f"Run {run.number} on {run.name}: {run.status}", describe(run.settings) + retuned]
+        lines = [f"Run {run.number} on {run.name}: {run.status}", describe_run(run) + retuned]
         self.details.say("\n".join([*lines, ", ".join(figures)]))
 
     def _use(self) -> None:

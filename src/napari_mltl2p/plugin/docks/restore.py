@@ -5,13 +5,14 @@ from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QTabWidget
 
 from ...core.settings import PRESETS
-from ..work.history import describe, nearest_preset
+from ..work.history import describe_run, nearest_preset
 from ..work.run import PARTS
 from ..workspace import Workspace
 from .batch_tab import BatchTab
 from .controls import ORDERS, WARNING, Choice, MessageView, Note, button, column, labelled, row
 from .dock import SIDE_WIDTH, Dock, widget
 from .history_tab import HistoryTab
+from .marks_tab import MarksTab
 from .run_controls import RunControls
 from .save import Saveable, SaveButton
 from .settings_tab import SettingsTab
@@ -22,7 +23,7 @@ PRESET_TIP = (
     "stripes, and <b>paper-dead-lines</b> those for dead lines."
 )
 GUESSED = "A guess: nothing says which axis is the bands. The slider should go through them."
-OUTDATED = "It was made with other settings, or from other data, than those now shown."
+OUTDATED = "It was made with other settings, marks, profile or data than those now shown."
 
 
 class RestoreWidget(Dock):
@@ -41,14 +42,16 @@ class RestoreWidget(Dock):
         self.guess = Note(GUESSED)
         self.preset = Choice(PRESET_TIP)
         self.preset.chosen.connect(workspace.set_settings)
+        self.given = Note()
         self.controls = RunControls(workspace)
         self.message_view = MessageView(workspace.messages, lines=2)
         self.settings = SettingsTab(workspace)
+        self.marks = MarksTab(workspace)
         self.history = HistoryTab(workspace)
         self.sweep = SweepTab(workspace)
         self.batch = BatchTab(workspace)
         self.tabs = QTabWidget()
-        for name in ("settings", "history", "sweep", "batch"):
+        for name in ("settings", "marks", "history", "sweep", "batch"):
             self.tabs.addTab(getattr(self, name), name.capitalize())
         tip = "Go to the Inspect dock, for the views and plots."
         self.inspect = button("Inspect", tip, lambda: self._go_to("Inspect"))
@@ -76,7 +79,7 @@ class RestoreWidget(Dock):
         chooser.setStretch(0, 1)
         self._form = labelled({"Input": chooser, "Stored as": self.axes, "Preset": self.preset})
         self._form.insertRow(2, self.guess)
-        parts = (self.controls, self.message_view, self.tabs, self.saves)
+        parts = (self.given, self.controls, self.message_view, self.tabs, self.saves)
         layout = column(self._form, *parts, row(self.inspect, self.save), parent=self)
         layout.setContentsMargins(6, 4, 6, 6)
         layout.setStretchFactor(self.tabs, 1)
@@ -88,7 +91,7 @@ class RestoreWidget(Dock):
         if not (frame := self.workspace.result):
             return None
         cubes = {part: cube for part, cube in frame.cubes().items() if part in PARTS}
-        details = f"{frame.title.capitalize()}, on {frame.run.name}: {describe(frame.settings)}"
+        details = f"{frame.title.capitalize()}, on {frame.run.name}: {describe_run(frame.run, frame.settings)}"
         caveats = [*[OUTDATED] * self.workspace.is_outdated(frame), *frame.run.doubts]
         return Saveable(cubes, frame.title, details, "\n".join(caveats))
 
@@ -104,6 +107,8 @@ class RestoreWidget(Dock):
         name, changes = nearest_preset(workspace.settings)
         own = [(f"{name}, changed", workspace.settings)] if changes else []
         self.preset.offer([*PRESETS.items(), *own], workspace.settings)
+        given = workspace.source.given.summary if workspace.source else ""
+        self.given.say(f"With {given}." if given else "")
         frame = None if runner.is_working else workspace.result
         self.save.setEnabled(frame is not None or bool(self.save.worker.task))
         if frame and workspace.is_outdated(frame):

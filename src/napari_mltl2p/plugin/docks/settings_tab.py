@@ -9,7 +9,8 @@ from ...settings_file import load_settings, save_settings
 from ..work.jobs import explain
 from ..workspace import Workspace
 from .controls import Note, button, column, row, save_with_dialog, scrolling, set_checked
-from .forms import Form
+from .forms import Form, Section
+from .profile_section import ProfileControls
 
 PLAIN = ("strength", "sensitivity", "denoise")
 
@@ -49,12 +50,14 @@ class SettingsTab(QWidget):
         self.findings = Note()
         plain = form.rows(PLAIN, sliders=True)
         self.sections = form.sections()
+        self.profile = Section("Detector profile", partial(ProfileControls, workspace))
         self.load = button("Load settings…", "From a settings file or a saved result.", self._load)
         self.save = button("Save settings…", "For later, or for `mltl2p restore`.", self._save)
         self.area = scrolling(
             plain,
             row(self.estimate, self.preview),
             self.findings,
+            self.profile,
             *self.sections.values(),
             row(self.load, self.save),
         )

@@ -11,7 +11,7 @@ from ...lab.sweeps import STUDIES, Axis, Study, Trial
 from ..work.history import nearest_preset
 from ..work.scoring import formatted
 from ..workspace import Workspace
-from .controls import Choice, Note, button, column, labelled, row, scrolling
+from .controls import WARNING, Choice, Note, button, column, labelled, row, scrolling
 from .forms import heading
 from .plots.sweep import SweepChart
 
@@ -102,11 +102,12 @@ class SweepTab(QWidget):
         self._picked: tuple[Study | None, str] = (None, "")  # the user's figure, for one sweep
         self.chart = SweepChart(workspace)
         self.chart.picked.connect(self._adopt)
-        self.best = Note()
+        self.best, self.made_with = Note(), Note()
         area = scrolling(
             labelled({"Study": self.study}),
             self._own,
             row(self.start, self.figure),
+            self.made_with,
             self.chart,
             self.best,
         )
@@ -115,6 +116,7 @@ class SweepTab(QWidget):
             workspace.sweeper.changed,
             workspace.solver.changed,
             workspace.settings_changed,
+            workspace.given_changed,
         ):
             signal.connect(self._follow)
 
@@ -165,6 +167,12 @@ class SweepTab(QWidget):
         if study:
             self.chart.draw(study, trials, figure)
         self.best.say(self._best(trials, figure))
+        given, source = self._workspace.sweeper.given, self._workspace.source
+        made = f"Swept with {given.summary or 'no marks or profile'}" if given else ""
+        if given and source and given != source.given:
+            self.made_with.say(f"Outdated. {made}; that has changed since.", WARNING)
+        else:
+            self.made_with.say(f"{made}." if given and given.summary else "")
 
     def _best(self, trials: tuple[Trial, ...], figure: str) -> str:
         scored = [trial for trial in trials if math.isfinite(trial.figures.get(figure, math.nan))]

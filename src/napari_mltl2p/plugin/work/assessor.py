@@ -16,6 +16,7 @@ from .source import Source
 from .stripe_map import StripeMap
 
 Figures = tuple[dict[str, float], Array | None]
+Found = StripeMap | Figures | list[str]  # or the doubts
 DELAY_MS = 80  # a run's last picture comes first
 
 
@@ -63,8 +64,10 @@ class Assessor(Model):
             work = partial(_assess, run, run.result)
             self._worker.start("score", work, partial(self._note, run), partial(self._close, run))
 
-    def _note(self, run: Run, found: StripeMap | Figures) -> None:
-        if not isinstance(found, StripeMap):
+    def _note(self, run: Run, found: Found) -> None:
+        if isinstance(found, list):
+            run.doubts = tuple(found)
+        elif not isinstance(found, StripeMap):
             run.figures, run.band_psnr = found
         elif run.result:
             run.stripe_map = found
@@ -76,8 +79,10 @@ class Assessor(Model):
         self.catch_up()
 
 
-def _assess(run: Run, result: Result, checkpoint: Checkpoint) -> Iterator[StripeMap | Figures]:
+def _assess(run: Run, result: Result, checkpoint: Checkpoint) -> Iterator[Found]:
     source, estimates, step = result.source, result.estimates, result.step
+    if run.status != "done":  # one that came to its end has them
+        yield list(step.doubts)
     if run.stripe_map is None:
         yield StripeMap.measured(source, estimates, step.stripes_view, run.window, checkpoint)
     yield from Scorer(source, run.window).final(step, estimates, checkpoint)

@@ -75,6 +75,12 @@ class Estimator(Model):
             self.stripe_map = StripeMap.estimated(estimates) if finds_stripes else None
             self.changed.emit()
 
+    def start_over(self) -> None:
+        """The marks or the profile have changed. The estimates stay on show until there are new."""
+        self._tried = None
+        if self._solver.task == "estimate":
+            self._solver.cancel()
+
     def clear(self) -> None:
         self.estimates = self.stripe_map = self._tried = self._job = None
         self.changed.emit()

@@ -8,6 +8,7 @@ from pathlib import Path
 from qtpy.QtCore import QObject, Signal
 
 from ...core.settings import PRESETS, Settings
+from .given import Given, describe_marks
 from .model import Model
 from .run import Run
 from .scoring import FORMATS
@@ -34,6 +35,11 @@ def nearest_preset(settings: Settings) -> tuple[str, dict[str, object]]:
 def describe(settings: Settings) -> str:
     name, changes = nearest_preset(settings)
     return ", ".join([name, *(f"{path} = {_short(value)}" for path, value in changes.items())])
+
+
+def describe_run(run: Run, settings: Settings | None = None) -> str:
+    """Its settings, and any marks and profile."""
+    return "; with ".join(filter(None, (describe(settings or run.settings), run.given.summary)))
 
 
 def _short(value: object) -> str:
@@ -68,6 +74,7 @@ class History(Model):
     def export(self, path: str | Path) -> None:
         """Write the table as CSV, with a column for each figure and each setting."""
         header = ["run", "input", "status", "seconds", "retuned", *FORMATS, *Settings().values()]
+        header += ["marks", "marks id", "detector", "detector id"]
         rows = (
             [
                 run.number,
@@ -77,7 +84,15 @@ class History(Model):
                 run.retuned,
                 *map(run.figures.get, FORMATS),
                 *run.settings.values().values(),
+                *_named(run.given),
             ]
             for run in self.runs
         )
         write_csv(path, header, rows)
+
+
+def _named(given: Given) -> list[str]:
+    """With the ids that a saved result's record has."""
+    marks = [describe_marks(given.marks), given.marks.digest] if given.marks else ["", ""]
+    profile = given.detector.record() if given.detector else {}
+    return [*marks, profile.get("name", ""), profile.get("id", "")]

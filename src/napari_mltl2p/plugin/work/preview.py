@@ -1,8 +1,9 @@
 """Restore a region, with the whole cube's estimates."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from weakref import ref
 
 from qtpy.QtCore import QObject, Signal
 
@@ -13,7 +14,7 @@ from .messages import Messages
 from .model import Model, alarm
 from .run import Point, Result, Run
 from .scoring import Scorer
-from .source import Source
+from .source import Source, WatchedRestorer
 
 SETTLE_MS = 60  # a dragged slider reports every notch
 
@@ -26,7 +27,7 @@ class Preview(Model):
     def __init__(self, solver: Worker, messages: Messages, parent: QObject) -> None:
         super().__init__(parent)
         self._solver, self._messages = solver, messages
-        self._asked: tuple[str, Source, Settings, Window] | None = None
+        self._asked: Callable[[Checkpoint], Iterator[Run]] | None = None
         self._timer = alarm(self, self._start, SETTLE_MS)
         solver.changed.connect(self._catch_up)
 
@@ -37,7 +38,7 @@ class Preview(Model):
     def request(self, name: str, source: Source, settings: Settings, window: Window) -> None:
         """Make this preview, in place of any that is not finished."""
         self.cancel()
-        self._asked = name, source, settings, window
+        self._asked = partial(_restore, name, source, source.restorer, settings, window)
         self._catch_up()
 
     def cancel(self) -> None:
@@ -51,18 +52,23 @@ class Preview(Model):
 
     def _start(self) -> None:
         if self._asked and not self._solver.task:
-            work, self._asked = partial(_restore, *self._asked), None
+            work, self._asked = self._asked, None
             self._solver.start("preview", work, self.made.emit, self._messages.complain)
 
 
 def _restore(
-    name: str, source: Source, settings: Settings, window: Window, checkpoint: Checkpoint
+    name: str,
+    source: Source,
+    restorer: WatchedRestorer,
+    settings: Settings,
+    window: Window,
+    checkpoint: Checkpoint,
 ) -> Iterator[Run]:
     start, scorer = time.perf_counter(), Scorer(source, window)
-    run = Run(0, name, settings, window, "done")
-    for step in source.restorer.steps(settings, region=window, checkpoint=checkpoint):
+    run = Run(0, name, settings, window, restorer.given, ref(source), "done")
+    for step in restorer.steps(settings, region=window, checkpoint=checkpoint):
         run.points += (Point.of(step, scorer.live_psnr(step.clean_view), 0.0),)
-    run.result = Result(source, source.restorer.estimate(settings, checkpoint=checkpoint), step)
+    run.result = Result(source, restorer, restorer.estimate(settings, checkpoint=checkpoint), step)
     run.findings, run.doubts = step.findings, step.doubts
     run.seconds = time.perf_counter() - start
     yield run

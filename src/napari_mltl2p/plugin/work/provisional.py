@@ -14,6 +14,7 @@ from ...core.restorer import Restorer
 from ...core.settings import Settings
 from ...core.views import LazyCube
 from ...io import Cube
+from .given import Given
 from .jobs import Checkpoint, Worker
 from .messages import Messages
 from .model import Model
@@ -67,7 +68,7 @@ class FirstPicture(Model):
         if not is_preview:
             second = 0 if settings.phase1.iterations else min(settings.phase2.iterations, 1)
             settings = settings.changed({"phase2.iterations": second})
-        work = partial(_restore, source, settings, window, is_preview)
+        work = partial(_restore, source, source.given, settings, window, is_preview)
         self._worker.start("provisional", work, self.made.emit)
 
     def cancel(self) -> None:
@@ -96,13 +97,21 @@ def thinned(window: Window, shape: tuple[int, int, int]) -> Window:
 
 
 def _restore(
-    source: Source, settings: Settings, window: Window, is_preview: bool, checkpoint: Checkpoint
+    source: Source,
+    given: Given,
+    settings: Settings,
+    window: Window,
+    is_preview: bool,
+    checkpoint: Checkpoint,
 ) -> Iterator[Provisional]:
     rows, columns = taken = thinned(window, source.shape)
     if settings.angle and settings.angle % 90:
         slope = math.tan(math.radians(settings.angle)) * rows.step / columns.step
         settings = settings.changed({"angle": math.degrees(math.atan(slope))})
-    restorer = Restorer(_read(source, taken, checkpoint), source.cube.nodata)
+    values, given = _read(source, taken, checkpoint), given.thinned(taken)
+    restorer = Restorer(
+        values, source.cube.nodata, marks=given.marks or None, detector=given.detector
+    )
     (step,) = deque(restorer.steps(settings, checkpoint=checkpoint), 1)
     parts = step.clean_view, step.stripes_view, step.residual_view
     views = {role: _enlarged(v, taken, window) for role, v in zip(PARTS, parts, strict=True)}

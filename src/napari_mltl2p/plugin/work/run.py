@@ -1,6 +1,7 @@
 """The record of a run or a preview, and one of its iterations as the layers show it."""
 
 from dataclasses import dataclass, field
+from weakref import ref
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from ...core.settings import Settings
 from ...core.step import Step
 from ...io import Cube
 from ...lab.cubes import finite_mean
-from .source import Source
+from .given import Given
+from .source import Source, WatchedRestorer
 from .stripe_map import StripeMap
 
 Place = tuple[int, int]  # the phase, and the iteration in it
@@ -55,6 +57,7 @@ class Result:
     """The large part of a run, which the history lets go of before the rest."""
 
     source: Source
+    restorer: WatchedRestorer
     estimates: Estimates
     step: Step  # the latest
 
@@ -67,13 +70,15 @@ class Run:
     name: str  # of the input
     settings: Settings
     window: Window
+    given: Given
+    cube: "ref[Source]"  # which may have gone
     status: str = "running"  # then "pausing", "paused", "done", "stopped" or "failed"
     result: Result | None = None
     points: tuple[Point, ...] = ()
     seconds: float = 0.0
     retuned: bool = False  # the settings changed during a pause
     findings: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()  # of a run that came to its end
+    doubts: tuple[str, ...] = ()  # of its last step, once it has ended
     warnings: list[str] = field(default_factory=list)  # any others
     stripe_map: StripeMap | None = None
     figures: dict[str, float] = field(default_factory=dict)
@@ -88,7 +93,9 @@ class Run:
         """One of its steps, by default the latest; None if it has none, or none any more."""
         if not (result := self.result):
             return None
-        return Frame(self, result.source, result.estimates, step or result.step)
+        return Frame(
+            self, result.source, result.restorer.given, result.estimates, step or result.step
+        )
 
     def release(self) -> None:
         self.result = self.stripe_map = None
@@ -100,6 +107,7 @@ class Frame:
 
     run: Run
     source: Source
+    given: Given
     estimates: Estimates
     step: Step
 
@@ -140,9 +148,14 @@ class Frame:
         return self.run.points[self.index].settings.changed({"phase2.iterations": 0} | ending)
 
     def matches(self, source: Source, settings: Settings) -> bool:
-        """Whether its run is that of this cube and these settings. Estimates stand for auto."""
-        if source is not self.source or settings == self.run.settings:
-            return source is self.source
+        """Whether its run is that of this cube, as it is marked, and of these settings.
+
+        Estimates stand for auto.
+        """
+        if source is not self.source or source.given != self.given:
+            return False
+        if settings == self.run.settings:
+            return True
         own, filled = self.run.settings.values(), self.estimates.fill(self.run.settings).values()
         return all(value in (own[path], filled[path]) for path, value in settings.values().items())
 
@@ -157,7 +170,10 @@ class Frame:
     def cubes(self) -> dict[str, Cube]:
         """The same with the input's metadata, and the record of what made them."""
         cube, settings = self.source.cube.crop(*self.run.window), self.settings
+        marks, detector = self.given.marks, self.given.detector
         return {
-            role: cube.with_data(view, settings, PARTS.get(role, "L"))
+            role: cube.with_data(
+                view, settings, PARTS.get(role, "L"), marks=marks, detector=detector
+            )
             for role, view in self.views().items()
         }

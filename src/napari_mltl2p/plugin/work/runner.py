@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 from types import SimpleNamespace
+from weakref import ref
 
 from qtpy.QtCore import QObject, Signal
 
@@ -68,7 +69,9 @@ class Runner(Model):
             return
         was_working, self._asked = self.is_working, (source, settings)
         if self.run is None:
-            self.run = Run(next(self._numbers), name, settings, source.whole)
+            self.run = Run(
+                next(self._numbers), name, settings, source.whole, source.given, ref(source)
+            )
             self.run.points = _reused_points(last, source, settings) if last else ()
         self.run.status = "pausing" if once else "running"
         if not was_working:  # else `_finished` carries on, so that a quick Resume is not lost
@@ -94,8 +97,11 @@ class Runner(Model):
     def _launch(self, waits: bool = False) -> None:
         assert self.run and self._asked
         run, (source, settings) = self.run, self._asked
-        if self._solve is None or self._solve.settings != settings:
-            self._solve = _Solve(source, settings, run.result.step if run.result else None)
+        solve, result = self._solve, run.result
+        if solve is None or (solve.settings, solve.restorer) != (settings, source.restorer):
+            resume = result.step if result and result.restorer is source.restorer else None
+            self._solve = _Solve(source, settings, resume)
+        assert self._solve
         self._solve.hold = self.state == "pausing"
         work = partial(self._solve.iterations, run.points, run.seconds)
         self._solver.start("run", work, self._show, self._finished, self._may_skip, after=waits)
@@ -109,6 +115,7 @@ class Runner(Model):
             run.retuned |= run.result is not None and settings != run.settings
             run.result, run.points, run.seconds = latest.result, latest.points, latest.seconds
             run.settings, run.findings = settings, latest.findings
+            run.given = latest.result.restorer.given
             self.stepped.emit(run)
 
     def _finished(self, failure: str) -> None:
@@ -134,7 +141,7 @@ class Runner(Model):
 def _reused_points(last: Run, source: Source, settings: Settings) -> tuple[Point, ...]:
     """Where the Restorer will reuse the last run's phase 1, so do the plots."""
     result = last.result
-    if not result or result.source is not source or last.retuned:
+    if not result or result.restorer is not source.restorer or last.retuned:
         return ()
     if not result.estimates.same_phase1(last.settings, settings):
         return ()
@@ -147,7 +154,7 @@ class _Solve:
     def __init__(self, source: Source, settings: Settings, resume: Step | None) -> None:
         self.settings, self.hold, self.is_done = settings, False, False
         self.doubts: tuple[str, ...] = ()
-        self._source, self._last = source, resume
+        self._source, self.restorer, self._last = source, source.restorer, resume
         self._findings: tuple[str, ...] | None = None
         # Each job has a checkpoint of its own. Going through `self` would make a cycle, and the
         # solver's arrays would outlive a stopped run.
@@ -160,7 +167,7 @@ class _Solve:
         self, points: tuple[Point, ...], seconds: float, checkpoint: Checkpoint
     ) -> Iterator[_Iteration]:
         """In the worker: how the run stands after each iteration."""
-        source, restorer = self._source, self._source.restorer
+        source, restorer = self._source, self.restorer
         scorer = Scorer(source, source.whole)
         self._job.checkpoint, start = checkpoint, time.perf_counter()
         then = start
@@ -173,7 +180,7 @@ class _Solve:
             estimates = restorer.estimate(self.settings, checkpoint=checkpoint)
             if self._findings is None:  # they follow from the estimates, so all steps have the same
                 self._findings = step.findings
-            self._last, result = step, Result(source, estimates, step)
+            self._last, result = step, Result(source, restorer, estimates, step)
             yield _Iteration(result, points, seconds + now - start, self._findings)
             if self.hold and point.place != (2, self.settings.phase2.iterations):
                 return

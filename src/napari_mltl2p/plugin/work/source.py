@@ -1,19 +1,24 @@
-"""A cube that is being restored, with its reference and its cached estimates."""
+"""A cube that is being restored, with its reference, its marks and its cached estimates."""
 
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from operator import length_hint
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from ...core.arrays import Array, Sliceable, Window
 from ...core.estimation.estimates import Estimates
+from ...core.marks import Marks
 from ...core.parallel import Item, Mapper, Out, Threads
 from ...core.restorer import Restorer
 from ...core.settings import Settings
 from ...io import Cube
+from ...io.references import whole_shape
+from .given import Given
 
 BLOCK_VALUES = 2**21
 LARGE_VALUES = 2**24  # beyond them, the estimates take seconds
@@ -39,6 +44,10 @@ class WatchedRestorer(Restorer):
     estimating: Pass | None = None
     estimated_at = 0.0  # when the last pass ended, on the performance counter
     _surveyed: tuple[Settings, ...] = ()  # as asked, and as filled in
+
+    def __init__(self, cube: Cube, given: Given) -> None:
+        super().__init__(cube.data, cube.nodata, marks=given.marks or None, detector=given.detector)
+        self.given = given
 
     def has_estimates(self, settings: Settings) -> bool:
         """Whether `estimate` needs no pass over the cube."""
@@ -71,14 +80,26 @@ class WatchedRestorer(Restorer):
 
 
 class Source:
-    """What runs, previews and sweeps work on."""
+    """What runs, previews and sweeps work on. Each takes the `restorer` as it is at its start."""
 
     def __init__(self, cube: Cube) -> None:
         self.cube = cube
         self.reference: Cube | None = None
         self.shape: tuple[int, int, int] = tuple(cube.data.shape)
         self.whole: Window = (slice(0, self.shape[0]), slice(0, self.shape[1]))
-        self.restorer = WatchedRestorer(cube.data, nodata=cube.nodata)
+        self.earlier_marks: list[Marks] = []  # for Undo
+        self._restorers: WeakValueDictionary[Given, WatchedRestorer] = WeakValueDictionary()
+        self.give(Given(Marks(self.shape, cube.origin)))
+
+    def give(self, given: Given) -> None:
+        """From now on, restore with these. Estimates that a kept result has made still serve."""
+        self.given = given
+        self.restorer = self._restorers.setdefault(given, WatchedRestorer(self.cube, given))
+
+    @cached_property
+    def uncropped(self) -> tuple[int, ...]:
+        """The shape that it was cut from, with 0 for a size that is not known."""
+        return whole_shape(self.cube)
 
     @property
     def is_large(self) -> bool:

@@ -8,6 +8,8 @@ from scipy import sparse
 
 from ...core.arrays import Array, Sliceable, Window, length
 from ...core.estimation.estimates import Estimates
+from ...core.fibres import Fibres
+from ...core.marks import BAD, KEEP, UNMARKED, Marks
 from .jobs import Checkpoint
 from .source import Source, row_blocks
 from .tables import write_csv
@@ -19,6 +21,22 @@ STRIPED_PART = 1 / 3  # of a fibre, over which it must do so; impulses alone cov
 def fibre_name(angle: float) -> str:
     """What a user would call the lines that the stripes follow."""
     return {0.0: "column", 90.0: "row"}.get(abs(angle), "fibre")
+
+
+def marked_fibres(marks: Marks, fibres: Fibres, checkpoint: Checkpoint) -> Array:
+    """(fibres, bands): the verdict that most of the marked values of each have."""
+    rows, columns, bands = marks.shape
+    if fibres.angle == 0:
+        bad, kept = marks.counts
+    else:
+        bad, kept = counts = np.zeros((2, fibres.count, bands), np.int64)
+        for block in row_blocks(slice(0, rows), columns * bands) if marks.parts else ():
+            checkpoint()
+            window = block, slice(0, columns)
+            verdicts, labels = marks.verdicts(window), fibres.labels(*window)
+            at = np.nonzero(verdicts)
+            np.add.at(counts, ((verdicts[at] == KEEP).astype(int), labels[at[:2]], at[2]), 1)
+    return np.select([kept > bad, bad > 0], [KEEP, BAD], UNMARKED)
 
 
 @dataclass(frozen=True, eq=False)

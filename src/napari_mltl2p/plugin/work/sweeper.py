@@ -7,7 +7,9 @@ import numpy as np
 from qtpy.QtCore import QObject, Signal
 
 from ...core.arrays import Window
+from ...core.restorer import Restorer
 from ...lab.sweeps import Study, Trial, sweep
+from .given import Given
 from .jobs import Checkpoint, Worker
 from .messages import Messages
 from .model import Model
@@ -27,6 +29,7 @@ class Sweeper(Model):
         super().__init__(parent)
         self.study: Study | None = None
         self.trials: tuple[Trial, ...] = ()
+        self.given: Given | None = None  # that the trials were made with
         self._solver, self._messages = solver, messages
 
     def start(self, study: Study, source: Source, region: Window | None) -> None:
@@ -34,13 +37,14 @@ class Sweeper(Model):
         scorer = Scorer(source, source.whole)
         window = region or (scorer.window if scorer.is_partial else None)
         where = "the previewed region" if region else "the centre" if window else "the whole cube"
-        self.study, self.trials = study, ()
-        self._solver.start("sweep", partial(_trials, source, study, window), self._note, self._end)
+        self.study, self.trials, self.given = study, (), source.given
+        work = partial(_trials, source, source.restorer, study, window)
+        self._solver.start("sweep", work, self._note, self._end)
         self._messages.say(f"Sweeping {where}.")
         self.changed.emit()
 
     def clear(self) -> None:
-        self.study, self.trials = None, ()
+        self.study, self.trials, self.given = None, (), None
         self.changed.emit()
 
     def levels(self, figure: str) -> int:
@@ -67,9 +71,7 @@ class Sweeper(Model):
 
 
 def _trials(
-    source: Source, study: Study, window: Window | None, checkpoint: Checkpoint
+    source: Source, restorer: Restorer, study: Study, window: Window | None, checkpoint: Checkpoint
 ) -> Iterator[Trial]:
     truth, nodata = source.reference.data if source.reference else None, source.cube.nodata
-    return sweep(
-        source.restorer, study, truth=truth, region=window, nodata=nodata, checkpoint=checkpoint
-    )
+    return sweep(restorer, study, truth=truth, region=window, nodata=nodata, checkpoint=checkpoint)

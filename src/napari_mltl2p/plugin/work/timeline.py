@@ -77,7 +77,7 @@ class Timeline(Model):
     def _start(self) -> None:
         if self.wanted is not None and self._run and (result := self._run.result):
             points = self._run.points[:-1]  # the last is always kept
-            work = partial(_replay, result.source.restorer, points, self._with_scales)
+            work = partial(_replay, result.restorer, points, self._with_scales)
             self.reached = -1
             self._solver.start("replay", work, self._note, self._end)
 

@@ -44,8 +44,8 @@ class Chart(pg.GraphicsLayoutWidget):
         self.scene().sigMouseClicked.connect(self._click)
         workspace.events.theme_changed.connect(self.apply_theme)
 
-    def add(self, x_label: str, y_label: str) -> pg.PlotItem:
-        plot = self.addPlot(enableMenu=False)
+    def add(self, x_label: str, y_label: str, view: pg.ViewBox | None = None) -> pg.PlotItem:
+        plot = self.addPlot(enableMenu=False, viewBox=view)
         plot.setLabels(bottom=x_label, left=y_label)
         for side in ("bottom", "left"):
             plot.getAxis(side).enableAutoSIPrefix(False)

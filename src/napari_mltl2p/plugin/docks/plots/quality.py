@@ -12,6 +12,7 @@ from ...work.run import Point
 from ...work.scoring import FORMATS, Scorer, formatted
 from ...workspace import Workspace
 from ..controls import Choice, Note, ask_save_path, button, labelled, row
+from .bands import BandShades
 from .chart import BLUE, curve, set_curve
 from .iterations import IterationAxis
 from .panel import Measurement, Panel
@@ -34,6 +35,7 @@ class QualityPanel(Panel):
         self.by_band = self.chart.add("Band", "PSNR (dB)")
         self.mpsnr = curve(self.by_iteration, BLUE, dots=True)
         self.psnr = curve(self.by_band, BLUE)
+        self.shades = BandShades(workspace, self.by_band, self)
         self.axis = IterationAxis(workspace, self.chart, self.by_iteration)
         self.reference = Choice("The clean cube that the result should match.")
         self.reference.chosen.connect(workspace.set_reference)
@@ -67,6 +69,7 @@ class QualityPanel(Panel):
         set_curve(self.by_iteration, self.mpsnr, np.arange(1, len(points) + 1), values)
         self.axis.mark(points, index)
         set_curve(self.by_band, self.psnr, np.arange(len(psnr)), psnr)
+        self.shades.place(np.arange(len(psnr)))
 
     def _summary(self) -> str:
         if (frame := self.workspace.shown) is None:

@@ -14,6 +14,7 @@ from ...work.jobs import Checkpoint
 from ...work.source import Source, row_blocks, valid_values
 from ...workspace import Workspace
 from ..controls import Note, button, row
+from .bands import BandShades, SelectingView
 from .chart import BLUE, GREY, ORANGE, curve, marker, set_curve
 from .panel import Measurement, Panel
 
@@ -46,7 +47,10 @@ class SpectrumPanel(Panel):
             workspace.regions.changed,
         )
         super().__init__(workspace, *triggers)
-        self.plot = self.chart.add("Band", "Value")
+        self.view = SelectingView()
+        self.view.selected.connect(self._switch_bands)
+        self.plot = self.chart.add("Band", "Value", self.view)
+        self.shades = BandShades(workspace, self.plot, self)
         self.chart.add_legend(self.plot, 3)
         colours = {"Input": GREY, "Reference": ORANGE, "L": BLUE}
         self.curves = {
@@ -55,9 +59,11 @@ class SpectrumPanel(Panel):
         self.band = marker(self.plot)
         tip = "Average over the shape last drawn, in place of following the cursor."
         self.over_shape = button("Mean over a shape", tip, self._switch, checkable=True)
+        tip = "Drag over bands to leave them out. Begin on one that is out to take them in again."
+        self.leave_out = button("Leave out bands", tip, self._switch_drag, checkable=True)
         self.where = Note()
-        controls = row(self.over_shape, self.where)
-        controls.setStretch(1, 1)
+        controls = row(self.over_shape, self.leave_out, self.where)
+        controls.setStretch(2, 1)
         controls.addStretch()
         self.body.addLayout(controls)
         self._pixel: tuple[int, ...] | None = None
@@ -86,6 +92,7 @@ class SpectrumPanel(Panel):
         for name, line in self.curves.items():
             line.setSymbol("o" if len(x) <= FEW_BANDS else None)
             set_curve(self.plot, line, x, spectra.get(name))
+        self.shades.place(x)
         self.where.say(where)
         self._mark_band()
 
@@ -107,6 +114,19 @@ class SpectrumPanel(Panel):
         elif not workspace.is_previewing:
             workspace.regions.withdraw()
         self.refresh()
+
+    def _switch_drag(self) -> None:
+        self.view.selects = self.leave_out.isChecked()
+        if self.view.selects:
+            self.workspace.messages.say("Drag over the bands to leave out, in the Spectrum plot.")
+
+    def _switch_bands(self, start: float, end: float) -> None:
+        if source := self.workspace.source:
+            places = band_axis(source)[0]
+            first, last = (int(np.abs(places - at).argmin()) for at in (start, end))
+            low, high = sorted(places[[first, last]])
+            bands = set(np.flatnonzero((places >= low) & (places <= high)).tolist())
+            self.workspace.marking.switch_bands(bands, first not in source.given.marks.skipped)
 
     def _mark_band(self) -> None:
         if source := self.workspace.source:

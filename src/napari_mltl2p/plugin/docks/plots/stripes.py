@@ -6,10 +6,16 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import QRectF
 
+from ....core.arrays import Array
+from ....core.marks import Marks
+from ...canvas.marker import LINES
+from ...canvas.tint import COLOURS
+from ...work.jobs import Checkpoint
 from ...work.scoring import Scorer
-from ...work.stripe_map import StripeMap, fibre_name
+from ...work.stripe_map import StripeMap, fibre_name, marked_fibres
 from ...workspace import Workspace
 from ..controls import Note, button, row, save_with_dialog
+from .bands import BandShades
 from .chart import BLUE, curve, marker, name_image, set_curve
 from .panel import Measurement, Panel
 
@@ -19,17 +25,22 @@ class StripesPanel(Panel):
 
     def __init__(self, workspace: Workspace) -> None:
         triggers = (workspace.estimator.changed, workspace.frame_changed, workspace.runner.changed)
-        super().__init__(workspace, *triggers)
+        super().__init__(workspace, *triggers, workspace.marking.changed, workspace.marker.changed)
         self.map = self.chart.add("Column", "Band")
         self.image, self.bar = self.chart.add_image(self.map, "inferno")
         name_image(self.image, self.bar, "Mean |S| in σ")
+        self.marked = pg.ImageItem(axisOrder="col-major")
+        self.map.vb.addItem(self.marked, ignoreBounds=True)  # and so in no exported table
         self.noise_plot = self.chart.add("Noise σ", "Band")
         self.noise_plot.setYLink(self.map)
         self.chart.ci.layout.setColumnStretchFactor(0, 5)
         self.chart.ci.layout.setColumnStretchFactor(1, 2)
         self.noise = curve(self.noise_plot, BLUE)
         self.markers = [marker(plot, angle=0) for plot in self.chart.plots]
+        self.shades = [BandShades(workspace, p, self, upright=True) for p in self.chart.plots]
         self.stripes: StripeMap | None = None
+        self._extent = QRectF()
+        workspace.inputs.chosen.connect(self._forget_zoom)
         self.origin = Note()
         tip = "Show the band whose stripes stand out most from its scene."
         self.worst = button("Go to worst band", tip, self._go_to_worst)
@@ -40,10 +51,17 @@ class StripesPanel(Panel):
         controls.addStretch()
         self.body.addLayout(controls)
         self.chart_controls += [self.worst, self.export]
-        self.chart.clicked.connect(self._go_to_band)
+        self.chart.clicked.connect(self._click)
         workspace.display.sliders.band_changed.connect(self._mark_band)
 
-    def measurement(self) -> Measurement[StripeMap] | None:
+    def measurement(self) -> Measurement[tuple[StripeMap, Array]] | None:
+        measure, marks = self._stripes(), self.workspace.marking.marks
+        if measure is None or marks is None:
+            return None
+        shown = marks if self.workspace.marker.shows_marks else Marks(marks.shape)
+        return partial(_with_marks, measure, shown)
+
+    def _stripes(self) -> Measurement[StripeMap] | None:
         workspace, frame = self.workspace, self.workspace.shown
         # Going through all of a large S after every iteration would slow the run down.
         if (
@@ -59,14 +77,21 @@ class StripesPanel(Panel):
             return partial(StripeMap.measured, *parts)
         return (lambda checkpoint: known) if known else None
 
-    def draw(self, stripes: StripeMap) -> None:
+    def draw(self, measured: tuple[StripeMap, Array]) -> None:
+        stripes, verdicts = measured
         self.stripes, strength, estimates = stripes, stripes.strength, stripes.estimates
         (fibres, bands), left = strength.shape, stripes.first - 0.5
         self.image.setImage(strength, autoLevels=False)
-        self.image.setRect(QRectF(left, -0.5, fibres, bands))
+        self.marked.setImage(COLOURS[verdicts], levels=(0, 255))
+        for image in (self.image, self.marked):
+            image.setRect(QRectF(left, -0.5, fibres, bands))
+        for shades in self.shades:
+            shades.place(np.arange(bands))
         self.bar.setLevels((0, max(float(np.percentile(strength, 99.8)), 0.5)))
         self.map.setLabel("bottom", fibre_name(estimates.angle).capitalize())
-        self.map.setRange(xRange=(left, left + fibres), yRange=(-0.5, bands - 0.5), padding=0)
+        if (extent := QRectF(left, -0.5, fibres, bands)) != self._extent:  # else the zoom stays
+            self._extent = extent
+            self.map.setRange(extent, padding=0)
         set_curve(self.noise_plot, self.noise, estimates.noise, np.arange(bands))
         highest = float(np.nan_to_num(estimates.noise).max()) or 1
         self.noise_plot.setXRange(0, highest)
@@ -78,9 +103,20 @@ class StripesPanel(Panel):
         for line in self.markers:
             line.setValue(self.workspace.display.sliders.band)
 
-    def _go_to_band(self, plot: pg.PlotItem, x: float, y: float) -> None:
-        if source := self.workspace.source:
-            self.workspace.display.go_to_band(int(np.clip(round(y), 0, source.shape[2] - 1)))
+    def _forget_zoom(self) -> None:
+        self.stripes, self._extent = None, QRectF()
+
+    def _click(self, plot: pg.PlotItem, x: float, y: float) -> None:
+        """Go to the band. With a tool for lines in hand, mark the one that was clicked."""
+        workspace, stripes = self.workspace, self.stripes
+        if not (stripes and (source := workspace.source)):
+            return
+        band = int(np.clip(round(y), 0, source.shape[2] - 1))
+        workspace.display.go_to_band(band)
+        if plot is self.map and workspace.marker.tool in LINES:
+            fibres = stripes.estimates.fibres
+            line = fibres.labels(*source.whole) == round(x)
+            workspace.marking.mark(line, [band], f"{fibre_name(fibres.angle)} {round(x)}")
 
     def _go_to_worst(self) -> None:
         if self.stripes:
@@ -90,3 +126,11 @@ class StripesPanel(Panel):
         if self.stripes and (source := self.workspace.source):
             write = partial(self.stripes.export, wavelengths=source.cube.wavelengths)
             save_with_dialog(self, "detector-elements.csv", write, self.workspace.messages)
+
+
+def _with_marks(
+    measure: Measurement[StripeMap], marks: Marks, checkpoint: Checkpoint
+) -> tuple[StripeMap, Array]:
+    stripes = measure(checkpoint)
+    verdicts = marked_fibres(marks, stripes.estimates.fibres, checkpoint)
+    return stripes, verdicts[stripes.first : stripes.first + len(stripes.size)]

@@ -1,0 +1,26 @@
+"""Marks as colours."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.marks import BAD, KEEP
+
+COLOURS = np.zeros((3, 4), np.uint8)  # RGBA by verdict; neither is a colour of S
+COLOURS[BAD], COLOURS[KEEP] = (255, 0, 200, 130), (0, 230, 120, 110)
+
+
+class Tint:
+    """Verdicts of (rows, columns), in cells of so many pixels that a single line still shows.
+
+    `placement` takes a pixel's (row, column, 1) to the canvas's vertical and horizontal.
+    """
+
+    def __init__(self, verdicts: Array, cell: tuple[int, ...], placement: Array) -> None:
+        sizes = verdicts.shape
+        for axis, side in enumerate(cell):
+            if side > 1:
+                verdicts = np.maximum.reduceat(verdicts, np.arange(0, sizes[axis], side), axis)
+        down, right = np.divide(sizes, verdicts.shape)
+        self.colours: Array = COLOURS[verdicts]
+        # From the corners of cells, where a pixel's centre has whole numbers.
+        self.placement: Array = placement @ [[down, 0, -0.5], [0, right, -0.5], [0, 0, 1]]

@@ -1,0 +1,48 @@
+"""What the user knows of a cube, and its values cannot show."""
+
+from dataclasses import dataclass, field, replace
+
+from ...core.arrays import Window
+from ...core.detector import ARRAYS, DetectorProfile
+from ...core.marks import BAD, KEEP, UNMARKED, Marks
+
+KINDS = {BAD: "bad mark", KEEP: "keep mark", UNMARKED: "erasure"}
+
+
+@dataclass(frozen=True)
+class Given:
+    """Marks, and a detector profile that is lined up with the cube. Equal ones give one result."""
+
+    marks: Marks
+    detector: DetectorProfile | None = field(default=None, compare=False)
+    _digest: str = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_digest", self.detector.digest if self.detector else "")
+
+    @property
+    def summary(self) -> str:
+        """Such as "2 bad marks, 5 bands left out, the profile camera.h5"; empty for nothing."""
+        profile = f"the profile {self.detector.name}".strip() if self.detector else ""
+        return ", ".join(filter(None, (describe_marks(self.marks), profile)))
+
+    def thinned(self, taken: Window) -> "Given":
+        """For a cube that is made of these evenly spaced rows and columns."""
+        verdicts = self.marks.verdicts(taken)
+        marks = Marks(verdicts.shape, skipped=self.marks.skipped)
+        marks = marks.with_bad(verdicts == BAD).with_kept(verdicts == KEEP)
+        if detector := self.detector:
+            parts = {name: getattr(detector, name)[taken[detector.axis]] for name in ARRAYS}
+            detector = replace(detector, **parts, origin=(0, 0), whole=())
+        return Given(marks, detector)
+
+
+def describe_marks(marks: Marks) -> str:
+    verdicts = [part.verdict for part in marks.parts]
+    words = [_counted(verdicts.count(v), name) for v, name in KINDS.items() if v in verdicts]
+    left_out = [f"{_counted(len(marks.skipped), 'band')} left out"] if marks.skipped else []
+    return ", ".join(words + left_out)
+
+
+def _counted(count: int, name: str) -> str:
+    return f"{count} {name}{'s' * (count != 1)}"
