@@ -3,7 +3,8 @@
 import napari
 import numpy as np
 import rasterio
-from qtpy.QtCore import QEvent, Qt
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
 from scipy.ndimage import gaussian_filter
 
@@ -86,6 +87,32 @@ class Window:
         assert button.isEnabled()
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
 
+    def drag(self, widget, *points):
+        """With the mouse; one point is a click."""
+        left, plain = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+        kinds = QEvent.Type
+        events = [(kinds.MouseButtonPress, points[0], left, left)]
+        events += [(kinds.MouseMove, at, Qt.MouseButton.NoButton, left) for at in points[1:]]
+        events += [(kinds.MouseButtonRelease, points[-1], left, Qt.MouseButton.NoButton)]
+        for kind, at, *buttons in events:
+            self.qtbot.wait(25)  # both canvases drop moves that come too fast
+            places = QPointF(at), QPointF(widget.mapToGlobal(at))
+            QApplication.sendEvent(widget, QMouseEvent(kind, *places, *buttons, plain))
+        self.settle()
+
+    def drag_on_canvas(self, *pixels):
+        """Through these rows and columns of the input, in the last pane."""
+        canvas, layer = self.viewer.window._qt_viewer.canvas, self.workspace.layer
+        view = canvas.grid_views[-1] if self.viewer.canvas.grid.enabled else canvas.view
+        axes = [axis - self.viewer.dims.ndim for axis in self.viewer.dims.displayed[::-1]]
+        world = (np.take(layer.data_to_world((0, *pixel)), axes) for pixel in pixels)
+        places = ((view.transform * view.scene.transform).map(at)[:2] for at in world)
+        self.drag(canvas.native, *(QPoint(round(x), round(y)) for x, y in places))
+
+    def drag_on_plot(self, chart, plot, *points):
+        places = (chart.mapFromScene(plot.vb.mapViewToScene(QPointF(*at))) for at in points)
+        self.drag(chart.viewport(), *places)
+
     def until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
 
@@ -139,10 +166,15 @@ class Window:
         workspace.display.contrast.follow_band(True)
         workspace.runner.show_every_iteration(True)
         workspace.set_settings(SETTINGS)
+        workspace.profiles.choose(None)
         workspace.history.runs.clear()
         workspace.messages.clear()
         self.restore.tabs.setCurrentIndex(0)
-        self.inspect.show_panel("Spectrum").over_shape.setChecked(False)
+        for choice in (self.restore.marks.verdict, self.restore.marks.scope):
+            choice.setCurrentIndex(0)
+        spectrum = self.inspect.show_panel("Spectrum")
+        for switch in (spectrum.over_shape, spectrum.leave_out):
+            switch.setChecked(False)
         self.settle()
 
     def close(self):

@@ -157,7 +157,7 @@ class Inputs(Model):
         return reference
 
     def _recall(self, cube: CubeLayer) -> CubeLayer:
-        """The same cube from earlier. New data of its size inherit its marks and outdated result."""
+        """The same cube from earlier. New data of its size inherit its marks and old result."""
         for earlier in self._earlier:
             if (earlier.layer, earlier.point) == (cube.layer, cube.point):
                 self._earlier.remove(earlier)

@@ -174,4 +174,6 @@ class Marker(Model):
         except ImportError:
             self._messages.warn("marks", "This napari cannot draw the marks. They still apply.")
         else:
-            self.overlay = self._viewer.scene.overlays["mltl2p_marks"] = TintOverlay()
+            self.overlay = self._viewer.scene.overlays["mltl2p_marks"] = TintOverlay(
+                blending="translucent_no_depth"
+            )

@@ -7,15 +7,11 @@ import numpy as np
 from napari._vispy.overlays.base import VispySceneOverlay
 from napari._vispy.utils.visual import overlay_to_visual
 from napari.components.overlays import SceneOverlay
-from napari.layers.base._base_constants import Blending
 from vispy.scene.visuals import Image
-
-from .tint import Tint
 
 
 class TintOverlay(SceneOverlay):
-    tint: Tint | None = None
-    blending: Blending = Blending.TRANSLUCENT_NO_DEPTH
+    tint: object = None  # a Tint
 
 
 class _Visual(VispySceneOverlay):

@@ -5,14 +5,13 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QLineEdit, QSpinBox, QWidget
 
-from ...core.marks import BAD, KEEP, UNMARKED, band_text, parse_bands
+from ...core.band_lists import band_text, parse_bands
+from ...core.marks import BAD, KEEP, UNMARKED
 from ...marks_file import SUFFIX, save_marks
 from ..canvas.layers import layer_name
-from ..work.given import describe_marks
 from ..workspace import Workspace
 from .controls import (
     Choice,
-    Note,
     button,
     column,
     labelled,
@@ -65,11 +64,10 @@ class MarksTab(QWidget):
         self.skipped.setToolTip(SKIP_TIP)
         self.skipped.setClearButtonEnabled(True)
         self.skipped.editingFinished.connect(self._skip_typed)
-        self.skipped.textEdited.connect(lambda text: text or marking.skip(()))
+        self.skipped.textEdited.connect(lambda text: None if text else marking.skip(()))
         self.bad_bands = QCheckBox()
         self.bad_bands.setToolTip("They are shaded grey in the plots.")
         self.bad_bands.toggled.connect(self._skip_bad)
-        self.summary = Note()
         self.undo = button("Undo", "Take back the last change to the marks.", marking.undo)
         self.clear = button("Clear", "Remove all marks, and leave no band out.", marking.clear)
         self.load = button("Load…", "Replace the marks by saved ones.", self._load)
@@ -79,7 +77,6 @@ class MarksTab(QWidget):
             labelled({"Mark": tools, "As": self.verdict, "In": self.scope, "": self.shown}),
             labelled({"Leave out bands": self.skipped}),
             self.bad_bands,
-            self.summary,
             row(self.undo, self.clear, self.load, self.save),
         )
         column(area, parent=self)
@@ -99,9 +96,6 @@ class MarksTab(QWidget):
         self.bad_bands.setText(f"Leave out the file's bad bands ({len(bad)})")
         self.bad_bands.setVisible(bool(bad))
         set_checked(self.bad_bands, bad <= set(skipped))
-        self.summary.say(
-            f"{describe_marks(marks)}." if marks else "Nothing is marked on this cube."
-        )
         self.undo.setEnabled(marking.can_undo)
         for control in (self.clear, self.save):
             control.setEnabled(bool(marks))

@@ -79,7 +79,7 @@ class RestoreWidget(Dock):
         chooser.setStretch(0, 1)
         self._form = labelled({"Input": chooser, "Stored as": self.axes, "Preset": self.preset})
         self._form.insertRow(2, self.guess)
-        parts = (self.given, self.controls, self.message_view, self.tabs, self.saves)
+        parts = (self.controls, self.message_view, self.tabs, self.given, self.saves)
         layout = column(self._form, *parts, row(self.inspect, self.save), parent=self)
         layout.setContentsMargins(6, 4, 6, 6)
         layout.setStretchFactor(self.tabs, 1)
@@ -91,7 +91,8 @@ class RestoreWidget(Dock):
         if not (frame := self.workspace.result):
             return None
         cubes = {part: cube for part, cube in frame.cubes().items() if part in PARTS}
-        details = f"{frame.title.capitalize()}, on {frame.run.name}: {describe_run(frame.run, frame.settings)}"
+        made = describe_run(frame.run, frame.settings)
+        details = f"{frame.title.capitalize()}, on {frame.run.name}: {made}"
         caveats = [*[OUTDATED] * self.workspace.is_outdated(frame), *frame.run.doubts]
         return Saveable(cubes, frame.title, details, "\n".join(caveats))
 
@@ -108,7 +109,7 @@ class RestoreWidget(Dock):
         own = [(f"{name}, changed", workspace.settings)] if changes else []
         self.preset.offer([*PRESETS.items(), *own], workspace.settings)
         given = workspace.source.given.summary if workspace.source else ""
-        self.given.say(f"With {given}." if given else "")
+        self.given.say(f"For Run: {given}." if given else "")
         frame = None if runner.is_working else workspace.result
         self.save.setEnabled(frame is not None or bool(self.save.worker.task))
         if frame and workspace.is_outdated(frame):

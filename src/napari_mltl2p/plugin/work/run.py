@@ -1,6 +1,7 @@
 """The record of a run or a preview, and one of its iterations as the layers show it."""
 
 from dataclasses import dataclass, field
+from typing import cast
 from weakref import ref
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...core.estimation.estimates import Estimates
 from ...core.settings import Settings
 from ...core.step import Step
 from ...io import Cube
+from ...io.record import Recorded
 from ...lab.cubes import finite_mean
 from .given import Given
 from .source import Source, WatchedRestorer
@@ -170,7 +172,7 @@ class Frame:
     def cubes(self) -> dict[str, Cube]:
         """The same with the input's metadata, and the record of what made them."""
         cube, settings = self.source.cube.crop(*self.run.window), self.settings
-        marks, detector = self.given.marks, self.given.detector
+        marks, detector = self.given.marks, cast("Recorded | None", self.given.detector)
         return {
             role: cube.with_data(
                 view, settings, PARTS.get(role, "L"), marks=marks, detector=detector

@@ -24,7 +24,7 @@ def fibre_name(angle: float) -> str:
 
 
 def marked_fibres(marks: Marks, fibres: Fibres, checkpoint: Checkpoint) -> Array:
-    """(fibres, bands): the verdict that most of the marked values of each have."""
+    """(fibres, bands): the verdict on most of each, so that a painted patch marks no element."""
     rows, columns, bands = marks.shape
     if fibres.angle == 0:
         bad, kept = marks.counts
@@ -36,7 +36,8 @@ def marked_fibres(marks: Marks, fibres: Fibres, checkpoint: Checkpoint) -> Array
             verdicts, labels = marks.verdicts(window), fibres.labels(*window)
             at = np.nonzero(verdicts)
             np.add.at(counts, ((verdicts[at] == KEEP).astype(int), labels[at[:2]], at[2]), 1)
-    return np.select([kept > bad, bad > 0], [KEEP, BAD], UNMARKED)
+    half = np.bincount(fibres.labels().ravel())[:, None] / 2
+    return np.select([kept > half, bad > half], [KEEP, BAD], UNMARKED)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,5 @@
 """Bands on a plot: shades over the bad and the left out, and picking some by a drag."""
 
-from collections.abc import Iterable
-from itertools import groupby
-
 import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.GraphicsScene.mouseEvents import MouseDragEvent
@@ -10,6 +7,7 @@ from qtpy.QtCore import QObject, Qt, Signal
 from qtpy.QtGui import QBrush
 
 from ....core.arrays import Array
+from ....core.band_lists import runs
 from ...work.model import Model
 from ...workspace import Workspace
 from .chart import GREY, ORANGE
@@ -46,17 +44,12 @@ class BandShades(Model):
             (self._marking.bad_bands, BAD, pg.mkBrush(f"{GREY}55")),
             (marks.skipped, LEFT_OUT, QBrush(pg.mkColor(ORANGE), Qt.BrushStyle.BDiagPattern)),
         ):
-            for run in _runs(bands):
+            for run in runs(bands):
                 ends = places[run].min() - half, places[run].max() + half
                 shade = pg.LinearRegionItem(ends, way, brush, pg.mkPen(None), movable=False)
                 shade.setToolTip(tip)
                 self._plot.vb.addItem(shade, ignoreBounds=True)
                 self.shades.append(shade)
-
-
-def _runs(bands: Iterable[int]) -> list[list[int]]:
-    grouped = groupby(enumerate(sorted(bands)), lambda pair: pair[1] - pair[0])
-    return [[band for _, band in run] for _, run in grouped]
 
 
 class SelectingView(pg.ViewBox):

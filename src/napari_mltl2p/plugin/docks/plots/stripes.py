@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import QRectF
 
 from ....core.arrays import Array
-from ....core.marks import Marks
+from ....core.marks import BAD, KEEP, Marks
 from ...canvas.marker import LINES
 from ...canvas.tint import COLOURS
 from ...work.jobs import Checkpoint
@@ -29,8 +29,13 @@ class StripesPanel(Panel):
         self.map = self.chart.add("Column", "Band")
         self.image, self.bar = self.chart.add_image(self.map, "inferno")
         name_image(self.image, self.bar, "Mean |S| in σ")
-        self.marked = pg.ImageItem(axisOrder="col-major")
-        self.map.vb.addItem(self.marked, ignoreBounds=True)  # and so in no exported table
+        # As thick lines, since one element is smaller than a pixel of the screen.
+        pens = {
+            verdict: pg.mkPen(COLOURS[verdict, :3].tolist(), width=4) for verdict in (BAD, KEEP)
+        }
+        self.marked = {v: pg.PlotCurveItem(pen=pen, connect="pairs") for v, pen in pens.items()}
+        for lines in self.marked.values():
+            self.map.vb.addItem(lines, ignoreBounds=True)
         self.noise_plot = self.chart.add("Noise σ", "Band")
         self.noise_plot.setYLink(self.map)
         self.chart.ci.layout.setColumnStretchFactor(0, 5)
@@ -82,14 +87,15 @@ class StripesPanel(Panel):
         self.stripes, strength, estimates = stripes, stripes.strength, stripes.estimates
         (fibres, bands), left = strength.shape, stripes.first - 0.5
         self.image.setImage(strength, autoLevels=False)
-        self.marked.setImage(COLOURS[verdicts], levels=(0, 255))
-        for image in (self.image, self.marked):
-            image.setRect(QRectF(left, -0.5, fibres, bands))
+        self.image.setRect(extent := QRectF(left, -0.5, fibres, bands))
+        for verdict, lines in self.marked.items():
+            fibre, edge = np.nonzero(np.diff(verdicts == verdict, prepend=False, append=False))
+            lines.setData(fibre + stripes.first, edge - 0.5, connect="pairs")
         for shades in self.shades:
             shades.place(np.arange(bands))
         self.bar.setLevels((0, max(float(np.percentile(strength, 99.8)), 0.5)))
         self.map.setLabel("bottom", fibre_name(estimates.angle).capitalize())
-        if (extent := QRectF(left, -0.5, fibres, bands)) != self._extent:  # else the zoom stays
+        if extent != self._extent:  # else the zoom stays
             self._extent = extent
             self.map.setRange(extent, padding=0)
         set_curve(self.noise_plot, self.noise, estimates.noise, np.arange(bands))
