@@ -103,6 +103,7 @@ class Window:
     def drag_on_canvas(self, *pixels):
         """Through these rows and columns of the input, in the last pane."""
         canvas, layer = self.viewer.window._qt_viewer.canvas, self.workspace.layer
+        self.viewer.screenshot(flash=False)  # the panes are laid out when they are drawn
         view = canvas.grid_views[-1] if self.viewer.canvas.grid.enabled else canvas.view
         axes = [axis - self.viewer.dims.ndim for axis in self.viewer.dims.displayed[::-1]]
         world = (np.take(layer.data_to_world((0, *pixel)), axes) for pixel in pixels)
@@ -110,6 +111,8 @@ class Window:
         self.drag(canvas.native, *(QPoint(round(x), round(y)) for x, y in places))
 
     def drag_on_plot(self, chart, plot, *points):
+        self.settle()
+        chart.grab()  # its ranges are worked out when it is drawn
         places = (chart.mapFromScene(plot.vb.mapViewToScene(QPointF(*at))) for at in points)
         self.drag(chart.viewport(), *places)
 

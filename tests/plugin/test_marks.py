@@ -14,7 +14,6 @@ from napari_mltl2p.marks_file import save_marks
 from napari_mltl2p.plugin.canvas.layers import layer_data
 from napari_mltl2p.plugin.canvas.tint import COLOURS, Tint
 
-REPAINT = True  # the panes are laid out when they are drawn
 COLUMN = (np.arange(SHAPE[1]) == 7)[None]
 
 
@@ -97,7 +96,8 @@ def test_bands_are_left_out_by_a_drag_a_tick_or_words(empty):
     assert [shade.getRegion() for shade in panel.shades.shades] == [(850, 890)]
     empty.click(panel.leave_out)
     for bands, text in (((9, 6, 3), "3:10"), ((5, 6, 6.2), "3:5, 7:10")):
-        empty.drag_on_plot(panel.chart, panel.plot, *((420 + 20 * band, 0.5) for band in bands))
+        points = ((420 + 20 * band, NOISY[20, 24].mean()) for band in bands)
+        empty.drag_on_plot(panel.chart, panel.plot, *points)
         assert tab.skipped.text() == text
     tab.bad_bands.click()
     assert marking.marks.skipped == (3, 4, 7, 8, 9, 22, 23) and len(panel.shades.shades) == 4

@@ -54,7 +54,7 @@ class Marker(Model):
         self._marking, self._messages = marking, messages
         self._input: CubeLayer | None = None
         self._stroke: Array | None = None  # while the brush is down
-        self._drawn: object = None  # all that the overlay was made from
+        self._drawn: tuple[object, Tint] | None = None  # with all that it was made from
         self._later = alarm(self, self._draw)
         for signal in (marking.changed, display.changed, display.sliders.band_changed):
             signal.connect(self._later.start)
@@ -161,12 +161,12 @@ class Marker(Model):
         cell = np.maximum(1 / on_screen, np.divide(marks.shape[:2], LONGEST_SIDE))
         sides = tuple(np.ceil(cell).astype(int).tolist())
         made_from = (marks, bands, sides, placement.tolist()) if stroke is None else None
-        if made_from and made_from == self._drawn and self.overlay and self.overlay.tint:
-            return self.overlay.tint
-        self._drawn, verdicts = made_from, marks.verdicts(bands=np.array(bands)).max(axis=2)
-        if stroke is not None:
-            verdicts[stroke] = self._marking.verdict
-        return Tint(verdicts, sides, placement)
+        if not (made_from and self._drawn and self._drawn[0] == made_from):
+            verdicts = marks.verdicts(bands=np.array(bands)).max(axis=2)
+            if stroke is not None:
+                verdicts[stroke] = self._marking.verdict
+            self._drawn = made_from, Tint(verdicts, sides, placement)
+        return self._drawn[1]
 
     def _add_overlay(self) -> None:
         try:
