@@ -91,7 +91,7 @@ class Bench:
         self.settle()
         if not estimated:
             source = workspace.source
-            source.restorer = WatchedRestorer(source.cube, source.given)
+            source.restorer = WatchedRestorer(source.cube, source.knowledge)
 
 
 def without_window(cube, preset):

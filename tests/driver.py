@@ -112,7 +112,7 @@ class Window:
 
     def drag_on_plot(self, chart, plot, *points):
         self.settle()
-        chart.grab()  # its ranges are worked out when it is drawn
+        chart.scene().prepareForPaint()  # which works out its ranges
         places = (chart.mapFromScene(plot.vb.mapViewToScene(QPointF(*at))) for at in points)
         self.drag(chart.viewport(), *places)
 

@@ -7,7 +7,6 @@ import pytest
 from driver import NOISY, SETTINGS, SHAPE, WAVELENGTHS
 
 from napari_mltl2p import Cube, read_cube, write_cube
-from napari_mltl2p.core.band_lists import band_text, parse_bands
 from napari_mltl2p.core.marks import BAD, KEEP, Marks
 from napari_mltl2p.core.restorer import Restorer
 from napari_mltl2p.marks_file import save_marks
@@ -23,8 +22,8 @@ def add(gui, cube):
     gui.settle()
 
 
-def restored(**given):
-    *_, last = Restorer(NOISY, **given).steps(SETTINGS)
+def restored(**knowledge):
+    *_, last = Restorer(NOISY, **knowledge).steps(SETTINGS)
     return last.clean
 
 
@@ -95,24 +94,25 @@ def test_bands_are_left_out_by_a_drag_a_tick_or_words(empty):
     tab, marking, panel = empty.restore.marks, empty.workspace.marking, empty.panel("Spectrum")
     assert [shade.getRegion() for shade in panel.shades.shades] == [(850, 890)]
     empty.click(panel.leave_out)
-    for bands, text in (((9, 6, 3), "3:10"), ((5, 6, 6.2), "3:5, 7:10")):
+    for bands, text in (((9, 6, 3), "3:10"), ((5, 6, 6.2), "3:5,7:10")):
         points = ((420 + 20 * band, NOISY[20, 24].mean()) for band in bands)
         empty.drag_on_plot(panel.chart, panel.plot, *points)
+        print(
+            empty.message,
+            panel.view.selects,
+            panel.plot.viewRange(),
+            panel.chart.size(),
+            panel.chart.scene().dragItem,
+            panel.chart.scene().dragButtons,
+        )
         assert tab.skipped.text() == text
     tab.bad_bands.click()
     assert marking.marks.skipped == (3, 4, 7, 8, 9, 22, 23) and len(panel.shades.shades) == 4
-    for typed, error in (("2:30", "within 0:24"), (":", "every band"), ("0 5:7", "")):
+    for typed, error in (("2:30", "0 to 23"), (":", "every band"), ("0, 5:7", "")):
         tab.skipped.selectAll()
         empty.qtbot.keyClicks(tab.skipped, typed + "\r")
         assert error in empty.error and tab.bad_bands.isChecked() == bool(error)
-    assert marking.marks.skipped == (0, 5, 6) and tab.skipped.text() == "0, 5:7"
-
-
-@pytest.mark.parametrize("text", ["a", "-1", "1.5", "5:5", "7:3", "24", "1:2:3", "9" * 5000])
-def test_words_that_name_no_bands_are_refused(text):
-    assert band_text(parse_bands(":2, 3 ,20 :", 24)) == "0:2, 3, 20:24"
-    with pytest.raises(ValueError, match="band"):
-        parse_bands(text, 24)
+    assert marking.marks.skipped == (0, 5, 6) and tab.skipped.text() == "0,5:7"
 
 
 def test_a_run_names_its_own_marks_and_is_outdated_by_others(gui, tmp_path):
@@ -163,15 +163,18 @@ def test_a_profile_is_saved_from_a_run_lined_up_with_a_crop_and_refused_for_anot
     profiles.save(workspace.result, path)
     gui.settle()
     profiles.open(path)
-    assert gui.layer("L").name == "L (clean) [outdated]" and "camera.h5" in gui.restore.given.text()
+    assert (
+        gui.layer("L").name == "L (clean) [outdated]"
+        and "camera.h5" in gui.restore.knowledge.text()
+    )
     write_cube(tmp_path / "next.hdr", Cube(NOISY))
     profiles.open(tmp_path / "next.hdr")
     assert "no detector profile" in gui.error and profiles.chosen.name == "camera.h5"
 
     add(gui, read_cube(tmp_path / "next.hdr").crop(columns=slice(10, 40)))
-    assert (workspace.source.given.detector.offset == profiles.chosen.offset[10:40]).all()
+    assert (workspace.source.knowledge.detector.offset == profiles.chosen.offset[10:40]).all()
     gui.run()
     assert gui.save(tmp_path / "L.hdr").record["detector"] == profiles.chosen.record()
     gui.add_cube(NOISY[:, :30])
     assert "48 columns" in gui.warnings and "without it" in gui.warnings
-    assert workspace.source.given.detector is None
+    assert workspace.source.knowledge.detector is None

@@ -46,7 +46,7 @@ class Workspace(QObject):
     frame_changed = Signal()  # what is in the layers
     result_changed = Signal()  # the same, or its figures, or whether it is outdated
     preview_switched = Signal()
-    given_changed = Signal()  # the input's marks or profile
+    knowledge_changed = Signal()  # the input's marks or profile
 
     @staticmethod
     def of(viewer: Viewer) -> "Workspace":
@@ -107,8 +107,8 @@ class Workspace(QObject):
         self.estimator.proposed.connect(self.change)
         self.assessor.changed.connect(self.result_changed)
         self.assessor.changed.connect(self._show_warnings)
-        self.marking.changed.connect(self._follow_given)
-        self.profiles.changed.connect(self._follow_given)
+        self.marking.changed.connect(self._follow_knowledge)
+        self.profiles.changed.connect(self._follow_knowledge)
 
     # The input
 
@@ -173,9 +173,9 @@ class Workspace(QObject):
             self.settings_changed.emit()
             self._follow_change()
 
-    def _follow_given(self) -> None:
+    def _follow_knowledge(self) -> None:
         self.estimator.start_over()
-        self.given_changed.emit()
+        self.knowledge_changed.emit()
         self._follow_change()
 
     def _follow_change(self) -> None:
@@ -412,9 +412,9 @@ class Workspace(QObject):
         """Go back to what made a run, and to its result if the history still has that."""
         self.set_settings(run.settings)
         cube, what = self.inputs.current, "settings"
-        if cube and cube.source is run.cube() and cube.source.given != run.given:
-            self.marking.replace(run.given.marks)
-            self.profiles.go_back_to(run.given.detector)
+        if cube and cube.source is run.cube() and cube.source.knowledge != run.knowledge:
+            self.marking.replace(run.knowledge.marks)
+            self.profiles.go_back_to(run.knowledge.detector)
             what = "settings, marks and profile"
         said = f"The controls now have the {what} of run {run.number}"
         if cube and run.result and run.result.source is cube.source and not self._is_busy():

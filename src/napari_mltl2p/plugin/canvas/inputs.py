@@ -165,7 +165,7 @@ class Inputs(Model):
                     return earlier
                 if earlier.is_like(cube):
                     cube.run, cube.source.earlier_marks = earlier.run, earlier.source.earlier_marks
-                    cube.source.give(earlier.source.given)
+                    cube.source.adopt(earlier.source.knowledge)
                 break
         return cube
 

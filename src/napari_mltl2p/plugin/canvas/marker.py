@@ -153,7 +153,7 @@ class Marker(Model):
         cube, axes, stroke = self._input, self._display.panes.axes, self._stroke
         if not (cube and axes and self.shows_marks):
             return None
-        marks, bands = cube.source.given.marks, self._display.bands
+        marks, bands = cube.source.knowledge.marks, self._display.bands
         if not marks.parts and stroke is None:
             return None
         placement = cube.pixel_to_world()[axes]

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QLineEdit, QSpinBox, QWidget
 
-from ...core.band_lists import band_text, parse_bands
 from ...core.marks import BAD, KEEP, UNMARKED
+from ...io.band_runs import bands_text, parse_bands
 from ...marks_file import SUFFIX, save_marks
 from ..canvas.layers import layer_name
 from ..workspace import Workspace
@@ -60,7 +60,7 @@ class MarksTab(QWidget):
         self.shown = QCheckBox("Show the marks")
         self.shown.toggled.connect(marker.show_marks)
         self.skipped = QLineEdit()
-        self.skipped.setPlaceholderText("such as 0:5, 104:113")
+        self.skipped.setPlaceholderText("such as 0:5,104:113")
         self.skipped.setToolTip(SKIP_TIP)
         self.skipped.setClearButtonEnabled(True)
         self.skipped.editingFinished.connect(self._skip_typed)
@@ -92,7 +92,7 @@ class MarksTab(QWidget):
         self.brush.setEnabled(self._marker.tool == "brush")
         set_checked(self.shown, self._marker.shows_marks)
         skipped, bad = marks.skipped if marks else (), marking.bad_bands
-        self.skipped.setText(band_text(skipped))
+        self.skipped.setText(bands_text(skipped))
         self.bad_bands.setText(f"Leave out the file's bad bands ({len(bad)})")
         self.bad_bands.setVisible(bool(bad))
         set_checked(self.bad_bands, bad <= set(skipped))
@@ -107,10 +107,10 @@ class MarksTab(QWidget):
             workspace.regions.offer(workspace.inputs.current)
 
     def _skip_typed(self) -> None:
-        if (marks := self._marking.marks) is None or not self.skipped.isModified():
+        if not self.skipped.isModified():
             return
         try:
-            self._marking.skip(parse_bands(self.skipped.text(), marks.shape[2]))
+            self._marking.skip(parse_bands(self.skipped.text()))
         except ValueError as error:
             self._workspace.messages.complain(str(error))
         self._follow()  # what is refused springs back

@@ -42,7 +42,7 @@ class RestoreWidget(Dock):
         self.guess = Note(GUESSED)
         self.preset = Choice(PRESET_TIP)
         self.preset.chosen.connect(workspace.set_settings)
-        self.given = Note()
+        self.knowledge = Note()
         self.controls = RunControls(workspace)
         self.message_view = MessageView(workspace.messages, lines=2)
         self.settings = SettingsTab(workspace)
@@ -79,7 +79,7 @@ class RestoreWidget(Dock):
         chooser.setStretch(0, 1)
         self._form = labelled({"Input": chooser, "Stored as": self.axes, "Preset": self.preset})
         self._form.insertRow(2, self.guess)
-        parts = (self.controls, self.message_view, self.tabs, self.given, self.saves)
+        parts = (self.controls, self.message_view, self.tabs, self.knowledge, self.saves)
         layout = column(self._form, *parts, row(self.inspect, self.save), parent=self)
         layout.setContentsMargins(6, 4, 6, 6)
         layout.setStretchFactor(self.tabs, 1)
@@ -108,8 +108,8 @@ class RestoreWidget(Dock):
         name, changes = nearest_preset(workspace.settings)
         own = [(f"{name}, changed", workspace.settings)] if changes else []
         self.preset.offer([*PRESETS.items(), *own], workspace.settings)
-        given = workspace.source.given.summary if workspace.source else ""
-        self.given.say(f"For Run: {given}." if given else "")
+        knowledge = workspace.source.knowledge.summary if workspace.source else ""
+        self.knowledge.say(f"For Run: {knowledge}." if knowledge else "")
         frame = None if runner.is_working else workspace.result
         self.save.setEnabled(frame is not None or bool(self.save.worker.task))
         if frame and workspace.is_outdated(frame):

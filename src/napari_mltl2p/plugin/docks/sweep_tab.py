@@ -116,7 +116,7 @@ class SweepTab(QWidget):
             workspace.sweeper.changed,
             workspace.solver.changed,
             workspace.settings_changed,
-            workspace.given_changed,
+            workspace.knowledge_changed,
         ):
             signal.connect(self._follow)
 
@@ -167,12 +167,12 @@ class SweepTab(QWidget):
         if study:
             self.chart.draw(study, trials, figure)
         self.best.say(self._best(trials, figure))
-        given, source = self._workspace.sweeper.given, self._workspace.source
-        made = f"Swept with {given.summary or 'no marks or profile'}" if given else ""
-        if given and source and given != source.given:
+        knowledge, source = self._workspace.sweeper.knowledge, self._workspace.source
+        made = f"Swept with {knowledge.summary or 'no marks or profile'}" if knowledge else ""
+        if knowledge and source and knowledge != source.knowledge:
             self.made_with.say(f"Outdated. {made}; that has changed since.", WARNING)
         else:
-            self.made_with.say(f"{made}." if given and given.summary else "")
+            self.made_with.say(f"{made}." if knowledge and knowledge.summary else "")
 
     def _best(self, trials: tuple[Trial, ...], figure: str) -> str:
         scored = [trial for trial in trials if math.isfinite(trial.figures.get(figure, math.nan))]

@@ -8,7 +8,7 @@ from pathlib import Path
 from qtpy.QtCore import QObject, Signal
 
 from ...core.settings import PRESETS, Settings
-from .given import Given, describe_marks
+from .knowledge import Knowledge, describe_marks
 from .model import Model
 from .run import Run
 from .scoring import FORMATS
@@ -39,7 +39,7 @@ def describe(settings: Settings) -> str:
 
 def describe_run(run: Run, settings: Settings | None = None) -> str:
     """Its settings, and any marks and profile."""
-    return "; with ".join(filter(None, (describe(settings or run.settings), run.given.summary)))
+    return "; with ".join(filter(None, (describe(settings or run.settings), run.knowledge.summary)))
 
 
 def _short(value: object) -> str:
@@ -84,15 +84,17 @@ class History(Model):
                 run.retuned,
                 *map(run.figures.get, FORMATS),
                 *run.settings.values().values(),
-                *_named(run.given),
+                *_named(run.knowledge),
             ]
             for run in self.runs
         )
         write_csv(path, header, rows)
 
 
-def _named(given: Given) -> list[str]:
+def _named(knowledge: Knowledge) -> list[str]:
     """With the ids that a saved result's record has."""
-    marks = [describe_marks(given.marks), given.marks.digest] if given.marks else ["", ""]
-    profile = given.detector.record() if given.detector else {}
+    marks = (
+        [describe_marks(knowledge.marks), knowledge.marks.digest] if knowledge.marks else ["", ""]
+    )
+    profile = knowledge.detector.record() if knowledge.detector else {}
     return [*marks, profile.get("name", ""), profile.get("id", "")]

@@ -10,8 +10,8 @@ from qtpy.QtCore import QObject, Signal
 from ...core.arrays import Array
 from ...core.marks import ALL, BAD, KEEP, UNMARKED, Marks
 from ...marks_file import load_marks
-from .given import describe_marks
 from .jobs import explain
+from .knowledge import describe_marks
 from .messages import Messages
 from .model import Model
 from .source import Source
@@ -33,7 +33,7 @@ class Marking(Model):
 
     @property
     def marks(self) -> Marks | None:
-        return self.source.given.marks if self.source else None
+        return self.source.knowledge.marks if self.source else None
 
     @property
     def can_undo(self) -> bool:
@@ -63,12 +63,12 @@ class Marking(Model):
             said += " That has no effect while the band is left out."
         self.replace(marks, said)
 
-    def skip(self, bands: Iterable[int]) -> None:
+    def skip(self, bands: Iterable[int] | Iterable[slice]) -> None:
         """Leave out these bands, and no others."""
         if (marks := self.marks) is None:
             return
         try:
-            marks = marks.with_skipped(list(bands))
+            marks = replace(marks.with_skipped(tuple(bands)), name="")  # no longer a file's
         except ValueError as error:
             self._messages.complain(str(error))
             return
@@ -89,10 +89,10 @@ class Marking(Model):
 
     def load(self, path: str | Path) -> None:
         """In place of the present ones. Those of a larger crop of the same file line up."""
-        if (own := self.marks) is None:
+        if (source := self.source) is None:
             return
         try:
-            marks = load_marks(path).lined_up(own.shape, own.origin)
+            marks = load_marks(path).lined_up(source.shape, source.cube.origin, source.uncropped)
         except (ValueError, OSError) as error:
             self._messages.complain(explain(error))
         else:
@@ -101,8 +101,8 @@ class Marking(Model):
     def replace(self, marks: Marks, said: str = "") -> None:
         """Any change goes through here, and can be undone."""
         assert self.source
-        if marks != self.source.given.marks:
-            self.source.earlier_marks.append(self.source.given.marks)
+        if marks != self.source.knowledge.marks:
+            self.source.earlier_marks.append(self.source.knowledge.marks)
             self._put(marks)
         self._messages.say(said)
 
@@ -113,5 +113,5 @@ class Marking(Model):
 
     def _put(self, marks: Marks) -> None:
         assert self.source
-        self.source.give(replace(self.source.given, marks=marks))
+        self.source.adopt(replace(self.source.knowledge, marks=marks))
         self.changed.emit()

@@ -65,7 +65,7 @@ def _restore(
     checkpoint: Checkpoint,
 ) -> Iterator[Run]:
     start, scorer = time.perf_counter(), Scorer(source, window)
-    run = Run(0, name, settings, window, restorer.given, ref(source), "done")
+    run = Run(0, name, settings, window, restorer.knowledge, ref(source), "done")
     for step in restorer.steps(settings, region=window, checkpoint=checkpoint):
         run.points += (Point.of(step, scorer.live_psnr(step.clean_view), 0.0),)
     run.result = Result(source, restorer, restorer.estimate(settings, checkpoint=checkpoint), step)

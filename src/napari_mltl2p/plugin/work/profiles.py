@@ -57,7 +57,7 @@ class Profiles(Model):
             except ValueError as error:
                 refusals = [f"{error} This cube is restored without it."]
         if source:
-            source.give(replace(source.given, detector=detector))
+            source.adopt(replace(source.knowledge, detector=detector))
         self._messages.set_warnings("profile", refusals)
 
     def save(self, frame: Frame, path: Path) -> None:

@@ -14,8 +14,8 @@ from ...core.restorer import Restorer
 from ...core.settings import Settings
 from ...core.views import LazyCube
 from ...io import Cube
-from .given import Given
 from .jobs import Checkpoint, Worker
+from .knowledge import Knowledge
 from .messages import Messages
 from .model import Model
 from .run import PARTS
@@ -68,7 +68,7 @@ class FirstPicture(Model):
         if not is_preview:
             second = 0 if settings.phase1.iterations else min(settings.phase2.iterations, 1)
             settings = settings.changed({"phase2.iterations": second})
-        work = partial(_restore, source, source.given, settings, window, is_preview)
+        work = partial(_restore, source, source.knowledge, settings, window, is_preview)
         self._worker.start("provisional", work, self.made.emit)
 
     def cancel(self) -> None:
@@ -98,7 +98,7 @@ def thinned(window: Window, shape: tuple[int, int, int]) -> Window:
 
 def _restore(
     source: Source,
-    given: Given,
+    knowledge: Knowledge,
     settings: Settings,
     window: Window,
     is_preview: bool,
@@ -108,9 +108,9 @@ def _restore(
     if settings.angle and settings.angle % 90:
         slope = math.tan(math.radians(settings.angle)) * rows.step / columns.step
         settings = settings.changed({"angle": math.degrees(math.atan(slope))})
-    values, given = _read(source, taken, checkpoint), given.thinned(taken)
+    values, knowledge = _read(source, taken, checkpoint), knowledge.thinned(taken)
     restorer = Restorer(
-        values, source.cube.nodata, marks=given.marks or None, detector=given.detector
+        values, source.cube.nodata, marks=knowledge.marks or None, detector=knowledge.detector
     )
     (step,) = deque(restorer.steps(settings, checkpoint=checkpoint), 1)
     parts = step.clean_view, step.stripes_view, step.residual_view

@@ -10,18 +10,18 @@ from .jobs import Checkpoint
 from .run import Frame
 from .scoring import BLIND, formatted
 
-UNFINISHED = "This is not the end of a run, so it has not been checked for doubts."
+UNFINISHED = "This is not the end of a run, and may be short of what its settings give."
 RETUNED = "The settings were changed during a pause; only the last ones are listed."
 
 
 def report(frame: Frame, path: Path, checkpoint: Checkpoint) -> Iterator[Path]:
     """In a worker. The page may be replaced."""
     run, cubes = frame.run, frame.cubes()
-    evidence = gather(frame.source.cube, cubes["L"], cubes["S"])
+    evidence = gather(frame.source.cube, cubes["L"], cubes["S"], frame.estimates.fibres)
     if frame.is_last:  # those against a reference
         known = {n: formatted(n, value) for n, value in dict(run.figures).items() if n not in BLIND}
         evidence = replace(evidence, figures=known | evidence.figures)
-    doubts = run.doubts if frame.is_final else (UNFINISHED,)
+    doubts = [*[UNFINISHED] * (not frame.is_final), *(run.doubts if frame.is_last else ())]
     warnings = [*dict.fromkeys([*run.warnings, *doubts]), *[RETUNED] * run.retuned]
     checkpoint()
     chapter = Chapter(run.name, frame.title, [evidence], run.findings, warnings)

@@ -1,7 +1,6 @@
 """The record of a run or a preview, and one of its iterations as the layers show it."""
 
 from dataclasses import dataclass, field
-from typing import cast
 from weakref import ref
 
 import numpy as np
@@ -11,9 +10,8 @@ from ...core.estimation.estimates import Estimates
 from ...core.settings import Settings
 from ...core.step import Step
 from ...io import Cube
-from ...io.record import Recorded
 from ...lab.cubes import finite_mean
-from .given import Given
+from .knowledge import Knowledge
 from .source import Source, WatchedRestorer
 from .stripe_map import StripeMap
 
@@ -72,7 +70,7 @@ class Run:
     name: str  # of the input
     settings: Settings
     window: Window
-    given: Given
+    knowledge: Knowledge
     cube: "ref[Source]"  # which may have gone
     status: str = "running"  # then "pausing", "paused", "done", "stopped" or "failed"
     result: Result | None = None
@@ -96,7 +94,7 @@ class Run:
         if not (result := self.result):
             return None
         return Frame(
-            self, result.source, result.restorer.given, result.estimates, step or result.step
+            self, result.source, result.restorer.knowledge, result.estimates, step or result.step
         )
 
     def release(self) -> None:
@@ -109,7 +107,7 @@ class Frame:
 
     run: Run
     source: Source
-    given: Given
+    knowledge: Knowledge
     estimates: Estimates
     step: Step
 
@@ -154,7 +152,7 @@ class Frame:
 
         Estimates stand for auto.
         """
-        if source is not self.source or source.given != self.given:
+        if source is not self.source or source.knowledge != self.knowledge:
             return False
         if settings == self.run.settings:
             return True
@@ -172,7 +170,7 @@ class Frame:
     def cubes(self) -> dict[str, Cube]:
         """The same with the input's metadata, and the record of what made them."""
         cube, settings = self.source.cube.crop(*self.run.window), self.settings
-        marks, detector = self.given.marks, cast("Recorded | None", self.given.detector)
+        marks, detector = self.knowledge.marks, self.knowledge.detector
         return {
             role: cube.with_data(
                 view, settings, PARTS.get(role, "L"), marks=marks, detector=detector

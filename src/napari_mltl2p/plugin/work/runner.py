@@ -70,7 +70,7 @@ class Runner(Model):
         was_working, self._asked = self.is_working, (source, settings)
         if self.run is None:
             self.run = Run(
-                next(self._numbers), name, settings, source.whole, source.given, ref(source)
+                next(self._numbers), name, settings, source.whole, source.knowledge, ref(source)
             )
             self.run.points = _reused_points(last, source, settings) if last else ()
         self.run.status = "pausing" if once else "running"
@@ -115,7 +115,7 @@ class Runner(Model):
             run.retuned |= run.result is not None and settings != run.settings
             run.result, run.points, run.seconds = latest.result, latest.points, latest.seconds
             run.settings, run.findings = settings, latest.findings
-            run.given = latest.result.restorer.given
+            run.knowledge = latest.result.restorer.knowledge
             self.stepped.emit(run)
 
     def _finished(self, failure: str) -> None:

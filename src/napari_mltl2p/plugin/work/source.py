@@ -18,7 +18,7 @@ from ...core.restorer import Restorer
 from ...core.settings import Settings
 from ...io import Cube
 from ...io.references import whole_shape
-from .given import Given
+from .knowledge import Knowledge
 
 BLOCK_VALUES = 2**21
 LARGE_VALUES = 2**24  # beyond them, the estimates take seconds
@@ -45,9 +45,11 @@ class WatchedRestorer(Restorer):
     estimated_at = 0.0  # when the last pass ended, on the performance counter
     _surveyed: tuple[Settings, ...] = ()  # as asked, and as filled in
 
-    def __init__(self, cube: Cube, given: Given) -> None:
-        super().__init__(cube.data, cube.nodata, marks=given.marks or None, detector=given.detector)
-        self.given = given
+    def __init__(self, cube: Cube, knowledge: Knowledge) -> None:
+        super().__init__(
+            cube.data, cube.nodata, marks=knowledge.marks or None, detector=knowledge.detector
+        )
+        self.knowledge = knowledge
 
     def has_estimates(self, settings: Settings) -> bool:
         """Whether `estimate` needs no pass over the cube."""
@@ -88,13 +90,13 @@ class Source:
         self.shape: tuple[int, int, int] = tuple(cube.data.shape)
         self.whole: Window = (slice(0, self.shape[0]), slice(0, self.shape[1]))
         self.earlier_marks: list[Marks] = []  # for Undo
-        self._restorers: WeakValueDictionary[Given, WatchedRestorer] = WeakValueDictionary()
-        self.give(Given(Marks(self.shape, cube.origin)))
+        self._restorers: WeakValueDictionary[Knowledge, WatchedRestorer] = WeakValueDictionary()
+        self.adopt(Knowledge(Marks(self.shape, cube.origin)))
 
-    def give(self, given: Given) -> None:
+    def adopt(self, knowledge: Knowledge) -> None:
         """From now on, restore with these. Estimates that a kept result has made still serve."""
-        self.given = given
-        self.restorer = self._restorers.setdefault(given, WatchedRestorer(self.cube, given))
+        self.knowledge = knowledge
+        self.restorer = self._restorers.setdefault(knowledge, WatchedRestorer(self.cube, knowledge))
 
     @cached_property
     def uncropped(self) -> tuple[int, ...]:

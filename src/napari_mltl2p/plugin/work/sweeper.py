@@ -9,8 +9,8 @@ from qtpy.QtCore import QObject, Signal
 from ...core.arrays import Window
 from ...core.restorer import Restorer
 from ...lab.sweeps import Study, Trial, sweep
-from .given import Given
 from .jobs import Checkpoint, Worker
+from .knowledge import Knowledge
 from .messages import Messages
 from .model import Model
 from .scoring import Scorer
@@ -29,7 +29,7 @@ class Sweeper(Model):
         super().__init__(parent)
         self.study: Study | None = None
         self.trials: tuple[Trial, ...] = ()
-        self.given: Given | None = None  # that the trials were made with
+        self.knowledge: Knowledge | None = None  # that the trials were made with
         self._solver, self._messages = solver, messages
 
     def start(self, study: Study, source: Source, region: Window | None) -> None:
@@ -37,14 +37,14 @@ class Sweeper(Model):
         scorer = Scorer(source, source.whole)
         window = region or (scorer.window if scorer.is_partial else None)
         where = "the previewed region" if region else "the centre" if window else "the whole cube"
-        self.study, self.trials, self.given = study, (), source.given
+        self.study, self.trials, self.knowledge = study, (), source.knowledge
         work = partial(_trials, source, source.restorer, study, window)
         self._solver.start("sweep", work, self._note, self._end)
         self._messages.say(f"Sweeping {where}.")
         self.changed.emit()
 
     def clear(self) -> None:
-        self.study, self.trials, self.given = None, (), None
+        self.study, self.trials, self.knowledge = None, (), None
         self.changed.emit()
 
     def levels(self, figure: str) -> int:

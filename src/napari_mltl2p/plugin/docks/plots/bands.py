@@ -7,7 +7,7 @@ from qtpy.QtCore import QObject, Qt, Signal
 from qtpy.QtGui import QBrush
 
 from ....core.arrays import Array
-from ....core.band_lists import runs
+from ....io.band_runs import bands_text, parse_bands
 from ...work.model import Model
 from ...workspace import Workspace
 from .chart import GREY, ORANGE
@@ -44,7 +44,7 @@ class BandShades(Model):
             (self._marking.bad_bands, BAD, pg.mkBrush(f"{GREY}55")),
             (marks.skipped, LEFT_OUT, QBrush(pg.mkColor(ORANGE), Qt.BrushStyle.BDiagPattern)),
         ):
-            for run in runs(bands):
+            for run in parse_bands(bands_text(bands)):
                 ends = places[run].min() - half, places[run].max() + half
                 shade = pg.LinearRegionItem(ends, way, brush, pg.mkPen(None), movable=False)
                 shade.setToolTip(tip)

@@ -126,7 +126,7 @@ class SpectrumPanel(Panel):
             first, last = (int(np.abs(places - at).argmin()) for at in (start, end))
             low, high = sorted(places[[first, last]])
             bands = set(np.flatnonzero((places >= low) & (places <= high)).tolist())
-            self.workspace.marking.switch_bands(bands, first not in source.given.marks.skipped)
+            self.workspace.marking.switch_bands(bands, first not in source.knowledge.marks.skipped)
 
     def _mark_band(self) -> None:
         if source := self.workspace.source:

@@ -10,7 +10,7 @@ KINDS = {BAD: "bad mark", KEEP: "keep mark", UNMARKED: "erasure"}
 
 
 @dataclass(frozen=True)
-class Given:
+class Knowledge:
     """Marks, and a detector profile that is lined up with the cube. Equal ones give one result."""
 
     marks: Marks
@@ -26,7 +26,7 @@ class Given:
         profile = f"the profile {self.detector.name}".strip() if self.detector else ""
         return ", ".join(filter(None, (describe_marks(self.marks), profile)))
 
-    def thinned(self, taken: Window) -> "Given":
+    def thinned(self, taken: Window) -> "Knowledge":
         """For a cube that is made of these evenly spaced rows and columns."""
         verdicts = self.marks.verdicts(taken)
         marks = Marks(verdicts.shape, skipped=self.marks.skipped)
@@ -34,7 +34,7 @@ class Given:
         if detector := self.detector:
             parts = {name: getattr(detector, name)[taken[detector.axis]] for name in ARRAYS}
             detector = replace(detector, **parts, origin=(0, 0), whole=())
-        return Given(marks, detector)
+        return Knowledge(marks, detector)
 
 
 def describe_marks(marks: Marks) -> str:
