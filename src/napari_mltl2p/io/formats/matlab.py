@@ -180,12 +180,8 @@ def _folded(
         return None
     pixels_first = Window(matrix.array, (1, 0) if shape[1] == rows * columns else (0, 1))
     folded = (rows, columns, pixels_first.shape[1])
-    source = WholeSource(path, folded, pixels_first.dtype, partial(_fold, pixels_first, folded))
-    return Window(source), pixels_first
-
-
-def _fold(matrix: Window, shape: tuple[int, ...]) -> np.ndarray:
-    return np.asarray(matrix).reshape(shape, order="F")  # MATLAB counts pixels down the columns
+    fold = partial(np.reshape, pixels_first, folded, order="F")  # MATLAB counts down the columns
+    return Window(WholeSource(path, folded, pixels_first.dtype, fold)), pixels_first
 
 
 def write(path: Path, cube: Cube, blocks: Blocks, memory: int) -> None:

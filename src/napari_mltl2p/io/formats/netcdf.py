@@ -1,7 +1,5 @@
 """NetCDF. Version 3 is read here and version 4 as HDF5; version 4 is written."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -14,8 +12,7 @@ from ..conventions.variables import Variable, as_variables
 from ..cube import Cube
 from ..errors import FileError
 from ..record import ATTRIBUTE
-from ..sources import Blocks, Source
-from ..window import Key
+from ..sources import Blocks, RawSource
 from .container import find_among
 from .hdf5 import creating
 
@@ -23,27 +20,8 @@ from .hdf5 import creating
 DEFAULT_FILLS = {"h": -32767, "i": -2147483647, "f": 15 * 2.0**119, "d": 15 * 2.0**119}
 
 
-class VariableSource(Source):
-    """One variable."""
-
-    def __init__(self, path: Path, name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
-        super().__init__(path, shape, dtype)
-        self.name = name
-
-    def read(self, key: Key) -> np.ndarray:
-        with _opened(self.path) as file:
-            return np.array(file.variables[self.name].data[key])
-
-    def __setitem__(self, key: Key, values: np.ndarray) -> None:
-        import netCDF4  # SciPy would rewrite the whole file, from memory
-
-        with netCDF4.Dataset(self.path, "r+") as file:
-            file.set_auto_maskandscale(False)
-            file[self.name][key] = values
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[netcdf_file]:
+def find(path: Path) -> list[Candidate]:
+    """The cubes among the variables."""
     with path.open("rb") as raw:
         try:
             file = netcdf_file(raw, mmap=True)
@@ -53,14 +31,8 @@ def _opened(path: Path) -> Iterator[netcdf_file]:
                 "what its header lists. Copy it again."
             ) from error
         with file:
-            yield file
-
-
-def find(path: Path) -> list[Candidate]:
-    """The cubes among the variables."""
-    with _opened(path) as file:
-        variables = [_variable(path, file, name) for name in file.variables]
-        variables += as_variables(file._attributes)
+            variables = [_variable(path, file, name) for name in file.variables]
+            variables += as_variables(file._attributes)
     return find_among(variables, partial(_sign, path))
 
 
@@ -70,12 +42,18 @@ def _variable(path: Path, file: netcdf_file, name: str) -> Variable:
     if variable.typecode() in DEFAULT_FILLS and "_Unsigned" not in attributes:
         marks = "missing_value" if "missing_value" in attributes else "_FillValue"
         attributes.setdefault(marks, DEFAULT_FILLS[variable.typecode()])
-    source = VariableSource(path, name, variable.shape, variable.data.dtype)
-    return Variable(name, source, attributes, variable.dimensions)
+    data = variable.data  # a view of the mapped file, so its address tells where it starts
+    start = data.ctypes.data - file._mm_buf.ctypes.data
+    array = (
+        RawSource(path, data.shape, data.dtype, start, data.strides)
+        if data.size > 1
+        else data.copy()
+    )
+    return Variable(name, array, attributes, variable.dimensions)
 
 
 def _sign(path: Path, record: str) -> None:
-    import netCDF4
+    import netCDF4  # SciPy would rewrite the whole file, from memory
 
     with netCDF4.Dataset(path, "r+") as file:
         file.setncattr(ATTRIBUTE, record)

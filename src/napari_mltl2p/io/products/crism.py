@@ -26,6 +26,7 @@ def refine(path: Path, found: list[Candidate]) -> list[Candidate]:
     if header.suffix.lower() != ".hdr" or cube.describe(cube.axes)["nodata"] is not None:
         return []
     # Under a header that some tool made, only the values tell. The fill runs along the track.
+    # `auto` would find it too, but `paper` would not, and the saved file would not declare it.
     rows = cube.array.transpose([cube.axes.index(letter) for letter in "rcb"])
     row = rows.crop([slice(None), slice(2**12), slice(2**10)])[len(rows) // 2]
     if (row == FILL).any() and (abs(row[row != FILL]) < LARGEST_MEASURED).all():
