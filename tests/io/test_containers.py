@@ -1,6 +1,7 @@
 """MATLAB, HDF5, NetCDF and NumPy files, as other programs write them."""
 
 import json
+import shutil
 import struct
 import sys
 
@@ -8,6 +9,7 @@ import h5py
 import hdf5plugin
 import netCDF4
 import numpy as np
+import PIL.Image
 import pytest
 import scipy.io
 import zarr
@@ -302,3 +304,45 @@ def test_a_zarr_store_of_pickles_is_not_loaded(tmp_path):
     )
     with pytest.raises(ValueError, match="pickle"):
         read_cube(tmp_path / "a.zarr")
+
+
+@pytest.mark.parametrize("axes", [{}, {"axes": [{"name": name} for name in "tczyx"]}])
+def test_ome_zarr_names_its_axes(tmp_path, axes):
+    stack = counting((2, 6, 3, 4, 5))
+    group = zarr.create_group(tmp_path / "a.zarr", zarr_format=2)
+    group.create_array("0", shape=stack.shape, dtype=stack.dtype)[:] = stack
+    group.attrs["multiscales"] = [{"datasets": [{"path": "0"}]} | axes]
+    cube = read_cube(tmp_path / "a.zarr", index={"time": 1, "depth": 2})
+    np.testing.assert_array_equal(cube.data, stack[1, :, 2].transpose(1, 2, 0))
+
+
+def test_netcdf3_records_and_names_as_characters(tmp_path):
+    names = [f"{nm} nm" for nm in range(600, 1200, 100)]
+    with netCDF4.Dataset(tmp_path / "a.nc", "w", format="NETCDF3_CLASSIC") as file:
+        for name, size in {"y": None, "x": 5, "band": 6, "length": 8}.items():
+            file.createDimension(name, size)
+        file.createVariable("line", "i1", "y")[:] = range(4)  # its values lie between the rows
+        file.createVariable("cube", "i2", ("y", "x", "band"))[:] = DATA
+        labels = file.createVariable("band_names", "S1", ("band", "length"))
+        labels[:] = np.array(names, "S8").view("S1").reshape(6, 8)
+    cube = read_cube(tmp_path / "a.nc")
+    np.testing.assert_array_equal(cube.data, DATA)
+    assert (list(cube.band_names), cube.wavelengths[-1]) == (names, 1100)
+    with netCDF4.Dataset(
+        write_cube(tmp_path / "b.nc", cube.with_data(-cube.data), format="source")
+    ) as file:
+        np.testing.assert_array_equal(file["cube"][:], -cube.data)
+        assert file["line"][:].tolist() == [0, 1, 2, 3]
+
+
+def test_a_refusal_says_what_the_file_is(tmp_path):
+    zarr.create_group(store := tmp_path / "a.zarr")
+    causes = {store / "zarr.json": "Open the store's folder"}
+    for kind in ("zip", "tar"):
+        causes[shutil.make_archive(tmp_path / "a", kind, store)] = f"{kind} archive. Unpack"
+    for kind in ("png", "jpg", "bmp", "pgm"):
+        PIL.Image.new("L", (4, 4)).save(tmp_path / f"a.{kind}")
+        causes[tmp_path / f"a.{kind}"] = "one picture.*open the folder"
+    for path, cause in causes.items():
+        with pytest.raises(ValueError, match=cause):
+            read_cube(path)

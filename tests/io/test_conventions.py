@@ -165,3 +165,15 @@ def test_a_data_array_is_saved_by_its_dimension_names(tmp_path):
     for array in (named, xarray.DataArray(DATA)):
         saved = write_cube(tmp_path / "a.npy", array, overwrite=True)
         np.testing.assert_array_equal(read_cube(saved).data, DATA)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_coordinates_with_no_system_are_not_dropped_in_silence(tmp_path):
+    def convert(step):
+        coordinates = {"y": step * np.arange(4), "x": step * np.arange(5)}
+        xarray.DataArray(DATA, coordinates, DIMENSIONS).to_netcdf(tmp_path / "a.nc")
+        write_cube(tmp_path / f"{step}.tif", read_cube(tmp_path / "a.nc"))
+
+    convert(1)  # these only count the pixels
+    with pytest.warns(UserWarning, match="coordinates of the rows and columns.*--format source"):
+        convert(30)

@@ -173,3 +173,23 @@ def test_a_fits_copy_has_right_checksums_and_a_cut_file_is_refused(tmp_path, mon
     monkeypatch.setitem(sys.modules, "astropy.io.fits", None)
     with pytest.raises(ValueError, match=r"pip install .napari-mltl2p\[fits\]"):
         read_cube(path)
+
+
+@pytest.mark.parametrize("width", ["band_width", "bin_width_wavelength"])
+def test_pds4_wavelengths(tmp_path, width):
+    path = write_raster(tmp_path / "a.xml", DATA, "PDS4")
+    bins = "".join(
+        f'<Bin><center_wavelength unit="nm">{nm}</center_wavelength><{width}>9</{width}></Bin>'
+        for nm in range(400, 450, 10)
+    )
+    path.write_text(path.read_text().replace("</Discipline_Area>", bins + "</Discipline_Area>"))
+    cube = read_cube(path)
+    assert (cube.wavelengths[-1], cube.fwhm[0], cube.wavelength_units) == (440, 9, "nm")
+
+
+def test_a_zarr_store_from_gdal_keeps_its_position(tmp_path):
+    rasterio.shutil.copy(write_raster(tmp_path / "a.tif", DATA), tmp_path / "a.zarr", driver="Zarr")
+    place = read_cube(tmp_path / "a.zarr").georeference
+    assert (place.transform, rasterio.CRS.from_wkt(place.crs).to_epsg()) == (GRID[:6], 32633)
+    with pytest.warns(UserWarning, match=r"one array of a store\. Open .*a\.zarr"):
+        read_cube(tmp_path / "a.zarr/a")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..stored import Metadata
-from ..text import units_of, wavelengths_in
+from ..text import decode, units_of, wavelengths_in
 from .dimensions import BAND, WAVELENGTHS
 from .variables import Variable, named
 
@@ -30,8 +30,9 @@ def describe_bands(cube: Variable, near: Sequence[Variable], count: int) -> Meta
     if scale.size and "scale_factor" not in cube.attributes and (scale > 1).all():
         known["scale"] = 1 / scale
     for labels in named(near, "bandnames?|longname"):
-        if labels.array.dtype.kind in "OSUT" and labels.array.shape == (count,):
-            names = [n.decode() if isinstance(n, bytes) else str(n) for n in labels.values()]
+        if labels.array.dtype.kind in "OSUT" and labels.array.shape[:1] == (count,):
+            rows = labels.values().reshape(count, -1)  # NetCDF-3 has only characters
+            names = [decode(b"".join(r)) if isinstance(r[0], bytes) else str(r[0]) for r in rows]
             known["band_names"] = names
             known["wavelengths"], known["wavelength_units"] = wavelengths_in(names)
     for wavelengths in (per_band(WAVELENGTHS) or [v for v in per_band(BAND) if _units(v)])[:1]:

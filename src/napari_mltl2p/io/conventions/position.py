@@ -61,7 +61,10 @@ def describe_position(cube: Variable, near: Sequence[Variable], axes: str) -> Me
         return {"georeference": Georeference(transform, system)}
     if geolocation := _geolocation(cube, near, axes):
         return {"geolocation": geolocation}
-    return {"left_behind": ("unevenly spaced coordinates",)} if is_mapped else {}
+    if is_mapped:
+        return {"left_behind": ("unevenly spaced coordinates",)}
+    is_measured = x and y and any((np.diff(axis.numbers()) != 1).any() for axis in (x, y))
+    return {"left_behind": ("coordinates of the rows and columns",)} if is_measured else {}
 
 
 def system_of(mapping: Variable | None, near: Sequence[Variable]) -> str:

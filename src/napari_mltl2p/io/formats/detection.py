@@ -29,13 +29,18 @@ SIGNATURES: dict[bytes, Finder] = {
 LABELS: dict[bytes, Finder] = {
     rb"\s*Object\s*=\s*IsisCube": partial(gdal.find, driver="ISIS3"),
     rb"(?s).*((PDS|ODL)_VERSION_ID|\^QUBE)": pds.find,
-    rb"(?s).*<(\w+:)?Product_Observational": partial(gdal.find, driver="PDS4"),
+    rb"(?s).*<(\w+:)?Product_Observational": pds.find_version_4,
     rb"HEAD(74|ER)": partial(gdal.find, driver="LAN"),
 }
 UNSUPPORTED = {
     rb"\x0e\x03\x13\x01": "HDF4, which is not read. Convert it with h4toh5 or gdal_translate",
     rb"CDF\x05": "NetCDF's CDF-5, which is not read. Convert it with nccopy -k nc4",
     rb"\x1f\x8b\x08": "compressed with gzip. Unpack it first",
+    rb"(?s).{257}ustar": "a tar archive. Unpack it first",
+    rb"(?s)\x89PNG|\xff\xd8\xff|BM.{4}\0{4}|P[25]\s": (
+        "one picture, not a cube. If each band is a file, open the folder"
+    ),
+    rb'(?s)\s*\{.*"zarr_format"': "a part of a Zarr store. Open the store's folder",
     rb"\s*<VRTDataset": "a VRT, which could open anything. Convert it with gdal_translate",
     rb"version https://git-lfs": "only a pointer of Git LFS. Fetch the file with git lfs pull",
     rb"(?i)\s*<(!DOCTYPE )?html": "a web page, such as a login form. Download the file again",

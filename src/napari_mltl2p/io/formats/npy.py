@@ -45,13 +45,15 @@ def find_in_archive(path: Path) -> list[Candidate]:
     """The cubes in a .npz file."""
     variables = []
     with zipfile.ZipFile(path) as archive:
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                with archive.open(member) as file:
-                    shape, _, dtype = _header(file)
-                if not dtype.hasobject:
-                    source = WholeSource(path, shape, dtype, partial(_load, path, member))
-                    variables.append(Variable(member.removesuffix(".npy"), source))
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+        if archive.namelist() and not members:
+            raise FileError(f"{path} is a zip archive. Unpack it first.")
+        for member in members:
+            with archive.open(member) as file:
+                shape, _, dtype = _header(file)
+            if not dtype.hasobject:
+                source = WholeSource(path, shape, dtype, partial(_load, path, member))
+                variables.append(Variable(member.removesuffix(".npy"), source))
     return find_among(variables)
 
 

@@ -1,6 +1,6 @@
-"""PDS3 images and qubes, and with them ISIS 2.
+"""PDS3 images and qubes, and with them ISIS 2; and PDS4.
 
-GDAL gives their map position. It misreads their values without a word if they are 32-bit whole
+GDAL gives PDS3's map position. It misreads its values without a word if they are 32-bit whole
 numbers, interleaved by sample or a qube with side planes, so those come from the label.
 """
 
@@ -8,6 +8,7 @@ import re
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -26,6 +27,11 @@ LARGEST_LABEL = 2**20
 OBJECT = re.compile(r"(?ms)^\s*OBJECT\s*=\s*(\w*(?:IMAGE|QUBE))\s*$(.*?)^\s*END_OBJECT")
 STORAGE = {"BAND_SEQUENTIAL": "brc", "LINE_INTERLEAVED": "rbc", "SAMPLE_INTERLEAVED": "rcb"}
 AXES = {"BAND": "b", "LINE": "r", "SAMPLE": "c"}
+# PDS4's own Band_Bin and its spectral dictionary name the width differently.
+BIN_TAGS = {
+    "fwhm": ("}band_width", "}bin_width_wavelength"),
+    "wavelengths": ("}center_wavelength",),
+}
 FILLS = [
     *("MISSING_CONSTANT", "MISSING", "NULL", "CORE_NULL", "INVALID_CONSTANT"),
     *(f"CORE_{end}_{by}_SATURATION" for end in ("LOW", "HIGH") for by in ("REPR", "INSTR")),
@@ -44,6 +50,17 @@ def find(path: Path) -> list[Candidate]:
     objects = [(match[1], match[2]) for match in OBJECT.finditer(label)]
     cubes = [(n, text) for n, text in objects if "QUBE" in n or _number(text, "BANDS", 1) > 1]
     return [_candidate(path, label, name, text) for name, text in cubes]
+
+
+def find_version_4(path: Path) -> list[Candidate]:
+    """The cube as GDAL reads it, and the wavelengths that it passes over."""
+    (cube,), label = gdal.find(path, "PDS4"), ElementTree.parse(path)
+    bins = label.findall(".//{*}center_wavelength/..")
+    for name, tags in BIN_TAGS.items():
+        if items := [item for one in bins for item in one if item.tag.endswith(tags)]:
+            values = [float(item.text or "nan") for item in items]
+            cube = cube.amended(**{name: values}, wavelength_units=units_of(items[0].get("unit")))
+    return [cube]
 
 
 def _candidate(path: Path, label: str, name: str, text: str) -> Candidate:

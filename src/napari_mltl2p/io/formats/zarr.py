@@ -1,6 +1,8 @@
 """Zarr stores on this machine's disks. Versions 2 and 3 are read; version 2 is written."""
 
 import base64
+import re
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +13,7 @@ from ..candidate import Candidate
 from ..conventions.layout import CONVENTIONS, cf_variables
 from ..conventions.variables import Variable, as_variables
 from ..cube import Cube
-from ..errors import FileError
+from ..errors import FileError, warn
 from ..record import ATTRIBUTE
 from ..sources import Blocks, Source
 from ..window import Key, row_blocks
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 MARKS = (".zgroup", ".zarray", "zarr.json")
 DIMENSIONS = "_ARRAY_DIMENSIONS"  # xarray's attribute, which version 3 has a field for
+OME_AXES = {"t": "time", "c": "channel", "z": "depth"}
 CHUNK = (16, 256, 1024)
 COMPRESSOR: dict[str, str | int] = {"id": "zstd", "level": 1}  # GDAL lacks Blosc, an older default
 
@@ -56,23 +59,48 @@ def find(path: Path) -> list[Candidate]:
 
     root = zarr.open(path.absolute(), mode="r", use_consolidated=False)
     below = root.members(max_depth=None) if isinstance(root, zarr.Group) else ()
-    variables = []
+    if isinstance(root, zarr.Array) and is_store(path.absolute().parent):
+        warn(f"{path} is one array of a store. Open {path.absolute().parent} for its coordinates.")
+    variables = _system_beside(path)
+    axes: dict[str, list[str]] = {}
     for node in (root, *(node for _, node in below)):
         if isinstance(node, zarr.Group):
             variables += as_variables(node.attrs, node.path)
+            axes |= _ome_axes(node)
         elif "pickle" in repr(node.metadata.to_dict() | {"attributes": None}).lower():
             raise FileError(
                 f"{path} holds pickled objects, which are never loaded because they can run code. "
                 "Save plain arrays of numbers."
             )
         else:
-            variables.append(_variable(path, node))
+            variables.append(_variable(path, node, axes.get(node.path, [])))
     return find_among(variables, partial(_sign, path))
 
 
-def _variable(path: Path, array: "zarr.Array") -> Variable:
+def _system_beside(path: Path) -> list[Variable]:
+    """The coordinate system of a cube that GDAL wrote, which it keeps in a file of its own."""
+    text = "".join(file.read_text("utf-8", "replace") for file in path.glob("pam.aux.xml"))
+    systems = set(re.findall(r"<SRS[^>]*>([^<]*)", text))
+    return as_variables({"crs_wkt": systems.pop()}) if len(systems) == 1 else []
+
+
+def _ome_axes(group: "zarr.Group") -> dict[str, list[str]]:
+    """The dimensions of each array that OME-Zarr lists. Its first versions always had five."""
+    attributes: dict = dict(group.attrs)
+    found = {}
+    with suppress(AttributeError, KeyError, TypeError):  # others use the name `multiscales` too
+        for image in attributes.get("ome", attributes)["multiscales"]:
+            names = [a if isinstance(a, str) else a["name"] for a in image.get("axes", "tczyx")]
+            for level in image["datasets"]:
+                name = f"{group.path}/{level['path']}".lstrip("/")
+                found[name] = [OME_AXES.get(axis, axis) for axis in names]
+    return found
+
+
+def _variable(path: Path, array: "zarr.Array", ome_axes: list[str]) -> Variable:
     attributes: dict = dict(array.attrs)
     names = attributes.get(DIMENSIONS) or getattr(array.metadata, "dimension_names", None) or ()
+    names = ome_axes if len(ome_axes) == array.ndim else names
     if isinstance(fill := attributes.get("_FillValue"), str) and fill.endswith("="):
         attributes["_FillValue"] = np.frombuffer(base64.b64decode(fill), "<f8")  # xarray's floats
     if isinstance(system := attributes.get("_CRS"), dict):  # as GDAL writes it
