@@ -16,6 +16,7 @@ UNMARKED, BAD, KEEP = 0, 1, 2
 AXES = "rows", "columns", "bands"
 ALL = slice(None)
 Place = tuple[int | slice, int | slice, int | slice]
+Bands = Iterable[int | bool | range | slice] | int | slice
 Span = tuple[int, int] | None  # start and stop in the file; None is the whole axis, however long
 
 
@@ -86,6 +87,7 @@ class Marks:
     origin: tuple[int, ...] = (0, 0, 0)
     parts: tuple[Mark, ...] = ()
     skipped: tuple[int, ...] = ()  # bands of this cube, in order
+    name: str = field(default="", compare=False)  # of the file that they came from
 
     def __post_init__(self) -> None:
         for name in ("shape", "origin"):
@@ -106,12 +108,12 @@ class Marks:
         """These values are left to the method again."""
         return self._with(UNMARKED, "the mask", mask, at) if self.parts else self
 
-    def with_skipped(self, bands: ArrayLike | Iterable[int] | slice) -> "Marks":
-        """These bands, and no others, pass through: their numbers, or one boolean a band."""
+    def with_skipped(self, bands: Bands) -> "Marks":
+        """These bands, and no others, pass through: numbers and runs, or one boolean a band."""
         count = self.shape[2]
-        if isinstance(bands, slice):
-            bands = range(count)[bands]
-        given = np.atleast_1d(np.array(list(bands) if isinstance(bands, set) else bands))
+        items = list(bands) if isinstance(bands, Iterable) else [bands]
+        runs = (_run(item, count) if isinstance(item, slice) else item for item in items)
+        given = np.array([b for run in runs for b in (run if isinstance(run, range) else [run])])
         if given.dtype == bool and given.shape == (count,):
             given = np.flatnonzero(given)
         if given.size and (given.ndim > 1 or given.dtype.kind not in "iu"):
@@ -119,10 +121,8 @@ class Marks:
                 f"The bands to skip are {given.dtype} values of shape {given.shape}; give band "
                 f"numbers, or {count} booleans."
             )
-        if outside := [band for band in given.tolist() if not 0 <= band < count]:
-            raise ValueError(
-                f"There is no band {outside[-1]} to skip; choose bands from 0 to {count - 1}."
-            )
+        for band in given.tolist():
+            _require_band(band, count)
         return replace(self, skipped=tuple(sorted(set(given.tolist()))))
 
     def verdicts(self, window: Window = (ALL, ALL), bands: Array | slice = ALL) -> Array:
@@ -166,7 +166,13 @@ class Marks:
     def record(self) -> dict[str, object]:
         """What a result's record says of them."""
         bad, kept = (int(count.sum()) for count in self.counts)
-        return {"id": self.digest, "bad": bad, "kept": kept, "skipped_bands": list(self.skipped)}
+        return {
+            "name": self.name,
+            "id": self.digest,
+            "bad": bad,
+            "kept": kept,
+            "skipped_bands": list(self.skipped),
+        }
 
     def crop(
         self, rows: slice | None = None, columns: slice | None = None, bands: slice | None = None
@@ -178,12 +184,25 @@ class Marks:
         ]
         return self.lined_up(tuple(map(len, spans)), tuple(span.start for span in spans))
 
-    def lined_up(self, shape: tuple[int, ...], origin: tuple[int, ...] = (0, 0, 0)) -> "Marks":
+    def lined_up(
+        self,
+        shape: tuple[int, ...],
+        origin: tuple[int, ...] = (0, 0, 0),
+        whole: tuple[int, ...] = (0, 0, 0),
+    ) -> "Marks":
         """For the cube of this shape and origin. It must lie within the marked one, but along an
-        axis that every mark runs the whole of: a bad column fits a capture of any length."""
+        axis that every mark runs the whole of: a bad column fits a capture of any length.
+
+        `whole` is the shape of its file, with 0 for a size that is not known.
+        """
         for axis, name in enumerate(AXES):
             start, stop = self.origin[axis], self.origin[axis] + self.shape[axis]
             matters = any(part.box[axis] for part in self.parts) or (axis == 2 and self.skipped)
+            if matters and 0 < whole[axis] < stop:
+                raise ValueError(
+                    f"The marks were made on {name} {start}:{stop}, and the file has "
+                    f"{whole[axis]}. Use marks of this cube."
+                )
             if matters and not start <= origin[axis] <= stop - shape[axis]:
                 raise ValueError(
                     f"The marks were made on {name} {start}:{stop}, and the cube has {name} "
@@ -195,18 +214,50 @@ class Marks:
 
         parts = (part for part in self.parts if all(map(reaches, part.box, origin, shape)))
         skipped = (band + self.origin[2] - origin[2] for band in self.skipped)
-        return Marks(shape, origin, tuple(parts), tuple(b for b in skipped if 0 <= b < shape[2]))
+        inside = tuple(band for band in skipped if 0 <= band < shape[2])
+        return Marks(shape, origin, tuple(parts), inside, self.name)
+
+    def require_fit(self, shape: tuple[int, ...]) -> None:
+        """Refuse marks of another cube, and marks that leave nothing to learn from."""
+        if shape != self.shape:
+            raise ValueError(
+                f"The marks are of a cube of {self.shape}, and this one is {shape}. For a crop, "
+                "use their crop() or lined_up()."
+            )
+        if len(self.skipped) == shape[2]:
+            raise ValueError("Every band is skipped, so there is nothing to restore. Skip fewer.")
+        if self.parts and not self.unmarked_share:
+            raise ValueError(
+                "Every value is marked as bad or to keep, so there is nothing to learn the noise "
+                "and the stripes from. Mark less."
+            )
+
+    @property
+    def unmarked_share(self) -> float:
+        """Of the values in the bands that are not skipped."""
+        size = prod(self.shape[:2]) * (self.shape[2] - len(self.skipped))
+        return 1 - int(np.sum(self.counts)) / size
 
     def _with(self, verdict: int, name: str, mask: ArrayLike, at: Place) -> "Marks":
         spans = [_span(*place) for place in zip(at, self.shape, AXES, strict=True)]
-        values = _broadcastable(name, mask, tuple(map(len, spans)))
+        values = broadcastable(name, mask, tuple(map(len, spans)))
         if not values.any():
             return self
         box = [
             None if key == ALL and size == 1 else (start + span.start, start + span.stop)
             for key, span, size, start in zip(at, spans, values.shape, self.origin, strict=True)
         ]
-        return replace(self, parts=(*self.parts, Mark.of(verdict, values, box)))
+        return replace(self, parts=(*self.parts, Mark.of(verdict, values, box)), name="")
+
+
+def _run(bands: slice, count: int) -> range:
+    _require_band(max(bands.start or 0, (bands.stop or 0) - 1, 0), count)
+    return range(count)[bands]
+
+
+def _require_band(band: int, count: int) -> None:
+    if not 0 <= band < count:
+        raise ValueError(f"There is no band {band} to skip; choose bands from 0 to {count - 1}.")
 
 
 def _span(key: int | slice, size: int, name: str) -> range:
@@ -216,7 +267,7 @@ def _span(key: int | slice, size: int, name: str) -> range:
     return span
 
 
-def _broadcastable(name: str, mask: ArrayLike, shape: tuple[int, ...]) -> Array:
+def broadcastable(name: str, mask: ArrayLike, shape: tuple[int, ...]) -> Array:
     """With three axes, of which those that merely repeat have one entry."""
     values = np.asarray(mask)
     if values.dtype != bool:
@@ -230,7 +281,7 @@ def _broadcastable(name: str, mask: ArrayLike, shape: tuple[int, ...]) -> Array:
     ):
         hint = " For the same pixels in every band, give mask[:, :, None]." * (given == shape[:2])
         raise ValueError(
-            f"{name} has shape {given}, which does not broadcast to the {shape} rows, columns "
-            f"and bands.{hint or ' Give each axis that length, or 1.'}"
+            f"{name} has shape {given}, which does not broadcast to the cube's {shape}."
+            f"{hint or ' Give each axis that length, or 1.'}"
         )
     return values[tuple(ALL if stride else slice(1) for stride in values.strides)]
