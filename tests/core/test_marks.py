@@ -87,6 +87,7 @@ def test_bad_values_are_replaced_whatever_they_hold(settings):
     assert min(errors) > (22 if settings == AUTO else 17)  # paper has 22 dB on the rest
     assert np.allclose(step.stripes[bad], (wild - step.clean)[bad])
     assert f"Marked as bad, and replaced: {bad.sum():,} values, in bands 0–23." in step.findings
+    assert "Bad in every band, and only interpolated: 40 pixels." in step.findings
 
 
 def test_bad_values_are_replaced_in_copied_and_constant_bands_and_in_a_border():

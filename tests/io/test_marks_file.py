@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from napari_mltl2p import Marks, load_marks, save_marks
+from napari_mltl2p import Marks, Settings, load_marks, load_settings, read_cube, save_marks
+from napari_mltl2p.io.summary import summary
 
 KEPT = Path(__file__).parent / "kept" / "v1.marks.json"
 
@@ -29,6 +30,15 @@ def test_the_file_of_version_1_opens_whole():
     assert (marks.origin, marks.skipped) == ((5, 0, 2), (0, 9))
     assert (marks.bad().sum(), marks.kept().sum()) == (19, 47)
     assert np.array_equal(marks.verdicts(), some_marks().verdicts())
+
+
+def test_a_kept_result_names_its_marks_profile_and_references():
+    path = KEPT.with_name("v2-given.h5")
+    facts = summary(read_cube(path))
+    assert facts["Marks"] == "v1.marks.json: 4 bad and 6 kept values, skipped bands 0"
+    assert facts["Detector"].startswith("camera.h5 (")
+    assert facts["References"] == "dark dark.hdr"
+    assert load_settings(path).strength == Settings().strength
 
 
 @pytest.mark.parametrize(

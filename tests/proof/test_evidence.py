@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from made_up import scene
 
-from napari_mltl2p import Cube
+from napari_mltl2p import Cube, Marks, Settings
 from napari_mltl2p.core.fibres import Fibres
 from napari_mltl2p.proof import evidence
 
@@ -22,6 +22,17 @@ def test_the_worst_band_and_the_direction_follow_s(monkeypatch):
     assert (worst.title, worst.plots[0].caption) == ("The worst band: 7", "The mean of each row")
     assert "rows 4 to 19" in detector.note and "central 16 × 16" in detector.note
     assert float(found.figures["Stripes left along the rows"].split()[0]) < 1
+
+
+def test_skipped_bands_are_not_judged():
+    stripes = np.zeros_like(CLEAN)
+    stripes[:, 5] = 0.5
+    cube, marks = Cube(CLEAN + stripes), Marks(CLEAN.shape).with_skipped(range(8))
+    stripes[..., :8] = 0
+    clean = cube.with_data(cube.data - stripes, Settings(), marks=marks)
+    found = evidence.gather(cube, clean, Cube(stripes))
+    assert float(found.figures["Stripes left along the columns"].split()[0]) < 1
+    assert int(found.exhibits[1].title.split()[-1]) >= 8
 
 
 def test_the_profiles_follow_a_slant():

@@ -10,6 +10,7 @@ from .estimation.families import StripeFamily
 from .estimation.sensor import SensorModel
 from .fibres import Fibres
 from .given import Given
+from .marks import BAD
 
 FEWEST_ELEMENTS = 0.002  # a smaller share of striped or dead ones is found by chance
 FEWEST_IMPULSES = 2e-5
@@ -40,6 +41,9 @@ def _given(given: Given | None) -> Iterator[str]:
         if total := int(counts.sum()):
             bands = _listed(np.flatnonzero(counts.any(axis=0)))
             yield f"Marked as {fate}: {total:,} value{'s' * (total > 1)}, in {bands}."
+    in_all = given.marks.counts.bad[:, given.bands].all(axis=1).any()
+    if in_all and (count := int(given.hidden_pixels((BAD,)).sum())):
+        yield f"Bad in every band, and only interpolated: {count:,} pixel{'s' * (count > 1)}."
     if given.marks.skipped:
         yield f"Skipped, and passed through: {_listed(np.array(given.marks.skipped))}."
 

@@ -68,10 +68,10 @@ class Given:
         values[..., np.isin(bands, self.marks.skipped)] = np.nan
         return values
 
-    def hidden_pixels(self) -> Array:
-        """(rows, columns): with a verdict in every band."""
-        strips = row_blocks(self.marks.shape)
-        return np.concatenate([self.verdicts((s, ALL), self.bands).all(axis=2) for s in strips])
+    def hidden_pixels(self, verdicts: tuple[int, ...] = (BAD, KEEP)) -> Array:
+        """(rows, columns): with one of these verdicts in every band."""
+        strips = (self.verdicts((rows, ALL), self.bands) for rows in row_blocks(self.marks.shape))
+        return np.concatenate([np.isin(strip, verdicts).all(axis=2) for strip in strips])
 
     def lines(self, fibres: Fibres) -> Array:
         """(fibres, bands): the verdict that a fibre has from end to end, or UNMARKED."""

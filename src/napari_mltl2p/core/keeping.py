@@ -21,7 +21,7 @@ REACH = 7  # pixels each way, of the lines that are averaged
 SHORTEST = 5  # of such a line
 SLANTS = 16
 SIGNIFICANT = 3.5  # standard errors
-HALO = 5 * REACH + outliers.REACH  # how far one value bears on another
+HALO = 3 * REACH + outliers.REACH  # how far one value bears on another
 
 
 def noise_in_kept(
@@ -52,8 +52,7 @@ def noise_in_kept(
             part[..., picked] = _noise(residual, kept[..., picked])[inner]
         return compressed(found)
 
-    shape = length(window[0]), length(window[1]), len(bands)
-    rows = row_blocks((shape[0], 2 * HALO, shape[2]), window[0].start)
+    rows = row_blocks((length(window[0]), 4 * HALO, len(bands)), window[0].start)
     return sparse.vstack(list(run(block, rows)), "csr")
 
 

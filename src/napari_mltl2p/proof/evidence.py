@@ -35,6 +35,7 @@ class Evidence:
     given: dict[str, str]  # the marks, the profile and the references
 
 
+@np.errstate(over="ignore")  # a value that is marked as bad may be of any size
 def gather(cube: Cube, clean: Cube, stripes: Cube, fibres: Fibres | None = None) -> Evidence:
     """From the input, L and S. Of a large cube, only the centre is read.
 
@@ -46,6 +47,9 @@ def gather(cube: Cube, clean: Cube, stripes: Cube, fibres: Fibres | None = None)
     removed[np.isnan(before)] = np.nan
     extent, corner = _extent(before, cube), [span.start for span in window]
 
+    skipped = (clean.record or {}).get("marks", {}).get("skipped_bands", [])
+    treated = np.setdiff1d(np.arange(shape[2]), skipped)  # the figures are of these bands alone
+
     # In each band's own spread, so that bright bands do not decide alone.
     spread = np.sqrt(finite_mean((before - finite_mean(before, (0, 1))) ** 2, (0, 1)))
     means = [finite_mean(removed, axis) / np.where(spread > 0, spread, np.nan) for axis in (0, 1)]
@@ -56,9 +60,12 @@ def gather(cube: Cube, clean: Cube, stripes: Cube, fibres: Fibres | None = None)
     numbers, sizes = _means(removed / np.where(spread > 0, spread, np.nan), fibres, window)
     sizes = np.abs(sizes)
     strength = np.nan_to_num(finite_mean((removed / np.where(spread > 0, spread, 1)) ** 2, (0, 1)))
-    ranked = [int(band) for band in np.argsort(strength) if spread[band] > 0] or [0]
+    ranked = [int(band) for band in treated[np.argsort(strength[treated])] if spread[band] > 0] or [
+        0
+    ]
 
-    scores = blind_score(before, after, removed, fibres=labels - labels.min())
+    judged = [values[..., treated] for values in (before, after, removed)]
+    scores = blind_score(*judged, fibres=labels - labels.min())
     figures = {
         f"Stripes left along the {line}s": _number(scores["Stripes left"], "{:.1f} %"),
         "Residual structure": _number(scores["Residual structure"], "{:.2f}"),
@@ -73,7 +80,7 @@ def gather(cube: Cube, clean: Cube, stripes: Cube, fibres: Fibres | None = None)
     exhibits = [
         _band("The worst band", cubes, ranked[-1], fibres),
         _band("A typical band", cubes, ranked[len(ranked) // 2], fibres),
-        _component(before, after, extent),
+        _component(judged[0], judged[1], extent),
         Exhibit("Spectra", extent, plots=tuple(_spectra(cube, before, after, corner))),
         detector,
     ]
