@@ -84,10 +84,10 @@ def test_a_run_that_was_changed_in_a_pause_is_replayed_as_it_went(gui, monkeypat
 def test_estimating_shows_progress_that_moves(empty, monkeypatch):
     allowed, estimate = threading.Semaphore(0), restorer.estimate
 
-    def slow(data, nodata, settings, run):
+    def slow(data, nodata, settings, run, *others):
         for _ in run(abs, range(4)):
             allowed.acquire(timeout=60)
-        return estimate(data, nodata, settings, run)
+        return estimate(data, nodata, settings, run, *others)
 
     monkeypatch.setattr(restorer, "estimate", slow)
     empty.viewer.add_image(NOISY.transpose(2, 0, 1))
