@@ -15,6 +15,7 @@ from ...core.settings import Settings
 from ...core.views import LazyCube
 from ...io import Cube
 from .jobs import Checkpoint, Worker
+from .knowledge import Knowledge
 from .messages import Messages
 from .model import Model
 from .run import PARTS
@@ -67,7 +68,7 @@ class FirstPicture(Model):
         if not is_preview:
             second = 0 if settings.phase1.iterations else min(settings.phase2.iterations, 1)
             settings = settings.changed({"phase2.iterations": second})
-        work = partial(_restore, source, settings, window, is_preview)
+        work = partial(_restore, source, source.knowledge, settings, window, is_preview)
         self._worker.start("provisional", work, self.made.emit)
 
     def cancel(self) -> None:
@@ -96,13 +97,21 @@ def thinned(window: Window, shape: tuple[int, int, int]) -> Window:
 
 
 def _restore(
-    source: Source, settings: Settings, window: Window, is_preview: bool, checkpoint: Checkpoint
+    source: Source,
+    knowledge: Knowledge,
+    settings: Settings,
+    window: Window,
+    is_preview: bool,
+    checkpoint: Checkpoint,
 ) -> Iterator[Provisional]:
     rows, columns = taken = thinned(window, source.shape)
     if settings.angle and settings.angle % 90:
         slope = math.tan(math.radians(settings.angle)) * rows.step / columns.step
         settings = settings.changed({"angle": math.degrees(math.atan(slope))})
-    restorer = Restorer(_read(source, taken, checkpoint), source.cube.nodata)
+    values, knowledge = _read(source, taken, checkpoint), knowledge.thinned(taken)
+    restorer = Restorer(
+        values, source.cube.nodata, marks=knowledge.marks or None, detector=knowledge.detector
+    )
     (step,) = deque(restorer.steps(settings, checkpoint=checkpoint), 1)
     parts = step.clean_view, step.stripes_view, step.residual_view
     views = {role: _enlarged(v, taken, window) for role, v in zip(PARTS, parts, strict=True)}
