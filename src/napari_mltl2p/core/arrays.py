@@ -50,13 +50,8 @@ def picked(block: Array, bands: Array) -> Array:
     stored = np.ascontiguousarray(block.transpose(order), kind if kind.itemsize <= 8 else float)
     steps = np.array(stored.strides)[np.argsort(order)] // stored.itemsize
     values = np.empty((*block.shape[:2], len(bands)), stored.dtype)
-    _pick(
-        np.require(stored, requirements="W").ravel(),
-        steps[0],
-        steps[1],
-        (bands * steps[2]).astype(np.uintp),
-        values,
-    )
+    flat = np.require(stored, requirements="W").ravel()
+    _pick(flat, steps[0], steps[1], (bands * steps[2]).astype(np.uintp), values)
     return values.astype(kind, copy=False)
 
 

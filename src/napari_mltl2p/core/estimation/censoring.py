@@ -36,15 +36,12 @@ class Tail(NamedTuple):
     counts: Array
 
     @classmethod
-    def of(cls, signed: Array) -> "Tail":
-        """Of (pixels, bands) values, which it overwrites."""
-        values, counts = [], []
-        for _ in range(2):
-            values.append(np.fmax.reduce(signed, initial=-np.inf))
-            hit = signed == values[-1]
-            counts.append(hit.sum(axis=0))
-            signed[hit] = np.nan
-        return cls(np.array(values), np.array(counts))
+    def of(cls, spectra: Array, sign: int) -> "Tail":
+        """Of (pixels, bands) values."""
+        values = np.full((2, spectra.shape[1]), -np.inf, spectra.dtype)
+        counts = np.zeros(values.shape, np.intp)
+        _outermost(spectra, sign, values, counts)
+        return cls(values, counts)
 
     def joined(self, other: "Tail") -> "Tail":
         values, counts = (np.concatenate(pair) for pair in zip(self, other, strict=True))
@@ -60,12 +57,27 @@ class Tail(NamedTuple):
         return np.where(piled, self.values[0], np.inf)
 
 
+@kernel
+def _outermost(spectra: Array, sign: int, values: Array, counts: Array) -> None:
+    for pixel in range(len(spectra)):
+        for band in range(spectra.shape[1]):
+            value = spectra[pixel, band] if sign > 0 else -spectra[pixel, band]
+            if not value >= values[1, band]:  # as most values are, and NaN
+                continue
+            if value > values[0, band]:
+                values[1, band], counts[1, band] = values[0, band], counts[0, band]
+                values[0, band], counts[0, band] = value, 0
+            elif values[1, band] < value < values[0, band]:
+                values[1, band], counts[1, band] = value, 0
+            counts[int(value < values[0, band]), band] += 1
+
+
 def tails(source: Source, run: Mapper) -> tuple[Tail, Tail]:
     """The low end and the high end."""
 
     def strip(window: Window) -> tuple[Tail, Tail]:
         values = source.stored(window).reshape(-1, source.shape[2])
-        return Tail.of(-values), Tail.of(values)
+        return Tail.of(values, -1), Tail.of(values, 1)
 
     low, high = (reduce(Tail.joined, end) for end in zip(*run(strip, source.strips()), strict=True))
     return low, high

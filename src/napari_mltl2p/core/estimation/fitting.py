@@ -29,7 +29,8 @@ from .outliers import RobustProjection
 from .sensor import SensorModel
 from .shared_stripes import with_shared_stripes
 from .signal_space import SignalSpace, signal_space
-from .steps import Steps, measure_steps
+from .step_sums import measure_steps
+from .steps import Steps
 from .streaks import streak_spectra
 from .subspace import Subspace
 from .unit_scale import on_unit_scale

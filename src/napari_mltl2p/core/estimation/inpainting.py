@@ -9,7 +9,7 @@ from .subspace import Subspace
 
 def is_hole(missing: Array) -> Array:
     """Pixels with too few bands left to predict the others."""
-    return in_each_pixel(missing) > 0.8 * missing.shape[2]
+    return in_each_pixel(missing) > 0.8 * missing.shape[-1]
 
 
 def fill_from_subspace(block: Array, missing: Array, subspace: Subspace) -> None:

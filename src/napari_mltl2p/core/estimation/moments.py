@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Window, blocks, gram
+from ..compiled import kernel
 from ..fibres import Fibres, LabelSums, Sums
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours, is_hole
@@ -134,11 +135,19 @@ def _plain_block(
         counted = [(add, part[1][2]) for add, part in zip(adders, sums, strict=True)]
         # A slant is not at right angles to the axes, so the turns are repeated.
         for add, pixels in counted * (SLANT_TURNS if directions[-1].slanted else 1):
-            precise -= (add(precise) / np.maximum(pixels, 1))[add.places]
-            precise[holes] = 0
+            _subtract(precise, add(precise) / np.maximum(pixels, 1), add.places, holes)
         for _, pixels in counted:
             freedom *= 1 - np.count_nonzero(pixels) / max(count, 1)
     return sums, Products.of(precise, holes, np.zeros(values.shape[2])), freedom
+
+
+@kernel
+def _subtract(values: Array, means: Array, places: Array, holes: Array) -> None:
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            place = np.uintp(places[i, j])
+            for band in range(0 if holes[i, j] else values.shape[2]):
+                values[i, j, band] -= means[place, band]
 
 
 def with_noise(

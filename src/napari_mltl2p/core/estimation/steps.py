@@ -1,40 +1,16 @@
-"""Steps from each fibre to the next, measured where the scene is flat.
-
-Two neighbours on flat ground see the same thing, so their difference is that of their stripes. Each
-link's step is a weighted mean along it, with heavy-tailed weights
-(c + ‖d − step‖² + ‖texture‖²)^(−TAIL).
-"""
+"""The steps from each fibre to the next, and what they say of the stripes' spectra."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import product
+from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
-from ..arrays import Array, Window, mixed, spans
-from ..fibres import Fibres, LabelSums, Sums
-from ..parallel import Mapper
+from ..arrays import Array
 from .families import Response
-from .inpainting import fill_from_subspace, is_hole
-from .moments import clip_wildest
 from .noise import FEWEST_BANDS
-from .sensor import SensorModel
-from .subspace import Subspace
 
 SEGMENTS = 5  # each measures a link's step by itself; an odd number, as scenes repeat by halves
-TILE_LENGTH, TILE_WIDTH = 256, 64
-WHITENING = 0.1  # the exponent that evens out the eigenimages; 0.5 would let the noise decide
-# Weights of the step's own misfit, of its neighbours' along the link, and of the texture there:
-OWN, NEAR, ALONG = 2.0, 1.5, 0.3
-TAIL = 1.3  # the weights' exponent
 SHORTEST_LINK, FEWEST_LINKS = 40, 24
-TEXTURE = (
-    1.0  # times the typical one is added to c, or a few pixels that happen to agree would decide
-)
-GUIDE_RANK = 10  # eigenimages in which flatness is judged
-REWEIGHTINGS = 4
-FLAT = 2.0  # c, in units of the noise's variance in a pixel
 SUPPORTED_SHARE, DOUBT = 0.75, 2.0  # a correction is cut if so many errors cannot lift it to this
 ROUGHER = 4.0  # standard errors, from which one link counts as made worse
 PEELINGS = 5
@@ -42,10 +18,6 @@ SUPPORTED = 3.0  # standard errors, from which a spectrum's part in an eigenimag
 GAIN_ERRORS = 2.0  # a gain spectrum is dropped unless its power is this many times its error's
 STRIPED_BAND = 2.5  # a band's steps outside the subspace, over their errors, in variance
 STRIPED_ELEMENT = 8.0  # or one step, in standard errors
-SLOPE_LINKS = 7  # over which steps are compared
-SLOPE_LIKENESS, SLOPE_POWER = 0.45, 20  # their correlation, and their power over the median one
-CUT_LIKENESS = 0.5  # a correlation of two neighbours' textures, below which one is another thing
-CUT_EXCESS = 3.0  # if their mismatch is also this many times the typical one
 
 
 @dataclass(frozen=True)
@@ -76,8 +48,12 @@ class Steps:
             np.minimum(total / np.median(total[usable]), 2) * usable if usable.any() else 0 * total
         )
 
+    @cached_property
+    def _shares(self) -> Array:
+        return self.weights / (self.weights.sum(axis=0) + 1e-30)
+
     def mean(self, segments: Array) -> Array:
-        return np.sum(segments * self.weights, axis=0) / (self.weights.sum(axis=0) + 1e-30)
+        return np.sum(segments * self._shares, axis=0)
 
     def errors(self, segments: Array) -> Array:
         """A sample of the error of `mean` from each segment's disagreement with it."""
@@ -184,133 +160,3 @@ class Steps:
         return response.weakened(
             np.where(share + DOUBT * doubt < SUPPORTED_SHARE, share.clip(0), 1)
         )
-
-
-def measure_steps(sensor: SensorModel, scene: Subspace, fibres: Fibres, run: Mapper) -> Steps:
-    along, across = (sensor.shape[axis] for axis in (fibres.axis, 1 - fibres.axis))
-    # Tiles overlap by a fibre, so that every link lies in one.
-    tiles = product(
-        spans(along, TILE_LENGTH),
-        (slice(s.start, s.stop + 1) for s in spans(across - 1, TILE_WIDTH)),
-    )
-    windows = [(b, a) if fibres.axis else (a, b) for a, b in tiles]
-    totals = LabelSums(fibres.count * SEGMENTS)
-    for part in run(partial(_tile, sensor, scene, fibres), windows):
-        totals.add(*part)
-    weights, before, after, squares_before, squares_after, textures = (
-        total.reshape(fibres.count, SEGMENTS, -1)[:-1].swapaxes(0, 1) for total in totals.sums
-    )
-    whole = weights.sum(axis=0) + 1e-30
-    variance_before, variance_after = (
-        squares.sum(axis=0) / whole - np.square(sums.sum(axis=0) / whole)
-        for sums, squares in ((before, squares_before), (after, squares_after))
-    )
-    variance = np.maximum(variance_before + variance_after, 0) / 2
-    slopes = _slopes((after - before).sum(axis=0) / whole)
-    return Steps(
-        weights,
-        (after - before) / (weights + 1e-30),
-        (after + before) / (2 * weights + 1e-30),
-        np.maximum(variance - 1, variance / 4),  # the noise is added after the gain
-        (variance_after - variance_before) / 2,
-        _cut(*textures.sum(axis=0).T) | slopes,
-        sensor.noise.sigma,
-        max(float(np.median(textures[..., 3].sum(axis=0))), 1),
-        sensor.measurements.centre / sensor.noise.sigma,
-    )
-
-
-def _tile(
-    sensor: SensorModel, scene: Subspace, fibres: Fibres, window: Window
-) -> tuple[Array, list[Array]]:
-    values, missing = sensor.read_for_fit(window)
-    clip_wildest(values, sensor)
-    if missing.any():  # the subspace goes through the mean, and need not hold the bands' medians
-        mean = np.sum(values, axis=(0, 1), where=~missing) / np.maximum(
-            np.sum(~missing, axis=(0, 1)), 1
-        )
-        values -= mean.astype(np.float32)
-        fill_from_subspace(values, missing, scene)
-        values += mean.astype(np.float32)
-    guide = scene.first(GUIDE_RANK)
-    scale = ((guide.variances + 1) ** -WHITENING).astype(np.float32)
-    images, pieces, holes = (
-        np.moveaxis(a, fibres.axis, 0)
-        for a in (
-            mixed(values, guide.basis * scale),
-            fibres.segments(*window, SEGMENTS),
-            is_hole(missing),
-        )
-    )
-    labels = pieces[:, :-1] // SEGMENTS
-    linked = (pieces[:, 1:] // SEGMENTS == labels + 1) & ~holes[:, 1:] & ~holes[:, :-1]
-    links = Sums(labels)
-    weights = _flatness(images, linked, links, FLAT * 2 * float(np.sum(scale**2)))
-
-    def as_read(of_links: Array, side: int, mode: str = "constant") -> Array:
-        """Each link's entry on the pixel before or after it, so that the values need no copy."""
-        padding = ((0, 0), (side, 1 - side), (0, 0))[: of_links.ndim]
-        padded = np.pad(of_links, padding, "edge" if mode == "edge" else "constant")
-        return np.moveaxis(padded, 0, fibres.axis)
-
-    adders = [Sums(as_read(pieces[:, :-1], side, "edge")) for side in (0, 1)]
-    sides = [(add, as_read(weights, side)) for side, add in enumerate(adders)]
-    squares = np.square(values)
-    return adders[0].present, [
-        adders[0](sides[0][1]),
-        *(add(quantity, w) for quantity in (values, squares) for add, w in sides),
-        adders[0](as_read(_textures(images, linked, links), 0)),
-    ]
-
-
-def _flatness(images: Array, linked: Array, links: Sums, floor: float) -> Array:
-    """The weight of each pair of pixels. The fibres run down the first axis."""
-    across = np.diff(images, axis=1)
-    along = _beside(np.pad(_energy(np.diff(images, axis=0)), ((1, 1), (0, 0)), "edge"), 1)
-    floor += TEXTURE * float(np.median(along[::3, ::3]))
-    calm = floor + (along[:, 1:] + along[:, :-1]) * ALONG
-    weights = linked / calm
-    for _ in range(REWEIGHTINGS):
-        steps = links(across, weights) / (links(weights) + np.float32(1e-30))
-        misfit = _energy(across - steps[links.places])
-        weights = (
-            linked
-            / (calm + OWN * misfit + _beside(np.pad(misfit, ((1, 1), (0, 0)), "edge"), 2) * NEAR)
-            ** TAIL
-        )
-    return weights.astype(np.float32)
-
-
-def _energy(images: Array) -> Array:
-    return np.einsum("ijk,ijk->ij", images, images)
-
-
-def _beside(values: Array, lag: int) -> Array:
-    return (values[lag:] + values[:-lag]) / 2
-
-
-def _textures(images: Array, linked: Array, links: Sums) -> Array:
-    """a², b², ab and 1 for the two sides' deviations from their means along the link."""
-    present = linked.astype(np.float32)
-    a, b = (
-        side - (links(side, present) / np.maximum(links(present), 1))[links.places]
-        for side in (images[:, :-1], images[:, 1:])
-    )
-    products = [_energy(a), _energy(b), np.einsum("ijk,ijk->ij", a, b), present]
-    return np.stack(products, axis=2) * present[..., None]
-
-
-def _slopes(steps: Array) -> Array:
-    """Runs of large steps that go the same way: a blurred edge in the scene, along the fibres."""
-    power = np.vecdot(steps, steps)
-    onward = np.pad(np.vecdot(steps[1:], steps[:-1]), 1)
-    local, along = (ndimage.uniform_filter1d(a, SLOPE_LINKS) for a in (power, _beside(onward, 1)))
-    return (along > SLOPE_LIKENESS * local) & (local > SLOPE_POWER * np.median(power))
-
-
-def _cut(before: Array, after: Array, cross: Array, count: Array) -> Array:
-    """A stripe scales the texture under it. Where nothing of it is left, the scene has changed."""
-    likeness = cross / (np.sqrt(before * after) + 1e-30)
-    mismatch = np.maximum(before, after) * (1 - likeness**2) / np.maximum(count, 1)
-    typical = np.median(mismatch[count > 0]) if count.any() else 0
-    return (likeness < CUT_LIKENESS) & (mismatch > CUT_EXCESS * typical)

@@ -39,7 +39,7 @@ class FullRankBatch:
     def thresholded(self, factors: tuple[Array, ...], levels: Array) -> tuple[Array, float]:
         """Rᵀ(Y) in the box, and Σ min(g², level²) over the cores g of R(cube)."""
         total = aligned(*self._spectra.shape)
-        value = _threshold(self._spectra, self._pixels, self._work, *factors, levels, total)
+        value = _threshold(self._spectra, self._pixels, self._work, factors, levels, total)
         return total[:, : self._shape[2]].reshape(self._box), value
 
 
@@ -132,12 +132,11 @@ def _threshold(
     spectra: Array,
     pixels: Array,
     work: Array,
-    x1: Array,
-    x2: Array,
-    x3: Array,
+    factors: tuple[Array, ...],
     levels: Array,
     total: Array,
 ) -> float:
+    x1, x2, x3 = factors
     (count, m1, m2), bands = pixels.shape, x3.shape[1]
     tensor, core, x, plane, value = work[0], work[1], work[2], m1 * m2, 0.0
     for n in range(count):
