@@ -84,10 +84,10 @@ def test_a_run_that_was_changed_in_a_pause_is_replayed_as_it_went(gui, monkeypat
 def test_estimating_shows_progress_that_moves(empty, monkeypatch):
     allowed, estimate = threading.Semaphore(0), restorer.estimate
 
-    def slow(data, nodata, settings, run):
+    def slow(data, nodata, settings, run, *others):
         for _ in run(abs, range(4)):
             allowed.acquire(timeout=60)
-        return estimate(data, nodata, settings, run)
+        return estimate(data, nodata, settings, run, *others)
 
     monkeypatch.setattr(restorer, "estimate", slow)
     empty.viewer.add_image(NOISY.transpose(2, 0, 1))
@@ -106,7 +106,17 @@ def test_the_time_left_follows_the_iterations_and_their_convergence():
             Point(2, number, settings, 0, {"clean": change, "stripes": 0}, 0, None, seconds=10)
             for number, change in enumerate(changes, 1)
         )
-        run = Run(1, "cube", settings, (), result=True, points=points, seconds=10 * len(points))
+        run = Run(
+            1,
+            "cube",
+            settings,
+            (),
+            None,
+            None,
+            result=True,
+            points=points,
+            seconds=10 * len(points),
+        )
         return progress.of_run(run, waited).text
 
     fixed = SETTINGS.changed({"phase2.iterations": 50})

@@ -5,14 +5,15 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Array, Sliceable, Window, row_blocks
+from ..arrays import Array, Sliceable, Window, picked, row_blocks
+from ..given import Given
 from ..preprocessing import anscombe
 
 SAMPLE_SIDE = 128
 
 
 def is_nodata(values: Array, marks: tuple[float, ...]) -> Array:
-    invalid = ~np.isfinite(values)
+    invalid = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
     with np.errstate(over="ignore"):
         for mark in marks:
             invalid |= values == mark
@@ -26,18 +27,19 @@ class Source:
     poisson: bool  # whether values go through the Anscombe transform
     blank: Array  # (rows, columns): an undeclared border of one fill spectrum
     bands: Array  # the bands that the method works on
+    given: Given | None = None  # what it marks reads as NaN
 
     def stored(self, window: Window) -> Array:
         """In the file's own units."""
         raw = np.asarray(self.data[*window, :])
-        if len(self.bands) < raw.shape[2]:
-            raw = raw[..., self.bands]
-        values = raw.astype(np.result_type(raw, np.float32), order="C")
+        values = picked(raw, self.bands)
         if raw.dtype.kind == "f" or self.nodata:
-            invalid = is_nodata(raw, self.nodata)
+            invalid = is_nodata(raw, self.nodata)  # as stored, since a conversion can round a mark
             if invalid.any():
-                values[invalid] = np.nan
+                values[invalid[..., self.bands]] = np.nan
         values[self.blank[window]] = np.nan
+        if self.given:
+            self.given.hide(values, window, self.bands)
         return values
 
     def transformed(self, stored: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Window, length
 from ..work.run import Run
 from ..work.source import Source
 from .axes import plain_axes
@@ -53,6 +53,22 @@ class CubeLayer:
     def pixel(self, world: Sequence[float]) -> Array:
         """The row and column at a point of the viewer, neither rounded nor clipped."""
         return _index(self.layer, world)[-2:]
+
+    def pixel_to_world(self) -> Array:
+        """The matrix that takes a pixel's (row, column, 1) to the viewer's last two axes."""
+        before = (0,) * (self.layer.ndim - 2)
+        pixels = ((1, 0), (0, 1), (0, 0))
+        down, right, first = np.array([self.layer.data_to_world(before + p)[-2:] for p in pixels])
+        return np.column_stack([down - first, right - first, first])
+
+    def window(self, points: Array | None) -> Window:
+        """The pixels among these points of the viewer; all of them if there are none."""
+        if points is None:
+            return self.source.whole
+        pixels = np.array([self.pixel(point) for point in points]).round()
+        ends = np.clip([pixels.min(axis=0), pixels.max(axis=0) + 1], 0, self.source.shape[:2])
+        rows, columns = (slice(*span) for span in ends.astype(int).T.tolist())
+        return (rows, columns) if length(rows) and length(columns) else self.source.whole
 
     def band(self, world: Sequence[float]) -> float:
         """The band at a point of the viewer, likewise."""
