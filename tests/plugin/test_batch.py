@@ -108,3 +108,30 @@ def test_a_cube_too_large_for_run_goes_to_a_file_that_opens_lazily(
     result = cube_of(empty.viewer.layers["a restored"])
     assert not isinstance(result.data, np.ndarray) and empty.workspace.layer is layer
     assert abs(result.data[:, :, :] - scene()[0][4:]).mean() < 0.01
+
+
+def test_a_batch_learns_a_profile_and_uses_it_with_references_and_skipped_bands(
+    empty, tab, tmp_path
+):
+    for seed, name in enumerate("ab"):
+        write_cube(tmp_path / f"{name}.hdr", scene(seed=seed)[1] + 5 + seed)
+        write_cube(tmp_path / f"DARKREF_{name}.hdr", np.full((1, 28, 12), 5 + seed))
+    empty.add_cube(NOISY)
+    marking = empty.workspace.marking
+    marking.change(marking.marks.with_skipped([1]).with_kept(at=np.s_[:, 3, :]))
+    tab.add([tmp_path])
+    empty.settle()
+    tab.options.references.use.click()
+    tab.learn_profile(tmp_path / "camera.h5")
+    empty.settle()
+    for said in ("profile camera.h5", "1 skipped band", "not carried over"):
+        assert said in tab.carried.text()
+    press(empty, tab.start)
+    tab.options.references.use.click()
+    result = read_cube(tmp_path / "restored" / "b.hdr")
+    assert result.record["detector"]["name"] == "camera.h5"
+    assert result.record["references"] == {"dark": "DARKREF_b.hdr"}
+    np.testing.assert_allclose(result.data[..., 1], scene(seed=1)[1][..., 1], atol=1e-5)
+    assert abs(result.data - scene()[0])[:, 3, 2].mean() < 0.02
+    press(empty, tab.profile)
+    assert empty.workspace.profiles.chosen is None

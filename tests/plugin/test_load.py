@@ -167,3 +167,22 @@ def test_a_cube_larger_than_memory_opens_as_a_lazy_layer(widget, layers, tmp_pat
     widget.lazy.setChecked(False)
     press_load(widget)
     assert "needs 800 GB of memory" in widget.messages.text
+
+
+def test_the_references_beside_a_capture_are_offered(widget, layers, tmp_path):
+    write_cube(tmp_path / "DARKREF_scan.hdr", np.ones((2, 5, 6)))
+    write_cube(tmp_path / "WHITEREF_scan.hdr", np.full((3, 5, 6), 201))
+    look(widget, write_cube(tmp_path / "scan.hdr", DATA))
+    assert "DARKREF_scan.hdr and WHITEREF_scan.hdr" in widget.messages.text
+    widget.references.use.click()
+    widget.references.reflectance.click()
+    widget.spans["columns"].first.setValue(2)
+    press_load(widget)
+    cube = cube_of(layers.layers["scan reflectance"])
+    np.testing.assert_allclose(cube.data, (DATA[:, 2:] - 1) / 200, atol=1e-6)
+    assert cube.references["white"] == "WHITEREF_scan.hdr"
+    look(widget, write_cube(tmp_path / "wide.hdr", counting((4, 7, 6))))
+    assert widget.references.value is None
+    widget.references.use.click()
+    press_load(widget)
+    assert "do not line up" in widget.messages.text and len(layers.layers) == 1

@@ -11,13 +11,14 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ..io.errors import explain
-from . import info, restore, score, settings, simulate, window
+from . import calibrate, info, restore, score, settings, simulate, window
 from .console import say
 
 __all__ = ["main"]
 
 COMMANDS = {
     "restore": restore,
+    "calibrate": calibrate,
     "simulate": simulate,
     "score": score,
     "info": info,

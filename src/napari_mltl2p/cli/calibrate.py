@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ..calibration import calibrate, spread_over
-from ..detector_file import require_savable_profile, save_detector
+from ..detector_file import is_profile, require_savable_profile, save_detector
 from . import options
 from .console import Progress, say
 
@@ -30,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     output = arguments.output.expanduser()
     require_savable_profile(output, arguments.overwrite)
-    cubes = [options.open_cube(path, arguments) for path in spread_over(options.cubes(arguments))]
+    paths = [path for path in options.cubes(arguments) if not is_profile(path)]
+    cubes = [options.open_cube(path, arguments) for path in spread_over(paths)]
     with closing(Progress(1)) as progress:
         show = None if arguments.quiet else partial(progress.show, output.name)
         profile = calibrate(cubes, progress=show)

@@ -72,6 +72,8 @@ def with_references(
     given = {k: _as_cube(v) for k, v in zip(KINDS, (dark, white), strict=True) if v is not None}
     if not given:
         return cube
+    if cube.references or (cube.record or {}).get("references"):
+        raise ValueError(f"{cube.source or 'The cube'} has had its references. Give none again.")
     places = {kind: _place(cube, reference, kind) for kind, reference in given.items()}
     means = {kind: _mean(reference) for kind, reference in given.items()}
     zero = means["dark"][places["dark"]] if "dark" in given else _stored_zero(cube)

@@ -8,7 +8,7 @@ from ..arrays import Array, gram
 from .sampling import column_means
 
 HARMFUL = 0.5  # with less of the pattern than this, taking all of it out adds stripes
-LOOSE, ERRORS = 0.4, 3.0  # from 1, and standard errors beyond that
+WEAK, STRONG, ERRORS = 0.75, 3.0, 3.0  # shares that are doubtful, by so many standard errors
 RIDGE = 0.01  # of each band's variance
 SOUND, MOST_SOUND = 1.25, 0.75  # times its band's usual roughness; the share of the dead that are
 
@@ -16,7 +16,7 @@ SOUND, MOST_SOUND = 1.25, 0.75  # times its band's usual roughness; the share of
 class Agreement(NamedTuple):
     share: float  # β in: the capture's stripes = β × the pattern's
     error: float
-    loose: dict[str, float]  # the β of "gains" or "offsets" by themselves, if far from 1
+    loose: dict[str, float]  # any β that is far from 1: of the "pattern", "gains" or "offsets"
 
     @property
     def is_harmful(self) -> bool:
@@ -34,7 +34,8 @@ def agreement(sample: Array, gain: Array, offset: Array) -> Agreement:
         return Agreement(1.0, 0.0, {})
     (share,), (error,) = _regress(seen, np.sum([*parts.values()], axis=0)[None])
     each = zip(parts, *_regress(seen, np.array([*parts.values()])), strict=True)
-    return Agreement(share, error, {n: b for n, b, e in each if abs(b - 1) > LOOSE + ERRORS * e})
+    loose = {name: own for name, own, doubt in each if own - ERRORS * doubt > STRONG}
+    return Agreement(share, error, {"pattern": share} if share + 2 * error < WEAK else loose)
 
 
 def likeness(one: Array, other: Array) -> float:

@@ -125,7 +125,9 @@ def _noise_and_dead(groups: list[Array], report: Report) -> tuple[Array, Array]:
         )
         noises.append(estimates.noise)
         deads.append(estimates.dead)
-    return np.max(noises, axis=0), np.all(deads, axis=0)
+    # What a subspace misses of a half's scenes can only add to its σ; 0 is a band without any.
+    least = np.fmin.reduce(np.where(np.array(noises) > 0, noises, np.nan))
+    return np.nan_to_num(least), np.all(deads, axis=0)
 
 
 def _fitted(groups: list[Array], noise: Array, report: Report) -> tuple[Array, Array, Array]:

@@ -18,7 +18,7 @@ from .scene import Scene, cosines
 ROUNDS, ITERATIONS = 6, 40
 MOST_SHAPES = 16
 # Smooth shapes start with this many times their noise. Those that do not fill it then fall to 0.
-SEED, SEEDED_ROUNDS = 8.0, 2
+SEED, SEEDED_ROUNDS = 5.0, 3
 STEEPEST = -0.9  # slope
 Report = Callable[[str, int, int], object]
 
@@ -58,10 +58,12 @@ def fit_pattern(scenes: Sequence[Scene], noise: Array, report: Report) -> tuple[
 def _of_shapes(
     found: list[Evidence], shapes: Array, pattern: Array, elements: Array, noise: Array
 ) -> Array:
-    pull, precision = np.sum([one.steps(shapes) for one in found], axis=0)
+    pulls, precisions = np.moveaxis([one.steps(shapes) for one in found], 0, 2)
     duals = np.linalg.pinv(shapes).swapaxes(1, 2)
     white = np.einsum("kb,kbs->ks", elements.mean(axis=1), duals**2)
-    return np.array([*map(priors.of_shapes, pattern @ duals, pull / (precision + 1e-12), white, noise)])
+    return np.array(
+        [*map(priors.of_shapes, pattern @ duals, pulls, precisions, white, noise)]
+    )
 
 
 def _common_offset(jags: Array, expected: Array) -> Array:
@@ -97,7 +99,9 @@ class _System:
 
         def operator(function: Callable[[Array], Array]) -> LinearOperator:
             size = root.size
-            return LinearOperator((size, size), lambda u: function(u.reshape(root.shape)), dtype=float)
+            return LinearOperator(
+                (size, size), lambda u: function(u.reshape(root.shape)), dtype=float
+            )
 
         system = operator(lambda u: u + root * self.curved(root * u))
         guess = operator(lambda u: inverse[:2] * u[0] + inverse[1:] * u[1])

@@ -40,17 +40,24 @@ def of_elements(pattern: Array, gradients: Array, blocks: Array, known: Array) -
     return prior
 
 
-def of_shapes(fitted: Array, steps: Array, white: Array, noise: Array) -> Array:
+def of_shapes(fitted: Array, pulls: Array, precisions: Array, white: Array, noise: Array) -> Array:
     """(columns, shapes), for stripes that many bands share; from how sharp their fit has come out.
 
-    The `steps` that it leaves must bear that out: an edge in the scene does not come back.
-    `white` is what the elements' own variance gives each shape.
+    The steps that it leaves in each scene must bear that out: an edge does not come back, and a
+    road is not in every scene. `white` is what the elements' own variance gives each shape.
     """
-    seen = fitted + np.cumsum(np.pad(steps, ((1, 0), (0, 0))), axis=0)
-    one, other = (values - running_median(values, REACH) for values in (fitted, seen))
-    squares = np.minimum(one**2, other**2) * (one * other > 0)
+
+    def peaks(steps: Array) -> Array:
+        values = fitted + np.cumsum(np.pad(steps, ((1, 0), (0, 0))), axis=0)
+        return values - running_median(values, REACH)
+
+    own = peaks(0 * pulls[0])
+    seen = [peaks(steps) * np.sign(own) for steps in pulls / (precisions + 1e-12)]
+    pooled = peaks(pulls.sum(axis=0) / (precisions.sum(axis=0) + 1e-12)) * np.sign(own)
+    squares = np.clip(pooled, 0, np.abs(own)) ** 2
     dense = np.quantile(squares, DENSE_QUANTILE, axis=0) / ITS_SQUARE
-    is_outlying = squares > OUTLYING * np.max([dense, white, noise], axis=0)
+    in_most = np.clip(np.quantile(seen, 0.25, axis=0, method="lower"), 0, np.abs(own)) ** 2
+    is_outlying = in_most > OUTLYING * np.max([dense, white, noise], axis=0)
     return np.where(is_outlying, squares, dense * (dense > SHARED * white))
 
 

@@ -51,7 +51,7 @@ class Scene:
         paired = usable[:, 1:] & usable[:, :-1]
         turn, steps, weights = _weighed(np.diff(images, axis=1) * paired[..., None], paired, noise)
         # Against the middle of a step, so that a lower gain does not pass for smoother ground.
-        middle = (terms[:, 1:] + terms[:, :-1]) / 2
+        middle = (terms[1:] + terms[:-1]) / 2
         products = (middle[..., None] * middle[..., None, :]).reshape(*middle.shape[:2], -1)
         between = weights.transpose(1, 2, 0) @ products
         return Evidence(

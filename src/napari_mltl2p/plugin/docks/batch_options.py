@@ -12,6 +12,7 @@ from ...scale.batch import Request
 from ...scale.naming import FORMAT_SUFFIXES
 from .controls import Choice, Part, button, column, labelled, row
 from .forms import Section
+from .references import ReferenceForm
 
 FORMATS = [
     ("Like each input", None),
@@ -42,6 +43,7 @@ class BatchOptions(QWidget):
         self.scheduler = QLineEdit()
         self.scheduler.setPlaceholderText("none, or tcp://127.0.0.1:8786")
         self.scheduler.setToolTip("A dask scheduler, whose workers see the same files.")
+        self.references = ReferenceForm("the one beside each capture")
         more = QWidget(self)
         fields: dict[str, Part] = {
             "Format": self.format,
@@ -57,7 +59,8 @@ class BatchOptions(QWidget):
         more.hide()
         self.section = Section("Format, memory and cluster", lambda: more)
         browse = button("…", "Choose the folder for the results.", self._browse)
-        column(labelled({"Save in": row(self.folder, browse)}), self.section, parent=self)
+        where = labelled({"Save in": row(self.folder, browse)})
+        column(where, self.references, self.section, parent=self)
 
     def request(self, settings: Settings) -> Request:
         if not (folder := self.folder.text().strip().strip('"')):

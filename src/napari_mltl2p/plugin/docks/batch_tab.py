@@ -1,6 +1,6 @@
 """A queue of cubes to restore from file to file, with the present settings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,20 +17,23 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from ...core.marks import Marks
+from ...detector_file import is_profile, load_detector
 from ...io import Cube
-from ...io.errors import quietly
+from ...io.errors import FileError, explain, quietly
 from ...scale.batch import Batch, Entry, open_lazily
-from ...scale.naming import cubes_in
+from ...scale.naming import cubes_in, files_read, identity
 from ..canvas.layers import LayerData, layer_data, layer_name
 from ..work.history import describe
 from ..work.jobs import Checkpoint, Worker
 from ..workspace import Workspace
 from .batch_options import BatchOptions
-from .controls import ERROR, WARNING, MessageView, Note, button, column, row, scrolling
+from .controls import ERROR, WARNING, MessageView, Note, ask_save_path, button, column, row, scrolling
 from .run_controls import TICK_MS
 
 HINT = "Add files or a folder. Each cube is restored with the present settings, whatever its size."
 SKIPPED = "Its result exists, and may be of other settings. To replace it, see If results exist."
+MARKS_STAY = "Marked values are not carried over, unless the queue is This cube alone."
 
 
 class BatchTab(QWidget):
@@ -48,7 +51,11 @@ class BatchTab(QWidget):
         files = button("Files…", "Add cubes to the queue.", self._browse_files)
         folder = button("Folder…", "Add the cubes of a folder to the queue.", self._browse_folder)
         row(files, folder, self.this_cube, self.clear, parent=self._adders)
-        self.options = BatchOptions()
+        self.options, self.carried = BatchOptions(), Note()
+        tip = "Learn the camera's pattern from all of the queue together, save it, and choose it."
+        self.calibrate = button("Learn a profile…", tip, self._calibrate)
+        tip = "Choose a detector profile to start from. It also holds for Run."
+        self.profile = button("Use a profile…", tip, self._choose_or_drop_profile)
         self.start = button(
             "Start", "Restore all of the queue, with the present settings.", self._start
         )
@@ -60,11 +67,15 @@ class BatchTab(QWidget):
         self.queue.currentItemChanged.connect(self._follow)
         buttons = row(self.start, self.cancel, self.open)
         below = (self.progress, MessageView(messages), self.queue, self.details)
-        column(scrolling(self._adders, self.options, buttons, *below), parent=self)
+        above = (self._adders, self.options, row(self.calibrate, self.profile), self.carried)
+        column(scrolling(*above, buttons, *below), parent=self)
         self._clock = QTimer(self)
         self._clock.timeout.connect(self._follow)
         for signal in (self._batcher.changed, self._reader.changed, workspace.inputs.chosen):
             signal.connect(self._follow)
+        workspace.knowledge_changed.connect(self._follow)
+        workspace.profiles.changed.connect(self._follow)
+        self._batcher.calibrated.connect(self.use_profile)
         self._batcher.finished.connect(self._open_lone_result)
         self._follow()
 
@@ -75,10 +86,21 @@ class BatchTab(QWidget):
             notes: list[str] = []
             files = [path for path, cube in queued.items() if cube is None]
             cubes = cubes_in([*files, *(name.absolute() for name in names)], notes.append)
+            cubes = [path for path in cubes if not is_profile(path)]
             yield dict.fromkeys(cubes) | queued, notes  # one of the window's keeps its crop
 
         queued = dict(self._sources)
         self._reader.start("list", work, lambda found: self._queue(*found), self._messages.complain)
+
+    def use_profile(self, path: Path) -> None:
+        try:
+            self._workspace.profiles.choose(load_detector(path))
+        except (ValueError, OSError) as error:
+            self._messages.complain(explain(error))
+
+    def learn_profile(self, path: Path) -> None:
+        """From the queue's cubes as a batch would read them, with their references."""
+        self._batcher.calibrate(*self._inputs(), path)
 
     @property
     def selected(self) -> Entry | None:
@@ -87,7 +109,7 @@ class BatchTab(QWidget):
 
     def _queue(self, sources: dict[Path, Cube | None], notes: Sequence[str] = ()) -> None:
         self._sources |= sources
-        if not self.options.folder.text() and (first := next(iter(sources))).exists():
+        if sources and not self.options.folder.text() and (first := next(iter(sources))).exists():
             self.options.folder.setText(str(first.parent / "restored"))
         self._batcher.clear()
         self._messages.say("\n".join(notes))
@@ -116,9 +138,55 @@ class BatchTab(QWidget):
         except ValueError as error:
             self._messages.complain(str(error))
             return
-        sources = dict(self._sources)
-        request = replace(request, open_cube=lambda path: sources.get(path) or open_lazily(path))
-        self._batcher.start(partial(Batch, list(sources), request))
+        (paths, open_cube), marks = self._inputs(), self._workspace.marking.marks
+        references = self.options.references.value
+        request = replace(
+            request,
+            open_cube=open_cube,
+            detector=self._workspace.profiles.chosen,
+            marks=self._own_marks,
+            skip_bands=tuple(marks.origin[2] + band for band in marks.skipped) if marks else (),
+            protected=references.files if references else (),
+        )
+        self._batcher.start(partial(Batch, paths, request))
+
+    def _inputs(self) -> tuple[list[Path], Callable[[Path], Cube]]:
+        """The queue less its references, and how to open each cube."""
+        sources, references = dict(self._sources), self.options.references.value
+
+        def open_cube(path: Path) -> Cube:
+            cube = sources.get(path) or _opened(path)
+            return references.applied(cube, path) if references and not cube.references else cube
+
+        others = set().union(*map(files_read, references.files if references else ()))
+        return [path for path in sources if identity(path) not in others], open_cube
+
+    @property
+    def _own_marks(self) -> Marks | None:
+        """Marks are of one scene, so they hold only while the queue is the input alone."""
+        source, cubes = self._workspace.source, list(self._sources.values())
+        is_input = source is not None and len(cubes) == 1 and cubes[0] is source.cube
+        return (self._workspace.marking.marks or None) if is_input else None
+
+    def _carried(self) -> str:
+        """What a batch takes from the window besides the settings, and what it does not."""
+        profile, marks = self._workspace.profiles.chosen, self._workspace.marking.marks
+        said = [f"Starts from the profile {profile.name}."] if profile else []
+        if marks and (count := len(marks.skipped)):
+            said += [f"Leaves out the input's {count} skipped band{'s' * (count > 1)}."]
+        if marks and marks.with_skipped(()):
+            said += ["Uses the input's marks." if self._own_marks else MARKS_STAY]
+        return " ".join(said)
+
+    def _calibrate(self) -> None:
+        if path := ask_save_path(self, "camera.h5"):
+            self.learn_profile(path)
+
+    def _choose_or_drop_profile(self) -> None:
+        if self._workspace.profiles.chosen:
+            self._workspace.profiles.choose(None)
+        elif name := QFileDialog.getOpenFileName(self, "Use a profile", "", "HDF5 (*.h5 *.hdf5)")[0]:
+            self.use_profile(Path(name))
 
     def _cancel_or_carry_on(self) -> None:
         if self._batcher.worker.task:
@@ -146,10 +214,14 @@ class BatchTab(QWidget):
             self._clock.stop()
         elif not self._clock.isActive():
             self._clock.start(TICK_MS)
-        for part in (self._adders, self.options):
+        for part in (self._adders, self.options, self.profile):
             part.setEnabled(is_free)
         self.this_cube.setEnabled(self._workspace.source is not None)
-        self.start.setEnabled(is_free and bool(self._sources))
+        for action in (self.start, self.calibrate):
+            action.setEnabled(is_free and bool(self._sources))
+        chosen = self._workspace.profiles.chosen
+        self.profile.setText("Use no profile" if chosen else "Use a profile…")
+        self.carried.say(self._carried())
         self.cancel.setText("Carry on" if batcher.can_carry_on else "Cancel")
         self.cancel.setEnabled(batcher.can_carry_on or bool(batcher.worker.task))
         text, done, total = batcher.progress()
@@ -176,6 +248,15 @@ class BatchTab(QWidget):
                 item.setForeground(1, QBrush(QColor(colour)) if colour else QBrush())
         queue.blockSignals(False)
         queue.setVisible(bool(entries))
+
+
+def _opened(path: Path) -> Cube:
+    try:
+        return open_lazily(path)
+    except FileError as error:
+        if " --" not in str(error):
+            raise
+        raise FileError(f"{error} Or choose that in Load, and add it with This cube.") from None
 
 
 def _queue() -> QTreeWidget:

@@ -23,6 +23,7 @@ from ...io import Cube
 from ...io.candidate import Candidate, Certainty
 from ...io.cube import AXES
 from ...io.reading import find_cubes, loaded, open_candidate, rivals
+from ...io.references import references_beside
 from ...io.summary import summary
 from ..canvas.layers import LayerData, is_large, layer_data, layer_name
 from ..work.jobs import Checkpoint, Worker
@@ -42,6 +43,7 @@ from .controls import (
 )
 from .dock import Dock
 from .recent import RecentButton
+from .references import ReferenceForm
 
 HINT = (
     "ENVI, GeoTIFF, MATLAB, HDF5, NetCDF, Zarr, FITS, PDS, NumPy, a folder of one image a band, "
@@ -120,6 +122,7 @@ class LoadWidget(Dock):
         self._viewer = napari_viewer
         self._file = Path()
         self._found: list[Candidate] = []
+        self._beside: dict[str, Path] = {}  # the file's dark and white references
         self._cube: Cube | None = None
         self._shown_array: tuple[int, str] | None = None  # its variable and axes
         self._load_next = self._large = False
@@ -140,6 +143,7 @@ class LoadWidget(Dock):
         self.nodata.setToolTip("The stored value that marks a missing one. NaN always does.")
         self.lazy = QCheckBox("Leave on disk")
         self.lazy.setToolTip("Read only what is looked at: for cubes too large for memory.")
+        self.references = ReferenceForm("none")
         self.facts, self.message_view = Note(), MessageView(self.messages)
         self.load_button = button("Load", "Add the cube as a layer.", self._load_or_cancel)
         self.busy = QProgressBar()
@@ -151,6 +155,7 @@ class LoadWidget(Dock):
         self.variable.chosen.connect(self._choose_variable)
         self.axes.chosen.connect(self._look)
         self.indices.changed.connect(self._look)
+        self.references.use.toggled.connect(self._show_facts)
         self.nodata.editingFinished.connect(self._show_facts)
         for span in self.spans.values():
             span.changed.connect(self._show_facts)
@@ -163,7 +168,7 @@ class LoadWidget(Dock):
         spans = {name.capitalize(): span for name, span in self.spans.items()}
         form = labelled({**fields, **spans, "No-data": self.nodata})
         self.indices = Indices(form, 1)
-        column(form, self.lazy, self.facts, parent=self._choices)
+        column(form, self.references, self.lazy, self.facts, parent=self._choices)
         browse = row(
             button("File…", "Choose a cube's file.", self._browse_file),
             button(
@@ -183,7 +188,11 @@ class LoadWidget(Dock):
         self.path.setText(str(path))
         self.messages.clear()
         self.messages.say(f"Opening {file.name}…")
-        self.worker.start("open", lambda _: [find_cubes(file)], self._offer, self._after_opening)
+
+        def work(_: Checkpoint) -> Iterator[tuple[list[Candidate], dict[str, Path]]]:
+            yield find_cubes(file), references_beside(file)
+
+        self.worker.start("open", work, lambda found: self._offer(*found), self._after_opening)
 
     def load(self) -> None:
         """Add the chosen part of the cube as a layer."""
@@ -191,11 +200,14 @@ class LoadWidget(Dock):
             return
         name = layer_name(self._file, self._candidate.name if len(self._found) > 1 else "")
         name += "".join(f" {axis} {at}" for axis, at in self.indices.value.items())
+        references = self.references.value
+        name += " reflectance" * bool(references and references.reflectance)
         lazy, candidate = self.lazy.isChecked(), self._candidate
         is_guess = candidate.certainty is not Certainty.KNOWN and self.axes.value == candidate.axes
 
         def work(_: Checkpoint) -> Iterator[LayerData]:
-            yield layer_data(cube if lazy else loaded(cube), name, guess=candidate.axes * is_guess)
+            made = references.applied(cube) if references else cube
+            yield layer_data(made if lazy else loaded(made), name, guess=candidate.axes * is_guess)
 
         self.messages.say(f"Loading {name}…")
         self.worker.start("load", work, self._add_layer, self._report)
@@ -228,8 +240,9 @@ class LoadWidget(Dock):
         if typed and (self.path.isModified() or (self._cube is None and not self.worker.task)):
             self.open(typed, load=False)
 
-    def _offer(self, found: list[Candidate]) -> None:
-        self._found, self._shown_array = found, None
+    def _offer(self, found: list[Candidate], beside: dict[str, Path]) -> None:
+        self._found, self._shown_array, self._beside = found, None, beside
+        self.references.offer(beside)
         self.variable.offer([(str(candidate), at) for at, candidate in enumerate(found)], 0)
 
     def _after_opening(self, failure: str) -> None:
@@ -297,7 +310,14 @@ class LoadWidget(Dock):
             )
         elif self._candidate.certainty is not Certainty.KNOWN:
             doubts.append("The file does not say which axis is the bands: check Stored as.")
+        if self._has_unused_references:
+            names = " and ".join(path.name for path in self._beside.values())
+            doubts.append(f"Beside it: {names}. To apply that, tick Use references and load.")
         return " ".join(doubts)
+
+    @property
+    def _has_unused_references(self) -> bool:
+        return bool(self._beside) and not self.references.use.isChecked()
 
     def _load_or_cancel(self) -> None:
         if self.worker.task == "load":
@@ -311,6 +331,7 @@ class LoadWidget(Dock):
         self.recent.remember(self._file)
         self.messages.say(f"Loaded {layer.name}. {self._doubts()}".strip())
         is_plain = not (self._candidate.indices or self._candidate.unspectral)
+        is_plain &= not self._has_unused_references
         if is_plain and len(rivals(self._found)) == 1 and not self.messages.warnings:
             self.hand_over("Restore")  # else the doubt stays in sight
 

@@ -1,11 +1,16 @@
 """Runs a batch from file to file, beside whatever the window is doing."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 
 from qtpy.QtCore import QObject, Signal
 
+from ...calibration import calibrate, spread_over
+from ...core.detector import DetectorProfile
+from ...detector_file import require_savable_profile, save_detector
+from ...io import Cube
 from ...scale.batch import Batch, Entry
 from .jobs import Checkpoint, Worker
 from .messages import Messages
@@ -18,6 +23,7 @@ class Batcher(Model):
 
     changed = Signal()
     finished = Signal()
+    calibrated = Signal(object)  # the profile's file
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -28,6 +34,7 @@ class Batcher(Model):
         self._start = 0.0, 0  # when it was last started, and the cubes that were then restored
         self._latest = 0.0  # when the last cube was settled
         self._stage: tuple[Entry | None, str, int, float] = None, "", 0, 0.0  # and since when
+        self._learning = Progress("", 0, 1)
 
     @property
     def can_carry_on(self) -> bool:
@@ -46,6 +53,30 @@ class Batcher(Model):
         if batch := self.batch:
             self._launch(lambda: batch)
 
+    def calibrate(
+        self, sources: Sequence[Path], open_cube: Callable[[Path], Cube], path: Path
+    ) -> None:
+        """Learn a profile from these cubes together. An earlier profile at `path` is replaced."""
+
+        def work(checkpoint: Checkpoint) -> Iterator[DetectorProfile]:
+            def advance(stage: str, done: int, total: int) -> None:
+                checkpoint()
+                self._learning = Progress(f"{stage.capitalize()} {done + 1}/{total}", done, total)
+
+            require_savable_profile(path, overwrite=True)
+            profile = calibrate([*map(open_cube, spread_over(sources))], progress=advance)
+            checkpoint()
+            save_detector(path, profile, overwrite=True)
+            yield profile
+
+        def report(profile: DetectorProfile) -> None:
+            self.messages.say(f"Saved {path.name}, and chose it: {profile.summary()}.")
+            self.calibrated.emit(path)
+
+        self._learning = Progress("Opening", 0, 1)
+        self.messages.say("")
+        self.worker.start("calibrate", work, report, self.messages.complain)
+
     def cancel(self) -> None:
         self.worker.cancel()
         self.messages.say("Cancelled. Finished files are kept, and none is half written.")
@@ -57,6 +88,8 @@ class Batcher(Model):
 
     def progress(self) -> Progress:
         """The time left is from the cubes so far; during the first, from its present stage."""
+        if self.worker.task == "calibrate":
+            return self._learning
         entries, now = self.entries, time.monotonic()
         done = sum(entry.is_settled for entry in entries)
         text = f"{done} of {len(entries)}" if entries else "Ready"

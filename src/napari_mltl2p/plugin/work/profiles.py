@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject, Signal
 
 from ...calibration import profile_of_run
 from ...core.detector import DetectorProfile
-from ...detector_file import load_detector, require_profile_name, save_detector
+from ...detector_file import load_detector, require_savable_profile, save_detector
 from .jobs import Checkpoint, Worker, explain
 from .messages import Messages
 from .model import Model
@@ -75,7 +75,7 @@ class Profiles(Model):
 
 
 def _save(frame: Frame, path: Path, checkpoint: Checkpoint) -> Iterator[DetectorProfile]:
-    require_profile_name(path)
+    require_savable_profile(path, overwrite=True)
     profile = profile_of_run(frame.source.cube, frame.step, frame.estimates)
     checkpoint()
     save_detector(path, profile, overwrite=True)
