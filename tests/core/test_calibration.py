@@ -101,8 +101,8 @@ def test_only_a_bounded_part_of_many_long_captures_is_read(monkeypatch):
 
         def __getitem__(self, key):
             read.append(len(range(10**9)[key[0]]))
-            assert sum(read) < 200
-            return lines[len(read) % len(lines)][None].repeat(read[-1], 0)
+            assert sum(read) < 2000
+            return lines[len(read) % len(lines)][None, key[1]].repeat(read[-1], 0)
 
     read, lines = [], np.concatenate(captures())
     monkeypatch.setattr(learning, "MOST_LINES", 16)

@@ -30,7 +30,15 @@ DARK, LIGHT = RANDOM.integers(90, 110, (28, 12)), RANDOM.integers(2700, 3300, (2
 RAW = np.rint(DARK + LIGHT * TRUTH).astype("u2")
 RAMP = np.arange(12).reshape(4, 3) / 16
 PROFILE = DetectorProfile(
-    1 + RAMP, -RAMP, RAMP == 0.5, RAMP / 2, RAMP / 4, "rows", (2, 1), (9, 0), captures=("größe", "b")
+    1 + RAMP,
+    -RAMP,
+    RAMP == 0.5,
+    RAMP / 2,
+    RAMP / 4,
+    "rows",
+    (2, 1),
+    (9, 0),
+    captures=("größe", "b"),
 )
 
 

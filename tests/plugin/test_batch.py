@@ -118,7 +118,7 @@ def test_a_batch_learns_a_profile_and_uses_it_with_references_and_skipped_bands(
         write_cube(tmp_path / f"DARKREF_{name}.hdr", np.full((1, 28, 12), 5 + seed))
     empty.add_cube(NOISY)
     marking = empty.workspace.marking
-    marking.change(marking.marks.with_skipped([1]).with_kept(at=np.s_[:, 3, :]))
+    marking.replace(marking.marks.with_skipped([1]).with_kept(at=np.s_[:, 3, :]))
     tab.add([tmp_path])
     empty.settle()
     tab.options.references.use.click()

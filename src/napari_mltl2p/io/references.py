@@ -79,7 +79,6 @@ def with_references(
     zero = means["dark"][places["dark"]] if "dark" in given else _stored_zero(cube)
     factor = np.ones(cube.data.shape[1:])
     if "white" in given:
-        _warn_if_saturated(means["white"][places["white"]], given["white"])
         is_alike = "dark" in given and given["dark"].origin[1:] == given["white"].origin[1:]
         if is_alike and means["dark"].shape == means["white"].shape:
             factor = _factor(means["white"] - means["dark"], reflectance)[places["white"]]
@@ -91,6 +90,8 @@ def with_references(
             f"The references show no light on {share:.0%} of the detector. Check that the white "
             "one is brighter than the dark one, and that they are not swapped."
         )
+    if "white" in given:
+        _warn_if_saturated(means["white"][places["white"]], given["white"])
     if count := np.count_nonzero(factor == 0):
         warn(f"The references show no light on {count:,} of the elements, which are taken as dead.")
     return _described(cube, Levelled(cube, np.nan_to_num(zero), factor), given, reflectance)
@@ -197,9 +198,9 @@ def _factor(light: np.ndarray, reflectance: bool) -> np.ndarray:
 
 def _warn_if_saturated(white: np.ndarray, reference: Cube) -> None:
     top = np.fmax.reduce(white, axis=None)
-    share = np.mean(white == top, axis=0)
-    is_full_scale = top >= 255 and math.log2(top + 1) % 1 == 0
-    if (bands := np.count_nonzero(share > SATURATED)) and (is_full_scale or share.min() < 1):
+    counts = np.sum(white == top, axis=0)
+    is_even = counts.min() == len(white)  # a made-up target, not a detector's ceiling
+    if (bands := np.sum(counts >= max(SATURATED * len(white), 4))) and not is_even:
         warn(
             f"The white reference {reference.source}".strip() + f" is saturated at {top:g} in "
             f"{bands} of the bands, which come out too bright there. Take it with less light."

@@ -10,7 +10,7 @@ from .sampling import column_means
 HARMFUL = 0.5  # with less of the pattern than this, taking all of it out adds stripes
 WEAK, STRONG, ERRORS = 0.75, 3.0, 3.0  # shares that are doubtful, by so many standard errors
 RIDGE = 0.01  # of each band's variance
-SOUND, MOST_SOUND = 1.25, 0.75  # times its band's usual roughness; the share of the dead that are
+SOUND, MOST_SOUND = 2.0, 0.75  # times its band's usual roughness; the share of the dead that are
 
 
 class Agreement(NamedTuple):

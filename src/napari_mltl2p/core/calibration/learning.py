@@ -20,6 +20,7 @@ SAMPLED_VALUES, SCENE_VALUES, SURVEYED_VALUES = 2**26, 2**23, 2**22
 MOST_LINES, FEWEST_LINES = 256, 8  # of one scene
 MOST_SCENES = 8  # further captures share theirs
 ALIKE = 0.2  # the correlation of two captures' rows, from which those may be the detector's
+COMPARED = 32, 256  # lines and fibres, to see that
 FARTHEST_ZERO = 1e4  # σ from the values; a gain about a farther one is an offset
 ALONG_COLUMNS = {"angle": 0, "families.rows": False, "families.slanted": False}
 
@@ -37,10 +38,9 @@ def fibre_axis(captures: Sequence[Capture]) -> int:
 
     def alike(axis: int) -> float:
         shapes = [capture.data.shape for capture in captures]
-        if len({shape[axis] for shape in shapes}) > 1 or shapes[0][axis] < FEWEST_LINES:
+        if len({shape[axis] for shape in shapes}) > 1 or min(shapes[0][:2]) < FEWEST_LINES:
             return 0.0
-        most = max(SURVEYED_VALUES // (shapes[0][axis] * shapes[0][2]) // 2, FEWEST_LINES)
-        samples = [sample_lines(c.data, c.nodata, axis, most) for c in captures[:2]]
+        samples = [sample_lines(c.data, c.nodata, axis, *COMPARED) for c in captures[:2]]
         return likeness(*(samples if len(samples) == 2 else np.array_split(samples[0], 2)))
 
     rows = alike(0)

@@ -58,12 +58,10 @@ def fit_pattern(scenes: Sequence[Scene], noise: Array, report: Report) -> tuple[
 def _of_shapes(
     found: list[Evidence], shapes: Array, pattern: Array, elements: Array, noise: Array
 ) -> Array:
-    pulls, precisions = np.moveaxis([one.steps(shapes) for one in found], 0, 2)
+    pulls, precisions = np.stack([one.steps(shapes) for one in found], axis=2)
     duals = np.linalg.pinv(shapes).swapaxes(1, 2)
     white = np.einsum("kb,kbs->ks", elements.mean(axis=1), duals**2)
-    return np.array(
-        [*map(priors.of_shapes, pattern @ duals, pulls, precisions, white, noise)]
-    )
+    return np.array([*map(priors.of_shapes, pattern @ duals, pulls, precisions, white, noise)])
 
 
 def _common_offset(jags: Array, expected: Array) -> Array:

@@ -2,25 +2,29 @@
 
 import numpy as np
 
-from ..arrays import Array, Sliceable, row_blocks
+from ..arrays import Array, Sliceable
 from ..estimation.source import is_nodata
 from ..outcome import output_type
 
+READ_VALUES = 2**22  # at once
 PILE, FEWEST_PILED = 1e-3, 4  # the share of a band's values, and their number
 
 
-def sample_lines(data: Sliceable, nodata: float | None, axis: int, most: int) -> Array:
-    """(lines, fibres, bands), evenly spread, with NaN for no-data. `axis` counts the fibres."""
-    length = data.shape[1 - axis]
+def sample_lines(
+    data: Sliceable, nodata: float | None, axis: int, most: int, fibres: int | None = None
+) -> Array:
+    """(lines, fibres, bands), evenly spread, with NaN for no-data. `axis` counts the fibres, of
+    which only so many are taken."""
+    length, width = data.shape[1 - axis], min(data.shape[axis], fibres or data.shape[axis])
     count = min(length, max(most, 1))
     lines = (2 * np.arange(count) + 1) * length // (2 * count)
-    if axis == 0:
-        parts = [np.asarray(data[rows, :, :])[:, lines] for rows in row_blocks(data.shape)]
-        stored = np.concatenate(parts).swapaxes(0, 1)
-    elif count == length:
-        stored = np.asarray(data[:, :, :])
-    else:
-        stored = np.concatenate([np.asarray(data[at : at + 1, :, :]) for at in lines.tolist()])
+    runs = lines // max(READ_VALUES // (width * data.shape[2]), 1)
+    parts = []
+    for run in np.split(lines, np.flatnonzero(np.diff(runs)) + 1):
+        window = [slice(0, width)] * 2
+        window[1 - axis] = slice(int(run[0]), int(run[-1]) + 1)
+        parts.append(np.moveaxis(np.asarray(data[*window, :]), axis, 1)[run - run[0]])
+    stored = np.concatenate(parts)
     values = stored.astype(output_type(data), order="C")
     values[is_nodata(stored, () if nodata is None else (nodata,))] = np.nan
     return values

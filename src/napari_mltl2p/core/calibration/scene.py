@@ -43,7 +43,7 @@ class Scene:
         values -= mixed(images, basis.T)
         self.jags = _jags(mean, basis)
 
-        terms = np.dstack([np.ones(usable.shape), images[..., :REGRESSORS]]).swapaxes(0, 1)
+        terms = np.dstack([usable, images[..., :REGRESSORS]]).swapaxes(0, 1).astype(float)
         typical = terms.sum(axis=1) / np.maximum(usable.sum(axis=0), 1)[:, None]
         weighted = (terms - (1 - MEAN_WEIGHT) * typical[:, None]) * usable.T[..., None] / noise
         weighted = weighted.swapaxes(1, 2)

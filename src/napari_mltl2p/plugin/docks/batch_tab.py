@@ -28,7 +28,17 @@ from ..work.history import describe
 from ..work.jobs import Checkpoint, Worker
 from ..workspace import Workspace
 from .batch_options import BatchOptions
-from .controls import ERROR, WARNING, MessageView, Note, ask_save_path, button, column, row, scrolling
+from .controls import (
+    ERROR,
+    WARNING,
+    MessageView,
+    Note,
+    ask_save_path,
+    button,
+    column,
+    row,
+    scrolling,
+)
 from .run_controls import TICK_MS
 
 HINT = "Add files or a folder. Each cube is restored with the present settings, whatever its size."
@@ -185,7 +195,9 @@ class BatchTab(QWidget):
     def _choose_or_drop_profile(self) -> None:
         if self._workspace.profiles.chosen:
             self._workspace.profiles.choose(None)
-        elif name := QFileDialog.getOpenFileName(self, "Use a profile", "", "HDF5 (*.h5 *.hdf5)")[0]:
+        elif name := QFileDialog.getOpenFileName(self, "Use a profile", "", "HDF5 (*.h5 *.hdf5)")[
+            0
+        ]:
             self.use_profile(Path(name))
 
     def _cancel_or_carry_on(self) -> None:
