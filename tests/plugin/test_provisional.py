@@ -7,6 +7,8 @@ import pytest
 from driver import CLEAN, NOISE, NOISY, SETTINGS
 
 from napari_mltl2p import lab, restore
+from napari_mltl2p.core.detector import DetectorProfile
+from napari_mltl2p.core.marks import BAD, KEEP
 from napari_mltl2p.plugin.contributions import write_layer
 from napari_mltl2p.plugin.work import provisional, source
 from napari_mltl2p.plugin.work.source import WatchedRestorer
@@ -79,6 +81,23 @@ def test_a_close_up_is_restored_pixel_for_pixel_and_goes_with_its_run(large):
     large.click(large.restore.controls.stop)
     large.settle()
     assert large.visible == ["noisy"] and not large.restore.save.isEnabled()
+
+
+def test_a_first_picture_heeds_the_marks_and_the_profile(large):
+    workspace, offset = large.workspace, np.zeros(LARGE.shape[1:])
+    offset[:] = np.random.default_rng(1).normal(0, 0.2, (len(offset), 1))
+    large.add_cube(data := (LARGE + offset).astype(np.float32))
+    workspace.profiles.choose(
+        DetectorProfile(1 + 0 * offset, offset, offset > 9, *[0 * offset] * 2)
+    )
+    workspace.marking.skip([2])
+    workspace.marking.verdict = KEEP
+    workspace.marking.mark(np.arange(LARGE.shape[1])[None] == 6, [5])
+    workspace.marking.verdict = BAD
+    press_run(large)
+    clean, stripes = large.values("L")[::2, ::2], large.values("S")[::2, ::2]
+    assert (clean[..., 2] == data[::2, ::2, 2]).all() and not stripes[:, 3, 5].any()
+    assert np.std((clean - TRUTH[::2, ::2])[..., 6:]) < 0.02
 
 
 def test_a_first_preview_is_provisional_and_tuning_it_keeps_the_estimate_going(large, slow):

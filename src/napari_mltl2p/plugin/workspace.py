@@ -263,8 +263,9 @@ class Workspace(QObject):
     def set_alert(self, alert: bool) -> None:
         """While Restore is closed, the user's new layers are none of the plugin's business."""
         was, self.inputs.is_alert = self.inputs.is_alert, alert
-        if not alert:
+        if alert != was:
             self.marker.use("")
+            self.marker.show_marks(alert)
         if alert and not was and (layer := self.inputs.likeliest()) is not self.layer:
             self.choose(layer)
 

@@ -120,7 +120,7 @@ class MarksTab(QWidget):
         self._follow()
 
     def _load(self) -> None:
-        kinds = f"Marks (*{SUFFIX});;All files (*)"
+        kinds = "Marks (*.json);;All files (*)"
         if path := QFileDialog.getOpenFileName(self, "Load marks", "", kinds)[0]:
             self._marking.load(path)
 

@@ -56,8 +56,8 @@ class SettingsTab(QWidget):
         self.area = scrolling(
             plain,
             row(self.estimate, self.preview),
-            self.findings,
             self.profile,
+            self.findings,
             *self.sections.values(),
             row(self.load, self.save),
         )
