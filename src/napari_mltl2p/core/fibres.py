@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from .arrays import Array
+from .compiled import kernel
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,8 @@ class Fibres:
 
     def _numbers(self, rows: Array, columns: Array) -> Array:
         along, across = (rows, columns) if self.axis == 0 else (columns, rows)
+        if not self.slanted:
+            return across + 0 * along
         return np.floor((across - along * self.slope) / self.pitch + self.shift).astype(np.intp)
 
     def segments(self, rows: slice, columns: slice, count: int) -> Array:
@@ -82,19 +84,29 @@ class Sums:
 
     def __init__(self, labels: Array) -> None:
         low = labels.min()
-        used = np.bincount(labels.ravel() - low) > 0
+        shifted = labels - low
+        used = np.bincount(shifted.ravel()) > 0
         self.present = low + np.flatnonzero(used)
-        self.places = (np.cumsum(used) - 1)[labels - low]  # of each pixel's label in `present`
-        self._matrix = self._weighted(np.ones(labels.size, np.float32))
+        # Of each pixel's label in `present`:
+        self.places = shifted if used.all() else (np.cumsum(used) - 1).take(shifted)
 
     def __call__(self, values: Array, weights: Array | None = None) -> Array:
         """One row for each label in `present`."""
-        matrix = self._matrix if weights is None else self._weighted(weights.ravel())
-        return matrix @ values.reshape(matrix.shape[1], -1)
+        places = self.places.ravel()
+        weights = np.ones(len(places), np.float32) if weights is None else weights.ravel()
+        kind = np.result_type(values, weights, np.float32)
+        rows = np.ascontiguousarray(values, kind).reshape(len(places), -1)
+        sums = np.zeros((len(self.present), rows.shape[1]), kind)
+        _add_up(rows, weights.astype(kind, copy=False), places, sums)
+        return sums
 
-    def _weighted(self, weights: Array) -> sparse.csc_array:
-        entries = weights, self.places.ravel(), np.arange(weights.size + 1)
-        return sparse.csc_array(entries, (len(self.present), weights.size))
+
+@kernel
+def _add_up(rows: Array, weights: Array, places: Array, sums: Array) -> None:
+    for i in range(len(rows)):
+        place, weight = np.uintp(places[i]), weights[i]
+        for k in range(rows.shape[1]):
+            sums[place, k] += weight * rows[i, k]
 
 
 class LabelSums:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Window
+from ..compiled import kernel
 from ..parallel import Mapper
 from .source import Source
 
@@ -35,15 +36,12 @@ class Tail(NamedTuple):
     counts: Array
 
     @classmethod
-    def of(cls, signed: Array) -> "Tail":
-        """Of (pixels, bands) values, which it overwrites."""
-        values, counts = [], []
-        for _ in range(2):
-            values.append(np.fmax.reduce(signed, initial=-np.inf))
-            hit = signed == values[-1]
-            counts.append(hit.sum(axis=0))
-            signed[hit] = np.nan
-        return cls(np.array(values), np.array(counts))
+    def of(cls, spectra: Array, sign: int) -> "Tail":
+        """Of (pixels, bands) values."""
+        values = np.full((2, spectra.shape[1]), -np.inf, spectra.dtype)
+        counts = np.zeros(values.shape, np.intp)
+        _outermost(spectra, sign, values, counts)
+        return cls(values, counts)
 
     def joined(self, other: "Tail") -> "Tail":
         values, counts = (np.concatenate(pair) for pair in zip(self, other, strict=True))
@@ -59,12 +57,27 @@ class Tail(NamedTuple):
         return np.where(piled, self.values[0], np.inf)
 
 
+@kernel
+def _outermost(spectra: Array, sign: int, values: Array, counts: Array) -> None:
+    for pixel in range(len(spectra)):
+        for band in range(spectra.shape[1]):
+            value = spectra[pixel, band] if sign > 0 else -spectra[pixel, band]
+            if not value >= values[1, band]:  # as most values are, and NaN
+                continue
+            if value > values[0, band]:
+                values[1, band], counts[1, band] = values[0, band], counts[0, band]
+                values[0, band], counts[0, band] = value, 0
+            elif values[1, band] < value < values[0, band]:
+                values[1, band], counts[1, band] = value, 0
+            counts[int(value < values[0, band]), band] += 1
+
+
 def tails(source: Source, run: Mapper) -> tuple[Tail, Tail]:
     """The low end and the high end."""
 
     def strip(window: Window) -> tuple[Tail, Tail]:
         values = source.stored(window).reshape(-1, source.shape[2])
-        return Tail.of(-values), Tail.of(values)
+        return Tail.of(values, -1), Tail.of(values, 1)
 
     low, high = (reduce(Tail.joined, end) for end in zip(*run(strip, source.strips()), strict=True))
     return low, high
@@ -125,21 +138,41 @@ class Bounds(NamedTuple):
     def clipped(self, stored: Array) -> Array:
         """The values on a bound that have company there, and so say nothing but "beyond it"."""
         clipped = np.zeros(stored.shape, bool)
-        if self.ceiling_count.any() and (high := stored >= self.ceiling).any():
-            in_bands = ndimage.grey_opening(high, (1, 1, SATURATED_BANDS), mode="constant")
-            clipped |= high & (in_bands | (_neighbours(high) >= SATURATED_NEIGHBOURS))
-        if self.floor_count.any() and (low := stored <= self.floor).any():
-            clipped |= low & (_neighbours(low) >= BLACK_NEIGHBOURS)
+        if self.ceiling_count.any():
+            high = stored >= self.ceiling.astype(stored.dtype)
+            _in_company(high, np.flatnonzero(high), SATURATED_NEIGHBOURS, SATURATED_BANDS, clipped)
+        if self.floor_count.any():
+            low = stored <= self.floor.astype(stored.dtype)
+            _in_company(low, np.flatnonzero(low), BLACK_NEIGHBOURS, 0, clipped)
         return clipped
 
 
-def _neighbours(mask: Array) -> Array:
-    """How many of each 3 × 3 square are set."""
-    if min(mask.shape[:2]) < 2:
-        return np.zeros(mask.shape, np.int8)
-    padded = np.pad(mask.view(np.int8), ((1, 1), (1, 1), (0, 0)), "reflect")
-    rows = padded[:-2] + padded[1:-1] + padded[2:]
-    return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
+@kernel
+def _in_company(mask: Array, where: Array, pixels: int, run: int, out: Array) -> None:
+    """Set `out` where so many of 3 × 3 pixels are set, or else a run of so many bands, if not 0."""
+    height, width, bands = mask.shape
+    pixel = row = column = 0
+    for at in where:
+        if at >= (pixel + 1) * bands:
+            pixel = at // bands
+            row, column = divmod(pixel, width)
+        band = at - pixel * bands
+        count, first, last = 0, band, band
+        while last - first + 1 < run and first and mask[row, column, first - 1]:
+            first -= 1
+        while last - first + 1 < run and last + 1 < bands and mask[row, column, last + 1]:
+            last += 1
+        if last - first + 1 == run:
+            out[row, column, band] = True
+            continue
+        for down in range(row - 1, row + 2 if min(height, width) > 1 else -1):
+            for right in range(column - 1, column + 2):
+                mirrored = (
+                    height - 1 - abs(height - 1 - abs(down)),
+                    width - 1 - abs(width - 1 - abs(right)),
+                )
+                count += mask[mirrored[0], mirrored[1], band]
+        out[row, column, band] |= count >= pixels
 
 
 def without_blank_areas(source: Source, run: Mapper) -> Source:
