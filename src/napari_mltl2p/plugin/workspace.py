@@ -7,7 +7,6 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from ..core.arrays import Window
 from ..core.settings import Settings
 from ..lab.sweeps import Study
 from ..scale import fits_in_memory
@@ -15,6 +14,7 @@ from .canvas.display import Display
 from .canvas.events import ViewerEvents
 from .canvas.inputs import Inputs
 from .canvas.marker import Marker
+from .canvas.previewing import Previewing
 from .canvas.regions import Regions
 from .work.assessor import Assessor
 from .work.batcher import Batcher
@@ -60,15 +60,14 @@ class Workspace(QObject):
         super().__init__()
         self.viewer = viewer
         self.settings = Settings()
-        self.is_previewing = False
         self.messages = messages = Messages(self)
         # One worker for all who use the Restorer, which serves one thread at a time.
         self.solver = solver = Worker(messages, self)
         self.runner = Runner(solver, self)
-        self.preview = Preview(solver, messages, self)
         self.first_picture = FirstPicture(solver, self)
         self.sweeper = Sweeper(solver, messages, self)
         self.estimator = Estimator(solver, messages, self)
+        self.preview = Preview(solver, self.estimator, self.first_picture, messages, self)
         self.timeline = Timeline(solver, messages, self)
         self.history = History(self)
         self.marking = Marking(messages, self)
@@ -84,8 +83,9 @@ class Workspace(QObject):
         self.inputs = Inputs(
             viewer, events, self.display.results.owns, self._is_busy, messages, self
         )
+        canvas = self.inputs, self.regions, self.display
+        self.previewing = Previewing(self.preview, lambda: self.settings, *canvas, messages, self)
         self._idle = alarm(self, self._use_lull, LOOK_AHEAD_MS)
-        self._preview_ended = alarm(self, self.regions.withdraw)  # outside napari's own events
         self._connect()
         # This binding also keeps the workspace alive for as long as its viewer.
         viewer.bind_key(FLIP_KEY, lambda _: self.display.flip(), overwrite=True)
@@ -96,7 +96,8 @@ class Workspace(QObject):
         self.inputs.reference_changed.connect(self.assessor.start_over)
         self.events.slider_moved.connect(self._follow_time)
         self.events.removals_done.connect(self._tidy_regions)
-        self.regions.changed.connect(self._request_preview)
+        self.previewing.switched.connect(self.preview_switched)
+        self.previewing.dropped.connect(self._drop_preview)
         self.solver.changed.connect(self._idle.start)
         self.runner.stepped.connect(self._show_step)
         self.runner.ended.connect(self._end_run)
@@ -129,8 +130,7 @@ class Workspace(QObject):
         self.inputs.set_reference(layer)
 
     def _turn_to_input(self) -> None:
-        if self.is_previewing:
-            self._preview_ended.start()
+        self.previewing.leave_input()
         self._stop_work()
         self.timeline.follow(None)
         self.sweeper.clear()
@@ -180,7 +180,7 @@ class Workspace(QObject):
 
     def _follow_change(self) -> None:
         self._tag_layers()
-        self._request_preview()
+        self.previewing.request()
         self._idle.start()
 
     def change(self, changes: Mapping[str, object]) -> None:
@@ -224,11 +224,8 @@ class Workspace(QObject):
             source, settings, is_new = cube.source, self.settings, self.runner.run is None
             waits = self.estimator.is_making(source, settings)
             self.runner.advance(cube.name, source, settings, once, cube.run, waits)
-            if (
-                is_new
-                and source.is_large
-                and not (cube.run and source.restorer.has_estimates(settings))
-            ):
+            is_quick = cube.run and source.restorer.has_estimates(settings)
+            if is_new and source.is_large and not is_quick:
                 window = cube.window(self.display.panes.corners())
                 self.first_picture.request(source, settings, window, is_preview=False)
 
@@ -237,7 +234,7 @@ class Workspace(QObject):
         if self.runner.is_working:
             self.messages.complain("A run is under way; pause or stop it, then start the sweep.")
         elif cube := self.inputs.require():
-            self.sweeper.start(study, cube.source, self._previewed_window())
+            self.sweeper.start(study, cube.source, self.previewing.window)
 
     def stop(self) -> None:
         """Stop the sweep, estimate or preview if there is one, else the run."""
@@ -270,7 +267,7 @@ class Workspace(QObject):
             self.choose(layer)
 
     def _stop_work(self) -> None:
-        self.is_previewing = False
+        self.previewing.is_on = False
         self.preview.cancel()
         self.first_picture.cancel()
         self.runner.stop(deliver=False)
@@ -320,42 +317,15 @@ class Workspace(QObject):
 
     # Previews
 
+    @property
+    def is_previewing(self) -> bool:
+        return self.previewing.is_on
+
     def set_preview(self, on: bool = True) -> None:
         """While it is on, the drawn region is restored again whenever it or a setting changes."""
-        cube = self.inputs.require() if on else None
-        was, self.is_previewing = self.is_previewing, cube is not None
-        if cube:
-            self.display.switch(side_by_side=False, shows_rgb=False)
-            self.messages.say("")
-            self.regions.offer(cube)
-            self._request_preview()
-        elif was:
-            self._drop_preview()
-            self.regions.withdraw()
-            self.messages.say("")
-        self.preview_switched.emit()
-
-    def _previewed_window(self) -> Window | None:
-        cube = self.inputs.current
-        region = self.regions.current(cube) if cube and self.is_previewing else None
-        return region.window if region else None
-
-    def _request_preview(self) -> None:
-        if (cube := self.inputs.current) and (window := self._previewed_window()):
-            source, settings = cube.source, self.settings
-            self.preview.request(cube.name, source, settings, window)
-            is_slow = source.is_large and not source.restorer.has_estimates(settings)
-            if is_slow and self.solver.task in ("", "estimate"):
-                self.estimator.prepare(source, settings)
-                self.first_picture.request(source, settings, window, is_preview=True)
-        elif self.is_previewing:
-            self._drop_preview()
-            hint = "Draw a rectangle on the image to preview it."
-            self.messages.say("One moment…" if self.regions.worker.task else hint)
+        self.previewing.switch(on)
 
     def _drop_preview(self) -> None:
-        self.preview.cancel()
-        self.messages.withdraw("preview")
         if not self.runner.is_working:
             self._drop_provisional()
         if self.shown and self.shown.run.is_preview:

@@ -9,9 +9,11 @@ from qtpy.QtCore import QObject, Signal
 
 from ...core.arrays import Window
 from ...core.settings import Settings
+from .estimator import Estimator
 from .jobs import Checkpoint, Worker
 from .messages import Messages
 from .model import Model, alarm
+from .provisional import FirstPicture
 from .run import Point, Result, Run
 from .scoring import Scorer
 from .source import Source, WatchedRestorer
@@ -20,13 +22,24 @@ SETTLE_MS = 60  # a dragged slider reports every notch
 
 
 class Preview(Model):
-    """Yields to runs and sweeps, and catches up once they pause or end."""
+    """Yields to runs and sweeps, and catches up once they pause or end.
+
+    While a large cube's estimates are made, a provisional picture stands in.
+    """
 
     made = Signal(object)  # a Run
 
-    def __init__(self, solver: Worker, messages: Messages, parent: QObject) -> None:
+    def __init__(
+        self,
+        solver: Worker,
+        estimator: Estimator,
+        first_picture: FirstPicture,
+        messages: Messages,
+        parent: QObject,
+    ) -> None:
         super().__init__(parent)
         self._solver, self._messages = solver, messages
+        self._estimator, self._first_picture = estimator, first_picture
         self._asked: Callable[[Checkpoint], Iterator[Run]] | None = None
         self._timer = alarm(self, self._start, SETTLE_MS)
         solver.changed.connect(self._catch_up)
@@ -39,6 +52,10 @@ class Preview(Model):
         """Make this preview, in place of any that is not finished."""
         self.cancel()
         self._asked = partial(_restore, name, source, source.restorer, settings, window)
+        is_slow = source.is_large and not source.restorer.has_estimates(settings)
+        if is_slow and self._solver.task in ("", "estimate"):
+            self._estimator.prepare(source, settings)
+            self._first_picture.request(source, settings, window, is_preview=True)
         self._catch_up()
 
     def cancel(self) -> None:
