@@ -186,10 +186,14 @@ def large(bench, repeats):
     bench.viewer.layers.clear()
     bench.viewer.add_image(to_layer(cube), rgb=False, contrast_limits=(0, 1))
     bench.settle()
+    used = [time.process_time()]  # unlike the clock, this leaves out a busy host's other work
+    for signal in (bench.workspace.display.changed, bench.workspace.runner.ended):
+        signal.connect(lambda: used.append(time.process_time()))
     first, last, stall = bench.run(every_ms=10)
     print(
         f"1000 × 1000 × 200: first picture after {first:.1f} s, last after {last:.1f} s "
-        f"({first / last:.1%} of the run), longest stall {stall:.2f} s"
+        f"({first / last:.1%} of the run, and "
+        f"{(used[1] - used[0]) / (used[-1] - used[0]):.1%} of its CPU time), longest stall {stall:.2f} s"
     )
 
 

@@ -7,6 +7,7 @@ import os
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
@@ -56,6 +57,19 @@ def main() -> None:
 
     inspect.show_panel("Maps").kind.setCurrentText("Normalised difference")
     shoot("maps", inspect)
+
+    marking, tab = workspace.marking, restore.marks
+    restore.tabs.setCurrentWidget(tab)
+    inspect.show_panel("Spectrum")
+    marking.mark(np.arange(128)[None] == 90, [24])
+    tab.verdict.setCurrentIndex(1)
+    marking.mark(np.hypot(*np.ogrid[-30:98, -45:83]) < 12, [24])
+    marking.skip(range(100, 111))
+    tab.tools["brush"].click()
+    shoot("marks")
+    tab.tools["brush"].click()
+    marking.clear()
+    restore.tabs.setCurrentWidget(restore.settings)
 
     inspect.show_panel("Profile")
     restore.settings.sections["phase2"].header.click()

@@ -84,8 +84,8 @@ def test_a_close_up_is_restored_pixel_for_pixel_and_goes_with_its_run(large):
 
 
 def test_a_first_picture_heeds_the_marks_and_the_profile(large):
-    workspace, offset = large.workspace, np.zeros(LARGE.shape[1:])
-    offset[:] = np.random.default_rng(1).normal(0, 0.2, (len(offset), 1))
+    workspace, rng = large.workspace, np.random.default_rng(1)
+    offset = rng.normal(0, 0.2, (LARGE.shape[1], 1)) + rng.normal(0, 0.05, LARGE.shape[1:])
     large.add_cube(data := (LARGE + offset).astype(np.float32))
     workspace.profiles.choose(
         DetectorProfile(1 + 0 * offset, offset, offset > 9, *[0 * offset] * 2)
