@@ -193,7 +193,8 @@ def large(bench, repeats):
     print(
         f"1000 × 1000 × 200: first picture after {first:.1f} s, last after {last:.1f} s "
         f"({first / last:.1%} of the run, and "
-        f"{(used[1] - used[0]) / (used[-1] - used[0]):.1%} of its CPU time), longest stall {stall:.2f} s"
+        f"{(used[1] - used[0]) / (used[-1] - used[0]):.1%} of its CPU time), "
+        f"longest stall {stall:.2f} s"
     )
 
 
