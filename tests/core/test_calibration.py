@@ -68,6 +68,13 @@ def test_dust_that_all_bands_share_is_found():
     gain[[9, 25, 26, 50]] = 0.8
     profile = calibrate(captures(gain, 0))
     assert left(profile, gain, 0) < np.std(TRUTH * (gain - 1)) / 4
+    assert not profile.applied(capture(TRUTH, gain, 0)).doubts
+
+
+def test_a_pedestal_changes_nothing():
+    profile = calibrate([data.astype(float) + 1e7 for data in captures()])
+    lowered = replace(profile, offset=profile.offset + (profile.gain - 1) * 1e7)
+    assert left(lowered) == pytest.approx(left(learnt()), rel=0.1)
 
 
 def test_counts_with_no_data_saturation_and_dead_elements():

@@ -210,7 +210,7 @@ class DetectorProfile:
 
 
 ARRAYS: dict[str, type] = {
-    "gain": np.float32,
+    "gain": np.float64,
     "offset": np.float64,
     "dead": bool,
     "gain_error": np.float32,

@@ -13,7 +13,7 @@ from ..restorer import Restorer
 from ..settings import Settings
 from .agreement import agreement, likeness
 from .pattern import Report, fit_pattern
-from .sampling import column_means, piles, sample_lines, without_piles
+from .sampling import piles, sample_lines, without_piles
 from .scene import Scene
 
 SAMPLED_VALUES, SCENE_VALUES, SURVEYED_VALUES = 2**26, 2**23, 2**22
@@ -21,7 +21,7 @@ MOST_LINES, FEWEST_LINES = 256, 8  # of one scene
 MOST_SCENES = 8  # further captures share theirs
 ALIKE = 0.2  # the correlation of two captures' rows, from which those may be the detector's
 COMPARED = 32, 256  # lines and fibres, to see that
-FARTHEST_ZERO = 1e4  # σ from the values; a gain about a farther one is an offset
+DARKEST = 0.01  # the share of a band's values
 ALONG_COLUMNS = {"angle": 0, "families.rows": False, "families.slanted": False}
 
 
@@ -133,10 +133,10 @@ def _noise_and_dead(groups: list[Array], report: Report) -> tuple[Array, Array]:
 def _fitted(groups: list[Array], noise: Array, report: Report) -> tuple[Array, Array, Array]:
     """Gains, offsets, and the errors of the offsets and the gains; in the captures' units."""
     bands = noise > 0  # the others are constant or empty
-    level = np.nan_to_num(column_means(np.array([column_means(column_means(g)) for g in groups])))
-    zero = (level - np.clip(level, -FARTHEST_ZERO * noise, FARTHEST_ZERO * noise))[bands]
+    # Gains and offsets are independent about no light, which 0 need not stand for.
+    zero = np.nan_to_num(np.fmin.reduce([_darkest(group) for group in groups]))[bands]
     sigma = noise[bands]
-    scenes = [Scene(((g[..., bands] - zero) / sigma).astype(np.float32)) for g in groups]
+    scenes = [Scene(group[..., bands], zero, sigma) for group in groups]
     scenes = [scene for scene in scenes if scene.known.any()]
     if len(scenes) < 2:
         raise ValueError(
@@ -148,3 +148,10 @@ def _fitted(groups: list[Array], noise: Array, report: Report) -> tuple[Array, A
     pattern[0][:, bands] = pattern[0][:, bands] * sigma - pattern[1][:, bands] * zero
     errors[0] *= noise
     return 1 + pattern[1], pattern[0], errors
+
+
+def _darkest(sample: Array) -> Array:
+    """Of each band; NaN if it has no values."""
+    ordered = np.sort(sample.reshape(-1, sample.shape[2]), axis=0)
+    places = (DARKEST * np.sum(~np.isnan(ordered), axis=0)).astype(int)
+    return ordered[places, np.arange(len(places))]

@@ -48,10 +48,13 @@ def fit_pattern(scenes: Sequence[Scene], noise: Array, report: Report) -> tuple[
         prior[own] = priors.of_elements(sizes[own], gradients[own], blocks[own], known)
         system = _System(found, shapes, block, prior, checkpoint)
         sizes = system.solved(gradients.sum(axis=0) + system.curved(sizes), sizes)
+        # No scene shows what all columns have alike, so that is whatever the prior likes best.
+        sizes -= np.average(sizes, 1, 1 / (prior + 1e-30), keepdims=True)
+        sizes[own] *= known
         pattern = sizes @ shapes.swapaxes(1, 2)
         pattern[1] = np.maximum(pattern[1], STEEPEST)
     of_mean = np.median(prior[0, :, :bands], axis=0) / columns
-    pattern[0] += _common_offset(np.mean([scene.jags for scene in scenes], axis=0), of_mean)
+    pattern[0] += _common_offset(np.array([scene.jags for scene in scenes]), of_mean)
     return pattern, system.errors(known)
 
 
@@ -67,6 +70,8 @@ def _of_shapes(
 def _common_offset(jags: Array, expected: Array) -> Array:
     """A band's mean offset shows only in how jagged it makes the mean spectrum. The number of
     columns says how much of that to expect; the rest is the scenes' own."""
+    own = np.maximum(np.mean(jags**2 - expected, axis=1), expected.mean() / 4 + 1e-12)
+    jags = np.average(jags, axis=0, weights=1 / own)
     return jags * expected / (expected + max(np.mean(jags**2 - expected), 1e-12))
 
 

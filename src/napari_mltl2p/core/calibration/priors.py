@@ -9,10 +9,11 @@ from ..arrays import Array, running_median
 from ..estimation.mixture import LEAST_EVIDENCE, Mixture
 
 WIDEST = np.inf, 0.3**2  # an element with a slope beyond that is dead
+FREE = 30.0  # times its band's variance
 DISPUTED = 6.0  # the scenes' χ² about one element, from which it is its own and not its band's
 REACH = 3  # columns on each side, over which a stripe stands out
 DENSE_QUANTILE, ITS_SQUARE = 0.7, 0.9  # of a unit Gaussian less its running median
-OUTLYING = 12.0  # a column's square, over the usual variance
+OUTLYING = 20.0  # a column's square, over the usual variance
 SHARED = 2.0  # a shape's variance, over what the elements alone would give it
 
 
@@ -37,7 +38,8 @@ def of_elements(pattern: Array, gradients: Array, blocks: Array, known: Array) -
         variance = _believed(values * known, np.where(known, excess / precision, np.inf))
         believed[kind] = np.minimum(variance, WIDEST[kind]) * known
         prior[kind] = believed[kind] / excess  # the solve knows of no excess
-    return prior
+    # An unknown element holds a prediction, which must follow the rest and not anchor it.
+    return np.where(known, prior, FREE * np.median(prior, axis=1, keepdims=True))
 
 
 def of_shapes(fitted: Array, pulls: Array, precisions: Array, white: Array, noise: Array) -> Array:
@@ -56,8 +58,13 @@ def of_shapes(fitted: Array, pulls: Array, precisions: Array, white: Array, nois
     pooled = peaks(pulls.sum(axis=0) / (precisions.sum(axis=0) + 1e-12)) * np.sign(own)
     squares = np.clip(pooled, 0, np.abs(own)) ** 2
     dense = np.quantile(squares, DENSE_QUANTILE, axis=0) / ITS_SQUARE
-    in_most = np.clip(np.quantile(seen, 0.25, axis=0, method="lower"), 0, np.abs(own)) ** 2
-    is_outlying = in_most > OUTLYING * np.max([dense, white, noise], axis=0)
+    sides = np.pad(precisions, ((0, 0), (1, 1), (0, 0)))
+    errors = (sides[:, 1:] + sides[:, :-1] + 1e-12) ** -0.5  # a dark scene cannot deny a gain
+    least = np.minimum(
+        np.quantile(seen, 0.5, axis=0, method="lower"), np.min(seen + errors, axis=0)
+    )
+    in_all = np.clip(least, 0, np.abs(own)) ** 2
+    is_outlying = in_all > OUTLYING * np.max([dense, SHARED * white, noise], axis=0)
     return np.where(is_outlying, squares, dense * (dense > SHARED * white))
 
 

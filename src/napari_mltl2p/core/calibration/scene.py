@@ -20,9 +20,12 @@ SMOOTH_RANK, SMOOTH_BANDS = 12, 8  # eigenvectors, and bands to a cosine, that e
 
 
 class Scene:
-    """Of (lines, columns, bands) whitened values, with NaN where there is no measurement."""
+    """Of (lines, columns, bands) values, with NaN where there is no measurement. They are counted
+    from each band's `zero`, in units of its `noise`."""
 
-    def __init__(self, lines: Array) -> None:
+    def __init__(self, values: Array, zero: Array, noise: Array) -> None:
+        lines = ((values - zero) / noise).astype(np.float32)
+        self._zero, self._noise = zero, noise
         self._lines, self._missing = lines, np.isnan(lines)
         lacking = self._missing[..., ~self._missing.all(axis=(0, 1))]
         self._usable = lacking.sum(axis=2) < MOST_MISSING * lacking.shape[2]
@@ -41,7 +44,7 @@ class Scene:
         values -= _spikes(values - mixed(mixed(values, basis), basis.T), usable, noise)
         images = mixed(values, basis)
         values -= mixed(images, basis.T)
-        self.jags = _jags(mean, basis)
+        self.jags = _jags(mean + self._zero / self._noise, exact, self._noise)
 
         terms = np.dstack([usable, images[..., :REGRESSORS]]).swapaxes(0, 1).astype(float)
         typical = terms.sum(axis=1) / np.maximum(usable.sum(axis=0), 1)[:, None]
@@ -131,9 +134,9 @@ def cosines(bands: int, count: int) -> Array:
     return idct(np.eye(bands, count), norm="ortho", axis=0)
 
 
-def _jags(mean: Array, basis: Array) -> Array:
+def _jags(mean: Array, basis: Array, noise: Array) -> Array:
     """The part of a mean spectrum that is neither smooth nor like the scene's variation."""
-    smooth = cosines(len(mean), len(mean) // SMOOTH_BANDS + 1)
+    smooth = cosines(len(mean), len(mean) // SMOOTH_BANDS + 1) / noise[:, None]
     explained = np.linalg.qr(np.hstack([basis[:, :SMOOTH_RANK], smooth]))[0]
     return mean - explained @ (explained.T @ mean)
 

@@ -312,7 +312,7 @@ class LoadWidget(Dock):
             doubts.append("The file does not say which axis is the bands: check Stored as.")
         if self._has_unused_references:
             names = " and ".join(path.name for path in self._beside.values())
-            doubts.append(f"Beside it: {names}. To apply that, tick Use references and load.")
+            doubts.append(f"Beside it: {names}. Tick Use references, and press Load.")
         return " ".join(doubts)
 
     @property
