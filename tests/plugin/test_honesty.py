@@ -69,6 +69,11 @@ def test_findings_and_doubts_are_the_librarys_and_stay_with_their_run(empty):
     assert not empty.warnings
     empty.workspace.choose(layer)
     assert_told()
+    empty.workspace.change({"strength": 2.0})
+    for button in (empty.restore.controls.step, empty.restore.controls.stop):
+        empty.click(button)
+        empty.settle()
+    assert empty.workspace.shown.run.status == "stopped" and "like a fill" in empty.warnings
 
 
 def test_save_names_its_run_and_outdated_layers_say_so(gui, tmp_path, monkeypatch):

@@ -127,7 +127,8 @@ class Marker(Model):
         try:
             while event.type != "mouse_release":
                 now = cube.pixel(event.position)
-                for centre in np.linspace(now, last, int(np.abs(now - last).max()) + 2).round():
+                dabs = int(np.abs(now - last).max() / max(self.brush / 8, 1)) + 2
+                for centre in np.linspace(now, last, dabs).round():
                     stroke[draw.disk(centre, self.brush / 2, shape=stroke.shape)] = True
                 last = now
                 self._later.start()
