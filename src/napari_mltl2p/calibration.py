@@ -66,7 +66,13 @@ def spread_over(captures: Sequence[T]) -> list[T]:
 
 def profile_of_run(cube: Cube, step: Step, estimates: Estimates) -> DetectorProfile:
     """What a run on the whole of this cube has found."""
-    return _placed(profile_of(step, estimates, cube.nodata), [cube])
+    profile = profile_of(step, estimates, cube.nodata)
+    if profile.applied(cube.data, cube.nodata).data is cube.data:
+        raise ValueError(
+            "The stripes of this run are no fixed gains and offsets, so their profile would not "
+            "even fit this cube. Use the auto preset, or learn one from several captures."
+        )
+    return _placed(profile, [cube])
 
 
 def _require_alike(cube: Cube, name: str, first: Cube, first_name: str, axis: int) -> None:

@@ -110,7 +110,7 @@ def test_references_that_do_not_fit_are_refused(given, said):
 
 def test_the_references_beside_a_capture_are_its_own(files, tmp_path):
     own = {"dark": files[1], "white": files[2]}
-    other = write(tmp_path, "darkness", RAW)
+    other = write(tmp_path, "white_wine", RAW)
     assert references_beside(files[0]) == references_beside(other) == own
     write(tmp_path, "DARKREF_later", DARK[None])
     assert references_beside(files[0].with_suffix(".raw")) == own

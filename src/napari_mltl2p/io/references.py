@@ -17,7 +17,7 @@ from .window import Key, Sliceable, Window, row_blocks
 
 Reference = Cube | np.ndarray | str | os.PathLike[str]
 KINDS = ("dark", "white")
-NAMED = r"(?i)(?<![a-z]){}([-_ ]?(ref(erence)?|current|frame|cal)|(?![a-z]))"
+SAID = "([-_ ]?(ref(erence)?|current|frame|cal))"  # after "dark" or "white", in a file's name
 FAINTEST = 0.05  # of the light that its band's elements get; an element with less is dead
 SATURATED = 0.01  # the share of a band's elements on the white's highest value
 # ENVI fields that describe the values as they were before.
@@ -102,15 +102,23 @@ def references_beside(path: Path) -> dict[str, Path]:
 
     Where there are several, the one that bears the capture's name; if none does, none is guessed.
     """
-    folder = path.parent if path.is_file() else path / "capture"
-    if not folder.is_dir() or any(re.search(NAMED.format(k), path.name) for k in KINDS):
+    folder, name = path.parent if path.is_file() else path / "capture", bare_name(path).lower()
+    try:
+        files = {file for files in cubes_in(folder) for file in files}
+    except (OSError, ValueError):  # there is no such folder, or it is not ours to list
         return {}
-    found, files = {}, sorted({file for files in cubes_in(folder) for file in files})
+    found = {}
     for kind in KINDS:
-        named = [file for file in files if re.search(NAMED.format(kind), file.name)]
-        rest = [re.sub(NAMED.format(kind), "", bare_name(file)).strip("-_ .") for file in named]
-        own = [file for file, name in zip(named, rest, strict=True) if name == bare_name(path)]
-        if len(fitting := own or named) == 1:
+        own, others = [], []
+        for file in files:
+            stem = bare_name(file).lower()
+            if match := re.search(f"(?<![a-z]){kind}{SAID}?(?![a-z])", stem):
+                rest = (stem[: match.start()] + stem[match.end() :]).strip("-_ .")
+                own += [file] * (rest == name)
+                others += [file] * bool(match[1] or not rest)  # "white_wine" is no reference
+        if name in (bare_name(file).lower() for file in others):
+            return {}
+        if len(fitting := own or others) == 1:
             found[kind] = fitting[0]
     return found
 

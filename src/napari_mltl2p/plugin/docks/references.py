@@ -8,6 +8,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QLineEdit, QWidget
 
 from ...io import Cube
+from ...io.errors import warn
 from ...io.references import KINDS, references_beside, with_references
 from .controls import Part, button, column, labelled, row
 
@@ -27,6 +28,8 @@ class References:
             raise ValueError("There is no dark or white reference. Name one, or untick them.")
         if self.reflectance and "white" not in found:
             raise ValueError("Reflectance needs a white reference. Name one beside White.")
+        if path and len(found) == 1 and not self.named:
+            warn(f"Only a {next(iter(found))} reference was found beside it, and used.")
         return with_references(cube, **found, reflectance=self.reflectance)
 
 
