@@ -92,13 +92,19 @@ class Sums:
 
     def __call__(self, values: Array, weights: Array | None = None) -> Array:
         """One row for each label in `present`."""
-        places = self.places.ravel()
-        weights = np.ones(len(places), np.float32) if weights is None else weights.ravel()
-        kind = np.result_type(values, weights, np.float32)
-        rows = np.ascontiguousarray(values, kind).reshape(len(places), -1)
-        sums = np.zeros((len(self.present), rows.shape[1]), kind)
-        _add_up(rows, weights.astype(kind, copy=False), places, sums)
-        return sums
+        return added_up(values, self.places, len(self.present), weights)
+
+
+def added_up(values: Array, places: Array, count: int, weights: Array | None = None) -> Array:
+    """`count` rows, each the sum of the spectra that have its number as their place."""
+    weights = np.ones(places.size, np.float32) if weights is None else weights.ravel()
+    kind = np.result_type(values, weights, np.float32)
+    rows = np.ascontiguousarray(values, kind).reshape(places.size, -1)
+    sums = np.zeros((count, rows.shape[1]), kind)
+    _add_up(
+        rows, weights.astype(kind, copy=False), places.ravel().astype(np.intp, copy=False), sums
+    )
+    return sums
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import Array, Window, energy, gram, length, mixed, spans
-from ..fibres import Fibres, Sums
+from ..fibres import Fibres, added_up
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours
 from .measurements import Measurements
@@ -237,10 +237,16 @@ def _refined(fibres: Fibres, images: Array, window: Window, run: Mapper) -> Fibr
 
 def _best(candidates: list[Fibres], images: Array, window: Window, run: Mapper) -> Fibres:
     """The fibres whose means explain most of the images."""
+    # Ones count the pixels, and zeros fill up a vector of the processor's.
+    counted = np.zeros((*images.shape[:2], 16), np.float32)
+    counted[..., : images.shape[2]], counted[..., -1] = images, 1
 
     def explained(fibres: Fibres) -> float:
-        sums = Sums(fibres.labels(*window))
-        squares = np.square(sums(images)) / sums(np.ones(images.shape[:2]))
+        labels = fibres.labels(*window)
+        labels -= labels.min()
+        sums = added_up(counted, labels, labels.max() + 1)
+        sums = sums[sums[:, -1] > 0].astype(np.float64)
+        squares = np.square(sums[:, : images.shape[2]]) / sums[:, -1:]
         return float(np.sum(squares - 1))  # chance alone explains about 1 for each mean
 
     return candidates[int(np.argmax(list(run(explained, candidates))))]

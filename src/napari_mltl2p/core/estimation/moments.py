@@ -23,7 +23,7 @@ from .noise import (
 )
 from .outliers import spikes
 from .sensor import SensorModel
-from .subspace import Subspace, subspace
+from .subspace import Subspace, signal_rank, subspace
 
 WILDEST = 100  # spreads: the first pass has no other guard against hot pixels
 SLANT_TURNS = 3
@@ -159,19 +159,24 @@ def with_noise(
     """
     extensions, old = sensor.extensions, sensor.noise.sigma
     bands, modelled = len(old), extensions.need_statistics()
-    in_runs = modelled and bands >= FEWEST_BANDS and found.samples >= SPARE_SAMPLES
-    if in_runs or can_regress(bands, found.samples):
-        noise = Noise(regression_noise(found.pixels, found.samples))
-        if modelled and extensions.noise_covariance and unit is None:
-            noise = correlated_noise(found, noise.sigma)
-    else:
-        values, missing = sensor.read_for_fit(sensor.measurements.sample_window())
-        noise = Noise(spatial_noise(np.where(missing, np.nan, values)))
     measurements = sensor.measurements
-    least = np.maximum(NOISE_FLOOR * measurements.spread, measurements.quantum / np.sqrt(12))
-    sigma = np.maximum(old * noise.sigma, least)
+    least = np.maximum(NOISE_FLOOR * measurements.spread, measurements.quantum / np.sqrt(12)) / old
+    in_runs = modelled and bands >= FEWEST_BANDS and found.samples >= SPARE_SAMPLES
+    if regressed := in_runs or can_regress(bands, found.samples):
+        level = regression_noise(found.pixels, found.samples)
+    else:
+        values, missing = sensor.read_for_fit(measurements.sample_window())
+        level = spatial_noise(np.where(missing, np.nan, values))
+    noise = Noise(np.maximum(level, least))
     if unit is not None:
-        sigma = unit * np.median(sigma / unit)
-    whitened = found.pixels * np.outer(old / sigma, old / sigma)
-    whole, rank = subspace(whitened, found.samples / noise.footprint, noise.correlation)
-    return replace(sensor, noise=replace(noise, sigma=sigma)), whole.first(max(rank, 1))
+        noise = Noise(unit / old * np.median(old * noise.sigma / unit))
+    whole, rank = subspace(found.pixels / np.outer(noise.sigma, noise.sigma), found.samples)
+    if regressed and modelled and extensions.noise_covariance and unit is None:
+        noise = correlated_noise(found, noise.sigma, whole.basis.astype(np.float64))
+        noise = replace(noise, sigma=np.maximum(noise.sigma, least))
+    if noise.correlation is not None:
+        whitened = found.pixels / np.outer(noise.sigma, noise.sigma)
+        whole, rank = subspace(whitened, found.samples / noise.footprint, noise.correlation)
+    elif noise.grain > 1:
+        rank = signal_rank(whole.variances + 1, found.samples / noise.footprint)
+    return replace(sensor, noise=replace(noise, sigma=old * noise.sigma)), whole.first(max(rank, 1))

@@ -108,13 +108,13 @@ def spatial_noise(sample: Array) -> Array:
     return np.nan_to_num(ordered[middle, np.arange(len(middle))]) / NORMAL_MEDIAN
 
 
-def correlated_noise(found: Covariances, sigma: Array) -> Noise:
-    """The whole model, from the levels that the noise would have if bands were independent."""
+def correlated_noise(found: Covariances, sigma: Array, vectors: Array) -> Noise:
+    """The whole model, from the levels that the noise would have if bands were independent, and
+    the principal directions under those."""
     bands = len(sigma)
     if not can_regress(bands, found.detail_samples):
         return Noise(sigma)
     pixels, detail = (c / np.outer(sigma, sigma) for c in (found.pixels, found.detail))
-    vectors = spectrum(pixels)[1]
     weak = vectors[:, bands // 2 :]
     fineness = float(np.median(along(detail, weak) / np.maximum(along(pixels, weak), 1e-12)))
     # Neighbours that correlate by ρ both ways leave (1 − ρ)² in the detail, and (1 + ρ)² in a sum.

@@ -11,9 +11,10 @@ from itertools import product
 from typing import Protocol, Self
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Array, energy, length, spans
+from ..compiled import kernel
+from ..fibres import added_up
 
 BATCH_VALUES = 2**19  # a batch's planes then stay in the cache
 
@@ -81,12 +82,6 @@ def spectral_unfolding(planes: Array) -> Array:
     return planes.swapaxes(1, 2).reshape(len(planes), planes.shape[2], -1)
 
 
-def _summation(targets: Array, size: int, dtype: np.dtype) -> sparse.csc_array:
-    """The matrix that adds row i of its operand to row ``targets[i]``."""
-    starts = np.arange(targets.size + 1, dtype=targets.dtype)
-    return sparse.csc_array((np.ones(targets.size, dtype), targets, starts), (size, targets.size))
-
-
 class GatheredStack:
     """Copies every tensor out: best when the spectral rank is close to the number of bands."""
 
@@ -111,7 +106,7 @@ class GatheredStack:
 
     def put_back(self, planes: Array, basis: Array) -> Array:
         values = (spectral_unfolding(planes).mT @ basis.mT).reshape(self._pixels.size, -1)
-        return _summation(self._pixels.ravel(), self._size, values.dtype) @ values
+        return added_up(values, self._pixels.ravel(), self._size)
 
 
 class SharedStack:
@@ -120,10 +115,6 @@ class SharedStack:
     def __init__(self, cube: Array, groups: Groups) -> None:
         self._spectra = cube[groups.box].reshape(-1, groups.shape[2])
         self._pixels = groups.pixels()
-        count = len(self._pixels)
-        # Row of each entry in a table with one row for every (pixel, tensor) pair.
-        self._rows = self._pixels * count + np.arange(count, dtype=np.int32)[:, None, None]
-        self._to_table = _summation(self._rows.ravel(), len(self._spectra) * count, cube.dtype)
 
     def energy(self) -> float:
         norms = np.einsum("ij,ij->i", self._spectra, self._spectra)
@@ -136,8 +127,11 @@ class SharedStack:
         return shared @ leading_vectors(values.mT @ values, rank)
 
     def contract(self, basis: Array) -> Array:
-        table = (self._spectra @ _side_by_side(basis)).reshape(-1, basis.shape[2])
-        return np.ascontiguousarray(table.take(self._rows, axis=0).mT)
+        count, m1, m2 = self._pixels.shape
+        table = (self._spectra @ _side_by_side(basis)).reshape(-1, count, basis.shape[2])
+        planes = np.empty((count, m1, basis.shape[2], m2), table.dtype)
+        _gather(table, self._pixels, planes)
+        return planes
 
     def correlate(self, planes: Array) -> Array:
         products = self._sum_by_pixel(planes).T @ self._spectra
@@ -147,9 +141,30 @@ class SharedStack:
         return self._sum_by_pixel(planes) @ _side_by_side(basis).T
 
     def _sum_by_pixel(self, planes: Array) -> Array:
-        # Copying plane by plane is faster than transposing with so short an axis last.
-        values = np.stack(list(np.moveaxis(planes, 2, 0)), axis=-1).reshape(self._rows.size, -1)
-        return (self._to_table @ values).reshape(len(self._spectra), -1)
+        table = np.zeros((len(self._spectra), len(planes), planes.shape[2]), planes.dtype)
+        _scatter(planes, self._pixels, table)
+        return table.reshape(len(table), -1)
+
+
+@kernel
+def _gather(table: Array, pixels: Array, planes: Array) -> None:
+    """From a table of (pixels of the box, tensors, spectral rank)."""
+    count, m1, rank, m2 = planes.shape
+    for n in range(count):
+        for a in range(m1):
+            for k in range(rank):
+                for b in range(m2):
+                    planes[n, a, k, b] = table[np.uintp(pixels[n, a, b]), n, k]
+
+
+@kernel
+def _scatter(planes: Array, pixels: Array, table: Array) -> None:
+    count, m1, rank, m2 = planes.shape
+    for n in range(count):
+        for a in range(m1):
+            for k in range(rank):
+                for b in range(m2):
+                    table[np.uintp(pixels[n, a, b]), n, k] += planes[n, a, k, b]
 
 
 def _side_by_side(bases: Array) -> Array:

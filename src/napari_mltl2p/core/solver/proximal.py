@@ -52,8 +52,8 @@ def stiefel_projection(matrices: Array) -> Array:
     as a loss of orthogonality; the matrices that suffer it take the SVD.
     """
     precise = matrices.astype(np.float64)
-    squares, vectors = np.linalg.eigh(precise.mT @ precise)
-    sizes = np.sqrt(np.maximum(squares, 1e-18 * squares[:, -1:] + 1e-300))
+    squares, vectors = _eigen(precise.mT @ precise)
+    sizes = np.sqrt(np.maximum(squares, 1e-18 * squares.max(axis=1, keepdims=True) + 1e-300))
     nearest = (precise @ (vectors / sizes[:, None] @ vectors.mT)).astype(matrices.dtype)
     error = nearest.mT @ nearest - np.eye(matrices.shape[2], dtype=matrices.dtype)
     nearest -= nearest @ (error / 2)  # one Newton–Schulz step squares that error
@@ -62,3 +62,10 @@ def stiefel_projection(matrices: Array) -> Array:
         left, _, right = np.linalg.svd(precise[unsafe], full_matrices=False)
         nearest[unsafe] = left @ right
     return nearest
+
+
+def _eigen(grams: Array) -> tuple[Array, Array]:
+    from .kernels.eigen import LARGEST, WIDTH, eigen
+
+    side_by_side = 4 * len(grams) >= WIDTH and grams.shape[1] <= LARGEST
+    return eigen(grams) if side_by_side else np.linalg.eigh(grams)

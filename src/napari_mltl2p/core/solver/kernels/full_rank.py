@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import kernel
 from ..extraction import Groups
-from .eigenvectors import eigenvectors
+from .eigen import eigen
 from .lanes import WIDTH, aligned, item, load, spread, store
 
 TILE = 8  # rows of a product that are summed at once
@@ -34,7 +34,7 @@ class FullRankBatch:
         """X₁, X₂ and X₃."""
         grams = [np.empty((len(self._pixels), size, size), np.float32) for size in self._shape]
         _grams(self._spectra, self._pixels, self._work, *grams)
-        return tuple(map(eigenvectors, grams))
+        return tuple(eigen(gram, exact=False)[1] for gram in grams)
 
     def thresholded(self, factors: tuple[Array, ...], levels: Array) -> tuple[Array, float]:
         """Rᵀ(Y) in the box, and Σ min(g², level²) over the cores g of R(cube)."""
@@ -55,7 +55,7 @@ def _product(
     for i in range(0, rows, TILE):
         # From the right, so that what a row's last vector spills into the next is overwritten.
         for j in range((columns - 1) // WIDTH * WIDTH, (i - WIDTH) if upper else -1, -WIDTH):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(0)
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(np.float32(0))
             for k in range(inner):
                 at, row = i * down + k * along, load(b, (k * columns + j,))
                 s0 = s0 + spread(item(a, (at,))) * row

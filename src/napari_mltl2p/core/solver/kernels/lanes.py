@@ -1,10 +1,11 @@
-"""A Numba type for 16 float32 values that are computed on at once.
+"""A Numba type for 16 floats that are computed on at once.
 
 The compiler vectorises a loop only once it has ruled out that the rows of an array overlap, and
 for short rows those checks fail or cost more than the loop. This type needs none, on any processor.
 After a change here, delete this folder's `__pycache__`: Numba does not notice it.
 """
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 
@@ -13,31 +14,34 @@ from llvmlite import ir
 from numba.core import cgutils, extending, types
 from numba.core.base import BaseContext
 from numba.core.typing.templates import Signature
+from numpy.typing import DTypeLike
 
 from ...arrays import Array
 
 WIDTH = 16
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 Values = Sequence[ir.Value]
 Code = Callable[[BaseContext, ir.IRBuilder, Signature, Values], ir.Value]
 
 
 class Lanes(types.Type):
-    """Takes +, −, × and /."""
+    """Of float32 or float64. It takes +, −, × and /."""
+
+    def __init__(self, dtype: types.Float) -> None:
+        super().__init__(f"lanes({dtype})")
+        self.vector = ir.VectorType({32: ir.FloatType, 64: ir.DoubleType}[dtype.bitwidth](), WIDTH)
 
 
-_LANES = Lanes("lanes")
 extending.register_model(Lanes)(
-    lambda manager, kind: extending.models.PrimitiveModel(manager, kind, _VECTOR)
+    lambda manager, kind: extending.models.PrimitiveModel(manager, kind, kind.vector)
 )
 
 
-def aligned(*shape: int) -> Array:
+def aligned(*shape: int, dtype: DTypeLike = np.float32) -> Array:
     """Zeros that start on a cache line, so that no load straddles two."""
-    size = int(np.prod(shape))
-    room = np.zeros(size + WIDTH, np.float32)
-    return room[-room.ctypes.data // 4 % WIDTH :][:size].reshape(shape)
+    size = math.prod(shape)
+    room = np.zeros(size + WIDTH, dtype)
+    return room[-room.ctypes.data % 64 // room.itemsize :][:size].reshape(shape)
 
 
 def _address(context: BaseContext, builder: ir.IRBuilder, of: Signature, args: Values) -> ir.Value:
@@ -62,9 +66,9 @@ def load(_: object, array: types.Array, index: types.BaseTuple) -> tuple[Signatu
 
     def code(context: BaseContext, builder: ir.IRBuilder, of: Signature, args: Values) -> ir.Value:
         first = _address(context, builder, of, args)
-        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=4)
+        return builder.load(builder.bitcast(first, of.return_type.vector.as_pointer()), align=4)
 
-    return _LANES(array, index), code
+    return Lanes(array.dtype)(array, index), code
 
 
 @extending.intrinsic
@@ -73,44 +77,47 @@ def store(
 ) -> tuple[Signature, Code]:
     def code(context: BaseContext, builder: ir.IRBuilder, of: Signature, args: Values) -> ir.Value:
         first = _address(context, builder, of, args)
-        builder.store(args[2], builder.bitcast(first, _VECTOR.as_pointer()), align=4)
+        builder.store(args[2], builder.bitcast(first, values.vector.as_pointer()), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, index, values), code
+    return types.none(array, index, Lanes(array.dtype)), code
 
 
 @extending.intrinsic
-def spread(_: object, value: types.Number) -> tuple[Signature, Code]:
+def spread(_: object, value: types.Float) -> tuple[Signature, Code]:
     """One number in every lane."""
 
     def code(context: BaseContext, builder: ir.IRBuilder, of: Signature, args: Values) -> ir.Value:
-        first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
+        first = builder.insert_element(of.return_type.vector(None), args[0], ir.IntType(32)(0))
         return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
-    return _LANES(types.float32), code
+    return Lanes(value)(value), code
 
 
 def _builtin(name: str) -> Code:
     def code(context: BaseContext, builder: ir.IRBuilder, of: Signature, args: Values) -> ir.Value:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
-        return builder.call(function, args)
+        vector = of.return_type.vector
+        full_name = f"llvm.{name}.v{WIDTH}{vector.element.intrinsic_name}"
+        kind = ir.FunctionType(vector, [vector] * len(args))
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), args)
 
     return code
 
 
 @extending.intrinsic
 def sqrt(_: object, values: Lanes) -> tuple[Signature, Code]:
-    return _LANES(_LANES), _builtin("sqrt")
+    return values(values), _builtin("sqrt")
 
 
 @extending.intrinsic
 def copysign(_: object, sizes: Lanes, signs: Lanes) -> tuple[Signature, Code]:
-    return _LANES(_LANES, _LANES), _builtin("copysign")
+    return sizes(sizes, sizes), _builtin("copysign")
 
 
 def _define(operation: Callable[..., object], instruction: str) -> None:
-    extending.type_callable(operation)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
+    extending.type_callable(operation)(
+        lambda _: lambda a, b: a if isinstance(a, Lanes) and a == b else None
+    )
     extending.lower_builtin(operation, Lanes, Lanes)(
         lambda context, builder, of, args: getattr(builder, instruction)(*args, flags=["contract"])
     )
