@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, sparse
 
 from ..arrays import Array, Window, energy, gram, length, mixed, spans
 from ..fibres import Fibres, added_up
@@ -202,16 +202,33 @@ def strongest_direction(images: Array) -> Direction:
     correlation = fft.irfft2(power, padded)
     correlation /= correlation[0, 0] + 1e-20
 
-    angles = np.arange(-89.75, 90.1, 0.25)
-    ray = np.stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
-    points = (ray / np.abs(ray).max(axis=0))[..., None] * np.arange(3, LONGEST_LAG + 1)
-    scores = ndimage.map_coordinates(correlation, points, order=1, mode="grid-wrap").sum(axis=1)
+    angles, weights = _rays()
+    near = np.arange(-LONGEST_LAG, LONGEST_LAG + 2)
+    scores = weights @ correlation[np.ix_(near % padded[0], near % padded[1])].ravel()
     scores -= np.median(scores)
     best = int(scores.argmax())
     axis = 0.0 if abs(angles[best]) <= 45 else 90.0
     slanted = scores[best] >= SLANT_MARGIN * scores[angles == axis][0]
     score = float(scores[best] / np.sqrt(LONGEST_LAG / images.size))
     return Direction(float(angles[best]) if slanted else axis, score)
+
+
+@cache
+def _rays() -> tuple[Array, sparse.csr_array]:
+    """Angles, and for each the bilinear weights that sum a square of lags along its ray."""
+    angles, side = np.arange(-89.75, 90.1, 0.25), 2 * LONGEST_LAG + 2
+    ray = np.stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
+    points = (ray / np.abs(ray).max(axis=0))[..., None] * np.arange(
+        3, LONGEST_LAG + 1
+    ) + LONGEST_LAG
+    corners = (
+        np.floor(points)[..., None].astype(int)
+        + np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[:, None, None]
+    )
+    weights = np.prod(1 - np.abs(corners - points[..., None]), axis=0).ravel()
+    starts = np.arange(0, weights.size + 1, weights.size // len(angles))
+    places = (corners[0] * side + corners[1]).ravel()
+    return angles, sparse.csr_array((weights, places, starts), (len(angles), side**2))
 
 
 def _refined(fibres: Fibres, images: Array, window: Window, run: Mapper) -> Fibres:

@@ -19,7 +19,7 @@ from .moments import corners, tamed
 from .noise import FEWEST_BANDS, WEAKEST_GRAIN, Noise
 from .outliers import WILD, RobustProjection
 from .sensor import SensorModel
-from .subspace import HIGHEST_RANK, WEAKEST_SIGNAL, Subspace, along, spectrum, subspace
+from .subspace import HIGHEST_RANK, WEAKEST_SIGNAL, Subspace, along, signal_rank, spectrum, subspace
 
 CENTRE_SIDE = 48
 RUN = 16  # bands over which an eigenvector is smoothed
@@ -48,8 +48,9 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     pixels, quads, *squares = np.maximum(moments[:, -1, -1], 1)
     single, summed, *coarse = map(_covariance, moments)
     mean = start + moments[0, -1, :-1] / pixels
+    values, vectors = spectrum(single)
     if sensor.extensions.noise_covariance and sensor.extensions.whiten and bands >= FEWEST_BANDS:
-        weak = spectrum(single)[1][:, bands // 4 : bands * 3 // 4 + 1]
+        weak = vectors[:, bands // 4 : bands * 3 // 4 + 1]
         grain = float(np.median(along(summed, weak) / np.maximum(along(single, weak), 1e-12)))
         basis = projection.subspace.basis[:, :SHOT_RANK]
         noise = replace(
@@ -63,35 +64,36 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     for covariance, count in zip(coarse, squares, strict=True):
         if count > bands:
             scales.append(_Scale(covariance, count / OVERLAP / noise.grain**0.5, COARSE_MARGIN))
-    least = subspace(single, pixels / noise.footprint, noise.correlation)[1]
+    least = signal_rank(values, pixels / noise.footprint)
+    if noise.correlation is not None:
+        least = subspace(single, pixels / noise.footprint, noise.correlation)[1]
     if bands < FEWEST_BANDS:
         least = bands  # dropping so few would save little noise, and risk signal
-    directions, rank = _directions(scales, noise)
+    directions, rank = _directions(scales, noise, run)
     return SignalSpace(mean, directions, max(rank, least, 1), noise)
 
 
 class _Scale(NamedTuple):
     covariance: Array
     samples: float
-    margin: float  # over its noise edge
+    margin: float  # over its noise edge; 1 for the finest
 
 
-def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
+def _directions(scales: list[_Scale], noise: Noise, run: Mapper) -> tuple[Subspace, int]:
     """Take each next direction from the scale that shows it best, in what is not yet taken.
 
     An eigenvector of the signal-to-noise ratio s has the error (s + 1)/(n·s²) in each band.
     """
     bands = len(scales[0].covariance)
-    most = subspace(scales[0].covariance, scales[0].samples, noise.correlation)[1]
-    most = min(most + MOST_COARSE, HIGHEST_RANK, max(bands // 2, most))
+    first = _offer(np.eye(bands), noise, scales[0])
+    most = min(len(first[0]) + MOST_COARSE, HIGHEST_RANK, max(bands // 2, len(first[0])))
     taken: list[Array] = []
     rest, errors, open_scales = np.eye(bands), np.empty(0), scales
     while len(errors) < most:
-        # A coarse scale's own noise level shows only once the strong directions are out.
-        offered = open_scales if taken else scales[:1]
-        offers = [_offer(scale, rest, noise, scale is not scales[0]) for scale in offered]
-        if taken:
-            open_scales = [s for s, offer in zip(offered, offers, strict=True) if len(offer[0])]
+        offers = [first]
+        if taken:  # a coarse scale's own noise level shows only once the strong directions are out
+            offers = list(run(partial(_offer, rest, noise), open_scales))
+            open_scales = [s for s, offer in zip(open_scales, offers, strict=True) if len(offer[0])]
         offers = sorted((offer for offer in offers if len(offer[0])), key=lambda offer: offer[0][0])
         if not offers:
             break
@@ -107,11 +109,11 @@ def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
     return Subspace(basis.astype(np.float32), variances), len(errors)
 
 
-def _offer(scale: _Scale, rest: Array, noise: Noise, coarse: bool) -> tuple[Array, Array]:
+def _offer(rest: Array, noise: Noise, scale: _Scale) -> tuple[Array, Array]:
     """The errors of the directions that stand out within `rest`, and all its directions."""
     covariance = rest.T @ scale.covariance @ rest
     spectral = None if noise.correlation is None else rest.T @ noise.correlation @ rest
-    if coarse:
+    if scale.margin > 1:
         levels = covariance.diagonal() / (1 if spectral is None else spectral.diagonal())
         covariance /= max(float(np.median(levels)), 1)
     found, count = subspace(covariance / scale.margin, scale.samples, spectral)

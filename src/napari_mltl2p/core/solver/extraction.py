@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Array, energy, length, spans
 from ..compiled import kernel
 from ..fibres import added_up
+from .proximal import eigh
 
 BATCH_VALUES = 2**19  # a batch's planes then stay in the cache
 
@@ -74,7 +75,9 @@ class Stack(Protocol):
 
 
 def leading_vectors(grams: Array, rank: int) -> Array:
-    return np.ascontiguousarray(np.linalg.eigh(grams)[1][..., : -rank - 1 : -1])
+    values, vectors = eigh(grams)
+    order = np.argsort(values, kind="stable")[..., None, : -rank - 1 : -1]
+    return np.take_along_axis(vectors, order, axis=-1).astype(grams.dtype, order="C")
 
 
 def spectral_unfolding(planes: Array) -> Array:

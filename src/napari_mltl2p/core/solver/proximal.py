@@ -52,7 +52,7 @@ def stiefel_projection(matrices: Array) -> Array:
     as a loss of orthogonality; the matrices that suffer it take the SVD.
     """
     precise = matrices.astype(np.float64)
-    squares, vectors = _eigen(precise.mT @ precise)
+    squares, vectors = eigh(precise.mT @ precise)
     sizes = np.sqrt(np.maximum(squares, 1e-18 * squares.max(axis=1, keepdims=True) + 1e-300))
     nearest = (precise @ (vectors / sizes[:, None] @ vectors.mT)).astype(matrices.dtype)
     error = nearest.mT @ nearest - np.eye(matrices.shape[2], dtype=matrices.dtype)
@@ -64,8 +64,10 @@ def stiefel_projection(matrices: Array) -> Array:
     return nearest
 
 
-def _eigen(grams: Array) -> tuple[Array, Array]:
+def eigh(grams: Array) -> tuple[Array, Array]:
+    """In float64, and in no particular order."""
     from .kernels.eigen import LARGEST, WIDTH, eigen
 
-    side_by_side = 4 * len(grams) >= WIDTH and grams.shape[1] <= LARGEST
-    return eigen(grams) if side_by_side else np.linalg.eigh(grams)
+    precise = np.ascontiguousarray(grams, np.float64)
+    side_by_side = grams.ndim == 3 and 4 * len(grams) >= WIDTH and grams.shape[1] <= LARGEST
+    return eigen(precise) if side_by_side else np.linalg.eigh(precise)
