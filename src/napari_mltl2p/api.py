@@ -122,7 +122,7 @@ def restore(
     if results > LARGE:
         release_freed_memory()
     warn(last.doubts)
-    clean, stripes = last.clean, last.stripes
+    clean, stripes = last._separated()
     if hasattr(data, "dims"):
         clean, stripes = _labelled(cast("DataArray", data), clean, stripes)
     return Result(clean, stripes, chosen, last.findings, last.doubts)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from .arrays import Array, Window, gram
+from .arrays import Array, Window, gram, in_each_pixel
 from .estimation.direction import TRACE_ANGLE, stripes_before_and_after
 from .estimation.inpainting import fill_from_neighbours
 from .estimation.source import fullest_window
@@ -24,6 +24,8 @@ LARGEST_IN_SIGNAL = 1.8  # and in an eigenimage, where L keeps some of the noise
 NEGLIGIBLE = 1e-4  # of the cube's variance
 LEAST_UNMARKED = 0.25  # of the values
 
+Compute = Callable[[tuple[Part, ...], Window, Array], list[Array]]
+
 
 class RestorationWarning(UserWarning):
     """A result is doubtful. The message says why, and what to try."""
@@ -34,10 +36,8 @@ def warn(doubts: Iterable[str]) -> None:
         warnings.warn(doubt, RestorationWarning, stacklevel=3)
 
 
-def doubts(
-    outcome: Outcome, region: Window, compute: Callable[[Part, Window, Array], Array]
-) -> tuple[str, ...]:
-    """`compute` gives a part of the result in a window of `region`, and in some bands."""
+def doubts(outcome: Outcome, region: Window, compute: Compute) -> tuple[str, ...]:
+    """`compute` gives parts of the result in a window of `region`, and in some bands."""
     with single_threaded_blas():
         return (*_given(outcome), *_undeclared(outcome), *_in_sample(outcome, region, compute))
 
@@ -67,9 +67,7 @@ def _undeclared(outcome: Outcome) -> Iterator[str]:
         )
 
 
-def _in_sample(
-    outcome: Outcome, region: Window, compute: Callable[[Part, Window, Array], Array]
-) -> Iterator[str]:
+def _in_sample(outcome: Outcome, region: Window, compute: Compute) -> Iterator[str]:
     measurements = outcome.estimates.sensor.measurements
     rows, columns = (
         slice(part.start + whole.start, part.stop + whole.start)
@@ -78,12 +76,13 @@ def _in_sample(
         )
     )
     before, missing, _ = measurements.read((rows, columns), measurements.spread)
-    usable = missing.mean(axis=2) <= np.quantile(missing.mean(axis=2), 0.1) + MOST_MISSING
+    shares = in_each_pixel(missing) / missing.shape[2]
+    usable = shares <= np.quantile(shares, 0.1) + MOST_MISSING
     usable &= measurements.usable[rows, columns]
     if min(before.shape[:2]) < SHORTEST_SIDE or usable.sum() < SHORTEST_SIDE**2:
         return
     source, bands = measurements.source, measurements.bands.working
-    clean, residual = (compute(part, (rows, columns), bands) for part in ("clean", "residual"))
+    clean, residual = compute(("clean", "residual"), (rows, columns), bands)
     after = (
         (source.transformed(np.where(missing, 0, clean)) - measurements.centre)
         / measurements.spread

@@ -7,10 +7,11 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, Sliceable, Window, length, mixed, relative
+from .arrays import Array, Sliceable, Window, length, mixed, relative, row_blocks
 from .estimation.estimates import Estimates
 from .estimation.source import is_nodata
 from .marks import BAD, KEEP
+from .parallel import Threads, single_threaded_blas
 from .posing import BOUND, KEPT, REPLACED, SCENE
 from .preprocessing import algebraic_inverse_anscombe, inverse_anscombe
 from .settings import Settings
@@ -90,6 +91,21 @@ class Outcome:
         """In the coordinates of the solution's own window."""
         shape = (*solution.clean.shape[:2], self.data.shape[2])
         return LazyCube(shape, output_type(self.data), partial(self._shifted, solution, part))
+
+    def arrays(self, solution: Solution, parts: tuple[Part, ...]) -> list[Array]:
+        """Of the solution's whole window."""
+        (rows, columns), bands = solution.window, np.arange(self.data.shape[2])
+        shape = length(rows), length(columns), len(bands)
+        wholes = [np.empty(shape, output_type(self.data)) for _ in parts]
+
+        def block(some: slice) -> None:
+            found = self.parts(solution, parts, (some, columns), bands)
+            for whole, values in zip(wholes, found, strict=True):
+                whole[relative(some, rows)] = values
+
+        with single_threaded_blas():
+            list(Threads()(block, row_blocks(shape, rows.start)))
+        return wholes
 
     def _shifted(self, solution: Solution, part: Part, window: Window, bands: Array) -> Array:
         rows, columns = (

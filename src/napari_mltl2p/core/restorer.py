@@ -27,6 +27,7 @@ from .step import Step
 
 Checkpoint = Callable[[], Any] | None
 MARGIN = 16  # pixels of context around a region, so that its edge is restored like its middle
+SMALL = 2**27  # bytes of a cube that may be copied for speed
 
 
 class Restorer:
@@ -156,8 +157,8 @@ def solve(
         problem, marks, rare_noise = pose(estimates, settings, window, run)
         if settings.denoise and estimates.given and estimates.given.marks.counts.kept.any():
             rare_noise = rare_noise + noise_in_kept(outcome.data, estimates, window, run)
-    first_fibre = int(estimates.fibres.labels(*window).min())
-    faulty = estimates.faulty[first_fibre : first_fibre + len(problem.lengths)]
+        first_fibre = int(estimates.fibres.labels(*window).min())
+        faulty = estimates.faulty[first_fibre : first_fibre + len(problem.lengths)]
     state = State.start(problem) if resume is None else resume._state
     for number, phase in enumerate((settings.phase1, settings.phase2), start=1):
         done = 0
@@ -221,6 +222,8 @@ def checked(data: Any) -> Sliceable:
         )
     if np.dtype(data.dtype).kind not in "biuf":
         raise ValueError(f"The cube holds {data.dtype} values; convert it to real numbers.")
+    if type(data) is np.ndarray and data.strides[2] != data.itemsize and data.nbytes <= SMALL:
+        return np.ascontiguousarray(data)  # or each pass would have to gather the spectra anew
     return data
 
 

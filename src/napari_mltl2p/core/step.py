@@ -9,6 +9,7 @@ from .arrays import Array
 from .doubts import doubts
 from .findings import findings
 from .outcome import Outcome, Solution
+from .parallel import single_threaded_blas
 from .settings import Settings
 from .solver.descent import State, Stationarity
 from .views import LazyCube
@@ -71,6 +72,10 @@ class Step:
         """S: stripes, dead lines and impulses."""
         return np.asarray(self.stripes_view)
 
+    def _separated(self) -> list[Array]:
+        """`clean` and `stripes`, in one pass."""
+        return self._outcome.arrays(self._solution, ("clean", "stripes"))
+
     @property
     def clean_view(self) -> LazyCube:
         """L, computed only where it is indexed."""
@@ -96,11 +101,12 @@ class Step:
 
     @cached_property
     def findings(self) -> tuple[str, ...]:
-        return findings(self._outcome.estimates)
+        with single_threaded_blas():
+            return findings(self._outcome.estimates)
 
     @cached_property
     def doubts(self) -> tuple[str, ...]:
-        compute = partial(self._outcome.compute, self._solution)
+        compute = partial(self._outcome.parts, self._solution)
         return doubts(self._outcome, self._solution.window, compute)
 
     @property

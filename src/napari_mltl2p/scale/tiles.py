@@ -90,7 +90,7 @@ def restore_tiled(
     parts: tuple[Part, ...] = ("clean", "stripes", "residual")
     dtype = output_type(restorer.data)
     clean, stripes, residual = (LazyCube(shape, dtype, partial(store.compute, p)) for p in parts)
-    doubted = doubts(outcome, (slice(0, shape[0]), slice(0, shape[1])), store.compute)
+    doubted = doubts(outcome, (slice(0, shape[0]), slice(0, shape[1])), store.parts)
     warn(doubted)
     return Tiled(clean, stripes, residual, findings(estimates), doubted, estimates.fibres)
 
@@ -119,6 +119,9 @@ class _Store:
                     "Free some space there, or point TMPDIR at a larger disk."
                 ) from None
             self._pieces.append(((strip, columns), path))
+
+    def parts(self, parts: tuple[Part, ...], window: Window, bands: Array) -> list[Array]:
+        return [self.compute(part, window, bands) for part in parts]
 
     def compute(self, part: Part, window: Window, bands: Array) -> Array:
         steps = tuple(slice(None, None, span.step) for span in window)
