@@ -78,7 +78,9 @@ def main() -> None:
     archive = subprocess.check_output(["git", "archive", arguments.against, "src"], cwd=ROOT)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        stack.enter_context(tarfile.open(fileobj=io.BytesIO(archive))).extractall(
+            folder, filter="data"
+        )
         sides = [stack.enter_context(server(root / "src")) for root in (folder, ROOT)]
         print(
             f"| Cube | Size | {arguments.against} | Now | Speed-up | In CPU time |\n{'|---' * 6}|"

@@ -1,7 +1,7 @@
 """The two functions that most programs need."""
 
-from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -11,15 +11,13 @@ from .arguments import Detector, by_name, restorer_for
 from .core.arrays import Array, Sliceable
 from .core.doubts import warn
 from .core.marks import Bands, Marks
-from .core.memory import release_freed_memory, require_memory
+from .core.memory import require_memory
 from .core.outcome import output_type
 from .core.settings import Settings
 from .core.step import Result, Step
 
 if TYPE_CHECKING:
     from xarray import DataArray
-
-LARGE = 200_000_000  # bytes; for less, asking the system for memory anew costs more than it saves
 
 
 def iterate(
@@ -117,15 +115,12 @@ def restore(
     shape = restorer.data.shape
     results = 2 * int(np.prod(shape)) * output_type(restorer.data).itemsize
     require_memory(results, shape)
-    last = deque(restorer.steps(chosen), maxlen=1).pop()
-    del restorer  # and with it the end of phase 1
-    if results > LARGE:
-        release_freed_memory()
-    warn(last.doubts)
-    clean, stripes = last._separated()
+    result = restorer.result(chosen)
+    warn(result.doubts)
     if hasattr(data, "dims"):
-        clean, stripes = _labelled(cast("DataArray", data), clean, stripes)
-    return Result(clean, stripes, chosen, last.findings, last.doubts)
+        clean, stripes = _labelled(cast("DataArray", data), result.clean, result.stripes)
+        return replace(result, clean=clean, stripes=stripes)
+    return result
 
 
 def _labelled(given: "DataArray", *parts: Array) -> tuple[Array, Array]:

@@ -67,7 +67,9 @@ def solver_memory(
         for p in (settings.phase1, settings.phase2)
     )
     # D; S and the marks, which are sparse; seven arrays like L; what the terms hold.
-    values = rows * columns * (1.4 * bands + 7 * channels) + max(phases)
+    values = rows * columns * (
+        (0.9 if settings.extensions.subspace else 1.4) * bands + 7 * channels
+    ) + max(phases)
     return int(4 * values) + pass_memory(shape, threads)
 
 

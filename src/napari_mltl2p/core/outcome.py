@@ -7,10 +7,21 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, Sliceable, Window, length, mixed, relative, row_blocks
+from .arrays import (
+    BLOCK_VALUES,
+    Array,
+    Sliceable,
+    Window,
+    length,
+    mixed,
+    relative,
+    row_blocks,
+    spans,
+)
 from .estimation.estimates import Estimates
 from .estimation.source import is_nodata
 from .marks import BAD, KEEP
+from .memory import release_freed_memory
 from .parallel import Threads, single_threaded_blas
 from .posing import BOUND, KEPT, REPLACED, SCENE
 from .preprocessing import algebraic_inverse_anscombe, inverse_anscombe
@@ -18,6 +29,7 @@ from .settings import Settings
 from .views import LazyCube
 
 Part = Literal["clean", "stripes", "residual"]
+LARGE = 100_000_000  # bytes; for less, asking the system for memory anew costs more than it saves
 
 
 def output_type(data: Sliceable) -> np.dtype[Any]:
@@ -44,6 +56,12 @@ class Solution:
         scales = {name: values[local] for name, values in self.scales.items()}
         stripes, marks, rare_noise = (matrix[pixels] for matrix in self._matrices)
         return Solution(window, self.clean[local].copy(), stripes, marks, rare_noise, scales)
+
+    def strips(self) -> list["Solution"]:
+        shape = (*self.clean.shape[:2], self.marks.shape[1])
+        return [
+            self.cropped((rows, self.window[1])) for rows in row_blocks(shape, self.window[0].start)
+        ]
 
     @property
     def _matrices(self) -> tuple[sparse.csr_array, ...]:
@@ -92,19 +110,25 @@ class Outcome:
         shape = (*solution.clean.shape[:2], self.data.shape[2])
         return LazyCube(shape, output_type(self.data), partial(self._shifted, solution, part))
 
-    def arrays(self, solution: Solution, parts: tuple[Part, ...]) -> list[Array]:
-        """Of the solution's whole window."""
-        (rows, columns), bands = solution.window, np.arange(self.data.shape[2])
-        shape = length(rows), length(columns), len(bands)
-        wholes = [np.empty(shape, output_type(self.data)) for _ in parts]
+    def arrays(self, strips: list[Solution], parts: tuple[Part, ...]) -> list[Array]:
+        """Of the whole cube. The list is emptied, so that each strip goes as its parts come."""
+        wholes = [np.empty(self.data.shape, output_type(self.data)) for _ in parts]
+        bands, large = np.arange(self.data.shape[2]), wholes[0].nbytes > LARGE
 
-        def block(some: slice) -> None:
-            found = self.parts(solution, parts, (some, columns), bands)
-            for whole, values in zip(wholes, found, strict=True):
-                whole[relative(some, rows)] = values
+        def fill(strip: Solution) -> None:
+            for columns in spans(
+                wholes[0].shape[1], BLOCK_VALUES // (len(strip.clean) * len(bands))
+            ):
+                window = strip.window[0], columns
+                for whole, part in zip(
+                    wholes, self.parts(strip, parts, window, bands), strict=True
+                ):
+                    whole[window] = part
 
         with single_threaded_blas():
-            list(Threads()(block, row_blocks(shape, rows.start)))
+            for _ in Threads()(fill, (strips.pop() for _ in range(len(strips)))):
+                if large:
+                    release_freed_memory()
         return wholes
 
     def _shifted(self, solution: Solution, part: Part, window: Window, bands: Array) -> Array:

@@ -14,7 +14,7 @@ from .estimation.outliers import REACH, noise_in_rare
 from .fibres import Sums
 from .parallel import Mapper
 from .settings import Settings
-from .solver.problem import Problem
+from .solver.problem import Problem, packed
 from .solver.stripe_term import compressed
 
 REPLACED = 1  # L is the solver's prediction, and S all the rest
@@ -34,7 +34,8 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
     shape = (length(window[0]), length(window[1]))
     extensions, sigma = settings.extensions, np.float32(estimates.sigma)
     basis = estimates.projection.subspace.basis if extensions.subspace else None
-    observed = np.empty((*shape, bands), np.float32)
+    observed = np.empty((*shape, bands), np.float32 if basis is None else np.int16)
+    steps = np.ones(shape, np.float32)
     start = np.empty((*shape, bands if basis is None else estimates.rank), np.float32)
     holes = np.empty(shape, bool)
     noise, levels = estimates.sensor.noise, estimates.noise_levels
@@ -75,9 +76,13 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
             fill_from_neighbours(filled, missing)
             start[here] = filled[inner] * sigma
         missing = missing[inner]
-        np.multiply(values[inner], sigma, out=observed[here])
-        np.copyto(observed[here], np.nan, where=missing)
         holes[here] = is_hole(missing)
+        if basis is None:
+            np.multiply(values[inner], sigma, out=observed[here])
+            np.copyto(observed[here], np.nan, where=missing)
+        else:
+            rest = values[inner] * sigma - mixed(start[here], basis.T)
+            observed[here], steps[here] = packed(rest, missing)
         sums = Sums(labels[here])
         return compressed(marks[inner]), rare_noise, sums.present, sums(~missing)
 
@@ -88,6 +93,7 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
         marks.append(part)
         rare_noises.append(rare_noise)
         lengths[present] += counts
+    inside = start.copy() if basis is not None and holes.any() else start
     fill_from_neighbours(start, holes[..., None])
     if extensions.dead_lines and holes.any():
         fill_lines(start, holes, run)
@@ -103,5 +109,6 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
         extensions.whiten,
         striped,
         variances,
+        None if basis is None else (inside, steps),
     )
     return Posed(problem, sparse.vstack(marks, "csr"), sparse.vstack(rare_noises, "csr"))

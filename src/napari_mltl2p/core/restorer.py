@@ -1,5 +1,6 @@
 """Runs the two phases on one cube, and remembers what a further run can reuse."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import cached_property
@@ -23,7 +24,7 @@ from .posing import pose
 from .preprocessing import median_fill, midway_equalise
 from .settings import Settings
 from .solver.descent import State, solve_phase
-from .step import Step
+from .step import Result, Step
 
 Checkpoint = Callable[[], Any] | None
 MARGIN = 16  # pixels of context around a region, so that its edge is restored like its middle
@@ -87,15 +88,9 @@ class Restorer:
         checkpoint
             Called often, from any thread. It may block to pause, or raise to cancel.
         """
-        check_runnable(settings)
-        region = self._region(region)
-        window = context_window(region, self.data.shape, settings)
-        shape = (length(window[0]), length(window[1]), self.data.shape[2])
-        require_memory(solver_memory(shape, settings, rank=1), shape)
-        estimates = self.estimate(settings, checkpoint=checkpoint)
-        require_memory(solver_memory(shape, settings, estimates.rank), shape)
-        outcome = Outcome(self.data, self.nodata, estimates, settings)
-        whole = shape == tuple(self.data.shape)
+        outcome, region = self._outcome(settings, region, checkpoint)
+        estimates, window = outcome.estimates, context_window(region, self.data.shape, settings)
+        whole = tuple(map(length, window)) == tuple(self.data.shape[:2])
 
         cached = self._after_phase1.get(whole) if settings.phase2.iterations else None
         if resume is None and cached and estimates.same_phase1(cached.settings, settings):
@@ -134,6 +129,28 @@ class Restorer:
         fibres = Fibres((rows, columns), 0.0 if detector.fibres == "columns" else 90.0)
         pattern = Pattern(fibres, detector.gain, detector.offset, detector.dead)
         return data, Given(marks, pattern, findings, doubts)
+
+    def result(self, settings: Settings) -> Result:
+        """The end of a run, in the least memory: nothing is kept for a further one."""
+        outcome, region = self._outcome(settings, None, None)
+        last = deque(solve(outcome, region, Threads()), maxlen=1).pop()
+        findings, doubts, strips = last.findings, last.doubts, last._solution.strips()
+        del last
+        clean, stripes = outcome.arrays(strips, ("clean", "stripes"))
+        return Result(clean, stripes, settings, findings, doubts)
+
+    def _outcome(
+        self, settings: Settings, region: Window | None, checkpoint: Checkpoint
+    ) -> tuple[Outcome, Window]:
+        """Estimate, if the region's run can fit in memory."""
+        check_runnable(settings)
+        region = self._region(region)
+        window = context_window(region, self.data.shape, settings)
+        shape = (length(window[0]), length(window[1]), self.data.shape[2])
+        require_memory(solver_memory(shape, settings, rank=1), shape)
+        estimates = self.estimate(settings, checkpoint=checkpoint)
+        require_memory(solver_memory(shape, settings, estimates.rank), shape)
+        return Outcome(self.data, self.nodata, estimates, settings), region
 
     def _region(self, region: Window | None) -> Window:
         spans = region or (slice(None), slice(None))

@@ -72,10 +72,6 @@ class Step:
         """S: stripes, dead lines and impulses."""
         return np.asarray(self.stripes_view)
 
-    def _separated(self) -> list[Array]:
-        """`clean` and `stripes`, in one pass."""
-        return self._outcome.arrays(self._solution, ("clean", "stripes"))
-
     @property
     def clean_view(self) -> LazyCube:
         """L, computed only where it is indexed."""

@@ -92,7 +92,8 @@ def solve_phase(
         needed_again = remaining > 0 or stationarity
         totals, value = _update_terms(terms, old, run, needed_again, stationarity, settling > 0)
         pulls = [(terms[name].weights.delta, total) for name, total in totals.items()]
-        clean, gain = _update_clean(old, update.target, pulls, weight, 0.5**settling, run)
+        clean = np.empty_like(old) if diagnostics else pulls[0][1]  # which is no longer needed
+        gain = _update_clean(clean, old, update.target, pulls, weight, 0.5**settling, run)
         objective = update.value + value + gain
         if not np.isfinite(objective):
             raise ValueError(
@@ -149,20 +150,19 @@ def _update_terms(
 
 
 def _update_clean(
+    new: Array,
     old: Array,
     target: Array,
     pulls: list[tuple[float, Array]],
     weight: Array,
     share: float,
     run: Mapper,
-) -> tuple[Array, float]:
-    """This share of the L step, and the value of ½‖target − L‖² plus what that changes in the
-    other terms."""
-    new = np.empty_like(old)
+) -> float:
+    """Write this share of the L step to `new`. Return the value of ½‖target − L‖², plus what the
+    step changes in the other terms."""
 
     def block(rows: slice) -> float:
-        pulled, work = new[rows], np.empty_like(new[rows])
-        pulled[:] = target[rows]
+        pulled, work = target[rows].copy(), np.empty_like(new[rows])
         for delta, total in pulls:
             pulled += np.multiply(total[rows], delta, out=work)
         pulled /= weight[rows]
@@ -170,11 +170,12 @@ def _update_clean(
         np.subtract(pulled, old[rows], out=work)
         if share < 1:
             pulled -= (1 - share) * work
+        new[rows] = pulled
         work *= np.sqrt(weight[rows])
         fall = energy(work) * share * (2 - share)
         return (energy(np.subtract(target[rows], old[rows], out=work)) - fall) / 2
 
-    return new, sum(run(block, row_blocks(old.shape)))
+    return sum(run(block, row_blocks(old.shape)))
 
 
 def _stationarity(terms: dict[str, LowRankTerm], clean: Array, run: Mapper) -> Stationarity:
