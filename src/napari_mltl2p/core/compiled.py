@@ -13,7 +13,8 @@ Arguments = ParamSpec("Arguments")
 Out = TypeVar("Out")
 
 # Sums may be reordered, so that they vectorise. NaN and ∞ keep their meaning.
-OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+FREEDOMS = {"reassoc", "contract", "nsz"}
+OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": FREEDOMS, "no_cfunc_wrapper": True}
 
 
 class kernel(Generic[Arguments, Out]):

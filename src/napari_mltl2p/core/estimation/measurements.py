@@ -53,7 +53,8 @@ class Measurements:
         values = self.source.transformed(values)
         values -= self.centre.astype(values.dtype)
         values /= scale.astype(values.dtype)
-        missing = np.isnan(values) | clipped
+        missing = np.isnan(values)
+        missing |= clipped
         if stuck and (self.stuck_rows.any() or self.stuck_columns.any()):
             lines = self.stuck_rows[window[0], None] | self.stuck_columns[window[1]]
             missing |= lines

@@ -96,17 +96,20 @@ def _start(means: Array, noise: Array, profiles: Profiles) -> _Fit:
 
 def _reweighted(fit: _Fit, noise: Array, profiles: Profiles, rounds: int) -> _Fit:
     basis, seen = profiles.subspace.basis.astype(np.float64), np.isfinite(noise)
-    bands, rank = basis.shape
-    products = (basis[:, :, None] * basis[:, None, :]).reshape(bands, -1)
+    rank = basis.shape[1]
+    upper, pair = np.triu_indices(rank), np.empty((rank, rank), np.intp)
+    pair[upper] = pair.T[upper] = np.arange(len(upper[0]))
+    products = basis[:, upper[0]] * basis[:, upper[1]]  # symmetric matrices need only a triangle
+    both = products * np.where(upper[0] == upper[1], 1, 2)
     for _ in range(rounds):
         means, mixture, weights, _, _ = fit
-        information = (weights @ products).reshape(-1, rank, rank)
+        information = (weights @ products).take(pair, axis=1)
         scene, covariance = _solve_scene(information, (weights * means) @ basis, profiles)
         residual = means - scene @ basis.T
         shift = np.sum(weights * residual, axis=0) / (weights.sum(axis=0) + 1e-30)
         means, residual = (means - shift) * seen, (residual - shift) * seen
         # Judge each value by a fit that leaves it out, or it would hide behind its own pull.
-        variance = covariance.reshape(len(means), -1) @ products.T
+        variance = covariance[:, *upper] @ both.T
         freedom = np.maximum(1 - weights * variance, LEAST_FREEDOM)
         alone, doubt = residual / freedom, noise + variance / freedom
         mixture = mixture.refitted(alone, doubt)

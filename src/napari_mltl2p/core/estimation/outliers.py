@@ -208,17 +208,27 @@ def _stand_alone(block: Array, pixels: Array, least: Array | float) -> Array:
 
 def noise_in_rare(residual: Array, rare: Array) -> Array:
     """What Lee's filter over 3 × 3 × 3 values takes for noise: (r − mean) / max(variance, 1)."""
-    places, noise = np.nonzero(rare), np.zeros_like(residual)
-    padded = np.ascontiguousarray(np.pad(residual, 1, "symmetric"))
-    corner = np.ravel_multi_index(places, padded.shape)
-    total, squares = np.zeros((2, len(corner)), np.float32)
-    for shift in np.array(padded.strides) // padded.itemsize @ np.indices((3, 3, 3)).reshape(3, -1):
-        neighbour = padded.take(corner + shift)
-        total += neighbour
-        squares += neighbour**2
-    mean = total / 27
-    noise[places] = (residual[places] - mean) / np.maximum(squares / 27 - mean**2, 1)
+    noise = np.zeros(residual.shape, np.float32)
+    _lee(np.ascontiguousarray(residual), np.flatnonzero(rare), noise)
     return noise
+
+
+@kernel
+def _lee(residual: Array, where: Array, noise: Array) -> None:
+    height, width, bands = residual.shape
+    for at in where:
+        pixel, band = divmod(at, bands)
+        row, column = divmod(pixel, width)
+        total = squares = 0.0
+        for i in (max(row - 1, 0), row, min(row + 1, height - 1)):
+            for j in (max(column - 1, 0), column, min(column + 1, width - 1)):
+                for k in (max(band - 1, 0), band, min(band + 1, bands - 1)):
+                    total += residual[i, j, k]
+                    squares += residual[i, j, k] * residual[i, j, k]
+        mean = total / 27
+        noise[row, column, band] = (residual[row, column, band] - mean) / max(
+            squares / 27 - mean * mean, 1
+        )
 
 
 def _suspects(scores: Array, limit: float) -> tuple[Array, Array]:
