@@ -22,8 +22,10 @@ check: $(VENV)/.installed system
 system:
 	@sh scripts/system-packages.sh tests
 
+# The small run compiles the kernels, so that the first real one need not.
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --editable ".[test]"
+	$(BIN)/python -W ignore -c "from napari_mltl2p import lab, restore; restore(lab.indian_pines().striped[:48, :48])"
 	touch $@
 
 $(BIN)/pip:

@@ -1,4 +1,4 @@
-"""How far the nonlocal term's steps are from the machine's float32 matmul rate, on one core."""
+"""The compiled loops of the nonlocal term against NumPy and LAPACK, on one core."""
 
 import timeit
 from collections.abc import Callable
@@ -7,40 +7,45 @@ from math import prod
 import numpy as np
 from measure import machine_report
 
-from napari_mltl2p import Settings, lab
+from napari_mltl2p import Settings
 from napari_mltl2p.core.parallel import Threads, single_threaded_blas
-from napari_mltl2p.core.posing import pose
-from napari_mltl2p.core.restorer import Restorer
 from napari_mltl2p.core.solver import tucker
 from napari_mltl2p.core.solver.extraction import stack
-from napari_mltl2p.core.solver.low_rank import low_rank_terms
-from napari_mltl2p.core.solver.proximal import stiefel_projection
+from napari_mltl2p.core.solver.kernels.eigen import eigen
+from napari_mltl2p.core.solver.kernels.full_rank import FullRankBatch
+from napari_mltl2p.core.solver.matching import matched_groups
 
 
 def seconds(call: Callable[[], object]) -> float:
     return float(np.median(timeit.repeat(call, number=1, repeat=50)))
 
 
-def report(preset: str, peak: float) -> None:
-    cube, settings = lab.indian_pines().striped, Settings.preset(preset)
-    estimates, run = Restorer(cube).estimate(settings), Threads(count=1)
-    settings = estimates.fill(settings)
-    problem = pose(estimates, settings, np.s_[0 : len(cube), 0 : cube.shape[1]], run).problem
-    term = low_rank_terms(problem, problem.start, settings.phase2, settings, run)["nonlocal"]
-    middle = len(term.groups) // 2
-    tensors = stack(problem.start, term.groups[middle], term.ranks[2])
-    old, _ = tucker.first_update(tensors, term.ranks, term.weights)
+def threshold(rank: int, peak: float) -> None:
+    """One batch of `auto`, on so many eigenimages."""
+    images = np.random.default_rng(0).standard_normal((96, 96, rank), np.float32)
+    scale = Settings().phase2.nonlocal_scale
+    groups = matched_groups(images, np.zeros(images.shape[:2], bool), scale, Threads(count=1))[4]
+    factors, count = FullRankBatch(images, groups).factors(), len(groups.second)
+    weights, levels = tucker.Weights(1, 2, True, 0, 0), np.full(count, 2, np.float32)
 
-    (count, n1, n3, n2), (m1, m2, _) = old.core.shape, term.groups[middle].shape
-    rate = 2 * prod((count, n3, m1, n2, n1 + m2)) / seconds(old.planes)
-    rng = np.random.default_rng(0)
-    matrices = [rng.standard_normal(x.shape, np.float32) for x in old[1:]]
-    projections = seconds(lambda: [stiefel_projection(x) for x in matrices])
-    whole = seconds(lambda: term.update(middle, problem.start, True, keep_core=True, settled=False))
+    def general() -> None:
+        tensors = stack(images, groups, rank)
+        new, _ = tucker.update_core(tensors, tucker.Tucker(levels, *factors), weights)
+        tensors.put_back(new.planes(), new.x3)
+
+    fused = seconds(lambda: FullRankBatch(images, groups).thresholded(factors, levels))
+    rate = 4 * count * prod(groups.shape) * sum(groups.shape) / fused
     print(
-        f"{preset}: the mode products run at {rate / 1e9:.0f} GFLOP/s ({rate / peak:.0%} of it); "
-        f"the Stiefel projections take {projections / whole:.0%} of a full update"
+        f"The core step at rank {rank}: {seconds(general) / fused:.1f} times as fast as in NumPy, "
+        f"at {rate / peak:.2f} of the matmul's rate"
     )
+
+
+def eigenproblems(preset: str, size: int, dtype: type, exact: bool) -> None:
+    columns = np.random.default_rng(0).standard_normal((64, 128, size)).astype(dtype)
+    grams = columns.mT @ columns
+    ratio = seconds(lambda: np.linalg.eigh(grams)) / seconds(lambda: eigen(grams, exact))
+    print(f"Eigenproblems of {size} rows, as in {preset}: {ratio:.1f} times as fast as LAPACK")
 
 
 @machine_report()
@@ -49,8 +54,10 @@ def main() -> None:
     with single_threaded_blas():
         peak = 2 * len(square) ** 3 / seconds(lambda: square @ square)
         print(f"A float32 matmul of 1024 × 1024: {peak / 1e9:.0f} GFLOP/s")
-        for preset in ("auto", "paper"):
-            report(preset, peak)
+        for rank in (20, 50):
+            threshold(rank, peak)
+        eigenproblems("auto", 32, np.float32, exact=False)
+        eigenproblems("paper", 43, np.float64, exact=True)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from scenes import noisy, psnr, scene, striped
 from scipy import ndimage
 
 from napari_mltl2p import Settings, iterate, lab, restore
+from napari_mltl2p.scale import planning, restore_tiled
 
 pytestmark = pytest.mark.filterwarnings("error::napari_mltl2p.RestorationWarning")
 
@@ -175,3 +176,15 @@ def test_more_iterations_are_never_worse_and_the_default_converges():
     assert max(default.clean_change, default.stripes_change) <= 0.005
     longer = Settings().changed({"phase2.iterations": 20, "phase2.tolerance": 0})
     assert psnr(restore(data, settings=longer).clean, TRUTH) > psnr(default.clean, TRUTH) - 0.05
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_tiles_match_the_whole_with_every_fault(name, monkeypatch):
+    monkeypatch.setattr(planning, "TILE_SIDES", (32,))
+    whole, tiled = restored(name), restore_tiled(faulty(name), Settings())
+    assert tiled.findings == whole.findings
+    assert lab.mpsnr(np.asarray(tiled.clean), TRUTH) == pytest.approx(
+        lab.mpsnr(whole.clean, TRUTH), abs=0.1
+    )
+    for part, wanted in ((tiled.clean, whole.clean), (tiled.stripes, whole.stripes)):
+        assert np.std(np.asarray(part) - wanted) < SIGMA / 10

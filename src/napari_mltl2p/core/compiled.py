@@ -6,7 +6,7 @@ and reads no constant of another file.
 """
 
 from collections.abc import Callable
-from functools import cached_property, update_wrapper
+from functools import cache, cached_property, update_wrapper
 from typing import Generic, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
@@ -15,6 +15,9 @@ Out = TypeVar("Out")
 # Sums may be reordered, so that they vectorise. NaN and ∞ keep their meaning.
 FREEDOMS = {"reassoc", "contract", "nsz"}
 OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": FREEDOMS, "no_cfunc_wrapper": True}
+NOTICE = "Compiling for this computer. That takes up to half a minute, and is kept."
+
+listeners: list[Callable[[str], object]] = []  # get the notice, on any thread, if it is needed
 
 
 class kernel(Generic[Arguments, Out]):
@@ -31,6 +34,7 @@ class kernel(Generic[Arguments, Out]):
     def _compiled(self) -> Callable[Arguments, Out]:
         from numba import njit
 
+        _watch_the_compiler()
         try:
             return njit(self._function, cache=True, **OPTIONS)
         except RuntimeError:  # neither the package's folder nor the user's cache can be written
@@ -40,3 +44,23 @@ class kernel(Generic[Arguments, Out]):
     def _numba_type_(self) -> object:
         """What Numba asks of a global, so that one kernel can call another."""
         return self._compiled._numba_type_  # type: ignore[attr-defined]
+
+
+@cache
+def _watch_the_compiler() -> None:
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, started: event.Event) -> None:
+            module = started.data["dispatcher"].py_func.__module__
+            if not self.said and module.startswith(f"{__package__}."):
+                self.said = True
+                for listener in listeners:
+                    listener(NOTICE)
+
+        def on_end(self, ended: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ..arrays import Array, Window, blocks, gram
-from ..parallel import Mapper
+from ..parallel import Mapper, Threads
 from .inpainting import is_hole
 from .moments import corners, tamed
 from .noise import FEWEST_BANDS, WEAKEST_GRAIN, Noise
@@ -69,7 +69,7 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
         least = subspace(single, pixels / noise.footprint, noise.correlation)[1]
     if bands < FEWEST_BANDS:
         least = bands  # dropping so few would save little noise, and risk signal
-    directions, rank = _directions(scales, noise, run)
+    directions, rank = _directions(scales, noise)
     return SignalSpace(mean, directions, max(rank, least, 1), noise)
 
 
@@ -79,7 +79,7 @@ class _Scale(NamedTuple):
     margin: float  # over its noise edge; 1 for the finest
 
 
-def _directions(scales: list[_Scale], noise: Noise, run: Mapper) -> tuple[Subspace, int]:
+def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
     """Take each next direction from the scale that shows it best, in what is not yet taken.
 
     An eigenvector of the signal-to-noise ratio s has the error (s + 1)/(n·s²) in each band.
@@ -92,7 +92,7 @@ def _directions(scales: list[_Scale], noise: Noise, run: Mapper) -> tuple[Subspa
     while len(errors) < most:
         offers = [first]
         if taken:  # a coarse scale's own noise level shows only once the strong directions are out
-            offers = list(run(partial(_offer, rest, noise), open_scales))
+            offers = list(Threads()(partial(_offer, rest, noise), open_scales))
             open_scales = [s for s, offer in zip(open_scales, offers, strict=True) if len(offer[0])]
         offers = sorted((offer for offer in offers if len(offer[0])), key=lambda offer: offer[0][0])
         if not offers:

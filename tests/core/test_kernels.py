@@ -1,0 +1,124 @@
+"""The compiled loops against NumPy and SciPy, on shapes that end inside a vector."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from napari_mltl2p.core.arrays import picked
+from napari_mltl2p.core.estimation.censoring import Bounds, Tail
+from napari_mltl2p.core.estimation.inpainting import fill_from_subspace
+from napari_mltl2p.core.estimation.subspace import Subspace
+from napari_mltl2p.core.solver import tucker
+from napari_mltl2p.core.solver.extraction import Groups, stack
+from napari_mltl2p.core.solver.kernels.eigen import eigen
+from napari_mltl2p.core.solver.kernels.full_rank import FullRankBatch
+from napari_mltl2p.core.solver.problem import Problem, packed
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 43])
+def test_small_eigenvalues_stay_exact_beside_a_large_one(rng, size):
+    columns = rng.standard_normal((19, 100, size)) * np.geomspace(1e6, 1, size)
+    values, vectors = eigen(columns.mT @ columns)
+    wanted = np.linalg.svd(columns, compute_uv=False) ** 2
+    np.testing.assert_allclose(-np.sort(-values), wanted, rtol=1e-8)
+    left = columns @ vectors / np.sqrt(values)[:, None]
+    assert np.abs(left.mT @ left - np.eye(size)).max() < 1e-5
+
+
+def test_eigenvectors_of_degenerate_matrices_are_orthonormal():
+    grams = np.float32([np.zeros((9, 9)), np.eye(9), np.ones((9, 9)), np.diag(np.arange(9) * 1e20)])
+    _, vectors = eigen(grams, exact=False)
+    assert np.abs(vectors.mT @ vectors - np.eye(9)).max() < 1e-5
+
+
+@pytest.mark.parametrize("shape", [(16, 32, 20), (8, 8, 1), (1, 3, 33), (9, 1, 7), (25, 17, 64)])
+def test_the_fused_threshold_is_the_general_core_step(rng, shape):
+    m1, m2, bands = shape
+    cube = rng.standard_normal((40, 30, bands), np.float32)
+    groups = Groups.from_positions(
+        rng.integers(0, 5, (2, m1)), rng.integers(0, 25, (2, 18, m2)), slice(0, bands)
+    )
+    batch, tensors = FullRankBatch(cube, groups), stack(cube, groups, bands)
+    factors, weights = batch.factors(), tucker.Weights(1.0, 0.5, True, 0.0, 0.0)
+    put_back, squares = batch.thresholded(factors, np.ones(18, np.float32))
+    new, projected = tucker.update_core(tensors, tucker.Tucker(None, *factors), weights)
+    wanted = tensors.put_back(new.planes(), new.x3).reshape(put_back.shape)
+    assert np.mean(np.abs(put_back - wanted) > 1e-3) < 0.05  # a core value may lie on the threshold
+    value = weights.penalty(new.core) + tucker.misfit(tensors, new, projected) / 2
+    assert squares / 2 == pytest.approx(value, rel=1e-4)
+    # X₃ diagonalises the bands' products, whose largest eigenvalue is then on the diagonal.
+    best = np.square(tucker.hosvd(tensors, shape).core).sum(axis=(1, 3)).max(axis=1)
+    np.testing.assert_allclose(np.square(projected).sum(axis=(1, 3)).max(axis=1), best, rtol=0.02)
+
+
+def test_gaps_get_their_conditional_mean_however_many_they_are(rng):
+    basis = np.linalg.qr(rng.standard_normal((21, 4))).Q.astype(np.float32)
+    subspace = Subspace(basis, np.array([1e7, 300, 5, 0.1]))
+    covariance = np.eye(21) + basis.astype(float) * subspace.variances @ basis.T
+    spectra = rng.multivariate_normal(np.zeros(21), covariance, 44).astype(np.float32)
+    missing = np.repeat([rng.permutation(21) < count for count in range(22)], 2, axis=0)
+    filled = np.where(missing, np.nan, spectra)
+    fill_from_subspace(filled, missing, subspace)
+    for spectrum, gap, found in zip(spectra, missing, filled, strict=True):
+        known = covariance[np.ix_(~gap, ~gap)]
+        spectrum[gap] = covariance[np.ix_(gap, ~gap)] @ np.linalg.solve(known, spectrum[~gap])
+        np.testing.assert_allclose(found, spectrum, atol=0.01)
+
+
+@pytest.mark.parametrize("dtype", ["u1", ">i2", "f2", "f4", "i4", "f8", "bool"])
+def test_bands_are_picked_from_any_layout(rng, dtype):
+    cube, bands = (rng.random((6, 5, 9)) * 3).astype(int).astype(dtype), np.array([0, 3, 4, 8])
+    layouts = cube, np.asfortranarray(cube), cube[::-1, 1::2], np.broadcast_to(cube[:1], cube.shape)
+    for block in (*layouts, cube.swapaxes(1, 2).copy().swapaxes(1, 2)):
+        values = picked(block, bands)
+        assert values.flags.c_contiguous and values.dtype == np.result_type(dtype, np.float32)
+        np.testing.assert_array_equal(values, block[..., bands])
+
+
+def test_tails_and_company_are_counted_as_defined(rng):
+    cube = rng.integers(0, 5, (12, 9, 14)).clip(0, 2).astype(np.float32)
+    cube[3, 4] = np.nan
+    spectra = cube.reshape(-1, 14)
+    for sign, ends in ((1, (2, 1)), (-1, (0, 1))):
+        tail = Tail.of(spectra, sign)
+        assert (tail.values.T * sign == ends).all()
+        np.testing.assert_array_equal(tail.counts, [(spectra == end).sum(axis=0) for end in ends])
+    high, none = cube >= 2, Bounds.none(14)
+    around = ndimage.correlate(high.astype(int), np.ones((3, 3, 1), int), mode="mirror")
+    in_runs = ndimage.binary_opening(high, np.ones((1, 1, 5)))
+    bounds = none._replace(ceiling=np.full(14, 2.0), ceiling_count=np.ones(14))
+    np.testing.assert_array_equal(bounds.clipped(cube), high & ((around >= 4) | in_runs))
+
+
+def test_packing_keeps_the_residual_far_below_the_noise(rng):
+    basis = np.linalg.qr(rng.standard_normal((30, 3))).Q.astype(np.float32)
+    inside = rng.standard_normal((4, 5, 3), np.float32) * 1000
+    rest, missing = rng.standard_normal((4, 5, 30), np.float32), rng.random((4, 5, 30)) < 0.1
+    rest[0, 0], rest[1, 1, :3], rest[missing] = 0, 200, np.nan
+    wanted = np.nan_to_num(rest + basis.sum(axis=1)).reshape(20, 30)
+    observed, steps = packed(rest, missing)
+    problem = Problem(observed, inside, basis, None, None, None, packing=(inside, steps))
+    found = problem.residual(inside.reshape(20, 3) - 1, slice(None))
+    np.testing.assert_allclose(found, wanted, atol=0.005)
+
+
+def test_a_later_process_compiles_nothing():
+    script = (
+        "import sys, numpy as np\n"
+        "from napari_mltl2p import restore\n"
+        "from napari_mltl2p.core import compiled\n"
+        "assert 'numba' not in sys.modules\n"
+        "compiled.listeners.append(print)\n"
+        "restore(np.random.default_rng(0).random((24, 24, 16), np.float32))\n"
+    )
+    for _ in range(2):
+        said = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert said.stdout == b""
