@@ -1,5 +1,6 @@
 """Runs the two phases on one cube, and remembers what a further run can reuse."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import cached_property
@@ -23,10 +24,11 @@ from .posing import pose
 from .preprocessing import median_fill, midway_equalise
 from .settings import Settings
 from .solver.descent import State, solve_phase
-from .step import Step
+from .step import Result, Step
 
 Checkpoint = Callable[[], Any] | None
 MARGIN = 16  # pixels of context around a region, so that its edge is restored like its middle
+SMALL = 2**27  # bytes of a cube that may be copied for speed
 
 
 class Restorer:
@@ -86,15 +88,9 @@ class Restorer:
         checkpoint
             Called often, from any thread. It may block to pause, or raise to cancel.
         """
-        check_runnable(settings)
-        region = self._region(region)
-        window = context_window(region, self.data.shape, settings)
-        shape = (length(window[0]), length(window[1]), self.data.shape[2])
-        require_memory(solver_memory(shape, settings, rank=1), shape)
-        estimates = self.estimate(settings, checkpoint=checkpoint)
-        require_memory(solver_memory(shape, settings, estimates.rank), shape)
-        outcome = Outcome(self.data, self.nodata, estimates, settings)
-        whole = shape == tuple(self.data.shape)
+        outcome, region = self._outcome(settings, region, checkpoint)
+        estimates, window = outcome.estimates, context_window(region, self.data.shape, settings)
+        whole = tuple(map(length, window)) == tuple(self.data.shape[:2])
 
         cached = self._after_phase1.get(whole) if settings.phase2.iterations else None
         if resume is None and cached and estimates.same_phase1(cached.settings, settings):
@@ -134,6 +130,28 @@ class Restorer:
         pattern = Pattern(fibres, detector.gain, detector.offset, detector.dead)
         return data, Given(marks, pattern, findings, doubts)
 
+    def result(self, settings: Settings) -> Result:
+        """The end of a run, in the least memory: nothing is kept for a further one."""
+        outcome, region = self._outcome(settings, None, None)
+        last = deque(solve(outcome, region, Threads()), maxlen=1).pop()
+        findings, doubts, strips = last.findings, last.doubts, last._solution.strips()
+        del last
+        clean, stripes = outcome.arrays(strips, ("clean", "stripes"))
+        return Result(clean, stripes, settings, findings, doubts)
+
+    def _outcome(
+        self, settings: Settings, region: Window | None, checkpoint: Checkpoint
+    ) -> tuple[Outcome, Window]:
+        """Estimate, if the region's run can fit in memory."""
+        check_runnable(settings)
+        region = self._region(region)
+        window = context_window(region, self.data.shape, settings)
+        shape = (length(window[0]), length(window[1]), self.data.shape[2])
+        require_memory(solver_memory(shape, settings, rank=1), shape)
+        estimates = self.estimate(settings, checkpoint=checkpoint)
+        require_memory(solver_memory(shape, settings, estimates.rank), shape)
+        return Outcome(self.data, self.nodata, estimates, settings), region
+
     def _region(self, region: Window | None) -> Window:
         spans = region or (slice(None), slice(None))
         rows, columns = (
@@ -156,8 +174,8 @@ def solve(
         problem, marks, rare_noise = pose(estimates, settings, window, run)
         if settings.denoise and estimates.given and estimates.given.marks.counts.kept.any():
             rare_noise = rare_noise + noise_in_kept(outcome.data, estimates, window, run)
-    first_fibre = int(estimates.fibres.labels(*window).min())
-    faulty = estimates.faulty[first_fibre : first_fibre + len(problem.lengths)]
+        first_fibre = int(estimates.fibres.labels(*window).min())
+        faulty = estimates.faulty[first_fibre : first_fibre + len(problem.lengths)]
     state = State.start(problem) if resume is None else resume._state
     for number, phase in enumerate((settings.phase1, settings.phase2), start=1):
         done = 0
@@ -221,6 +239,8 @@ def checked(data: Any) -> Sliceable:
         )
     if np.dtype(data.dtype).kind not in "biuf":
         raise ValueError(f"The cube holds {data.dtype} values; convert it to real numbers.")
+    if type(data) is np.ndarray and data.strides[2] != data.itemsize and data.nbytes <= SMALL:
+        return np.ascontiguousarray(data)  # or each pass would have to gather the spectra anew
     return data
 
 

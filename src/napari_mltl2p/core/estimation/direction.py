@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, sparse
 
 from ..arrays import Array, Window, energy, gram, length, mixed, spans
-from ..fibres import Fibres, Sums
+from ..fibres import Fibres, added_up
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours
 from .measurements import Measurements
@@ -202,16 +202,33 @@ def strongest_direction(images: Array) -> Direction:
     correlation = fft.irfft2(power, padded)
     correlation /= correlation[0, 0] + 1e-20
 
-    angles = np.arange(-89.75, 90.1, 0.25)
-    ray = np.stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
-    points = (ray / np.abs(ray).max(axis=0))[..., None] * np.arange(3, LONGEST_LAG + 1)
-    scores = ndimage.map_coordinates(correlation, points, order=1, mode="grid-wrap").sum(axis=1)
+    angles, weights = _rays()
+    near = np.arange(-LONGEST_LAG, LONGEST_LAG + 2)
+    scores = weights @ correlation[np.ix_(near % padded[0], near % padded[1])].ravel()
     scores -= np.median(scores)
     best = int(scores.argmax())
     axis = 0.0 if abs(angles[best]) <= 45 else 90.0
     slanted = scores[best] >= SLANT_MARGIN * scores[angles == axis][0]
     score = float(scores[best] / np.sqrt(LONGEST_LAG / images.size))
     return Direction(float(angles[best]) if slanted else axis, score)
+
+
+@cache
+def _rays() -> tuple[Array, sparse.csr_array]:
+    """Angles, and for each the bilinear weights that sum a square of lags along its ray."""
+    angles, side = np.arange(-89.75, 90.1, 0.25), 2 * LONGEST_LAG + 2
+    ray = np.stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
+    points = (ray / np.abs(ray).max(axis=0))[..., None] * np.arange(
+        3, LONGEST_LAG + 1
+    ) + LONGEST_LAG
+    corners = (
+        np.floor(points)[..., None].astype(int)
+        + np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[:, None, None]
+    )
+    weights = np.prod(1 - np.abs(corners - points[..., None]), axis=0).ravel()
+    starts = np.arange(0, weights.size + 1, weights.size // len(angles))
+    places = (corners[0] * side + corners[1]).ravel()
+    return angles, sparse.csr_array((weights, places, starts), (len(angles), side**2))
 
 
 def _refined(fibres: Fibres, images: Array, window: Window, run: Mapper) -> Fibres:
@@ -237,10 +254,16 @@ def _refined(fibres: Fibres, images: Array, window: Window, run: Mapper) -> Fibr
 
 def _best(candidates: list[Fibres], images: Array, window: Window, run: Mapper) -> Fibres:
     """The fibres whose means explain most of the images."""
+    # Ones count the pixels, and zeros fill up a vector of the processor's.
+    counted = np.zeros((*images.shape[:2], 16), np.float32)
+    counted[..., : images.shape[2]], counted[..., -1] = images, 1
 
     def explained(fibres: Fibres) -> float:
-        sums = Sums(fibres.labels(*window))
-        squares = np.square(sums(images)) / sums(np.ones(images.shape[:2]))
+        labels = fibres.labels(*window)
+        labels -= labels.min()
+        sums = added_up(counted, labels, labels.max() + 1)
+        sums = sums[sums[:, -1] > 0].astype(np.float64)
+        squares = np.square(sums[:, : images.shape[2]]) / sums[:, -1:]
         return float(np.sum(squares - 1))  # chance alone explains about 1 for each mean
 
     return candidates[int(np.argmax(list(run(explained, candidates))))]
