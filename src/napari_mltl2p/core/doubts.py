@@ -13,7 +13,7 @@ from .estimation.subspace import along, noise_edge, spectrum
 from .fibres import Fibres
 from .findings import direction
 from .outcome import Outcome, Part
-from .parallel import single_threaded_blas
+from .parallel import single_threaded_blas, together
 
 SIDE, SHORTEST_SIDE = 64, 16  # of the sample
 STRONG = 40.0  # standard errors of the stripes' autocorrelation, in the input
@@ -89,9 +89,12 @@ def _in_sample(outcome: Outcome, region: Window, compute: Compute) -> Iterator[s
     ).astype(np.float32)
     for values in (before, after):
         fill_from_neighbours(values, missing)
-    yield from _stripes(outcome, before, after, usable)
-    if not source.poisson:
-        yield from _residual(outcome, np.where(missing, 0, residual)[usable])
+    noise = None if source.poisson else np.where(missing, 0, residual)[usable]
+    for found in together(
+        lambda: list(_stripes(outcome, before, after, usable)),
+        lambda: [] if noise is None else list(_residual(outcome, noise)),
+    ):
+        yield from found
 
 
 def _stripes(outcome: Outcome, before: Array, after: Array, usable: Array) -> Iterator[str]:

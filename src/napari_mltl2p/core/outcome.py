@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -116,14 +117,11 @@ class Outcome:
         bands, large = np.arange(self.data.shape[2]), wholes[0].nbytes > LARGE
 
         def fill(strip: Solution) -> None:
-            for columns in spans(
-                wholes[0].shape[1], BLOCK_VALUES // (len(strip.clean) * len(bands))
-            ):
-                window = strip.window[0], columns
-                for whole, part in zip(
-                    wholes, self.parts(strip, parts, window, bands), strict=True
-                ):
-                    whole[window] = part
+            width = BLOCK_VALUES // (len(strip.clean) * len(bands))
+            for window in product(strip.window[:1], spans(self.data.shape[1], width)):
+                found = self.parts(strip, parts, window, bands)
+                for whole, values in zip(wholes, found, strict=True):
+                    whole[window] = values
 
         with single_threaded_blas():
             for _ in Threads()(fill, (strips.pop() for _ in range(len(strips)))):

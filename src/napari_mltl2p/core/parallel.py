@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -88,6 +88,12 @@ class Threads:
                     yield _next_result(waiting)
             finally:
                 wait([task.future for task in waiting if not task.future.cancel()])
+
+
+def together(first: Callable[[], Item], second: Callable[[], Out]) -> tuple[Item, Out]:
+    """The results of two calls that need nothing of each other."""
+    one, other = Threads()(lambda call: call(), (first, second))
+    return cast(Item, one), cast(Out, other)
 
 
 @contextmanager

@@ -5,12 +5,13 @@ element's gain in turn. The offsets follow from the fibres' means.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..fibres import Fibres
-from ..parallel import Mapper
+from ..parallel import Mapper, together
 from .families import Response
 from .fibre_sums import ElementModel, sum_fibres
 from .gains import judge_elements
@@ -71,9 +72,12 @@ def fit_elements(
     unrest: list[float] = []
     for _ in range(MOST_PASSES):
         old, sums = model, sum_fibres(model, run)
-        verdicts, counts = judge_elements(sums, old.gains, extensions), sums.counts
         covariances = about_fibre_means(sums.products, sums.deviations, sums.pixels)
-        sensor, subspace = with_noise(old.sensor, covariances, unit)
+        verdicts, refined = together(
+            partial(judge_elements, sums, old.gains, extensions),
+            partial(with_noise, old.sensor, covariances, unit),
+        )
+        (sensor, subspace), counts = refined, sums.counts
         change = old.sensor.noise.sigma / sensor.noise.sigma
         means = old.means + sums.deviations / np.maximum(sums.pixels, 1) * old.gains
         # A fibre that was missing has only had its mean predicted; put the measured one back.

@@ -9,6 +9,7 @@ from ..arrays import Array, Window, length, row_blocks
 from ..fibres import Fibres, Sums
 from ..given import Given, Pattern
 from ..marks import BAD, KEEP, UNMARKED
+from ..parallel import Threads
 from ..preprocessing import algebraic_inverse_anscombe
 from ..settings import Phase, Settings
 from ..solver.stripe_term import REFERENCE_LENGTH, gamma_for_excess
@@ -165,11 +166,13 @@ class Estimates:
     @cached_property
     def _streak_sample(self) -> tuple[Window, Array, Array]:
         rows, columns = self.sensor.measurements.sample_window(2 * SAMPLE_SIDE)
-        images, usable = [], []
-        for block in row_blocks((length(rows), length(columns), self.sensor.shape[2]), rows.start):
-            values, missing, _ = self.destriped((block, columns))
-            images.append(self.projection(values, missing).coefficients)
-            usable.append(~is_hole(missing))
+
+        def block(some: slice) -> tuple[Array, Array]:
+            values, missing, _ = self.destriped((some, columns))
+            return self.projection(values, missing).coefficients, ~is_hole(missing)
+
+        blocks = row_blocks((length(rows), length(columns), self.sensor.shape[2]), rows.start)
+        images, usable = zip(*Threads()(block, blocks), strict=True)
         return (rows, columns), np.concatenate(images), np.concatenate(usable)
 
     def _for_input_bands(self, values: Array) -> Array:

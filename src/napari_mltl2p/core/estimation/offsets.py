@@ -10,13 +10,15 @@ where 1/w is the variance of the noise and of the offset under a spike-and-slab 
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage
 
-from ..arrays import Array, running_median
+from ..arrays import Array, running_median, spans
 from ..compiled import kernel
+from ..parallel import Threads, together
 from .mixture import Mixture
 from .noise import FEWEST_BANDS, NORMAL_MEDIAN
 from .subspace import Subspace, noise_edge, spectrum
@@ -109,7 +111,7 @@ def _reweighted(fit: _Fit, noise: Array, profiles: Profiles, rounds: int) -> _Fi
         shift = np.sum(weights * residual, axis=0) / (weights.sum(axis=0) + 1e-30)
         means, residual = (means - shift) * seen, (residual - shift) * seen
         # Judge each value by a fit that leaves it out, or it would hide behind its own pull.
-        variance = covariance[:, *upper] @ both.T
+        variance = covariance.reshape(len(means), -1).take(upper[0] * rank + upper[1], 1) @ both.T
         freedom = np.maximum(1 - weights * variance, LEAST_FREEDOM)
         alone, doubt = residual / freedom, noise + variance / freedom
         mixture = mixture.refitted(alone, doubt)
@@ -190,9 +192,9 @@ def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tup
     links, variances = profiles.links, profiles.subspace.variances
     count, rank = evidence.shape
     diagonal = np.arange(rank)
-    own_covariance = _inverses(
-        information, np.tile(0.01 / (variances + 1.0), (count, 1)).astype(float)
-    )
+    ridge = np.zeros((count, 1)) + 0.01 / (variances + 1)
+    halves = Threads()(lambda s: _inverses(information[s], ridge[s]), spans(count, count // 2 + 1))
+    own_covariance = np.concatenate(list(halves))
     alone = (own_covariance @ evidence[..., None])[..., 0]
     blur = own_covariance[:, diagonal, diagonal]
 
@@ -215,14 +217,17 @@ def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tup
     banded[0] += prior + held
     banded[rank, :-1] = -stiffness
     right = evidence - np.diff(forces, axis=0)
-    scene = linalg.solveh_banded(banded.reshape(rank + 1, -1), right.ravel(), lower=True)
     # For the covariance, each link pulls as hard as it and its far end allow. That end is
     # about as firm as a fibre in an endless even chain.
     sure = 1 / blur + prior
     far = np.sqrt(sure * (sure + 2 * held))
     prior[1:] += stiffness * far[:-1] / (stiffness + far[:-1])
     prior[:-1] += stiffness * far[1:] / (stiffness + far[1:])
-    return scene.reshape(count, rank), _inverses(information, prior)
+    covariance, scene = together(
+        partial(_inverses, information, prior),
+        partial(linalg.solveh_banded, banded.reshape(rank + 1, -1), right.ravel(), lower=True),
+    )
+    return scene.reshape(count, rank), covariance
 
 
 @kernel
