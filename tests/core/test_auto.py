@@ -186,3 +186,11 @@ def test_a_clean_cube_comes_to_no_harm():
 def test_four_bands_are_enough():
     truth = TRUTH[..., ::10]
     assert psnr(restore(striped(truth)).clean, truth) > psnr(striped(truth), truth) + 8
+
+
+def test_impulses_give_long_fibres_no_gain_that_all_of_them_have():
+    truth, rng = np.tile(scene(60, 24, 24), (16, 1, 1)), np.random.default_rng(0)
+    data = truth + rng.normal(0, 0.1, truth.shape)
+    data = np.where(rng.random(data.shape) < 0.05, rng.integers(0, 2, data.shape), data)
+    clean, wanted = (a - a.mean(axis=(0, 1)) for a in (restore(data).clean, truth))
+    assert np.sum(clean * wanted) / np.sum(wanted**2) == pytest.approx(0.99, abs=0.02)

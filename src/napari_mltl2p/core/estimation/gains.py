@@ -16,6 +16,7 @@ from .sensor import SensorModel
 
 GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
 FEWEST_VALUES = 8  # behind a gain
+COMMON_ERRORS = 3.0  # from which a gain that all fibres have is dropped
 NEIGHBOURS = 5  # on each side of a fibre
 FALSE_ALARM = 1e-4  # the chance that a sound fibre is called erratic
 CROWDED = 4  # times the erratic elements of a typical fibre, plus one
@@ -43,7 +44,8 @@ def judge_elements(sums: FibreSums, gains: Array, extensions: Extensions) -> Ver
     contrast = np.maximum(sums.scene_squares - sums.scene**2 / counts, 1e-9)
     slopes = (sums.scene_times_residual - sums.scene * sums.residual / counts) / contrast
     doubt = np.where(counts >= FEWEST_VALUES, 1 / contrast, np.inf)
-    believed = 1 + shrunk(gains * (1 + slopes) - 1, doubt)
+    excess = gains * (1 + slopes) - 1
+    believed = 1 + shrunk(excess - _common(excess, np.isfinite(doubt)), doubt)
     broken = (believed < GAIN_RANGE[0]) | (believed > GAIN_RANGE[1])
     dead = np.zeros(gains.shape, bool)
     if extensions.dead_lines and gains.shape[1] >= FEWEST_BANDS:  # fewer cannot fill each other
@@ -57,6 +59,19 @@ def judge_elements(sums: FibreSums, gains: Array, extensions: Extensions) -> Ver
         float(np.sum((new - gains) ** 2 * contrast) / counts.sum()),
         float(np.quantile(stray, 0.99)) if stray.size else 0.0,
     )
+
+
+def _common(values: Array, known: Array) -> Array:
+    """The median over the fibres in each band, as far as it stands out from their scatter.
+
+    What all fibres have is no stripe, and cannot be told from the scene. Clipped impulses give
+    every gain such a bias, which on long fibres would be believed and stretch the band's contrast.
+    """
+    count, bands = known.sum(axis=0), np.arange(values.shape[1])
+    ordered = np.sort(np.where(known, values, np.inf), axis=0)
+    low, middle, high = (np.where(count > 0, ordered[count * k // 4, bands], 0) for k in (1, 2, 3))
+    error = (high - low) / np.sqrt(np.maximum(count, 1))  # about that of a median
+    return middle * np.maximum(1 - (COMMON_ERRORS * error) ** 2 / (middle**2 + 1e-30), 0)
 
 
 def _erratic(sums: FibreSums, due_to_gain: Array) -> Array:
