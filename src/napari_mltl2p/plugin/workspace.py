@@ -18,6 +18,7 @@ from .canvas.previewing import Previewing
 from .canvas.regions import Regions
 from .work.assessor import Assessor
 from .work.batcher import Batcher
+from .work.compiling import CompilerNotice
 from .work.estimator import Estimator
 from .work.history import History
 from .work.jobs import Worker
@@ -63,6 +64,7 @@ class Workspace(QObject):
         self.messages = messages = Messages(self)
         # One worker for all who use the Restorer, which serves one thread at a time.
         self.solver = solver = Worker(messages, self)
+        self._compiler_notice = CompilerNotice(solver, messages, self)
         self.runner = Runner(solver, self)
         self.first_picture = FirstPicture(solver, self)
         self.sweeper = Sweeper(solver, messages, self)
