@@ -13,7 +13,6 @@ FREE = 30.0  # times its band's variance
 DISPUTED = 6.0  # the scenes' χ² about one element, from which it is its own and not its band's
 REACH = 3  # columns on each side, over which a stripe stands out
 DENSE_QUANTILE, ITS_SQUARE = 0.7, 0.9  # of a unit Gaussian less its running median
-WIDER = 2.0  # than its peaks show: on real detectors, neighbouring columns are alike
 OUTLYING = 20.0  # a column's square, over the usual variance
 SHARED = 2.0  # a shape's variance, over what the elements alone would give it
 
@@ -66,7 +65,7 @@ def of_shapes(fitted: Array, pulls: Array, precisions: Array, white: Array, nois
     )
     in_all = np.clip(least, 0, np.abs(own)) ** 2
     is_outlying = in_all > OUTLYING * np.max([dense, SHARED * white, noise], axis=0)
-    return np.where(is_outlying, squares, WIDER * dense * (dense > SHARED * white))
+    return np.where(is_outlying, squares, dense * (dense > SHARED * white))
 
 
 def _scatter(pulls: Array, shares: Array) -> Array:
