@@ -120,6 +120,13 @@ def test_a_report_holds_all_that_it_shows_and_puts_the_doubtful_first(run):
     assert Path("out/r.html").read_text("utf-8") == page
 
 
+def test_a_report_stacks_the_pictures_of_a_short_wide_capture(run):
+    for name, data, is_wide in (("a", NOISY, False), ("b", np.tile(NOISY[:10], (1, 2, 1)), True)):
+        write_cube(f"{name}.npy", data)
+        assert run(f"restore {name}.npy -o out --report {name}.html")[0] == 0
+        assert ('class="pictures wide"' in Path(f"{name}.html").read_text("utf-8")) == is_wide
+
+
 def test_a_folder_of_bands_is_one_cube(run, tmp_path):
     (tmp_path / "leaf").mkdir()
     for band in range(NOISY.shape[2]):

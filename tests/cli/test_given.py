@@ -67,7 +67,7 @@ def test_all_lines_up_with_a_crop_and_is_named_in_the_result_and_the_report(run)
 
 
 @pytest.mark.parametrize("format", ["envi", "npy", "source"])
-def test_a_result_of_other_marks_or_another_profile_is_not_taken_as_done(run, format):
+def test_a_result_that_was_made_in_another_way_is_not_taken_as_done(run, format):
     line = f"restore day/a.hdr -o out/ --format {format} --skip-existing {QUICK}"
     assert run(f"{line} --marks m.json")[0] == 0
     shutil.copy("m.json", "renamed.json")
@@ -76,10 +76,34 @@ def test_a_result_of_other_marks_or_another_profile_is_not_taken_as_done(run, fo
         ("", "marks"),
         ("--marks m.json --skip-bands 4", "marks"),
         ("--marks m.json --detector day/camera.h5", "detector profile"),
+        ("--marks m.json --set strength=2", "settings"),
     ):
         status, printed = run(f"{line} {options}")
         assert status == 1 and f"not made with the same {what}." in printed
     assert "Skipped, and" in run(f"{line} --skip-bands 4 --overwrite")[1]
+
+
+def test_a_result_of_another_input_or_crop_is_not_taken_as_done(run):
+    write_cube("b.hdr", NOISY)
+    options = f"--skip-existing {QUICK}"
+    assert run(f"restore day/a.hdr -o out.tif --rows 0:16 {options}")[0] == 0
+    assert run(f"restore day/a.hdr -o out.tif --rows 0:16 {options}") == (0, "")
+    for line, what in (
+        ("day/a.hdr -o out.tif", "crop"),
+        ("day/a.hdr -o out.tif --rows 2:18", "crop"),
+        ("b.hdr -o out.tif --rows 0:16", "input"),
+        ("day/a.hdr -o b.hdr", "settings"),
+    ):
+        status, printed = run(f"restore {line} {options}")
+        assert status == 1 and f"not made with the same {what}." in printed
+
+
+@pytest.mark.parametrize("fits", [True, False])
+def test_a_record_names_a_profile_only_if_it_was_used(run, monkeypatch, fits):
+    monkeypatch.setattr("napari_mltl2p.scale.job.fits_in_memory", lambda *_: fits)
+    write_cube("b.hdr", NOISY)
+    assert "was not used" in run(f"restore day b.hdr -o out --detector day/camera.h5 {QUICK}")[1]
+    assert ["detector" in read_cube(f"out/{name}.hdr").record for name in "ab"] == [True, False]
 
 
 def test_references_give_reflectance_and_are_neither_restored_nor_replaced(run):

@@ -97,14 +97,6 @@ def test_bands_are_left_out_by_a_drag_a_tick_or_words(empty):
     for bands, text in (((9, 6, 3), "3:10"), ((5, 6, 6.2), "3:5,7:10")):
         points = ((420 + 20 * band, NOISY[20, 24].mean()) for band in bands)
         empty.drag_on_plot(panel.chart, panel.plot, *points)
-        print(
-            empty.message,
-            panel.view.selects,
-            panel.plot.viewRange(),
-            panel.chart.size(),
-            panel.chart.scene().dragItem,
-            panel.chart.scene().dragButtons,
-        )
         assert tab.skipped.text() == text
     tab.bad_bands.click()
     assert marking.marks.skipped == (3, 4, 7, 8, 9, 22, 23) and len(panel.shades.shades) == 4
@@ -175,6 +167,9 @@ def test_a_profile_is_saved_from_a_run_lined_up_with_a_crop_and_refused_for_anot
     assert (workspace.source.knowledge.detector.offset == profiles.chosen.offset[10:40]).all()
     gui.run()
     assert gui.save(tmp_path / "L.hdr").record["detector"] == profiles.chosen.record()
+    gui.add_cube(NOISY[:, ::-1])
+    gui.run()
+    assert "was not used" in gui.warnings and "detector" not in gui.save(tmp_path / "F.hdr").record
     gui.add_cube(NOISY[:, :30])
     assert "48 columns" in gui.warnings and "without it" in gui.warnings
     assert workspace.source.knowledge.detector is None

@@ -23,6 +23,7 @@ LARGEST_RESIDUAL = 2.5  # its variance in any spectral direction, over the noise
 LARGEST_IN_SIGNAL = 1.8  # and in an eigenimage, where L keeps some of the noise
 NEGLIGIBLE = 1e-4  # of the cube's variance
 LEAST_UNMARKED = 0.25  # of the values
+LEAST_IN_SPECTRA = 0.75  # of those in the pixels that are left; gaps in a spectrum cost more
 
 Compute = Callable[[tuple[Part, ...], Window, Array], list[Array]]
 
@@ -45,10 +46,13 @@ def doubts(outcome: Outcome, region: Window, compute: Compute) -> tuple[str, ...
 def _given(outcome: Outcome) -> Iterator[str]:
     if given := outcome.estimates.given:
         yield from given.doubts
-        if (share := given.marks.unmarked_share) < LEAST_UNMARKED:
+        share = given.marks.unmarked_share
+        if share < LEAST_UNMARKED or (
+            share < LEAST_IN_SPECTRA and share < LEAST_IN_SPECTRA * np.mean(~given.hidden_pixels())
+        ):
             yield (
                 f"The noise and the stripes were learnt from the {share:.1%} of the values that "
-                "are not marked. Mark less."
+                "are not marked, and may be less well removed. Mark less, or leave out whole bands."
             )
 
 

@@ -90,3 +90,8 @@ class Given:
         """Whether each band has bad values or dead elements."""
         dead = self.pattern.dead.any(axis=0) if self.pattern else False
         return np.logical_or(self.marks.counts.bad.any(axis=0), dead)
+
+
+def has_pattern(given: Given | None) -> bool:
+    """Whether a detector profile was taken out. One that does not fit is not."""
+    return bool(given and given.pattern)

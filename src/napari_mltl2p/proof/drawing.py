@@ -17,6 +17,7 @@ WIDTH, HEIGHT = 1000, 200  # of a plot's own coordinates
 class Picture:
     caption: str
     address: str  # a data: URL
+    is_wide: bool  # beside others, its columns would run together
 
     @staticmethod
     def of(caption: str, image: Array, limits: tuple[float, float]) -> "Picture":
@@ -27,7 +28,9 @@ class Picture:
         picture.putpalette([*np.repeat(np.arange(255), 3).tolist(), *NO_DATA])
         picture.save(content := io.BytesIO(), "PNG")
         encoded = base64.b64encode(content.getvalue()).decode()
-        return Picture(caption, f"data:image/png;base64,{encoded}")
+        return Picture(
+            caption, f"data:image/png;base64,{encoded}", picture.width > 4 * picture.height
+        )
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from ..io import Cube, read_cube
 from ..io.atomic import require_room
 from ..io.conversion import saved_type
 from ..io.errors import explain, quietly, warn
-from ..io.reading import read_record
+from ..io.reading import find_cubes, read_record
 from ..io.record import given_otherwise
 from ..io.references import whole_shape
 from ..io.writing import SOURCE, files_of, part_path, require_savable
@@ -197,7 +197,7 @@ class Batch:
         jobs = list(map(partial(asked.job, overwrite=overwrite), cubes, outputs.values()))
         existing, why = [file for file in files if file.exists()], ""
         if asked.skip_existing and existing == files:
-            if not (others := _given_otherwise(jobs[0], files[0] if copy else target)):
+            if not (others := _made_otherwise(jobs, files[0] if copy else target)):
                 return None
             why = f", but was not made with the same {' and '.join(others)}"
         if existing and not overwrite:
@@ -241,11 +241,26 @@ class Batch:
         return min(filter(None, [*shares, self.request.memory]), default=None)
 
 
-def _given_otherwise(job: Job, result: Path) -> list[str]:
-    record = None
+def _made_otherwise(jobs: list[Job], result: Path) -> list[str]:
+    """What sets a saved result apart from the one that these jobs, of one product, would save."""
+    record, size = None, 0
     with quietly(), suppress(ValueError, OSError):  # what cannot be read names nothing
-        record = read_record(result)
-    return given_otherwise(record, job.described(job.cube.data).record)
+        record, size = read_record(result), find_cubes(result)[0].array.size
+    if not isinstance(record, dict) or not isinstance(settings := record.get("settings"), dict):
+        return ["settings"]
+
+    def differences(job: Job) -> list[str]:
+        asked = job.described(job.cube.data).record or {}
+        is_copy = job.outputs["L"].format == SOURCE  # which has the whole product's size
+        same = {
+            "input": record.get("source") == asked["source"],
+            "crop": record.get("origin") == asked["origin"]
+            and (is_copy or size == math.prod(job.cube.data.shape)),
+            "settings": settings.items() <= asked["settings"].items(),  # an older release had fewer
+        }
+        return [noun for noun in same if not same[noun]] + given_otherwise(record, asked)
+
+    return min(map(differences, jobs), key=len)
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ..core.arrays import Sliceable
 from ..core.detector import DetectorProfile
 from ..core.doubts import RestorationWarning
+from ..core.given import has_pattern
 from ..core.marks import Marks
 from ..core.restorer import Checkpoint, Restorer
 from ..core.settings import Settings
@@ -91,7 +92,8 @@ class Job:
     def _with_others_saved(self, result: Tiled, report: Report) -> Cube:
         """L, once the other parts are saved."""
         parts = {"L": result.clean, "S": result.stripes, "residual": result.residual}
-        cubes = {part: self.described(parts[part], part) for part in self.outputs}
+        done = self if result.used_detector else replace(self, detector=None)
+        cubes = {part: done.described(parts[part], part) for part in self.outputs}
         for part in (part for part in cubes if part != "L"):
             self._save(part, cubes[part], report, [])
         return cubes["L"]
@@ -119,7 +121,9 @@ class Job:
             phase = self.settings.phase1 if step.phase == 1 else self.settings.phase2
             report(f"phase {step.phase}, iteration", step.iteration, phase.iterations)
         views = step.clean_view, step.stripes_view, step.residual_view
-        return Tiled(*views, step.findings, step.doubts, restorer.estimate(self.settings).fibres)
+        estimates = restorer.estimate(self.settings)
+        used = has_pattern(estimates.given)
+        return Tiled(*views, step.findings, step.doubts, estimates.fibres, used)
 
     def _tiled(self, report: Report, checkpoint: Checkpoint) -> Tiled:
         return restore_tiled(

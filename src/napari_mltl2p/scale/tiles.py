@@ -17,6 +17,7 @@ from ..core.arrays import Array, Sliceable, Window, length, relative, spans
 from ..core.doubts import doubts, warn
 from ..core.fibres import Fibres
 from ..core.findings import findings
+from ..core.given import has_pattern
 from ..core.marks import Bands, Marks
 from ..core.outcome import Outcome, Part, Solution, output_type
 from ..core.parallel import Threads
@@ -39,6 +40,7 @@ class Tiled:
     findings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     fibres: Fibres | None = None  # that the stripes follow
+    used_detector: bool = False  # a profile that does not fit is not used
 
 
 def restore_tiled(
@@ -92,7 +94,8 @@ def restore_tiled(
     clean, stripes, residual = (LazyCube(shape, dtype, partial(store.compute, p)) for p in parts)
     doubted = doubts(outcome, (slice(0, shape[0]), slice(0, shape[1])), store.parts)
     warn(doubted)
-    return Tiled(clean, stripes, residual, findings(estimates), doubted, estimates.fibres)
+    used = has_pattern(estimates.given)
+    return Tiled(clean, stripes, residual, findings(estimates), doubted, estimates.fibres, used)
 
 
 def _solve_tile(outcome: Outcome, tile: Window) -> Solution:

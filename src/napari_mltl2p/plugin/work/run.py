@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array, Sliceable, Window
 from ...core.estimation.estimates import Estimates
+from ...core.given import has_pattern
 from ...core.settings import Settings
 from ...core.step import Step
 from ...io import Cube
@@ -170,7 +171,8 @@ class Frame:
     def cubes(self) -> dict[str, Cube]:
         """The same with the input's metadata, and the record of what made them."""
         cube, settings = self.source.cube.crop(*self.run.window), self.settings
-        marks, detector = self.knowledge.marks, self.knowledge.detector
+        marks = self.knowledge.marks
+        detector = self.knowledge.detector if has_pattern(self.estimates.given) else None
         return {
             role: cube.with_data(
                 view, settings, PARTS.get(role, "L"), marks=marks, detector=detector
