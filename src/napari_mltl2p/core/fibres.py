@@ -57,7 +57,9 @@ class Fibres:
     def labels(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
         """The fibre of each pixel in a window. Neighbouring fibres have consecutive numbers."""
         down, right = np.arange(self.shape[0])[rows], np.arange(self.shape[1])[columns]
-        return self._numbers(down[:, None], right) - self._range[0]
+        numbers = self._numbers(down[:, None], right)
+        numbers -= self._range[0]
+        return numbers
 
     @cached_property
     def _range(self) -> tuple[int, int]:
@@ -70,7 +72,10 @@ class Fibres:
         along, across = (rows, columns) if self.axis == 0 else (columns, rows)
         if not self.slanted:
             return across + 0 * along
-        return np.floor((across - along * self.slope) / self.pitch + self.shift).astype(np.intp)
+        places = across.astype(float) - along * self.slope
+        places /= self.pitch
+        places += self.shift
+        return np.floor(places, out=places).astype(np.intp)
 
     def segments(self, rows: slice, columns: slice, count: int) -> Array:
         """Like `labels`, for fibres cut into `count` pieces: fibre × count + piece."""

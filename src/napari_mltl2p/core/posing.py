@@ -10,7 +10,8 @@ from .estimation.censoring import BLANK_WIDTH
 from .estimation.estimates import Estimates
 from .estimation.inpainting import fill_from_neighbours, is_hole
 from .estimation.kriging import fill_lines
-from .estimation.outliers import REACH, noise_in_rare
+from .estimation.outliers import REACH
+from .estimation.rare_spectra import noise_in_rare
 from .fibres import Sums
 from .parallel import Mapper
 from .settings import Settings

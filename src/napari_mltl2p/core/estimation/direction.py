@@ -10,7 +10,8 @@ import numpy as np
 from scipy import fft, ndimage, sparse
 
 from ..arrays import Array, Window, energy, gram, length, mixed, spans
-from ..fibres import Fibres, added_up
+from ..compiled import kernel
+from ..fibres import Fibres
 from ..parallel import Mapper
 from .inpainting import fill_from_neighbours
 from .measurements import Measurements
@@ -258,12 +259,24 @@ def _best(candidates: list[Fibres], images: Array, window: Window, run: Mapper) 
     counted = np.zeros((*images.shape[:2], 16), np.float32)
     counted[..., : images.shape[2]], counted[..., -1] = images, 1
 
-    def explained(fibres: Fibres) -> float:
-        labels = fibres.labels(*window)
-        labels -= labels.min()
-        sums = added_up(counted, labels, labels.max() + 1)
-        sums = sums[sums[:, -1] > 0].astype(np.float64)
-        squares = np.square(sums[:, : images.shape[2]]) / sums[:, -1:]
-        return float(np.sum(squares - 1))  # chance alone explains about 1 for each mean
+    def explained(some: slice) -> list[float]:
+        return [_explained(counted, f.labels(*window), images.shape[2]) for f in candidates[some]]
 
-    return candidates[int(np.argmax(list(run(explained, candidates))))]
+    scores = np.concatenate(list(run(explained, spans(len(candidates), 5))))
+    return candidates[int(np.argmax(scores))]
+
+
+@kernel
+def _explained(counted: Array, labels: Array, images: int) -> float:
+    first = min(labels[0, 0], labels[0, -1], labels[-1, 0], labels[-1, -1])
+    last = max(labels[0, 0], labels[0, -1], labels[-1, 0], labels[-1, -1])
+    sums, total = np.zeros((last - first + 1, counted.shape[2]), np.float32), 0.0
+    for i in range(labels.shape[0]):
+        for j in range(labels.shape[1]):
+            fibre = np.uintp(labels[i, j] - first)
+            for k in range(counted.shape[2]):
+                sums[fibre, k] += counted[i, j, k]
+    for place in range(len(sums)):
+        for k in range(images if sums[place, -1] else 0):
+            total += sums[place, k] ** 2 / sums[place, -1] - 1  # chance alone explains about 1
+    return total

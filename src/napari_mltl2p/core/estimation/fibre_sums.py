@@ -14,7 +14,8 @@ from .families import Response
 from .inpainting import is_hole
 from .moments import Products
 from .offsets import Links
-from .outliers import CLIP, RobustProjection
+from .outliers import RobustProjection
+from .rare_spectra import CLIP
 from .sensor import SensorModel
 
 SEGMENTS = 8  # pieces of a fibre whose means are compared, to find stripes that come and go

@@ -23,6 +23,7 @@ CLEAREST_PIXELS, MORE_CLIPPED = (
 FEWEST_STEPS = 4
 MOST_FILLS = 4
 SAMPLE_PIXELS = 1000
+MOST_HELD = 2**22  # values
 
 
 class Reading(NamedTuple):
@@ -48,18 +49,33 @@ class Measurements:
 
     def read(self, window: Window, scale: Array, stuck: bool = True) -> Reading:
         """(values − centre) / scale in float32, subtracting first to keep the precision."""
-        values = self.source.stored(window)
-        clipped = self.bounds.clipped(values)
-        values = self.source.transformed(values)
-        values -= self.centre.astype(values.dtype)
-        values /= scale.astype(values.dtype)
-        missing = np.isnan(values)
-        missing |= clipped
+        if self._held is None:
+            values, missing, clipped = self._centred(window)
+            values /= scale.astype(values.dtype)
+        else:
+            values = self._held.values[window] / scale.astype(self._held.values.dtype)
+            missing, clipped = self._held.missing[window].copy(), self._held.clipped[window].copy()
         if stuck and (self.stuck_rows.any() or self.stuck_columns.any()):
             lines = self.stuck_rows[window[0], None] | self.stuck_columns[window[1]]
             missing |= lines
             clipped &= ~lines
         return Reading(values.astype(np.float32, copy=False), missing, clipped)
+
+    def _centred(self, window: Window) -> Reading:
+        values = self.source.stored(window)
+        clipped = self.bounds.clipped(values)
+        values = self.source.transformed(values)
+        values -= self.centre.astype(values.dtype)
+        missing = np.isnan(values)
+        missing |= clipped
+        return Reading(values, missing, clipped)
+
+    @cached_property
+    def _held(self) -> Reading | None:
+        """A small cube is read once for all passes."""
+        rows, columns, bands = self.source.shape
+        small = isinstance(self.source.data, np.ndarray) and rows * columns * bands <= MOST_HELD
+        return self._centred((slice(0, rows), slice(0, columns))) if small else None
 
     @cached_property
     def most_clipped(self) -> float:

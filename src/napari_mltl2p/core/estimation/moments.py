@@ -128,8 +128,7 @@ def _plain_block(
     values, holes = tamed(sensor, window)
     precise = values.astype(np.float64)
     adders = [Sums(fibres.labels(*window)) for fibres in directions]
-    squares = np.square(precise)
-    sums = [(add.present, [add(precise), add(squares), add(~holes)]) for add in adders]
+    sums = [(add.present, _moments(values, holes, add)) for add in adders]
     freedom = count = float(np.count_nonzero(~holes))
     if len(directions) > 1:
         counted = [(add, part[1][2]) for add, part in zip(adders, sums, strict=True)]
@@ -139,6 +138,24 @@ def _plain_block(
         for _, pixels in counted:
             freedom *= 1 - np.count_nonzero(pixels) / max(count, 1)
     return sums, Products.of(precise, holes, np.zeros(values.shape[2])), freedom
+
+
+def _moments(values: Array, holes: Array, add: Sums) -> list[Array]:
+    """Each fibre's sums of the values and of their squares, and its pixels."""
+    sums = np.zeros((2, len(add.present), values.shape[2]))
+    _add_powers(values, add.places, sums[0], sums[1])
+    return [*sums, add(~holes)]
+
+
+@kernel
+def _add_powers(values: Array, places: Array, sums: Array, squares: Array) -> None:
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            place = np.uintp(places[i, j])
+            for band in range(values.shape[2]):
+                value = np.float64(values[i, j, band])
+                sums[place, band] += value
+                squares[place, band] += value * value
 
 
 @kernel

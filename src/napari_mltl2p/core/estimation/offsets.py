@@ -24,6 +24,7 @@ from .noise import FEWEST_BANDS, NORMAL_MEDIAN
 from .subspace import Subspace, noise_edge, spectrum
 
 ROUNDS, FIRST_ROUNDS = 7, 3  # in all, and before layers are looked for
+SETTLED = 0.015  # σ: the offsets' change after which no more rounds follow
 LEAST_FREEDOM = 0.02  # of a value, against its own pull on the fit
 LEAST_LINK_VARIANCE = 1e-3
 ROAD_SMOOTHNESS = 0.9  # steps between bands over the values' size; 1.4 for independent bands
@@ -116,7 +117,10 @@ def _reweighted(fit: _Fit, noise: Array, profiles: Profiles, rounds: int) -> _Fi
         alone, doubt = residual / freedom, noise + variance / freedom
         mixture = mixture.refitted(alone, doubt)
         posterior = mixture.posterior(alone, doubt)
+        moved = np.abs(posterior.mean - fit.offsets)
         fit = _Fit(means, mixture, 1 / (noise + posterior.variance), residual, posterior.mean)
+        if np.sqrt(np.mean(moved**2)) < SETTLED:
+            break
     return fit
 
 

@@ -1,8 +1,6 @@
 """Values far from the subspace: impulses stand alone, rare spectra have company."""
 
-import math
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +9,10 @@ from ..arrays import Array, in_each_pixel, median, mixed
 from ..compiled import kernel
 from .inpainting import fill_from_subspace
 from .noise import FEWEST_BANDS, Noise
+from .rare_spectra import CLIP, find_rare
 from .subspace import Subspace
 
 REACH = 2  # how many pixels away a value can influence the verdict on another
-CLIP = 3  # σ. No single value counts for more, so that impulses cannot vouch for each other
 WILD = 5  # σ, which noise all but never reaches
 GIANT = 2  # times the limit: large enough to bend the fit of its pixel
 GIANT_ROUNDS = 4
@@ -25,15 +23,6 @@ SPIKE, DIP = 10, 20  # σ: the least that is taken for one; an absorption is mor
 SPIKE_BANDS = 8  # at most, in one pixel
 TARGET_PIXELS = 3  # at least, in a 3 × 3 square
 LEAST_FREEDOM = 0.2  # of a band's noise, that the projection leaves in its residual
-ODD_PIXEL = 0.6  # of the largest power that clipped scores can have
-# Half-widths in rows, columns and bands of a neighbourhood and of what is kept around it, and the
-# mean score in it that makes a feature: over 5.5 standard errors, and well above the noise kept.
-NEIGHBOURHOODS = (
-    ((1, 1, 1), (1, 1, 3), 1.6),
-    ((1, 1, 0), (1, 1, 0), 2.0),
-    ((0, 0, 2), (0, 0, 3), 2.5),
-)
-BORDER = np.max([kept for _, kept, _ in NEIGHBOURHOODS], axis=0)
 
 
 class Projected(NamedTuple):
@@ -75,7 +64,7 @@ class RobustProjection:
             impulses.put(spikes := giants[_are_spikes(scores, giants)], True)
             scores.put(spikes, 0)
         if self.rare_spectra:
-            rare = _rare(scores, self.noise) > (missing | impulses)
+            rare = find_rare(scores, self.noise) > (missing | impulses)
         suspects, standing = _suspects(scores, self.limit)
         lone = ~rare.take(suspects)
         # An impulse inside a rare feature still stands out from the feature.
@@ -110,15 +99,19 @@ class RobustProjection:
             if not number and bands >= FEWEST_BANDS and min(measured.shape[:2]) > 1:
                 # With few bands, the fit can spill more than it leaves; the neighbours cannot.
                 alone = _stand_alone(measured, pixels, SPIKE) & ~gaps[pixels]
-                new = np.where(alone.any(axis=1, keepdims=True), alone, new)
-            pixels, new = pixels[new.any(axis=1)], new[new.any(axis=1)]
+                some = in_each_pixel(alone) > 0
+                new[some] = alone[some]
+            some = in_each_pixel(new) > 0
+            pixels, new = pixels[some], new[some]
             if not pixels.size:
                 break
             giants[pixels] |= new
-            fitted = spectra[pixels][None]
-            coefficients = self._project(fitted, (gaps[pixels] | giants[pixels])[None])
-            spectra[pixels] = np.where(gaps[pixels], fitted[0], spectra[pixels])
-            scored[pixels] = self._scores(spectra[pixels][None], coefficients, fitted)[0][0]
+            own, unknown = spectra[pixels], gaps[pixels]
+            fitted = own.copy()
+            coefficients = self._project(fitted, unknown | giants[pixels])
+            np.copyto(own, fitted, where=unknown)
+            spectra[pixels] = own
+            scored[pixels] = self._scores(own[None], coefficients[None], fitted[None])[0][0]
         return np.flatnonzero(giants)
 
     def _project(self, block: Array, missing: Array) -> Array:
@@ -156,18 +149,23 @@ def _standardise(block: Array, fitted: Array, of_bands: Array, of_pixels: Array)
             peaks[i, j] = peak
 
 
+@kernel
 def _are_spikes(scores: Array, giants: Array) -> Array:
     """A cosmic ray is a few bands wide, and in one pixel. A target covers several."""
     height, width, bands = scores.shape
-    rows, columns, band = np.unravel_index(giants, scores.shape)
-    own, company = scores.take(giants), np.zeros(len(giants), int)
-    for down, right in product((-1, 0, 1), repeat=2):
-        row, column = rows + down, columns + right
-        inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
-        company += inside & (scores[row % height, column % width, band] / (own + 1e-30) > SPILL)
-    spectra = np.abs(scores[rows, columns])
-    wide = np.count_nonzero(spectra > WILD, axis=1) > min(SPIKE_BANDS, bands // 3)
-    return ((own > SPIKE) | (own < -DIP)) & (company < TARGET_PIXELS) & ~wide
+    found = np.zeros(len(giants), np.bool_)
+    for n, giant in enumerate(giants):
+        pixel, band = divmod(giant, bands)
+        row, column = divmod(pixel, width)
+        own, company, wild = scores[row, column, band], 0, 0
+        for i in range(max(row - 1, 0), min(row + 2, height)):
+            for j in range(max(column - 1, 0), min(column + 2, width)):
+                company += scores[i, j, band] / (own + 1e-30) > SPILL
+        if (own > SPIKE or own < -DIP) and company < TARGET_PIXELS:
+            for k in range(bands):
+                wild += abs(scores[row, column, k]) > WILD
+            found[n] = wild <= min(SPIKE_BANDS, bands // 3)
+    return found
 
 
 def spikes(values: Array, missing: Array) -> Array:
@@ -178,13 +176,16 @@ def spikes(values: Array, missing: Array) -> Array:
     found = np.zeros(values.shape, bool)
     if values.shape[2] < FEWEST_BANDS or min(values.shape[:2]) < 3:
         return found
-    known = np.nan_to_num(values) if missing.any() else values
-    steps = np.abs(np.diff(known, axis=0))
+    known = values
+    if missing.any() and (gaps := np.isnan(values)).any():
+        known = np.where(gaps, np.float32(0), values)
+    steps = np.diff(known, axis=0)
+    np.abs(steps, out=steps)
     sample = steps[::3, ::3]
     least = WILD * (median(sample.reshape(-1, values.shape[2]).T) + sample.mean(axis=(0, 1)) / 2)
     least[least == 0] = np.inf  # a band that is flat here gives no scale
     far = np.pad(steps > least, ((1, 1), (0, 0), (0, 0)), "edge")
-    pixels = np.flatnonzero((far[1:] & far[:-1]).any(axis=2))
+    pixels = np.flatnonzero(in_each_pixel(far[1:] & far[:-1]))
     found.reshape(-1, values.shape[2])[pixels] = _stand_alone(known, pixels, least)
     return found
 
@@ -204,31 +205,6 @@ def _stand_alone(block: Array, pixels: Array, least: Array | float) -> Array:
     excess = (block[rows[:, 0], columns[:, 0]] - middle / 2) / least
     excess = np.abs(excess - median(excess)[:, None])
     return excess > np.maximum(ALONE * median(excess), 1)[:, None]
-
-
-def noise_in_rare(residual: Array, rare: Array) -> Array:
-    """What Lee's filter over 3 × 3 × 3 values takes for noise: (r − mean) / max(variance, 1)."""
-    noise = np.zeros(residual.shape, np.float32)
-    _lee(np.ascontiguousarray(residual), np.flatnonzero(rare), noise)
-    return noise
-
-
-@kernel
-def _lee(residual: Array, where: Array, noise: Array) -> None:
-    height, width, bands = residual.shape
-    for at in where:
-        pixel, band = divmod(at, bands)
-        row, column = divmod(pixel, width)
-        total = squares = 0.0
-        for i in (max(row - 1, 0), row, min(row + 1, height - 1)):
-            for j in (max(column - 1, 0), column, min(column + 1, width - 1)):
-                for k in (max(band - 1, 0), band, min(band + 1, bands - 1)):
-                    total += residual[i, j, k]
-                    squares += residual[i, j, k] * residual[i, j, k]
-        mean = total / 27
-        noise[row, column, band] = (residual[row, column, band] - mean) / max(
-            squares / 27 - mean * mean, 1
-        )
 
 
 def _suspects(scores: Array, limit: float) -> tuple[Array, Array]:
@@ -260,50 +236,3 @@ def _support(scores: Array, suspects: Array) -> Array:
     steps = np.array(scores.strides) // scores.itemsize
     around = scores.take(suspects[:, None, None] + steps[:, None] * [-1, 1], mode="clip")
     return np.maximum(around.mean(axis=2) * np.sign(scores.take(suspects))[:, None], 0).max(axis=1)
-
-
-def _rare(scores: Array, noise: Noise) -> Array:
-    """Features that neighbouring bands or pixels confirm, and pixels that are odd in most bands."""
-    # With a border of zeros, a shift along any axis is a shift of the flat array, which is faster.
-    inner = tuple(slice(b, b + size) for b, size in zip(BORDER, scores.shape, strict=True))
-    levels = np.zeros(scores.shape + 2 * BORDER, np.int8)
-    power = _rounded(scores, levels)
-    spread = np.sqrt(max(float(median(power.ravel())), 1))
-    inside, rare = np.zeros((2, *levels.shape), bool)
-    inside[inner] = True
-    for summed, kept, mean in NEIGHBOURHOODS:
-        sides = [2 * steps + 1 for steps in summed]
-        least = mean * spread * noise.in_box(*sides) * math.prod(sides)
-        centres = np.abs(_box(levels, summed)) > min(int(least), np.iinfo(np.int8).max)
-        centres &= inside
-        if centres.any():
-            rare |= _box(centres, kept)
-    return rare[inner] | (power > ODD_PIXEL * CLIP**2)[..., None]
-
-
-@kernel
-def _rounded(scores: Array, levels: Array) -> Array:
-    """Clipped and rounded scores go inside the border of `levels`. Returns each pixel's power."""
-    height, width, bands = scores.shape
-    power, limit = np.empty((height, width), np.float32), np.float32(CLIP)
-    for i in range(height):
-        for j in range(width):
-            total, out = np.float32(0), levels[i + BORDER[0], j + BORDER[1], BORDER[2] :]
-            for k in range(bands):
-                level = np.rint(min(max(scores[i, j, k], -limit), limit))
-                out[k] = np.int32(level)
-                total += level * level
-            power[i, j] = total / bands
-    return power
-
-
-def _box(values: Array, reach: tuple[int, int, int]) -> Array:
-    """The sum over a box around each value inside the border; for booleans, whether any is set."""
-    total = values.ravel()
-    for stride, steps in zip(np.array(values.strides) // values.itemsize, reach, strict=True):
-        if steps:
-            source, total = total, total.copy()
-            for shift in range(stride, (steps + 1) * stride, stride):
-                total[shift:] += source[:-shift]
-                total[:-shift] += source[shift:]
-    return total.reshape(values.shape)

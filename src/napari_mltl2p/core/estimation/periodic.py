@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, linalg, ndimage, special
 
 from ..arrays import Array
+from ..compiled import kernel
 from ..fibres import Fibres
 from .families import Response
 from .noise import FEWEST_BANDS, NORMAL_MEDIAN
@@ -40,7 +41,10 @@ def find_period(steps: Steps, filters: Array) -> int:
         misfit = (amplitudes - _repeated(cycle, len(root))) * root
         return cycle, np.sum(misfit**2, axis=0) / energy
 
-    for period in range(2, min(LONGEST_PERIOD, count // FEWEST_CYCLES) + 1):
+    periods = np.arange(2, min(LONGEST_PERIOD, count // FEWEST_CYCLES) + 1)
+    fitted = _cycle_energies(np.ascontiguousarray(amplitudes), steps.trust[:, 0].copy(), periods)
+    shares = 1 - (1 - fitted / energy) * (count / (count - periods))[:, None]
+    for period in periods[shares.max(axis=1, initial=0) > PERIODIC[-1][0]].tolist():
         cycle, left = fold(period)
         chance = special.betainc((count - period) / 2, (period - 1) / 2, np.minimum(left, 1))
         share = 1 - left * count / (count - period)
@@ -132,6 +136,23 @@ def _folded(values: Array, trust: Array, period: int) -> Array:
     table[: len(values), :-1], table[: len(values), -1:] = values * trust, trust
     sums = table.reshape(-1, period, table.shape[1]).sum(axis=0)
     return sums[:, :-1] / (sums[:, -1:] + 1e-30)
+
+
+@kernel
+def _cycle_energies(values: Array, trust: Array, periods: Array) -> Array:
+    """(periods, channels): how much of the weighted energy `_folded` explains."""
+    energies = np.zeros((len(periods), values.shape[1]))
+    for n, period in enumerate(periods):
+        sums, weights = np.zeros((period, values.shape[1])), np.zeros(period)
+        for link in range(len(values)):
+            place = link % period
+            weights[place] += trust[link]
+            for k in range(values.shape[1]):
+                sums[place, k] += trust[link] * values[link, k]
+        for place in range(period):
+            for k in range(values.shape[1]):
+                energies[n, k] += sums[place, k] ** 2 / (weights[place] + 1e-30)
+    return energies
 
 
 def _repeated(cycle: Array, count: int) -> Array:

@@ -20,7 +20,7 @@ from .integration import StepSpectra, integrate
 from .noise import FEWEST_BANDS
 from .periodic import find_period, periodic_response
 from .steps import Steps
-from .subspace import Subspace, noise_edge
+from .subspace import Subspace, noise_edge, spectrum
 
 SCENE_RANK = 32  # the errors' covariance is full in so many eigenimages, and diagonal outside
 SCENE_EDGE = 2.2  # a scene's steps have heavy tails, and reach this far beyond the noise edge
@@ -72,7 +72,7 @@ def _channels(steps: Steps, segments: Array, basis: Array, caution: float) -> Ch
     noise = np.maximum(noise, 1e-3 * np.mean(errors**2) + 1e-12)
     edge = SCENE_EDGE * noise_edge(rank, count) * noise_edge(rank, 4 * samples)
     margin = ELEMENT_EDGE * noise_edge(bands, count) / edge
-    total, spectra = mean.T @ mean / count, np.empty((bands, 0))
+    spectra = np.empty((bands, 0))
     for _ in range(3):  # a factor analysis: D is what the channels found so far leave
         known = spectra.shape[1]
         taken = np.linalg.qr(np.hstack([basis[:, : max(bands // 2 - known, 0)], spectra])).Q
@@ -81,13 +81,22 @@ def _channels(steps: Steps, segments: Array, basis: Array, caution: float) -> Ch
         if rank > bands // 2 and bands < FEWEST_BANDS:
             own = noise  # with so few bands, every stripe is a shared one
         nuisance = scene + np.diag(own * margin)
-        values, vectors = linalg.eigh(total, nuisance)
-        found = min(np.count_nonzero(values > caution * edge), count // 3)
-        filters = vectors[:, ::-1][:, :found]
+        filters = _standing_out(mean / np.sqrt(count), nuisance, caution * edge)[:, : count // 3]
         spectra = nuisance @ filters
-        if found == known:
+        if filters.shape[1] == known:
             break
     return Channels(filters, own - noise)
+
+
+def _standing_out(rows: Array, nuisance: Array, least: float) -> Array:
+    """The v of rowsᵀ·rows·v = λ·nuisance·v with λ > `least`, largest first, of unit nuisance."""
+    root = np.linalg.cholesky(nuisance)
+    whitened = linalg.solve_triangular(root, rows.T, lower=True, check_finite=False)
+    few = len(rows) < len(root)  # then the rows' products have the same λ, and are smaller
+    values, vectors = spectrum(whitened.T @ whitened if few else whitened @ whitened.T)
+    values, vectors = values[values > least], vectors[:, values > least]
+    vectors = whitened @ vectors / np.sqrt(values) if few else vectors
+    return linalg.solve_triangular(root.T, vectors, check_finite=False)
 
 
 def _shared(
