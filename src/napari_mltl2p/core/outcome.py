@@ -6,17 +6,13 @@ from itertools import product
 from typing import Any, Literal
 
 import numpy as np
-from scipy import sparse
 
 from .arrays import (
     BLOCK_VALUES,
     Array,
     Sliceable,
     Window,
-    length,
     mixed,
-    relative,
-    row_blocks,
     spans,
 )
 from .estimation.estimates import Estimates
@@ -27,6 +23,7 @@ from .parallel import Threads, single_threaded_blas
 from .posing import BOUND, KEPT, REPLACED, SCENE
 from .preprocessing import algebraic_inverse_anscombe, inverse_anscombe
 from .settings import Settings
+from .solution import Solution
 from .views import LazyCube
 
 Part = Literal["clean", "stripes", "residual"]
@@ -36,65 +33,6 @@ LARGE = 100_000_000  # bytes; for less, asking the system for memory anew costs 
 def output_type(data: Sliceable) -> np.dtype[Any]:
     """float32, unless the input holds values that only float64 can."""
     return np.result_type(data.dtype, np.float32)
-
-
-@dataclass(frozen=True)
-class Solution:
-    """The compact result for one window of the cube."""
-
-    window: Window
-    clean: Array  # the solver's L
-    stripes: sparse.csr_array
-    marks: sparse.csr_array
-    rare_noise: sparse.csr_array
-    scales: dict[str, Array]
-
-    def cropped(self, window: Window) -> "Solution":
-        if window == self.window:
-            return self
-        pixels = self._pixels(window).ravel()
-        local = self.local(window)
-        scales = {name: values[local] for name, values in self.scales.items()}
-        stripes, marks, rare_noise = (matrix[pixels] for matrix in self._matrices)
-        return Solution(window, self.clean[local].copy(), stripes, marks, rare_noise, scales)
-
-    def strips(self) -> list["Solution"]:
-        shape = (*self.clean.shape[:2], self.marks.shape[1])
-        return [
-            self.cropped((rows, self.window[1])) for rows in row_blocks(shape, self.window[0].start)
-        ]
-
-    @property
-    def _matrices(self) -> tuple[sparse.csr_array, ...]:
-        return self.stripes, self.marks, self.rare_noise
-
-    def local(self, window: Window) -> Window:
-        rows, columns = (
-            relative(part, whole) for part, whole in zip(window, self.window, strict=True)
-        )
-        return rows, columns
-
-    def dense(self, matrix: sparse.csr_array, window: Window, bands: Array) -> Array:
-        """One of the sparse matrices, in a window."""
-        pixels = self._pixels(window)
-        if not matrix.nnz:
-            return np.zeros((*pixels.shape, len(bands)), matrix.dtype)
-        if pixels.size < matrix.shape[0]:
-            matrix = matrix[pixels.ravel()]
-        if not np.array_equal(bands, np.arange(matrix.shape[1])):
-            matrix = matrix[:, bands]
-        return matrix.toarray().reshape(*pixels.shape, -1)
-
-    def _pixels(self, window: Window) -> Array:
-        rows, columns = np.ogrid[self.local(window)]
-        return rows * length(self.window[1]) + columns
-
-    @property
-    def nbytes(self) -> int:
-        arrays = [self.clean, *self.scales.values()]
-        for matrix in self._matrices:
-            arrays += matrix.data, matrix.indices, matrix.indptr
-        return sum(array.nbytes for array in arrays)
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,12 @@ from .given import Given, Pattern
 from .keeping import noise_in_kept
 from .marks import Marks
 from .memory import require_memory, solver_memory
-from .outcome import Outcome, Solution, output_type
+from .outcome import Outcome, output_type
 from .parallel import Mapper, Threads, single_threaded_blas
 from .posing import pose
 from .preprocessing import median_fill, midway_equalise
 from .settings import Settings
+from .solution import Solution
 from .solver.descent import State, solve_phase
 from .step import Result, Step
 

@@ -8,9 +8,10 @@ import numpy as np
 from .arrays import Array
 from .doubts import doubts
 from .findings import findings
-from .outcome import Outcome, Solution
+from .outcome import Outcome
 from .parallel import single_threaded_blas
 from .settings import Settings
+from .solution import Solution
 from .solver.descent import State, Stationarity
 from .views import LazyCube
 

@@ -18,10 +18,11 @@ from ..core.doubts import doubts, warn
 from ..core.fibres import Fibres
 from ..core.findings import findings
 from ..core.marks import Bands, Marks
-from ..core.outcome import Outcome, Part, Solution, output_type
+from ..core.outcome import Outcome, Part, output_type
 from ..core.parallel import Threads
 from ..core.restorer import Checkpoint, check_runnable, solve
 from ..core.settings import Settings
+from ..core.solution import Solution
 from ..core.views import LazyCube
 from .planning import plan, require_passes_fit
 from .scheduling import OnDask

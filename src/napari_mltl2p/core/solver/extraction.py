@@ -18,6 +18,7 @@ from ..fibres import added_up
 from .proximal import eigh
 
 BATCH_VALUES = 2**19  # a batch's planes then stay in the cache
+LARGEST_SMALL = 64  # along any mode of a tensor that is worked on by itself
 
 
 @dataclass(frozen=True)

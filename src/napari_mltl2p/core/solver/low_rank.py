@@ -9,13 +9,12 @@ from ..arrays import Array
 from ..parallel import Mapper
 from ..settings import BlockScale, Phase, Scale, Settings
 from . import tucker
-from .extraction import Groups, block_groups, stack
+from .extraction import LARGEST_SMALL, Groups, block_groups, stack
 from .matching import matched_groups
 from .problem import Problem
 from .tucker import Tucker, Weights
 
 SETTLED_THRESHOLD = 1 / 8  # of the first
-LARGEST_SMALL = 64  # along any mode of a tensor
 
 
 class _Stored(NamedTuple):

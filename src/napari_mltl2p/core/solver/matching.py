@@ -8,10 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..arrays import Array, spans
 from ..parallel import Mapper
 from ..settings import NonlocalScale
-from .extraction import BATCH_VALUES, Groups, leading_vectors, starts
+from .extraction import BATCH_VALUES, LARGEST_SMALL, Groups, leading_vectors, starts
 
 GUIDE_CHANNELS = 8  # later principal components add noise to the distances, and little else
-SHARING = 64  # references in a batch of eigenimages, at least: they search the same patches
+SHARING = 64  # references in a batch of small tensors, at least: they search the same patches
 
 
 def matched_groups(cube: Array, holes: Array, scale: NonlocalScale, run: Mapper) -> list[Groups]:
@@ -43,7 +43,8 @@ def matched_groups(cube: Array, holes: Array, scale: NonlocalScale, run: Mapper)
         return Groups.from_positions(within, found, slice(0, bands))
 
     batch = max(BATCH_VALUES // (patch * patch * matches * min(scale.rank3 or bands, bands)), 1)
-    batch = max(batch, SHARING) if scale.rank3 is None and bands <= SHARING else batch
+    if scale.rank3 is None and max(patch * patch, matches, bands) <= LARGEST_SMALL:
+        batch = max(batch, SHARING)
     side = max(int(batch**0.5), 1)  # square batches share the most pixels
     return list(run(match, product(spans(len(tops), side), spans(len(lefts), batch // side))))
 
