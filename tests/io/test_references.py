@@ -67,6 +67,27 @@ def test_a_crop_is_that_part_of_the_whole(files, reflectance):
     assert np.array_equal(pickle.loads(pickle.dumps(part.data))[:, :, :], whole.data[key])
 
 
+@pytest.mark.parametrize(
+    ("given", "said"),
+    [
+        ({"white": RAW[::-1]}, "white reference changes from row to row"),
+        ({"dark": RAW // 9}, "dark reference changes from row to row"),
+        ({"dark": DARK + LIGHT}, "darker than its dark"),
+        ({"white": DARK + RANDOM.random(DARK.shape)}, "brighter than its white"),
+    ],
+)
+def test_a_wrong_file_as_a_reference_is_doubted(given, said):
+    with pytest.warns(UserWarning, match=said):
+        with_references(Cube(RAW), **given)
+
+
+@pytest.mark.filterwarnings("error")
+def test_noisy_references_and_no_data_are_not_doubted():
+    noise = np.random.default_rng(0).normal(0, 20, (2, 30, *DARK.shape))
+    for raw in (RAW, RAW * np.nan):
+        with_references(Cube(raw), noise[0], LIGHT + 10 * noise[1])
+
+
 def test_reflectance_is_saved_as_what_it_is(files, tmp_path):
     cube = with_references(read_cube(files[0]), *files[1:], reflectance=True)
     saved = read_cube(write_cube(tmp_path / "out.hdr", cube, dtype="source"))

@@ -8,7 +8,7 @@ import pytest
 from driver import SETTINGS
 from made_up import contents, scene, with_undeclared_fill
 
-from napari_mltl2p import load_settings, read_cube, write_cube
+from napari_mltl2p import Cube, load_settings, read_cube, with_references, write_cube
 from napari_mltl2p.core import memory
 from napari_mltl2p.plugin import workspace
 from napari_mltl2p.plugin.canvas.layers import cube_of, layer_data
@@ -59,6 +59,23 @@ def test_a_folder_is_restored_and_each_file_tells_how_it_went(empty, tab, tmp_pa
     tab.options.folder.setText(str(tmp_path))
     press(empty, tab.start)
     assert "would replace the input" in tab.details.text() and contents(tmp_path) == before
+
+
+def test_a_batch_says_that_it_lacks_the_inputs_references_and_shows_a_result_alone(
+    empty, tab, tmp_path
+):
+    cube = with_references(Cube(NOISY), np.zeros(NOISY.shape[1:]))
+    data, options, _ = layer_data(cube, "tuned")
+    empty.viewer.add_image(data, **options)
+    empty.workspace.display.switch(side_by_side=True)
+    tab.add([write_cube(tmp_path / "a.npy", NOISY)])
+    empty.settle()
+    for is_lacking in (True, False):
+        assert ("references are not carried over" in tab.carried.text()) == is_lacking
+        tab.options.references.use.click()
+    press(empty, tab.start)
+    press(empty, tab.open)
+    assert empty.visible == ["a restored"] and not empty.viewer.canvas.grid.enabled
 
 
 def test_a_cancelled_batch_carries_on_with_its_own_settings(empty, tab, tmp_path, monkeypatch):

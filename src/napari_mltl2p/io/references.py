@@ -13,13 +13,13 @@ from .cube import Cube
 from .errors import quietly, warn
 from .listing import bare_name, cubes_in
 from .reading import read_cube
+from .reference_doubts import warn_if_beyond, warn_if_saturated, warn_if_scene
 from .window import Key, Sliceable, Window, row_blocks
 
 Reference = Cube | np.ndarray | str | os.PathLike[str]
 KINDS = ("dark", "white")
 SAID = "([-_ ]?(ref(erence)?|current|frame|cal))"  # after "dark" or "white", in a file's name
 FAINTEST = 0.05  # of the light that its band's elements get; an element with less is dead
-SATURATED = 0.01  # the share of a band's elements on the white's highest value
 # ENVI fields that describe the values as they were before.
 OF_RAW_VALUES = (
     r"(?i).*(scale factor|gain values|offset values|data units|z plot|ceiling|stretch).*"
@@ -49,7 +49,7 @@ def with_references(
     *,
     reflectance: bool = False,
 ) -> Cube:
-    """A capture less its dark reference, and evened out by its white one. Nothing of it is read.
+    """A capture less its dark reference, and evened out by its white one. One row of it is read.
 
     Parameters
     ----------
@@ -91,7 +91,10 @@ def with_references(
             "one is brighter than the dark one, and that they are not swapped."
         )
     if "white" in given:
-        _warn_if_saturated(means["white"][places["white"]], given["white"])
+        warn_if_saturated(means["white"][places["white"]], given["white"])
+    for kind, reference in given.items():
+        warn_if_scene(reference, kind)
+    warn_if_beyond(cube, {kind: means[kind][places[kind]] for kind in given}, zero)
     if count := np.count_nonzero(factor == 0):
         warn(f"The references show no light on {count:,} of the elements, which are taken as dead.")
     return _described(cube, Levelled(cube, np.nan_to_num(zero), factor), given, reflectance)
@@ -202,17 +205,6 @@ def _factor(light: np.ndarray, reflectance: bool) -> np.ndarray:
     usual = np.ma.filled(np.ma.median(np.ma.masked_less_equal(light, 0), axis=0), 0)
     alive = light > FAINTEST * usual
     return alive * (1 if reflectance else usual) / np.where(alive, light, 1)
-
-
-def _warn_if_saturated(white: np.ndarray, reference: Cube) -> None:
-    top = np.fmax.reduce(white, axis=None)
-    counts = np.sum(white == top, axis=0)
-    is_even = counts.min() == len(white)  # a made-up target, not a detector's ceiling
-    if (bands := np.sum(counts >= max(SATURATED * len(white), 4))) and not is_even:
-        warn(
-            f"The white reference {reference.source}".strip() + f" is saturated at {top:g} in "
-            f"{bands} of the bands, which come out too bright there. Take it with less light."
-        )
 
 
 def _described(cube: Cube, data: Sliceable, given: dict[str, Cube], reflectance: bool) -> Cube:

@@ -42,7 +42,8 @@ from .controls import (
 from .run_controls import TICK_MS
 
 HINT = "Add files or a folder. Each cube is restored with the present settings, whatever its size."
-SKIPPED = "Its result exists, and may be of other settings. To replace it, see If results exist."
+SKIPPED = "Its result exists, with these settings. To replace it, see If results exist."
+REFERENCES_STAY = "The input's references are not carried over, unless you tick Use references."
 MARKS_STAY = "Marked values are not carried over, unless the queue is This cube alone."
 
 
@@ -85,6 +86,7 @@ class BatchTab(QWidget):
             signal.connect(self._follow)
         workspace.knowledge_changed.connect(self._follow)
         workspace.profiles.changed.connect(self._follow)
+        self.options.references.use.toggled.connect(self._follow)
         self._batcher.calibrated.connect(self.use_profile)
         self._batcher.finished.connect(self._open_lone_result)
         self._follow()
@@ -186,6 +188,9 @@ class BatchTab(QWidget):
             said += [f"Leaves out the input's {count} skipped band{'s' * (count > 1)}."]
         if marks and marks.with_skipped(()):
             said += ["Uses the input's marks." if self._own_marks else MARKS_STAY]
+        source, has_files = self._workspace.source, None in self._sources.values()
+        if source and source.cube.references and has_files and not self.options.references.value:
+            said += [REFERENCES_STAY]
         return " ".join(said)
 
     def _calibrate(self) -> None:
@@ -217,6 +222,10 @@ class BatchTab(QWidget):
             self._open()
 
     def _add_layer(self, data: LayerData) -> None:
+        """Alone, or it would lie in another cube's pane, under that one's name."""
+        self._workspace.display.switch(side_by_side=False)
+        for layer in self._workspace.viewer.layers:
+            layer.visible = False
         self._workspace.viewer.add_layer(Layer.create(*data))
 
     def _follow(self) -> None:
