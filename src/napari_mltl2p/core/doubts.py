@@ -43,6 +43,16 @@ def doubts(outcome: Outcome, region: Window, compute: Compute) -> tuple[str, ...
         return (*_given(outcome), *_undeclared(outcome), *_in_sample(outcome, region, compute))
 
 
+def sample_window(outcome: Outcome, region: Window) -> Window:
+    """The part of a region that is checked."""
+    fullest = fullest_window(outcome.estimates.sensor.measurements.usable[region], SIDE)
+    rows, columns = (
+        slice(part.start + whole.start, part.stop + whole.start)
+        for part, whole in zip(fullest, region, strict=True)
+    )
+    return rows, columns
+
+
 def _given(outcome: Outcome) -> Iterator[str]:
     if given := outcome.estimates.given:
         yield from given.doubts
@@ -73,12 +83,7 @@ def _undeclared(outcome: Outcome) -> Iterator[str]:
 
 def _in_sample(outcome: Outcome, region: Window, compute: Compute) -> Iterator[str]:
     measurements = outcome.estimates.sensor.measurements
-    rows, columns = (
-        slice(part.start + whole.start, part.stop + whole.start)
-        for part, whole in zip(
-            fullest_window(measurements.usable[region], SIDE), region, strict=True
-        )
-    )
+    rows, columns = sample_window(outcome, region)
     before, missing, _ = measurements.read((rows, columns), measurements.spread)
     shares = in_each_pixel(missing) / missing.shape[2]
     usable = shares <= np.quantile(shares, 0.1) + MOST_MISSING

@@ -3,13 +3,14 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .arrays import Sliceable, Window, length, widened
 from .detector import DetectorProfile
+from .doubts import doubts, sample_window
 from .estimation.estimates import Estimates
 from .estimation.fitting import estimate
 from .estimation.source import is_nodata
@@ -19,7 +20,7 @@ from .keeping import noise_in_kept
 from .marks import Marks
 from .memory import require_memory, solver_memory
 from .outcome import Outcome, output_type
-from .parallel import Mapper, Threads, single_threaded_blas
+from .parallel import Mapper, Threads, single_threaded_blas, together
 from .posing import pose
 from .preprocessing import median_fill, midway_equalise
 from .settings import Settings
@@ -135,10 +136,14 @@ class Restorer:
         """The end of a run, in the least memory: nothing is kept for a further one."""
         outcome, region = self._outcome(settings, None, None)
         last = deque(solve(outcome, region, Threads()), maxlen=1).pop()
-        findings, doubts, strips = last.findings, last.doubts, last._solution.strips()
+        findings, strips = last.findings, last._solution.strips()
+        sample = last._solution.cropped(sample_window(outcome, region))
         del last
-        clean, stripes = outcome.arrays(strips, ("clean", "stripes"))
-        return Result(clean, stripes, settings, findings, doubts)
+        doubted, parts = together(
+            partial(doubts, outcome, region, partial(outcome.parts, sample)),
+            partial(outcome.arrays, strips, ("clean", "stripes")),
+        )
+        return Result(parts[0], parts[1], settings, findings, doubted)
 
     def _outcome(
         self, settings: Settings, region: Window | None, checkpoint: Checkpoint

@@ -27,6 +27,7 @@ SHARED_LIKENESS = 0.08  # the mean correlation of the brightness along a slant
 WILDEST = 10  # spreads
 TRACE_ANGLE = 5.0  # degrees
 SHIFTS = 24  # tried for where a slanted fibre steps sideways
+TASK_PIXELS = 2**20  # over all candidates of a task; with fewer, a thread only waits for the GIL
 LARGEST_WINDOW = 1024  # on which a slant is refined
 
 
@@ -262,7 +263,9 @@ def _best(candidates: list[Fibres], images: Array, window: Window, run: Mapper) 
     def explained(some: slice) -> list[float]:
         return [_explained(counted, f.labels(*window), images.shape[2]) for f in candidates[some]]
 
-    scores = np.concatenate(list(run(explained, spans(len(candidates), 5))))
+    scores = np.concatenate(
+        list(run(explained, spans(len(candidates), TASK_PIXELS // images[..., 0].size)))
+    )
     return candidates[int(np.argmax(scores))]
 
 

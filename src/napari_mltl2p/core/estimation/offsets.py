@@ -10,20 +10,18 @@ where 1/w is the variance of the noise and of the offset under a spike-and-slab 
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage
 
-from ..arrays import Array, running_median, spans
+from ..arrays import Array, running_median
 from ..compiled import kernel
-from ..parallel import Threads, together
 from .mixture import Mixture
 from .noise import FEWEST_BANDS, NORMAL_MEDIAN
 from .subspace import Subspace, noise_edge, spectrum
 
-ROUNDS, FIRST_ROUNDS = 7, 3  # in all, and before layers are looked for
+ROUNDS, FIRST_ROUNDS = 5, 3  # in all, and before layers are looked for
 SETTLED = 0.015  # σ: the offsets' change after which no more rounds follow
 LEAST_FREEDOM = 0.02  # of a value, against its own pull on the fit
 LEAST_LINK_VARIANCE = 1e-3
@@ -197,8 +195,7 @@ def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tup
     count, rank = evidence.shape
     diagonal = np.arange(rank)
     ridge = np.zeros((count, 1)) + 0.01 / (variances + 1)
-    halves = Threads()(lambda s: _inverses(information[s], ridge[s]), spans(count, count // 2 + 1))
-    own_covariance = np.concatenate(list(halves))
+    own_covariance = _inverses(information, ridge)
     alone = (own_covariance @ evidence[..., None])[..., 0]
     blur = own_covariance[:, diagonal, diagonal]
 
@@ -221,17 +218,14 @@ def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tup
     banded[0] += prior + held
     banded[rank, :-1] = -stiffness
     right = evidence - np.diff(forces, axis=0)
+    scene = linalg.solveh_banded(banded.reshape(rank + 1, -1), right.ravel(), lower=True)
     # For the covariance, each link pulls as hard as it and its far end allow. That end is
     # about as firm as a fibre in an endless even chain.
     sure = 1 / blur + prior
     far = np.sqrt(sure * (sure + 2 * held))
     prior[1:] += stiffness * far[:-1] / (stiffness + far[:-1])
     prior[:-1] += stiffness * far[1:] / (stiffness + far[1:])
-    covariance, scene = together(
-        partial(_inverses, information, prior),
-        partial(linalg.solveh_banded, banded.reshape(rank + 1, -1), right.ravel(), lower=True),
-    )
-    return scene.reshape(count, rank), covariance
+    return scene.reshape(count, rank), _inverses(information, prior)
 
 
 @kernel

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ..arrays import Array, Window, blocks, gram
-from ..parallel import Mapper, Threads
+from ..parallel import Mapper
 from .inpainting import is_hole
 from .moments import corners, tamed
 from .noise import FEWEST_BANDS, WEAKEST_GRAIN, Noise
@@ -43,7 +43,7 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     # The subspace goes through the mean, and need not hold the bands' medians.
     sample, holes = tamed(sensor, sensor.measurements.sample_window(CENTRE_SIDE))
     start = sample.sum(axis=(0, 1)) / max(int(np.count_nonzero(~holes)), 1)
-    parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape))
+    parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape, paired=True))
     moments, powers = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), parts)
     pixels, quads, *squares = np.maximum(moments[:, -1, -1], 1)
     single, summed, *coarse = map(_covariance, moments)
@@ -92,7 +92,7 @@ def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
     while len(errors) < most:
         offers = [first]
         if taken:  # a coarse scale's own noise level shows only once the strong directions are out
-            offers = list(Threads()(partial(_offer, rest, noise), open_scales))
+            offers = [_offer(rest, noise, scale) for scale in open_scales]
             open_scales = [s for s, offer in zip(open_scales, offers, strict=True) if len(offer[0])]
         offers = sorted((offer for offer in offers if len(offer[0])), key=lambda offer: offer[0][0])
         if not offers:

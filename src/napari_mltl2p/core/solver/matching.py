@@ -66,7 +66,8 @@ def _distances(guide: Array, holes: Array, patch: int, references: Array) -> Arr
     if holes.any():
         gaps = sliding_window_view(holes, (patch, patch)).any(axis=(2, 3))
         norms += 4 * norms.max() * gaps
-    products = patches[*references] @ patches.reshape(-1, patches.shape[2]).T
-    distances = norms - 2 * products.reshape(-1, *norms.shape)
+    products = -2 * patches[*references] @ patches.reshape(-1, patches.shape[2]).T
+    distances = products.reshape(-1, *norms.shape)
+    distances += norms
     distances[np.arange(len(distances)), *references] = -np.inf  # so that every pixel is covered
     return distances
