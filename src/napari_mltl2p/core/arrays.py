@@ -112,19 +112,12 @@ def spans(size: int, most: int, start: int = 0) -> list[slice]:
     return [slice(start + size * i // count, start + size * (i + 1) // count) for i in range(count)]
 
 
-def blocks(shape: tuple[int, ...], paired: bool = False) -> list[Window]:
+def blocks(shape: tuple[int, ...]) -> list[Window]:
     """Windows that stay in the cache, yet are large enough to show spatial structure."""
     columns = spans(shape[1], 128)
-    rows = row_blocks((shape[0], length(columns[0]), shape[2]), paired=paired and len(columns) == 1)
-    return list(product(rows, columns))
+    return list(product(row_blocks((shape[0], length(columns[0]), shape[2])), columns))
 
 
-def row_blocks(shape: tuple[int, ...], start: int = 0, paired: bool = False) -> list[slice]:
-    """Runs of whole rows, as few as the cache asks for but about 16 at least.
-
-    If `paired`, an odd few become one more, so that no core waits for the last.
-    """
-    runs = spans(shape[0], max(16, BLOCK_VALUES // (shape[1] * shape[2])), start)
-    if paired and len(runs) in (1, 3, 5) and shape[0] >= 20 * (len(runs) + 1):
-        return spans(shape[0], -(-shape[0] // (len(runs) + 1)), start)
-    return runs
+def row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
+    """Runs of whole rows, as few as the cache asks for but about 16 at least."""
+    return spans(shape[0], max(16, BLOCK_VALUES // (shape[1] * shape[2])), start)

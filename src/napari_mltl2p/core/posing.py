@@ -88,8 +88,9 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
         return compressed(marks[inner]), rare_noise, sums.present, sums(~missing)
 
     marks, rare_noises, lengths = [], [], np.zeros((labels.max() + 1, bands))
-    runs = row_blocks(observed.shape, window[0].start, paired=extensions.need_statistics())
-    for part, rare_noise, present, counts in run(block, runs):
+    for part, rare_noise, present, counts in run(
+        block, row_blocks(observed.shape, window[0].start)
+    ):
         marks.append(part)
         rare_noises.append(rare_noise)
         lengths[present] += counts

@@ -31,8 +31,7 @@ class Solution:
     def strips(self) -> list["Solution"]:
         shape = (*self.clean.shape[:2], self.marks.shape[1])
         return [
-            self.cropped((rows, self.window[1]))
-            for rows in row_blocks(shape, self.window[0].start, True)
+            self.cropped((rows, self.window[1])) for rows in row_blocks(shape, self.window[0].start)
         ]
 
     @property

@@ -195,14 +195,18 @@ class Batch:
         self._claim(files, source)
         cubes = (copy if copy and path == source else asked.open_cube(path) for path in outputs)
         jobs = list(map(partial(asked.job, overwrite=overwrite), cubes, outputs.values()))
-        existing, why = [file for file in files if file.exists()], ""
+        existing = [file for file in files if file.exists()]
         if asked.skip_existing and existing == files:
-            if not (others := _made_otherwise(jobs, files[0] if copy else target)):
-                return None
-            why = f", but was not made with the same {' and '.join(others)}"
+            if others := _made_otherwise(jobs, files[0] if copy else target):
+                warn(
+                    f"{existing[0]} was left as it is, but was not made with the same "
+                    f"{' and '.join(others)}. To make it again, replace results instead of "
+                    "skipping them."
+                )
+            return None
         if existing and not overwrite:
             raise FileExistsError(
-                f"{existing[0]} exists{why}. Choose another place, or replace results "
+                f"{existing[0]} exists. Choose another place, or replace results "
                 "(--overwrite, or Replace them in the Batch tab)."
             )
         for job in jobs:

@@ -21,7 +21,7 @@ from .mixture import Mixture
 from .noise import FEWEST_BANDS, NORMAL_MEDIAN
 from .subspace import Subspace, noise_edge, spectrum
 
-ROUNDS, FIRST_ROUNDS = 5, 3  # in all, and before layers are looked for
+ROUNDS, FIRST_ROUNDS = 7, 3  # in all, and before layers are looked for
 SETTLED = 0.015  # σ: the offsets' change after which no more rounds follow
 LEAST_FREEDOM = 0.02  # of a value, against its own pull on the fit
 LEAST_LINK_VARIANCE = 1e-3

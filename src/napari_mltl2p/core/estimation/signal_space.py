@@ -43,7 +43,7 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     # The subspace goes through the mean, and need not hold the bands' medians.
     sample, holes = tamed(sensor, sensor.measurements.sample_window(CENTRE_SIDE))
     start = sample.sum(axis=(0, 1)) / max(int(np.count_nonzero(~holes)), 1)
-    parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape, paired=True))
+    parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape))
     moments, powers = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), parts)
     pixels, quads, *squares = np.maximum(moments[:, -1, -1], 1)
     single, summed, *coarse = map(_covariance, moments)

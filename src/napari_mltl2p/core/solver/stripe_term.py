@@ -31,7 +31,7 @@ class StripeTerm:
 
     def __init__(self, problem: Problem, phase: Phase, sensitivity: float) -> None:
         self._problem, self._p, self._alpha = problem, phase.p, phase.alpha_s
-        blocks, width = row_blocks(problem.observed.shape, paired=True), problem.labels.shape[1]
+        blocks, width = row_blocks(problem.observed.shape), problem.labels.shape[1]
         self._blocks = [slice(rows.start * width, rows.stop * width) for rows in blocks]
         self._sums = [Sums(problem.labels[rows]) for rows in blocks]
         self.gamma = fibre_gamma(problem, phase, sensitivity)
