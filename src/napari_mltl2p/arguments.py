@@ -13,6 +13,8 @@ from .core.detector import DetectorProfile
 from .core.marks import Bands, Marks, broadcastable
 from .core.restorer import Restorer, checked
 from .detector_file import load_detector
+from .io import Cube
+from .io.references import first_pixel
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -110,3 +112,13 @@ def _in_order(name: str, mask: ArrayLike, cube: "DataArray | None") -> ArrayLike
             )
     absent = [dim for dim in order if dim not in labelled.dims]
     return np.asarray(labelled.expand_dims(absent).transpose(*order))
+
+
+def profile_under(cube: Cube, profile: DetectorProfile, whole: tuple[int, ...]) -> DetectorProfile:
+    """The part that the cube covers. A file of another size lines up if its header says where in
+    the detector it starts, as that of a subset saved by ENVI does."""
+    shape, axis = cube.data.shape, profile.axis
+    origin, uncropped = list(cube.origin), list(whole)
+    if whole[axis] != profile.whole[0] and (start := first_pixel(cube)[axis]):
+        origin[axis], uncropped[axis] = origin[axis] + start, 0
+    return profile.lined_up(shape, tuple(origin), tuple(uncropped))

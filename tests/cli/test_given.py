@@ -140,3 +140,14 @@ def test_what_does_not_fit_is_refused(run, options, status, message):
 def test_bands_are_written_as_they_are_read():
     skipped = Marks((1, 1, 12)).with_skipped(parse_bands(" :3, 5,4 ,7,10:")).skipped
     assert bands_text(skipped) == "0:3,4:6,7,10:12"
+
+
+def test_a_saved_subset_lines_up_by_its_header_and_one_that_says_nothing_is_refused(run):
+    part = (NOISY + OFFSET)[:, 4:]
+    write_cube("placed.hdr", Cube(part, header={"x start": "5"}))
+    write_cube("loose.hdr", part)
+    assert run("restore placed.hdr -o out.hdr --detector day/camera.h5")[0] == 0
+    wanted = restore(part, detector=PROFILE.lined_up(part.shape, (0, 4, 0), NOISY.shape))
+    np.testing.assert_allclose(read_cube("out.hdr").data, wanted.clean, atol=1e-5)
+    status, printed = run("restore loose.hdr -o other.hdr --detector day/camera.h5")
+    assert status == 1 and "Use a profile of this camera" in printed

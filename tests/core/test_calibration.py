@@ -184,3 +184,8 @@ def test_the_profile_of_a_run_takes_out_what_the_run_did():
     profile = calibration.profile_of_run(Cube(data), step, restorer.estimate(Settings()))
     differences = np.abs((data - profile.offset) / profile.gain - (data - step.stripes))
     assert np.quantile(differences, 0.99) < SIGMA / 10 and differences[6, 5, 5] < SIGMA
+
+
+def test_a_profile_from_very_few_lines_is_doubted():
+    with pytest.warns(RestorationWarning, match="only 16 lines in all"):
+        calibrate([one[:8] for one in captures()[:2]])

@@ -70,3 +70,9 @@ def test_a_cosmic_ray_in_a_small_cube_does_not_become_an_eigenimage():
     data = noisy(truth, 0.02)
     data[8, 9, 50:53] += 1.5
     assert np.abs(restore(data).clean - truth)[8, 9].max() < 0.1
+
+
+def test_dead_lines_below_the_scene_are_not_called_clipped():
+    data = striped(scene()) + 1
+    data[:, 7, 3:9] = 0
+    assert not [finding for finding in restore(data).findings if "clipped" in finding]

@@ -49,3 +49,12 @@ def test_every_way_to_run_says_the_same():
 def test_a_good_run_warns_of_nothing(data):
     with warnings.catch_warnings(action="error"):
         assert restore(data).doubts == ()
+
+
+def test_a_wide_area_with_no_sound_band_is_said_to_be_a_guess():
+    bad = np.zeros((*DATA.shape[:2], 1), bool)
+    bad[10:40, 10:13] = True
+    assert not restore(DATA, bad=bad).doubts
+    bad[10:20, 10:20] = True
+    with pytest.warns(RestorationWarning, match="only a guess"):
+        restore(DATA, bad=bad)

@@ -180,7 +180,7 @@ class DetectorProfile:
         gain, offset = (np.sqrt(np.mean(a**2, dtype=float)) for a in (self.gain - 1, self.offset))
         dead = int(self.dead.sum())
         return (
-            f"gains of ±{gain:.2%}, offsets of ±{offset:.3g} and {dead:,} dead "
+            f"gains of ±{gain:.2%}, offsets of ±{np.float32(offset):.3g} and {dead:,} dead "
             f"element{'s' * (dead != 1)}"
         )
 

@@ -4,14 +4,18 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
+from scipy import ndimage
 
-from .arrays import Array, Window, gram, in_each_pixel
+from .arrays import Array, Window, gram, in_each_pixel, row_blocks
+from .estimation.censoring import BLANK_WIDTH
 from .estimation.direction import TRACE_ANGLE, stripes_before_and_after
 from .estimation.inpainting import fill_from_neighbours
 from .estimation.source import fullest_window
 from .estimation.subspace import along, noise_edge, spectrum
 from .fibres import Fibres
 from .findings import direction
+from .given import Given
+from .marks import ALL
 from .outcome import Outcome, Part
 from .parallel import single_threaded_blas, together
 
@@ -64,6 +68,17 @@ def _given(outcome: Outcome) -> Iterator[str]:
                 f"The noise and the stripes were learnt from the {share:.1%} of the values that "
                 "are not marked, and may be less well removed. Mark less, or leave out whole bands."
             )
+        if given.marks.counts.bad[:, given.bands].any(axis=0).all() and _has_bad_area(given):
+            yield (
+                f"An area over {BLANK_WIDTH - 1} pixels wide is marked bad in all bands, so L "
+                "there is only a guess from its edges. To leave it empty, make it no-data instead."
+            )
+
+
+def _has_bad_area(given: Given) -> bool:
+    strips = ((rows, ALL) for rows in row_blocks(given.marks.shape))
+    bad = np.concatenate([given.marks.bad(strip, given.bands).all(axis=2) for strip in strips])
+    return bool(ndimage.minimum_filter(bad, BLANK_WIDTH, mode="constant").any())
 
 
 def _undeclared(outcome: Outcome) -> Iterator[str]:

@@ -99,10 +99,16 @@ def _noise(estimates: Estimates) -> Iterator[str]:
 def _censored(sensor: SensorModel) -> Iterator[str]:
     measurements = sensor.measurements
     bounds, size = measurements.bounds, np.prod(sensor.shape)
-    for verb, values, counts in (
+    rows, columns, _ = sensor.shape
+    stuck = (
+        measurements.stuck_columns.sum(axis=0) * rows
+        + measurements.stuck_rows.sum(axis=0) * columns
+    )
+    for verb, values, piled in (
         ("saturated", bounds.ceiling, bounds.ceiling_count),
         ("clipped from below", bounds.floor, bounds.floor_count),
     ):
+        counts = piled * (piled != stuck)  # else the pile is those lines, which were filled
         if counts.any():
             levels = np.unique(values[counts > 0])
             at = f" at {levels[0]:g}" * (len(levels) == 1)

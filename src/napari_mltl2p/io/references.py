@@ -138,6 +138,15 @@ def whole_shape(cube: Cube) -> tuple[int, ...]:
     return tuple(0 if start else size for size, start in zip(shape, origin, strict=True))
 
 
+def first_pixel(cube: Cube) -> list[int]:
+    """The row and column, from 0, at which an ENVI header says that its file starts."""
+    header, first = {key.lower(): value for key, value in cube.header.items()}, [0, 0]
+    for axis, name in enumerate(("y start", "x start")):
+        with suppress(KeyError, ValueError, OverflowError):
+            first[axis] = max(round(float(header[name])) - 1, 0)
+    return first
+
+
 def _as_cube(reference: Reference) -> Cube:
     if isinstance(reference, str | os.PathLike):
         return read_cube(reference, lazy=True)

@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from ..arguments import profile_under
 from ..core.detector import DetectorProfile
 from ..core.marks import Marks
 from ..core.settings import Settings
@@ -66,7 +67,7 @@ class Request:
         marks = self.marks.lined_up(shape, origin, whole) if self.marks else Marks(shape, origin)
         marks = marks.with_skipped([*marks.skipped, *self._skipped(cube, whole[2])])
         marks.require_fit(tuple(shape))
-        profile = self.detector and self.detector.lined_up(shape, origin, whole)
+        profile = self.detector and profile_under(cube, self.detector, whole)
         return Job(
             cube, self.settings, outputs, overwrite, self.memory, marks=marks, detector=profile
         )

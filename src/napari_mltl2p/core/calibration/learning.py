@@ -18,6 +18,7 @@ from .scene import Scene
 
 SAMPLED_VALUES, SCENE_VALUES, SURVEYED_VALUES = 2**26, 2**23, 2**22
 MOST_LINES, FEWEST_LINES = 256, 8  # of one scene
+SURE_LINES = 32  # of all scenes together
 MOST_SCENES = 8  # further captures share theirs
 ALIKE = 0.2  # the correlation of two captures' rows, from which those may be the detector's
 COMPARED = 32, 256  # lines and fibres, to see that
@@ -72,6 +73,11 @@ def learn(
         doubts.append(
             "One capture cannot show which of its columns are its scene's. Give several, of "
             "different scenes."
+        )
+    elif (lines := sum(map(len, samples))) < SURE_LINES:
+        doubts.append(
+            f"The captures have only {lines} lines in all, and a profile from so few can be worse "
+            "than none. Give more, or longer ones."
         )
     if not (dead.any() or offset.any() or (gain != 1).any()):
         doubts.append(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from qtpy.QtCore import QObject, Signal
 
+from ...arguments import profile_under
 from ...calibration import profile_of_run
 from ...core.detector import DetectorProfile
 from ...detector_file import load_detector, require_savable_profile, save_detector
@@ -53,7 +54,7 @@ class Profiles(Model):
         self._source, detector, refusals = source, None, []
         if source and self.chosen:
             try:
-                detector = self.chosen.lined_up(source.shape, source.cube.origin, source.uncropped)
+                detector = profile_under(source.cube, self.chosen, source.uncropped)
             except ValueError as error:
                 refusals = [f"{error} This cube is restored without it."]
         if source:
