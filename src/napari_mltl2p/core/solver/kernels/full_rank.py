@@ -11,9 +11,9 @@ from ...arrays import Array
 from ...compiled import kernel
 from ..extraction import Groups
 from .eigen import eigen
-from .lanes import WIDTH, aligned, item, load, spread, store
+from .lanes import ONE_REGISTER, WIDTH, aligned, item, load, spread, store
 
-TILE = 8  # rows of a product that are summed at once
+TILE = 8 if ONE_REGISTER else 4  # rows of a product whose sums stay in the registers
 LEADING = 8  # bands that X₁ and X₂ are taken from; later eigenimages only add noise to them
 
 
@@ -62,19 +62,21 @@ def _product(
                 s1 = s1 + spread(item(a, (at + down,))) * row
                 s2 = s2 + spread(item(a, (at + 2 * down,))) * row
                 s3 = s3 + spread(item(a, (at + 3 * down,))) * row
-                s4 = s4 + spread(item(a, (at + 4 * down,))) * row
-                s5 = s5 + spread(item(a, (at + 5 * down,))) * row
-                s6 = s6 + spread(item(a, (at + 6 * down,))) * row
-                s7 = s7 + spread(item(a, (at + 7 * down,))) * row
+                if TILE > 4:
+                    s4 = s4 + spread(item(a, (at + 4 * down,))) * row
+                    s5 = s5 + spread(item(a, (at + 5 * down,))) * row
+                    s6 = s6 + spread(item(a, (at + 6 * down,))) * row
+                    s7 = s7 + spread(item(a, (at + 7 * down,))) * row
             at = i * columns + j
             store(out, (at,), s0)
             store(out, (at + columns,), s1)
             store(out, (at + 2 * columns,), s2)
             store(out, (at + 3 * columns,), s3)
-            store(out, (at + 4 * columns,), s4)
-            store(out, (at + 5 * columns,), s5)
-            store(out, (at + 6 * columns,), s6)
-            store(out, (at + 7 * columns,), s7)
+            if TILE > 4:
+                store(out, (at + 4 * columns,), s4)
+                store(out, (at + 5 * columns,), s5)
+                store(out, (at + 6 * columns,), s6)
+                store(out, (at + 7 * columns,), s7)
 
 
 @kernel

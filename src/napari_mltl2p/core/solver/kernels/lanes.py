@@ -13,12 +13,15 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, extending, types
 from numba.core.base import BaseContext
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import Signature
 from numpy.typing import DTypeLike
 
 from ...arrays import Array
 
 WIDTH = 16
+# Whether that many fit in one. Numba keeps its compiled code apart by this same list of features.
+ONE_REGISTER = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
 
 Values = Sequence[ir.Value]
 Code = Callable[[BaseContext, ir.IRBuilder, Signature, Values], ir.Value]
