@@ -112,6 +112,24 @@ def test_a_sound_cube_has_no_stripes_and_keeps_its_band_means():
     assert np.abs((result.clean - data).mean(axis=(0, 1))).max() < 0.0002
 
 
+def conveyor(length, width, mode):
+    """One item with fine detail, again and again."""
+    item = lab.indian_pines().clean[:length, :width, ::10]
+    return np.pad(item, ((0, 900 - length), (0, 4 * width), (0, 0)), mode)
+
+
+@pytest.mark.parametrize("item", [(100, 80, "wrap"), (80, 40, "symmetric")])
+def test_a_scene_that_repeats_has_no_period(item):
+    assert "repeat" not in " ".join(restore(noisy(conveyor(*item), SIGMA)).findings)
+
+
+@pytest.mark.parametrize("period", [2, 16])
+def test_a_period_is_found_on_a_scene_that_repeats(period):
+    noise = QUIET.changed({"banding.size": 0.05, "banding.period": period})
+    findings = restore(lab.simulate(conveyor(80, 40, "symmetric")[:480], noise).noisy).findings
+    assert f"along the rows repeat every {period} lines" in " ".join(findings)
+
+
 def lost(planted):
     data = striped(TRUTH, SIGMA)
     change = restore(data + planted).clean - restore(data).clean

@@ -15,10 +15,11 @@ from .families import Response
 from .noise import FEWEST_BANDS, NORMAL_MEDIAN
 from .steps import Steps
 
-LONGEST_PERIOD, LONGEST_REPEAT = 64, 256
+LONGEST_PERIOD = 64
 FEWEST_CYCLES = 4
 # The least share of the steps' variance that a period explains, and the most that is by chance.
 PERIODIC = ((0.6, 1e-6), (0.15, 1e-14))
+REPEATED, REPEATED_ERRORS = 0.6, 6  # a correlation that shows a repeat; in standard errors too
 CONSISTENT = 10  # a cycle's variance over its error's
 SHARP = 0.5  # the most that neighbouring steps of a cycle may correlate
 OUTLYING = 5  # times the upper quartile of the sizes
@@ -35,28 +36,25 @@ def find_period(steps: Steps, filters: Array) -> int:
     amplitudes = np.clip(amplitudes, -limit, limit)  # a few edges must not drown a faint cycle
     energy = np.sum((amplitudes * root) ** 2, axis=0) + 1e-300
     errors, explained = steps.errors(steps.segments) @ filters, {}
-
-    def fold(period: int) -> tuple[Array, Array]:
-        cycle = _folded(amplitudes, steps.trust, period)
-        misfit = (amplitudes - _repeated(cycle, len(root))) * root
-        return cycle, np.sum(misfit**2, axis=0) / energy
-
     periods = np.arange(2, min(LONGEST_PERIOD, count // FEWEST_CYCLES) + 1)
     fitted = _cycle_energies(np.ascontiguousarray(amplitudes), steps.trust[:, 0].copy(), periods)
     shares = 1 - (1 - fitted / energy) * (count / (count - periods))[:, None]
     for period in periods[shares.max(axis=1, initial=0) > PERIODIC[-1][0]].tolist():
-        cycle, left = fold(period)
-        chance = special.betainc((count - period) / 2, (period - 1) / 2, np.minimum(left, 1))
-        share = 1 - left * count / (count - period)
+        cycle = _folded(amplitudes, steps.trust, period)
+        misfit = (amplitudes - _repeated(cycle, len(root))) * root
+        # A scene that repeats, as on a conveyor, is evidence only once. Or the harmonics that it
+        # has in common with the period would pass for stripes.
+        independent = min(_repeat_length(misfit), count)
+        if independent <= period:
+            continue
+        left = np.minimum(np.sum(misfit**2, axis=0) / energy, 1)
+        chance = special.betainc((independent - period) / 2, (period - 1) / 2, left)
+        share = 1 - left * independent / (independent - period)
         sure = np.any([(share > least) & (chance < most) for least, most in PERIODIC], axis=0)
         sharp = np.sum(cycle * np.roll(cycle, 1, axis=0), axis=0) < SHARP * np.sum(cycle**2, axis=0)
         if not (sure & sharp).any():
             continue
-        # A scene that repeats, as on a conveyor, does so with a longer period, and repeats its
-        # disagreements along the fibre too.
-        for longer in range(period, min(count // 2, LONGEST_REPEAT) + 1, period):
-            if longer > LONGEST_PERIOD:
-                sure &= fold(longer)[1] / (count - longer) > left / (count - period) / 2
+        # It also repeats its disagreements along the fibre.
         doubt = np.mean(
             [_folded(sample, steps.trust, period) ** 2 for sample in errors], axis=(0, 1)
         )
@@ -64,6 +62,17 @@ def find_period(steps: Steps, filters: Array) -> int:
         explained[period] = np.sum(share * (sure & sharp))
     best = max(explained.values(), default=0)
     return min(period for period, share in explained.items() if share > 0.9 * best) if best else 0
+
+
+def _repeat_length(steps: Array) -> int:
+    """After how many links some channel's steps come again; all of them, if none does."""
+    count = len(steps)
+    overlap = count - np.arange(count // 2 + 1)[:, None]
+    products = fft.irfft(np.abs(fft.rfft(steps, 2 * count, axis=0)) ** 2, axis=0)[: len(overlap)]
+    likeness = products / overlap / (products[0] / count + 1e-300)
+    again = likeness > np.maximum(REPEATED, REPEATED_ERRORS / np.sqrt(overlap))
+    again &= np.minimum.accumulate(likeness) < 0  # near links are alike in any smooth scene
+    return int(np.argmax(again.any(axis=1))) or count
 
 
 def periodic_response(
