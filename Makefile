@@ -5,12 +5,13 @@ BIN := $(VENV)/bin
 
 .PHONY: run test check system
 
-run: $(VENV)/.installed
+run: $(VENV)/.compiled
 	@sh scripts/system-packages.sh window
 	$(BIN)/python -m napari_mltl2p.plugin.app
 
 # On Linux the tests' windows open in Xvfb, whatever the desktop has asked Qt to use.
-test: check
+test: $(VENV)/.installed
+	@$(MAKE) --no-print-directory --jobs 2 check $(VENV)/.compiled
 	$(if $(filter Linux,$(shell uname)),QT_QPA_PLATFORM=xcb) $(BIN)/pytest --numprocesses 2 --dist loadscope
 
 check: $(VENV)/.installed system
@@ -22,9 +23,16 @@ check: $(VENV)/.installed system
 system:
 	@sh scripts/system-packages.sh tests
 
-# The small run compiles the kernels, so that the first real one need not.
+# uv is much the quicker, but only pip knows of a mirror in pip's own settings.
+# uv leaves the libraries' bytecode to their first import, which must be allowed to keep it.
+unexport PYTHONDONTWRITEBYTECODE
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --editable ".[test]"
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --python $(BIN)/python --editable ".[test]" || $(BIN)/python -m pip install --editable ".[test]"
+	touch $@
+
+# A small run compiles the kernels, so that the first real one need not.
+$(VENV)/.compiled: $(VENV)/.installed
 	$(BIN)/python -W ignore -c "from napari_mltl2p import lab, restore; restore(lab.indian_pines().striped[:48, :48])"
 	touch $@
 
