@@ -16,6 +16,8 @@ from measure import machine_report, measure
 from napari_mltl2p import lab, read_cube
 from napari_mltl2p.core.parallel import Threads, single_threaded_blas
 
+CASES = ["case2", "case4", "pushbroom"]
+
 
 def truths(folder: Path | None) -> Iterator[tuple[str, np.ndarray]]:
     """The sample, or a corner of at most 128³ of each cube in a folder, with bands from 0 to 1."""
@@ -91,7 +93,7 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, help="clean cubes, in place of the sample")
     parser.add_argument("--peers", metavar="PYTHON", help="the interpreter that has the peers")
     parser.add_argument("--rounds", type=int, default=5, help="turns that each method gets")
-    parser.add_argument("--cases", nargs="+", choices=lab.CASES, default=[*lab.CASES][:5])
+    parser.add_argument("--cases", nargs="+", choices=lab.CASES, default=CASES)
     arguments = parser.parse_args()
     for name, truth in truths(arguments.folder):
         print(f"\n{name}, {' × '.join(map(str, truth.shape))}")

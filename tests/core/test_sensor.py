@@ -120,14 +120,14 @@ def conveyor(length, width, mode):
 
 @pytest.mark.parametrize("item", [(100, 80, "wrap"), (80, 40, "symmetric")])
 def test_a_scene_that_repeats_has_no_period(item):
-    assert "repeat" not in " ".join(restore(noisy(conveyor(*item), SIGMA)).findings)
+    assert "repeat" not in " ".join(next(iterate(noisy(conveyor(*item), SIGMA))).findings)
 
 
 @pytest.mark.parametrize("period", [2, 16])
 def test_a_period_is_found_on_a_scene_that_repeats(period):
     noise = QUIET.changed({"banding.size": 0.05, "banding.period": period})
-    findings = restore(lab.simulate(conveyor(80, 40, "symmetric")[:480], noise).noisy).findings
-    assert f"along the rows repeat every {period} lines" in " ".join(findings)
+    first = next(iterate(lab.simulate(conveyor(80, 40, "symmetric")[:480], noise).noisy))
+    assert f"along the rows repeat every {period} lines" in " ".join(first.findings)
 
 
 def lost(planted):

@@ -9,6 +9,8 @@ import pytest
 # A closing viewer saves its layout, which must not land in the user's own settings.
 _SETTINGS = tempfile.TemporaryDirectory()
 os.environ["NAPARI_CONFIG"] = str(Path(_SETTINGS.name) / "settings.yaml")
+# Or napari spends long on compiling its own, for a few rectangles.
+os.environ["NAPARI_TRIANGULATION_BACKEND"] = "Pure python"
 
 
 @pytest.fixture
