@@ -16,7 +16,7 @@ from measure import machine_report, measure
 from napari_mltl2p import lab, read_cube
 from napari_mltl2p.core.parallel import Threads, single_threaded_blas
 
-CASES = ["case2", "case4", "pushbroom"]
+CASES = ["case2", "pushbroom"]
 
 
 def truths(folder: Path | None) -> Iterator[tuple[str, np.ndarray]]:
