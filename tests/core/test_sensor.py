@@ -8,6 +8,7 @@ from scenes import noisy, psnr, scene, striped
 from scipy import ndimage
 
 from napari_mltl2p import Settings, iterate, lab, restore
+from napari_mltl2p.core.restorer import Restorer
 from napari_mltl2p.scale import planning, restore_tiled
 
 pytestmark = pytest.mark.filterwarnings("error::napari_mltl2p.RestorationWarning")
@@ -110,6 +111,16 @@ def test_a_sound_cube_has_no_stripes_and_keeps_its_band_means():
     result = restore(data)
     assert result.findings == ("No stripes were found.",)
     assert np.abs((result.clean - data).mean(axis=(0, 1))).max() < 0.0002
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_fine_texture_leaves_no_band_looking_free_of_its_correlated_noise(seed):
+    rng, truth = np.random.default_rng(seed), scene(bands=96)
+    noise = ndimage.gaussian_filter1d(rng.standard_normal(truth.shape), 0.7, axis=2)
+    spectra = ndimage.gaussian_filter1d(rng.standard_normal((8, 96)), 4, axis=1)
+    texture = rng.standard_normal((64, 64, 8)) * np.geomspace(0.1, 0.01, 8) @ spectra
+    data = truth + texture + 0.01 * noise / noise.std()
+    assert Restorer(data).estimate(Settings()).sensor.noise.sigma.min() > 0.003
 
 
 def conveyor(length, width, mode):

@@ -2,10 +2,10 @@
 near pixels."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Array, spans
 from ..compiled import kernel
@@ -53,9 +53,15 @@ class Noise:
         variance = np.prod([1 + 2 * neighbours * (1 - 1 / side) for side in (rows, columns)])
         if self.correlation is not None:
             lags = np.arange(1, bands)
-            means = np.array([np.quantile(self.correlation.diagonal(lag), 0.9) for lag in lags])
-            variance *= max(1 + 2 * np.sum(means * (1 - lags / bands)), 1)
+            variance *= max(1 + 2 * np.sum(self._at_lag[lags] * (1 - lags / bands)), 1)
         return float(np.sqrt(variance))
+
+    @cached_property
+    def _at_lag(self) -> Array:
+        """The correlation that nine bands in ten stay under."""
+        assert self.correlation is not None
+        lags = range(LONGEST_LAG + 1)
+        return np.array([np.quantile(self.correlation.diagonal(lag), 0.9) for lag in lags])
 
     def along(self, basis: Array) -> Array:
         """The level that the noise has in a few pixels of each eigenimage together, in σ."""
@@ -89,12 +95,17 @@ def regression_noise(covariance: Array, samples: float) -> Array:
 
 
 def _regression_noise(covariance: Array, samples: float) -> Array:
-    ridged = covariance + np.diag(1e-10 * covariance.diagonal() + 1e-12)
-    residual = samples / (samples - len(covariance)) / np.abs(np.linalg.inv(ridged).diagonal())
+    residual = samples / (samples - len(covariance)) * _unpredicted(covariance)
     values, vectors = spectrum(covariance / np.sqrt(np.outer(residual, residual)))
     rank = max(signal_rank(values, samples), 1)
     brought_in = np.square(vectors[:, :rank]) @ (1 - 1 / np.maximum(values[:rank], 1))
     return np.sqrt(residual * (1 - np.minimum(brought_in, MOST_BROUGHT_IN)))
+
+
+def _unpredicted(covariance: Array) -> Array:
+    """Each band's variance after regression on the others."""
+    ridged = covariance + np.diag(1e-10 * covariance.diagonal() + 1e-12)
+    return 1 / np.abs(np.linalg.inv(ridged).diagonal())
 
 
 def spatial_noise(sample: Array) -> Array:
@@ -135,7 +146,9 @@ def _band_covariance(pixels: Array, detail: Array, vectors: Array) -> Array | No
     Inside the signal's subspace the noise cannot be seen. Being banded and steady carries it there.
     """
     signal = _signal(pixels, detail, vectors)
-    covariance = _completed(detail, np.diag(_outside(detail, signal).diagonal()), signal, 3)
+    seen = _outside(detail, signal)
+    least = np.minimum(_unpredicted(detail), 1)
+    covariance = _completed(seen, np.diag(seen.diagonal()), least, signal, 3)
     level = np.sqrt(covariance.diagonal())
     if np.abs(_steady(covariance.diagonal(1).copy(), level)).max() < WEAKEST_CORRELATION:
         return None
@@ -144,8 +157,8 @@ def _band_covariance(pixels: Array, detail: Array, vectors: Array) -> Array | No
         scale = np.outer(level, level)
         coarse, fine = pixels / scale, detail / scale
         signal = _signal(coarse, fine, spectrum(coarse - fine / 2)[1])
-        covariance = _completed(fine, covariance / scale, signal, COMPLETION_ROUNDS)
-        covariance *= scale
+        seen, start = _outside(fine, signal), covariance / scale
+        covariance = scale * _completed(seen, start, least / level**2, signal, COMPLETION_ROUNDS)
     # What is coarser than the rest of the noise is a weak part of the scene.
     smooth = spectrum(_outside(covariance / scale, signal))[1][:, : len(pixels) // 8]
     excess = along(coarse, smooth).sum() / along(fine, smooth).sum()
@@ -162,24 +175,27 @@ def _signal(pixels: Array, detail: Array, vectors: Array) -> Array:
     return leading[:, beyond]
 
 
-def _completed(target: Array, covariance: Array, signal: Array, rounds: int) -> Array:
-    """Landweber's iteration: Σ ← banded(Σ + Q(C − Σ)Q)."""
-    size = len(target)
-    lags = range(min(LONGEST_LAG, size // 6) + 1)
-    wanted, diagonals = (
-        np.array([np.pad(matrix.diagonal(lag), (0, lag)) for lag in lags])
-        for matrix in (_outside(target, signal), covariance)
-    )
+def _completed(seen: Array, covariance: Array, least: Array, signal: Array, rounds: int) -> Array:
+    """Landweber's iteration: Σ ← banded(Σ + Q(C − Σ)Q), where QCQ is `seen`.
+
+    The variances stay above `least`. A band that fell to nothing would become an eigenimage of
+    its own, where its noise cannot be seen, and would never come back.
+    """
+    size = len(seen)
+    lags, bands = np.indices((min(LONGEST_LAG, size // 6) + 1, size))
+    inside = bands + lags < size
+    entries = bands[inside], (bands + lags)[inside]
+    wanted, diagonals = np.zeros((2, *inside.shape))
+    wanted[inside], diagonals[inside] = seen[entries], covariance[entries]
     signal = np.ascontiguousarray(signal)
     for _ in range(rounds):
         # QΣQ = Σ − signal·halfᵀ − half·signalᵀ
         half = _banded_product(diagonals, signal)
         half -= signal @ (signal.T @ half / 2)
-        _landweber_step(diagonals, wanted, signal, half)
-    return sparse.diags_array(
-        [diagonals[abs(lag), : size - abs(lag)] for lag in range(-lags[-1], len(lags))],
-        offsets=range(-lags[-1], len(lags)),
-    ).toarray()
+        _landweber_step(diagonals, wanted, least, signal, half)
+    completed = np.zeros_like(seen)
+    completed[entries] = completed.T[entries] = diagonals[inside]
+    return completed
 
 
 @kernel
@@ -200,7 +216,9 @@ def _banded_product(diagonals: Array, matrix: Array) -> Array:
 
 
 @kernel
-def _landweber_step(diagonals: Array, wanted: Array, signal: Array, half: Array) -> None:
+def _landweber_step(
+    diagonals: Array, wanted: Array, least: Array, signal: Array, half: Array
+) -> None:
     level = np.empty(len(signal))
     for lag in range(len(diagonals)):
         own = diagonals[lag, : len(signal) - lag]
@@ -209,7 +227,7 @@ def _landweber_step(diagonals: Array, wanted: Array, signal: Array, half: Array)
             for k in range(signal.shape[1]):
                 outside -= signal[band, k] * half[other, k] + half[band, k] * signal[other, k]
             moved = own[band] + 1.5 * (wanted[lag, band] - outside)
-            own[band] = moved if lag else max(moved, 0.25 * own[band] + 1e-12)
+            own[band] = moved if lag else max(moved, 0.25 * own[band], least[band])
             level[band] = level[band] if lag else np.sqrt(own[band])
         if lag:
             steady, largest = _steady(own, level), 0.0
@@ -238,5 +256,6 @@ def _steady(covariances: Array, level: Array) -> Array:
 
 def _outside(covariance: Array, signal: Array) -> Array:
     """QCQ, where Q projects off the signal."""
-    half = covariance - signal @ (signal.T @ covariance)
-    return half - (half @ signal) @ signal.T
+    half = covariance @ signal
+    inside = (half - signal @ (signal.T @ half / 2)) @ signal.T
+    return covariance - inside - inside.T
