@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import linalg, ndimage
 
 from napari_mltl2p.core.arrays import picked
 from napari_mltl2p.core.estimation.censoring import Bounds, Tail
@@ -13,8 +13,10 @@ from napari_mltl2p.core.estimation.inpainting import fill_from_subspace
 from napari_mltl2p.core.estimation.subspace import Subspace
 from napari_mltl2p.core.solver import tucker
 from napari_mltl2p.core.solver.extraction import Groups, stack
+from napari_mltl2p.core.solver.kernels.banded import solve_banded
 from napari_mltl2p.core.solver.kernels.eigen import eigen
 from napari_mltl2p.core.solver.kernels.full_rank import FullRankBatch
+from napari_mltl2p.core.solver.kernels.inverse import inverses
 from napari_mltl2p.core.solver.problem import Problem, packed
 
 
@@ -57,6 +59,24 @@ def test_the_fused_threshold_is_the_general_core_step(rng, shape):
     # X₃ diagonalises the bands' products, whose largest eigenvalue is then on the diagonal.
     best = np.square(tucker.hosvd(tensors, shape).core).sum(axis=(1, 3)).max(axis=1)
     np.testing.assert_allclose(np.square(projected).sum(axis=(1, 3)).max(axis=1), best, rtol=0.02)
+
+
+@pytest.mark.parametrize(("count", "size"), [(1, 1), (19, 7), (8, 33)])
+def test_inverses_of_triangles(rng, count, size):
+    columns, diagonals = rng.standard_normal((count, 50, size)), rng.random((count, size))
+    matrices, lower = columns.mT @ columns, (slice(None), *np.tril_indices(size))
+    wanted = np.linalg.inv(matrices + diagonals[:, None] * np.eye(size))
+    found = inverses(np.ascontiguousarray(matrices[lower]), diagonals)
+    np.testing.assert_allclose(found, wanted[lower], atol=1e-12)
+
+
+@pytest.mark.parametrize(("size", "width"), [(1, 2), (40, 2), (60, 9), (70, 34)])
+def test_a_banded_system(rng, size, width):
+    lower, right = rng.random((size, width)), rng.standard_normal(size)
+    lower[:, 0] += 2 * width
+    lower[np.add.outer(np.arange(size), np.arange(width)) >= size] = 0
+    wanted = linalg.solveh_banded(lower.T[:size], right, lower=True)
+    np.testing.assert_allclose(solve_banded(lower, right), wanted, atol=1e-12)
 
 
 def test_gaps_get_their_conditional_mean_however_many_they_are(rng):

@@ -36,15 +36,20 @@ class Mixture:
         return cls(dense, 25 * (dense + _typical(noise)), np.full(len(dense), 0.1))
 
     def posterior(self, values: Array, noise: Array) -> Posterior:
-        narrow, wide = 1 / (noise + self.dense), 1 / (noise + self.slab)
-        ratio = 1 + (self.slab - self.dense) * narrow
-        against = np.exp(np.square(values) * (wide - narrow) / 2) * np.sqrt(ratio)
-        outlying = self.share / (self.share + (1 - self.share) * against)
+        squares, narrow = np.square(values), 1 / (noise + self.dense)
+        outlying = self._outlying(squares, narrow)
         # A slab's variance is at least the value's square, so that huge stripes go entirely.
-        slab = np.maximum(self.slab, np.square(values))
-        kept = outlying * slab / (noise + slab) + (1 - outlying) * self.dense * narrow
-        precision = outlying / (noise + slab) + (1 - outlying) * narrow
-        return Posterior(kept * values, kept / np.maximum(precision, 1e-30), outlying)
+        slab = np.maximum(self.slab, squares)
+        of_slab, of_spike = outlying / (noise + slab), (1 - outlying) * narrow
+        kept = of_slab * slab + of_spike * self.dense
+        return Posterior(kept * values, kept / np.maximum(of_slab + of_spike, 1e-30), outlying)
+
+    def _outlying(self, squares: Array, narrow: Array) -> Array:
+        """The probability of the slab. `narrow` is the values' precision without it."""
+        excess = (self.slab - self.dense) * narrow
+        exponent = np.maximum(squares * narrow * excess / (-2 - 2 * excess), -50)
+        against = np.exp(exponent, dtype=np.float32) * np.sqrt(1 + excess)  # float64's is slow
+        return self.share / (self.share + (1 - self.share) * against)
 
     def evidence(self, values: Array, noise: Array) -> Array:
         """Each band's log-likelihood, less that of noise alone."""
@@ -62,8 +67,8 @@ class Mixture:
         """One step of expectation–maximisation."""
         known = np.isfinite(noise)
         count, typical = np.maximum(known.sum(axis=0), 1), _typical(noise)
-        outlying = self.posterior(values, noise).outlying * known
         squares, precision = np.square(values), 1 / (noise + self.dense)
+        outlying = self._outlying(squares, precision) * known
         weights = (1 - outlying) * precision
         excess = np.sum(weights * (squares * precision - 1), axis=0)
         dense = self.dense + excess / (np.sum(weights * precision, axis=0) + 1e-30)

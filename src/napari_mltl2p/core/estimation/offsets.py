@@ -10,13 +10,14 @@ where 1/w is the variance of the noise and of the offset under a spike-and-slab 
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import ndimage
 
-from ..arrays import Array, running_median
-from ..compiled import kernel
+from ..arrays import Array, median, running_median
+from ..parallel import together
 from .mixture import Mixture
 from .noise import FEWEST_BANDS, NORMAL_MEDIAN
 from .subspace import Subspace, noise_edge, spectrum
@@ -97,20 +98,15 @@ def _start(means: Array, noise: Array, profiles: Profiles) -> _Fit:
 
 def _reweighted(fit: _Fit, noise: Array, profiles: Profiles, rounds: int) -> _Fit:
     basis, seen = profiles.subspace.basis.astype(np.float64), np.isfinite(noise)
-    rank = basis.shape[1]
-    upper, pair = np.triu_indices(rank), np.empty((rank, rank), np.intp)
-    pair[upper] = pair.T[upper] = np.arange(len(upper[0]))
-    products = basis[:, upper[0]] * basis[:, upper[1]]  # symmetric matrices need only a triangle
-    both = products * np.where(upper[0] == upper[1], 1, 2)
+    rows, columns = np.tril_indices(basis.shape[1])
+    products = basis[:, rows] * basis[:, columns]  # symmetric matrices need only a triangle
     for _ in range(rounds):
         means, mixture, weights, _, _ = fit
-        information = (weights @ products).take(pair, axis=1)
-        scene, covariance = _solve_scene(information, (weights * means) @ basis, profiles)
+        scene, variance = _solve_scene(weights, (weights * means) @ basis, products, profiles)
         residual = means - scene @ basis.T
         shift = np.sum(weights * residual, axis=0) / (weights.sum(axis=0) + 1e-30)
         means, residual = (means - shift) * seen, (residual - shift) * seen
         # Judge each value by a fit that leaves it out, or it would hide behind its own pull.
-        variance = covariance.reshape(len(means), -1).take(upper[0] * rank + upper[1], 1) @ both.T
         freedom = np.maximum(1 - weights * variance, LEAST_FREEDOM)
         alone, doubt = residual / freedom, noise + variance / freedom
         mixture = mixture.refitted(alone, doubt)
@@ -189,19 +185,28 @@ def _roads(outside: Array, doubt: Array) -> Array:
     return np.flatnonzero(smooth & (np.median(scores, axis=1) > ROAD_SCORE))
 
 
-def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tuple[Array, Array]:
-    """The fibres' coefficients c, from their own spectra and their links, and their covariance."""
+def _solve_scene(
+    weights: Array, evidence: Array, products: Array, profiles: Profiles
+) -> tuple[Array, Array]:
+    """The fibres' coefficients c, from their own spectra and their links, and the variance of E·c.
+
+    `products` holds the lower triangle of e·eᵀ for each band's row e of E.
+    """
+    from ..solver.kernels.inverse import inverses
+
     links, variances = profiles.links, profiles.subspace.variances
     count, rank = evidence.shape
-    diagonal = np.arange(rank)
-    ridge = np.zeros((count, 1)) + 0.01 / (variances + 1)
-    own_covariance = _inverses(information, ridge)
-    alone = (own_covariance @ evidence[..., None])[..., 0]
-    blur = own_covariance[:, diagonal, diagonal]
+    rows, columns = np.tril_indices(rank)
+    places = np.empty((rank, rank), np.intp)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    information = weights @ products
+    own_covariance = inverses(information, np.zeros((count, 1)) + 0.01 / (variances + 1))
+    alone = (own_covariance.take(places, axis=1) @ evidence[..., None])[..., 0]
+    blur = own_covariance.take(places.diagonal(), axis=1)
 
     # Heavy tails on both priors keep a road along a fibre from being smoothed into a stripe.
     length = np.maximum(profiles.counts.max(axis=1), 1)[:, None]
-    trust = 1 / (blur + np.median(blur, axis=0))
+    trust = 1 / (blur + median(blur.T))
     size = np.sum(trust * (alone**2 - blur), axis=0) / trust.sum(axis=0)
     size = np.maximum(size, 2 * (variances + 0.1) / length)
     prior = 1 / np.maximum(size, alone**2 / 4 - blur)
@@ -209,41 +214,33 @@ def _solve_scene(information: Array, evidence: Array, profiles: Profiles) -> tup
     errors = np.diff(alone, axis=0) - links.step
     surprise = np.mean(errors**2 * firmness / (1 + firmness * (blur[1:] + blur[:-1])), axis=1)
     stiffness = firmness / np.maximum(surprise / 2, 1)[:, None] ** 2
-
-    forces, springs = (np.pad(a, ((1, 1), (0, 0))) for a in (stiffness * links.step, stiffness))
+    forces, springs = np.zeros((2, count + 1, rank))
+    forces[1:-1], springs[1:-1] = stiffness * links.step, stiffness
     held = springs[1:] + springs[:-1]
-    banded = np.zeros((rank + 1, count, rank))
-    for below in range(rank):
-        banded[below, :, : rank - below] = np.diagonal(information, -below, 1, 2)
-    banded[0] += prior + held
-    banded[rank, :-1] = -stiffness
-    right = evidence - np.diff(forces, axis=0)
-    scene = linalg.solveh_banded(banded.reshape(rank + 1, -1), right.ravel(), lower=True)
-    # For the covariance, each link pulls as hard as it and its far end allow. That end is
+
+    # For the variance, each link pulls as hard as it and its far end allow. That end is
     # about as firm as a fibre in an endless even chain.
     sure = 1 / blur + prior
-    far = np.sqrt(sure * (sure + 2 * held))
-    prior[1:] += stiffness * far[:-1] / (stiffness + far[:-1])
-    prior[:-1] += stiffness * far[1:] / (stiffness + far[1:])
-    return scene.reshape(count, rank), _inverses(information, prior)
+    far, pulled = np.sqrt(sure * (sure + 2 * held)), prior.copy()
+    pulled[1:] += stiffness * far[:-1] / (stiffness + far[:-1])
+    pulled[:-1] += stiffness * far[1:] / (stiffness + far[1:])
+    variance, scene = together(
+        lambda: (inverses(information, pulled) * np.where(rows == columns, 1, 2)) @ products.T,
+        partial(
+            _solve_chain, information, prior + held, stiffness, evidence - np.diff(forces, axis=0)
+        ),
+    )
+    return scene, variance
 
 
-@kernel
-def _inverses(matrices: Array, diagonals: Array) -> Array:
-    """Of positive definite matrices plus diagonals, by Gauss–Jordan: LAPACK is slower here."""
-    result, size = matrices.copy(), matrices.shape[1]
-    pivot = np.empty(size)
-    for n in range(len(result)):
-        for k in range(size):
-            result[n, k, k] += diagonals[n, k]
-        for k in range(size):
-            scale, result[n, k, k] = 1 / result[n, k, k], 1
-            for j in range(size):
-                pivot[j] = result[n, k, j] * scale
-            for i in range(size):
-                factor, result[n, i, k] = result[n, i, k], 0
-                for j in range(size):
-                    result[n, i, j] -= factor * pivot[j]
-            for j in range(size):
-                result[n, k, j] = pivot[j]
-    return result
+def _solve_chain(triangles: Array, diagonals: Array, links: Array, right: Array) -> Array:
+    """The x of (Aₙ + diagonalₙ)·xₙ − linkₙ₋₁·xₙ₋₁ − linkₙ·xₙ₊₁ = rightₙ, for all fibres n."""
+    from ..solver.kernels.banded import solve_banded
+
+    count, rank = right.shape
+    rows, columns = np.tril_indices(rank)
+    banded = np.zeros((count, rank, rank + 1))
+    banded[:, columns, rows - columns] = triangles
+    banded[..., 0] += diagonals
+    banded[:-1, :, rank] = -links
+    return solve_banded(banded.reshape(-1, rank + 1), right.ravel()).reshape(count, rank)
