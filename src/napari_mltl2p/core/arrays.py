@@ -112,12 +112,21 @@ def spans(size: int, most: int, start: int = 0) -> list[slice]:
     return [slice(start + size * i // count, start + size * (i + 1) // count) for i in range(count)]
 
 
-def blocks(shape: tuple[int, ...]) -> list[Window]:
+def blocks(shape: tuple[int, ...], paired: bool = False) -> list[Window]:
     """Windows that stay in the cache, yet are large enough to show spatial structure."""
     columns = spans(shape[1], 128)
-    return list(product(row_blocks((shape[0], length(columns[0]), shape[2])), columns))
+    cut = paired_row_blocks if paired and len(columns) == 1 else row_blocks
+    return list(product(cut((shape[0], length(columns[0]), shape[2])), columns))
 
 
 def row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
     """Runs of whole rows, as few as the cache asks for but about 16 at least."""
     return spans(shape[0], max(16, BLOCK_VALUES // (shape[1] * shape[2])), start)
+
+
+def paired_row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
+    """The same, but an odd few become one more, so that no core waits for the last."""
+    count = len(runs := row_blocks(shape, start))
+    if count in (1, 3, 5) and shape[0] >= 20 * (count + 1):
+        return spans(shape[0], -(-shape[0] // (count + 1)), start)
+    return runs

@@ -47,7 +47,7 @@ def doubts(outcome: Outcome, region: Window, compute: Compute) -> tuple[str, ...
         return (*_given(outcome), *_undeclared(outcome), *_in_sample(outcome, region, compute))
 
 
-def sample_window(outcome: Outcome, region: Window) -> Window:
+def _sample_window(outcome: Outcome, region: Window) -> Window:
     """The part of a region that is checked."""
     fullest = fullest_window(outcome.estimates.sensor.measurements.usable[region], SIDE)
     rows, columns = (
@@ -98,7 +98,7 @@ def _undeclared(outcome: Outcome) -> Iterator[str]:
 
 def _in_sample(outcome: Outcome, region: Window, compute: Compute) -> Iterator[str]:
     measurements = outcome.estimates.sensor.measurements
-    rows, columns = sample_window(outcome, region)
+    rows, columns = _sample_window(outcome, region)
     before, missing, _ = measurements.read((rows, columns), measurements.spread)
     shares = in_each_pixel(missing) / missing.shape[2]
     usable = shares <= np.quantile(shares, 0.1) + MOST_MISSING

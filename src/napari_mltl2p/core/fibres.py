@@ -37,7 +37,7 @@ class Fibres:
         """The setting under `families` that these fibres belong to."""
         return "slanted" if self.slanted else ("columns", "rows")[self.axis]
 
-    @property
+    @cached_property
     def slope(self) -> float:
         """Sideways pixels for each pixel along `axis`."""
         if not self.slanted:
@@ -45,7 +45,7 @@ class Fibres:
         tangent = float(np.tan(np.radians(self.angle)))
         return tangent if self.axis == 0 else 1 / tangent
 
-    @property
+    @cached_property
     def pitch(self) -> float:
         """The distance between fibres, along a row or column."""
         return float(np.hypot(1, self.slope)) if self.rotated else 1.0
@@ -57,31 +57,35 @@ class Fibres:
     def labels(self, rows: slice = slice(None), columns: slice = slice(None)) -> Array:
         """The fibre of each pixel in a window. Neighbouring fibres have consecutive numbers."""
         down, right = np.arange(self.shape[0])[rows], np.arange(self.shape[1])[columns]
-        numbers = self._numbers(down[:, None], right)
+        numbers = self._numbers(down, right)
         numbers -= self._range[0]
         return numbers
 
     @cached_property
     def _range(self) -> tuple[int, int]:
-        corners = self._numbers(
-            np.array([[0], [self.shape[0] - 1]]), np.array([0, self.shape[1] - 1])
-        )
-        return int(corners.min()), int(corners.max())
+        corners = self._numbers(*(np.array([0, size - 1]) for size in self.shape)).ravel().tolist()
+        return min(corners), max(corners)
 
     def _numbers(self, rows: Array, columns: Array) -> Array:
-        along, across = (rows, columns) if self.axis == 0 else (columns, rows)
-        if not self.slanted:
-            return across + 0 * along
-        places = across.astype(float) - along * self.slope
-        places /= self.pitch
-        places += self.shift
-        return np.floor(places, out=places).astype(np.intp)
+        """⌊(across − along × slope) / pitch + shift⌋ on a grid."""
+        down, right = (-self.slope, 1.0) if self.axis == 0 else (1.0, -self.slope)
+        numbers = np.empty((len(rows), len(columns)), np.intp)
+        shift = float(self.shift) if self.slanted else 0.0
+        _floors(rows * down, columns * right, self.pitch, shift, numbers)
+        return numbers
 
     def segments(self, rows: slice, columns: slice, count: int) -> Array:
         """Like `labels`, for fibres cut into `count` pieces: fibre × count + piece."""
         piece = np.arange(self.shape[self.axis]) * count // self.shape[self.axis]
         pieces = piece[rows, None] if self.axis == 0 else piece[columns]
         return self.labels(rows, columns) * count + pieces
+
+
+@kernel
+def _floors(down: Array, right: Array, pitch: float, shift: float, out: Array) -> None:
+    for i in range(len(down)):
+        for j in range(len(right)):
+            out[i, j] = np.int32(np.floor((down[i] + right[j]) / pitch + shift))
 
 
 class Sums:

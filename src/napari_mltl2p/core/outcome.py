@@ -134,6 +134,15 @@ class Outcome:
         _put(clean, untouched & ~replaced, measured)
         return found
 
+    def parts_of(
+        self, clean: Array, stripes: Array, parts: tuple[Part, ...], window: Window, bands: Array
+    ) -> list[Array]:
+        """The same, from the finished L and S of the whole cube."""
+        found = {"clean": _read(clean, window, bands), "stripes": _read(stripes, window, bands)}
+        with np.errstate(invalid="ignore", over="ignore"):  # in no-data
+            found["residual"] = _read(self.data, window, bands) - found["stripes"] - found["clean"]
+        return [found[part] for part in parts]
+
     def _measured(self, window: Window, bands: Array) -> tuple[Array, Array]:
         """The input, and where it is no-data."""
         stored = _read(self.data, window, bands)

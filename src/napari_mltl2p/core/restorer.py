@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Sliceable, Window, length, widened
 from .detector import DetectorProfile
-from .doubts import doubts, sample_window
+from .doubts import doubts
 from .estimation.estimates import Estimates
 from .estimation.fitting import estimate
 from .estimation.source import is_nodata
@@ -20,7 +20,7 @@ from .keeping import noise_in_kept
 from .marks import Marks
 from .memory import require_memory, solver_memory
 from .outcome import Outcome, output_type
-from .parallel import Mapper, Threads, single_threaded_blas, together
+from .parallel import Mapper, Threads, single_threaded_blas
 from .posing import pose
 from .preprocessing import median_fill, midway_equalise
 from .settings import Settings
@@ -137,13 +137,10 @@ class Restorer:
         outcome, region = self._outcome(settings, None, None)
         last = deque(solve(outcome, region, Threads()), maxlen=1).pop()
         findings, strips = last.findings, last._solution.strips()
-        sample = last._solution.cropped(sample_window(outcome, region))
         del last
-        doubted, parts = together(
-            partial(doubts, outcome, region, partial(outcome.parts, sample)),
-            partial(outcome.arrays, strips, ("clean", "stripes")),
-        )
-        return Result(parts[0], parts[1], settings, findings, doubted)
+        clean, stripes = outcome.arrays(strips, ("clean", "stripes"))
+        doubted = doubts(outcome, region, partial(outcome.parts_of, clean, stripes))
+        return Result(clean, stripes, settings, findings, doubted)
 
     def _outcome(
         self, settings: Settings, region: Window | None, checkpoint: Checkpoint

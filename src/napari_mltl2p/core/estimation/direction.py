@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, partial, reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -160,14 +160,15 @@ def _stripe_filter(strips: list[_Strip], run: Mapper) -> Reveal:
     bands = strips[0].values.shape[2]
     pixels = sum(np.count_nonzero(strip.usable) for strip in strips)
     stride = max(pixels // (16 * bands), 1) | 1
-    spectra = np.concatenate(
-        [values.reshape(-1, bands)[np.flatnonzero(usable)[::stride]] for values, usable in strips]
-    )
+    samples = [
+        values.reshape(-1, bands)[np.flatnonzero(usable)[::stride]] for values, usable in strips
+    ]
+    spectra = np.concatenate(samples)
     mean = spectra.mean(axis=0)
     spectral = can_regress(bands, len(spectra))
     weights = np.eye(bands)
     if spectral:
-        products = gram(spectra - mean)
+        products: Array = reduce(np.add, run(lambda sample: gram(sample - mean), samples))
         weights = np.linalg.inv(products + np.diag(1e-9 * products.diagonal() + 1e-9))
         weights /= weights.diagonal()
 

@@ -73,7 +73,7 @@ def sum_fibres(model: ElementModel, run: Mapper) -> FibreSums:
     count, bands = model.means.shape
     totals = [LabelSums(count * pieces) for pieces in (1, SEGMENTS, LINK_SEGMENTS)]
     products, wild_count = None, 0
-    for block in run(partial(_block, model), blocks(model.sensor.shape)):
+    for block in run(partial(_block, model), blocks(model.sensor.shape, paired=True)):
         for total, part in zip(totals, block.sums, strict=True):
             total.add(*part)
         products = block.products if products is None else products + block.products

@@ -133,9 +133,11 @@ def _with_shared_stripes(
         """With what the steps show once `family` is taken out."""
         steps = measure_steps(sensor.with_family(family), scene, family.fibres, run)
         caution = PROJECTED_CAUTION if projected and not family.fibres.slanted else 1.0
-        more = replace(family, periodic=None, shared=None)
-        if sensor.extensions.shared_stripes and not _is_ragged(sensor, scene, family.fibres):
-            more = with_shared_stripes(more, steps, scene, caution)
+        more = none = replace(family, periodic=None, shared=None)
+        if sensor.extensions.shared_stripes:
+            more = with_shared_stripes(none, steps, scene, caution)
+        if more.shared_responses and _is_ragged(sensor, scene, family.fibres):
+            more = none
         left[family.fibres] = reduce(Steps.without, more.shared_responses, steps)
         return sensor.with_family(family.then(more))
 

@@ -1,6 +1,7 @@
 """Values far from the subspace: impulses stand alone, rare spectra have company."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class RobustProjection:
     rare_spectra: bool
     wild_share: float = 0.0  # of values beyond WILD: the more impulses, the less proof each needs
 
-    @property
+    @cached_property
     def limit(self) -> float:
         """From how many σ a value is more likely an impulse than noise."""
         return float(np.clip(np.sqrt(-2 * np.log(min(self.wild_share + 1e-9, 1))), CLIP, WILD))

@@ -68,7 +68,9 @@ def _repeat_length(steps: Array) -> int:
     """After how many links some channel's steps come again; all of them, if none does."""
     count = len(steps)
     overlap = count - np.arange(count // 2 + 1)[:, None]
-    products = fft.irfft(np.abs(fft.rfft(steps, 2 * count, axis=0)) ** 2, axis=0)[: len(overlap)]
+    padded = fft.next_fast_len(count + len(overlap), real=True)
+    power = np.abs(fft.rfft(steps, padded, axis=0)) ** 2
+    products = fft.irfft(power, padded, axis=0)[: len(overlap)]
     likeness = products / overlap / (products[0] / count + 1e-300)
     again = likeness > np.maximum(REPEATED, REPEATED_ERRORS / np.sqrt(overlap))
     again &= np.minimum.accumulate(likeness) < 0  # near links are alike in any smooth scene

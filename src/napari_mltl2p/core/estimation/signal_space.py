@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from ..arrays import Array, Window, blocks, gram
-from ..parallel import Mapper
+from ..parallel import Mapper, Threads
 from .inpainting import is_hole
 from .moments import corners, tamed
 from .noise import FEWEST_BANDS, WEAKEST_GRAIN, Noise
@@ -43,7 +43,7 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     # The subspace goes through the mean, and need not hold the bands' medians.
     sample, holes = tamed(sensor, sensor.measurements.sample_window(CENTRE_SIDE))
     start = sample.sum(axis=(0, 1)) / max(int(np.count_nonzero(~holes)), 1)
-    parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape))
+    parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape, paired=True))
     moments, powers = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), parts)
     pixels, quads, *squares = np.maximum(moments[:, -1, -1], 1)
     single, summed, *coarse = map(_covariance, moments)
@@ -85,14 +85,14 @@ def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
     An eigenvector of the signal-to-noise ratio s has the error (s + 1)/(n·s²) in each band.
     """
     bands = len(scales[0].covariance)
-    first = _offer(np.eye(bands), noise, scales[0])
+    first = _offer(None, noise, scales[0])
     most = min(len(first[0]) + MOST_COARSE, HIGHEST_RANK, max(bands // 2, len(first[0])))
     taken: list[Array] = []
     rest, errors, open_scales = np.eye(bands), np.empty(0), scales
     while len(errors) < most:
         offers = [first]
         if taken:  # a coarse scale's own noise level shows only once the strong directions are out
-            offers = [_offer(rest, noise, scale) for scale in open_scales]
+            offers = list(Threads()(partial(_offer, rest, noise), open_scales))
             open_scales = [s for s, offer in zip(open_scales, offers, strict=True) if len(offer[0])]
         offers = sorted((offer for offer in offers if len(offer[0])), key=lambda offer: offer[0][0])
         if not offers:
@@ -109,13 +109,15 @@ def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
     return Subspace(basis.astype(np.float32), variances), len(errors)
 
 
-def _offer(rest: Array, noise: Noise, scale: _Scale) -> tuple[Array, Array]:
-    """The errors of the directions that stand out within `rest`, and all its directions."""
-    covariance = rest.T @ scale.covariance @ rest
-    spectral = None if noise.correlation is None else rest.T @ noise.correlation @ rest
+def _offer(rest: Array | None, noise: Noise, scale: _Scale) -> tuple[Array, Array]:
+    """The errors of the directions that stand out, and all directions; within `rest`, if given."""
+    covariance, spectral = scale.covariance, noise.correlation
+    if rest is not None:
+        covariance = rest.T @ covariance @ rest
+        spectral = None if spectral is None else rest.T @ spectral @ rest
     if scale.margin > 1:
         levels = covariance.diagonal() / (1 if spectral is None else spectral.diagonal())
-        covariance /= max(float(np.median(levels)), 1)
+        covariance = covariance / max(float(np.median(levels)), 1)
     found, count = subspace(covariance / scale.margin, scale.samples, spectral)
     signal = (found.variances[:count] + 1) * scale.margin - 1
     return (signal + 1) / (scale.samples * signal**2), found.basis

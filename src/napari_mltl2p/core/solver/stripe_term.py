@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import BLOCK_VALUES, Array, row_blocks, spans
+from ..arrays import BLOCK_VALUES, Array, paired_row_blocks, spans
 from ..fibres import Sums
 from ..parallel import Mapper
 from ..settings import Phase
@@ -31,7 +31,7 @@ class StripeTerm:
 
     def __init__(self, problem: Problem, phase: Phase, sensitivity: float) -> None:
         self._problem, self._p, self._alpha = problem, phase.p, phase.alpha_s
-        blocks, width = row_blocks(problem.observed.shape), problem.labels.shape[1]
+        blocks, width = paired_row_blocks(problem.observed.shape), problem.labels.shape[1]
         self._blocks = [slice(rows.start * width, rows.stop * width) for rows in blocks]
         self._sums = [Sums(problem.labels[rows]) for rows in blocks]
         self.gamma = fibre_gamma(problem, phase, sensitivity)
