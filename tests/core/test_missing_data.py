@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scenes import psnr, scene, striped
+from scenes import noisy, psnr, scene, striped
 
 from napari_mltl2p import Settings, restore
 from napari_mltl2p.core.estimation.inpainting import fill_from_neighbours
@@ -87,3 +87,14 @@ def test_dark_ground_between_two_dead_lines_is_not_blind():
     truth = TRUTH * (np.abs(COLUMNS - 30) > 8)[..., None]
     data = striped(truth) * ~np.isin(COLUMNS, (27, 32))[..., None]
     assert "2 of them in every band" in " ".join(restore(data).findings)
+
+
+@pytest.mark.parametrize("shores", [[(10, 25, 60)], [(10, 25, 28), (40, 55, 33)]])
+def test_still_water_that_a_shore_only_grazes_is_not_blind(shores):
+    land = (ROWS < 30) & (COLUMNS < 20)
+    for top, bottom, column in shores:
+        land[top:bottom, column : column + 2] = True
+    truth = (TRUTH + 0.5) * land[..., None]
+    result = restore(noisy(truth, 0.01))
+    assert "Dead" not in " ".join(result.findings)
+    assert np.abs(result.clean - truth).max() < 0.1

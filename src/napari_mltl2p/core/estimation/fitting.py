@@ -1,7 +1,7 @@
 """The order in which the sensor model is fitted. Each step streams over the cube, keeping sums.
 
 1. Which values are measurements (`measurements.py`).
-2. A first noise level and subspace, and fibres that are blind (`moments.py`, `gains.py`).
+2. A first noise level and subspace, and fibres that are blind (`moments.py`, `blind.py`).
 3. Stripes that bands share, along the columns, the rows and a slant (`shared_stripes.py`).
 4. Each element's own stripes, while the noise is refined (`elements.py`).
 5. The signal's subspace in the destriped cube (`signal_space.py`).
@@ -17,11 +17,11 @@ from ..fibres import Fibres
 from ..given import Given
 from ..parallel import Mapper
 from ..settings import Settings
+from .blind import blind_fibres
 from .direction import find_fibres, find_slant
 from .elements import Elements, fit_elements
 from .estimates import Estimates
 from .families import Response, StripeFamily
-from .gains import blind_fibres
 from .measurements import find_measurements
 from .moments import FibreMoments, plain_moments, tamed, with_noise
 from .noise import Noise
@@ -72,7 +72,7 @@ def estimate(
         sensor, scene, moments = _first_look(sensor, directions, unit, run)
     if extensions.dead_lines:
         for fibres in allowed:
-            if (blind := blind_fibres(sensor, moments[fibres])).any():
+            if (blind := blind_fibres(sensor, fibres, moments[fibres], run)).any():
                 sensor = sensor.with_family(replace(sensor.family(fibres), dead=blind))
     sensor, steps = _with_shared_stripes(sensor, scene, allowed, certain, run)
     if sensor.families:

@@ -3,16 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from ..arrays import Array, running_median
 from ..settings import Extensions
-from .censoring import BLANK_WIDTH
 from .fibre_sums import SEGMENTS, FibreSums
 from .mixture import shrunk
-from .moments import FibreMoments
 from .noise import FEWEST_BANDS
-from .sensor import SensorModel
 
 GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
 FEWEST_VALUES = 8  # behind a gain
@@ -20,12 +17,6 @@ COMMON_ERRORS = 3.0  # from which a gain that all fibres have is dropped
 NEIGHBOURS = 5  # on each side of a fibre
 FALSE_ALARM = 1e-4  # the chance that a sound fibre is called erratic
 CROWDED = 4  # times the erratic elements of a typical fibre, plus one
-FLAT_ERRORS = 5.0  # standard errors by which a blind element's variance may exceed the noise's
-BLIND_DEPTHS = 1.5, 6.0  # σ below its neighbours, if they are textured and if they are not
-BLIND_BANDS = 0.4  # the share of the bands in which it must be
-TEXTURED = 2.0  # a variance, over the most that a blind element has
-SHORTEST_BLIND = 24  # pixels; a shorter fibre is often flat by itself
-DARKEST_SHARE = 0.02  # of the scene; a blind element reads no more than these do
 
 
 class Verdicts(NamedTuple):
@@ -88,40 +79,3 @@ def _erratic(sums: FibreSums, due_to_gain: Array) -> Array:
     # Elements fail one by one. Many in one fibre are a part of the scene that the subspace lacks.
     count = erratic.sum(axis=1, keepdims=True)
     return erratic & (count <= CROWDED * (np.median(count) + 1))
-
-
-def blind_fibres(sensor: SensorModel, moments: FibreMoments) -> Array:
-    """(fibres, bands): no light in most bands, so that no other band can show it.
-
-    Such a fibre varies only by its noise, and lies well below those on both sides. So may a road,
-    but that is brighter than the darkest of the scene.
-    """
-    sigma, pixels = sensor.noise.sigma, moments.pixels
-    most = 1 + FLAT_ERRORS * np.sqrt(2 * sensor.noise.grain / np.maximum(pixels, 1))
-    flat = (moments.variances / sigma**2 < most) & (pixels >= SHORTEST_BLIND)
-    if not (flat.mean(axis=1) > BLIND_BANDS).any():
-        return np.zeros_like(flat)
-    measured, depth = pixels[:, 0] > 0, np.zeros(flat.shape)
-    levels = moments.means[measured] / sigma
-    # Also in the mean over the bands, or bright stripes on both sides would make a valley.
-    own, pooled = (
-        ndimage.grey_closing(a, (BLANK_WIDTH, 1), mode="mirror") - a
-        for a in (levels, levels.mean(axis=1, keepdims=True))
-    )
-    depth[measured] = np.minimum(own, pooled / BLIND_BANDS)
-    # On ground that is flat itself, a shallow valley is an offset.
-    textured = np.mean(moments.variances / sigma**2 > TEXTURED * most, axis=1) > 0.25
-    least = np.where(ndimage.binary_dilation(textured, iterations=2), *BLIND_DEPTHS)
-    suspects = np.mean(flat & (depth > least[:, None]), axis=1) > BLIND_BANDS
-    if not suspects.any():
-        return np.zeros_like(flat)
-    values, missing = sensor.read_for_fit(sensor.measurements.sample_window())
-    share = min(DARKEST_SHARE + suspects.mean(), 1)
-    known, values = (~missing).astype(np.float32), np.where(missing, 0, values)
-    for fibre in np.flatnonzero(suspects):  # by the mean of its flat bands, which has little noise
-        bands = flat[fibre].astype(np.float32)
-        counts = known @ bands
-        brightness = (values @ bands)[counts > 0] / counts[counts > 0]
-        level = np.mean((moments.means[fibre] / sigma)[flat[fibre]])
-        suspects[fibre] = brightness.size and level < np.quantile(brightness, share) + 1
-    return flat & suspects[:, None] | (suspects & (flat.mean(axis=1) > 0.8))[:, None]

@@ -1,0 +1,91 @@
+"""Fibres that get no light."""
+
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array, Window, blocks, relative, widened
+from ..fibres import Fibres
+from ..parallel import Mapper
+from .censoring import BLANK_WIDTH
+from .moments import FibreMoments
+from .sensor import SensorModel
+
+FLAT_ERRORS = 5.0  # standard errors by which a blind element's variance may exceed the noise's
+BLIND_DEPTHS = 1.5, 6.0  # σ below its neighbours, if they are textured and if they are not
+BLIND_BANDS = 0.4  # the share of the bands in which it must be
+TEXTURED = 2.0  # a variance, over the most that a blind element has
+SHORTEST_BLIND = 24  # pixels; a shorter fibre is often flat by itself
+DARKEST_SHARE = 0.02  # of the scene; a blind element reads no more than these do
+
+
+def blind_fibres(sensor: SensorModel, fibres: Fibres, moments: FibreMoments, run: Mapper) -> Array:
+    """(fibres, bands): no light in most bands, so that no other band can show it.
+
+    Such a fibre varies only by its noise, and lies well below those on both sides. So may a road,
+    but that is brighter than the darkest of the scene.
+    """
+    sigma, pixels = sensor.noise.sigma, moments.pixels
+    most = 1 + FLAT_ERRORS * np.sqrt(2 * sensor.noise.grain / np.maximum(pixels, 1))
+    flat = (moments.variances / sigma**2 < most) & (pixels >= SHORTEST_BLIND)
+    if not (flat.mean(axis=1) > BLIND_BANDS).any():
+        return np.zeros_like(flat)
+    measured, depth = pixels[:, 0] > 0, np.zeros(flat.shape)
+    levels = moments.means[measured] / sigma
+    # Also in the mean over the bands, or bright stripes on both sides would make a valley.
+    own, pooled = (
+        ndimage.grey_closing(a, (BLANK_WIDTH, 1), mode="mirror") - a
+        for a in (levels, levels.mean(axis=1, keepdims=True))
+    )
+    depth[measured] = np.minimum(own, pooled / BLIND_BANDS)
+    # On ground that is flat itself, a shallow valley is an offset.
+    textured = np.mean(moments.variances / sigma**2 > TEXTURED * most, axis=1) > 0.25
+    least = np.where(ndimage.binary_dilation(textured, iterations=2), *BLIND_DEPTHS)
+    suspects = np.mean(flat & (depth > least[:, None]), axis=1) > BLIND_BANDS
+    if not suspects.any():
+        return np.zeros_like(flat)
+    values, missing = sensor.read_for_fit(sensor.measurements.sample_window())
+    share = min(DARKEST_SHARE + suspects.mean(), 1)
+    known, values = (~missing).astype(np.float32), np.where(missing, 0, values)
+    for fibre in np.flatnonzero(suspects):  # by the mean of its flat bands, which has little noise
+        bands = flat[fibre].astype(np.float32)
+        counts = known @ bands
+        brightness = (values @ bands)[counts > 0] / counts[counts > 0]
+        level = np.mean((moments.means[fibre] / sigma)[flat[fibre]])
+        suspects[fibre] = brightness.size and level < np.quantile(brightness, share) + 1
+    if suspects.any():
+        bands = flat[suspects].mean(axis=0) >= BLIND_BANDS
+        votes = sum(run(partial(_votes, sensor, fibres, suspects, bands), blocks(sensor.shape)))
+        suspects &= votes >= 0
+    return flat & suspects[:, None] | (suspects & (flat.mean(axis=1) > 0.8))[:, None]
+
+
+def _votes(
+    sensor: SensorModel, fibres: Fibres, suspects: Array, bands: Array, window: Window
+) -> Array:
+    """Each suspect's pixels that have brighter ground on both sides, less those with it on one.
+
+    The scene goes on across a blind fibre. Dark ground that something bright only grazes has a
+    valley in its means too. Beyond the image's edge, all counts as brighter.
+    """
+    wide = (
+        widened(window[0], BLANK_WIDTH, fibres.shape[0]),
+        widened(window[1], BLANK_WIDTH, fibres.shape[1]),
+    )
+    labels = fibres.labels(*wide)
+    if not suspects[labels].any():
+        return np.zeros(fibres.count)
+    values, missing, _ = sensor.read(wide)
+    counts = np.sum(~missing & bands, axis=2)
+    brightness = np.sum(values, axis=2, where=~missing & bands) / np.maximum(counts, 1)
+    sound, across = ~suspects[labels] & (counts > 0), 1 - fibres.axis
+    lit = np.zeros(labels.shape, int)
+    for turn in (np.asarray, partial(np.flip, axis=across)):
+        places = np.where(turn(sound), np.indices(labels.shape)[across], -1)
+        nearest = np.maximum.accumulate(places, axis=across)
+        side = np.where(nearest < 0, np.inf, np.take_along_axis(turn(brightness), nearest, across))
+        lit += turn(side) > brightness + BLIND_DEPTHS[0]
+    votes = np.array([0, -1, 1])[lit] * (counts > 0)
+    inner = relative(window[0], wide[0]), relative(window[1], wide[1])
+    return np.bincount(labels[inner].ravel(), votes[inner].ravel(), fibres.count)
