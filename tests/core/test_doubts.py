@@ -16,6 +16,9 @@ SLANTED = lab.simulate(
     TRUTH, lab.CASES["case2"].changed({"stripes.angle": 25, "sigma": 0.03})
 ).noisy
 DENSE = striped(TRUTH, 0.01) + np.random.default_rng(0).normal(0, 0.05, TRUTH.shape[1:])
+# Lanes of other ground, under offsets that all bands share.
+LANES = striped(TRUTH, 0.01) + np.random.default_rng(0).normal(0, 0.05, (64, 1))
+LANES += np.outer(np.sin(np.arange(64) ** 1.2 / 6), np.linspace(-0.8, 0.8, 40))
 PAPER = Settings.preset("paper").changed({"phase1.iterations": 3, "phase2.iterations": 1})
 
 
@@ -24,6 +27,7 @@ PAPER = Settings.preset("paper").changed({"phase1.iterations": 3, "phase2.iterat
     [
         (SLANTED, PAPER, r"slanted by 25°, but this run looked .* columns\. Unset Stripe angle"),
         (DENSE, Settings().changed({"extensions.offsets": False}), "remain in L.*sensitivity"),
+        (LANES, Settings(), "lines of its own along the columns.*Shared stripes"),
         (DATA, Settings(rank=2), "residual holds some of the scene.*Subspace rank"),
     ],
 )

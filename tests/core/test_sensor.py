@@ -163,6 +163,14 @@ def test_fine_layers_that_wander_stay_in_l():
     assert lost(0.1 * layers[..., None] * np.linspace(0.5, 1.5, 40)) < 0.05
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_waves_that_swell_and_fade_along_the_columns_stay_in_l(seed):
+    field = np.random.default_rng(seed).standard_normal((200, 64))
+    waves = ndimage.gaussian_filter1d(field, 12, axis=0)[68:132, :, None] * np.linspace(1, 2, 40)
+    truth = TRUTH + 0.1 * waves / waves.std()
+    assert psnr(restore(noisy(truth, 0.005)).clean, truth) > psnr(noisy(truth, 0.005), truth) + 3
+
+
 def test_a_faint_plume_stays_in_l():
     depth = np.pad(np.random.default_rng(0).uniform(0.3, 1, 10), 15)
     cloud = np.outer(bump(64, 30, 4), bump(64, 40, 6))

@@ -44,7 +44,8 @@ def warn(doubts: Iterable[str]) -> None:
 def doubts(outcome: Outcome, region: Window, compute: Compute) -> tuple[str, ...]:
     """`compute` gives parts of the result in a window of `region`, and in some bands."""
     with single_threaded_blas():
-        return (*_given(outcome), *_undeclared(outcome), *_in_sample(outcome, region, compute))
+        in_model = (*_given(outcome), *_undeclared(outcome), *_among_lines(outcome))
+        return (*in_model, *_in_sample(outcome, region, compute))
 
 
 def _sample_window(outcome: Outcome, region: Window) -> Window:
@@ -94,6 +95,16 @@ def _undeclared(outcome: Outcome) -> Iterator[str]:
             "A border of one spectrum looks like a fill, but was not declared, and was left out. "
             "Give its value as the no-data value (nodata)."
         )
+
+
+def _among_lines(outcome: Outcome) -> Iterator[str]:
+    for family in outcome.estimates.sensor.families:
+        if family.among_lines:
+            yield (
+                f"The scene has lines of its own {direction(family.fibres.angle)}, which are hard "
+                "to tell from stripes. If S shows them, switch off Shared stripes "
+                "(extensions.shared_stripes)."
+            )
 
 
 def _in_sample(outcome: Outcome, region: Window, compute: Compute) -> Iterator[str]:

@@ -83,6 +83,7 @@ class StripeFamily:
     period: int = 0
     shared: Response | None = None  # of low rank: dust on the slit, an amplifier, a lamp
     shared_rank: int = 0
+    among_lines: bool = False  # they exceed the noise, and the scene has lines that run their way
     elements: Response | None = None  # diagonal: each element of the detector has its own
 
     @property
@@ -98,6 +99,7 @@ class StripeFamily:
             period=self.period or later.period,
             shared=shared or self.shared or later.shared,
             shared_rank=self.shared_rank or later.shared_rank,
+            among_lines=self.among_lines if self.shared else later.among_lines,
         )
 
     @classmethod

@@ -14,7 +14,6 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
-from ..fibres import Fibres
 from .families import Response, StripeFamily
 from .integration import StepSpectra, integrate
 from .noise import FEWEST_BANDS
@@ -27,6 +26,7 @@ SCENE_EDGE = 2.2  # a scene's steps have heavy tails, and reach this far beyond 
 ELEMENT_EDGE = 2.5  # steps of sparse, independent offsets reach this far beyond the noise edge
 GAIN_ROUNDS = 3
 DIMMEST = 0.3  # the least brightness that a link is taken to have, over the mean
+LINES = 15.0  # steps that stay, with this power over their errors, are the scene's own lines
 PERIODIC_RANK = 3  # eigenimages in which a period is looked for, beside the channels
 
 
@@ -46,17 +46,15 @@ def with_shared_stripes(
     """
     if not steps.are_telling:
         return family
-    basis = scene.first(SCENE_RANK).basis.astype(np.float64)
+    scene = scene.first(SCENE_RANK)
+    basis = scene.basis.astype(np.float64)
     channels = _channels(steps, steps.segments, basis, caution)
     images = np.hstack([channels.filters, basis[:, :PERIODIC_RANK]])
     if not family.period and (period := find_period(steps, images)):
         response, steps = periodic_response(steps, channels.filters, period, basis, family.fibres)
         family = replace(family, periodic=response.scaled(steps.sigma), period=period)
         channels = _channels(steps, steps.segments, basis, caution)
-    if found := _shared(steps, channels, basis, family.fibres, caution):
-        response, rank = found[0].scaled(steps.sigma), found[1]
-        family = replace(family, shared=response, shared_rank=rank)
-    return family
+    return _with_low_rank(family, steps, channels, scene, caution)
 
 
 def _channels(steps: Steps, segments: Array, basis: Array, caution: float) -> Channels:
@@ -99,22 +97,21 @@ def _standing_out(rows: Array, nuisance: Array, least: float) -> Array:
     return linalg.solve_triangular(root.T, vectors, check_finite=False)
 
 
-def _shared(
-    steps: Steps, channels: Channels, basis: Array, fibres: Fibres, caution: float
-) -> tuple[Response, int] | None:
-    """The response and its rank."""
+def _with_low_rank(
+    family: StripeFamily, steps: Steps, channels: Channels, scene: Subspace, caution: float
+) -> StripeFamily:
     root, centre = np.sqrt(steps.trust), steps.centre
-    segments = steps.segments
+    segments, basis = steps.segments, scene.basis.astype(np.float64)
     for again in (True, False):  # the gains act unlike on each segment, and so blur the first look
         if not channels.filters.size:
-            return None
+            return family
         amplitudes, errors = (
             a @ channels.filters for a in (steps.mean(segments), steps.errors(segments))
         )
         spectra = StepSpectra.fit(amplitudes * root, errors * root)
         sharp = spectra.are_stripes()
         if not sharp.any():
-            return None
+            return family
         gains = steps.gain_spectra(amplitudes[:, sharp])
         if not (again and gains.any()):
             break
@@ -130,5 +127,19 @@ def _shared(
         amplitudes[:, sharp], errors[..., sharp], steps.trust, spectra.of_channels(sharp), nuisance
     )
     offsets = steps.offset_spectra(segments, amplitudes[:, sharp], basis)
-    response = Response.from_logs(fibres, stripes @ offsets, stripes @ gains, centre)
-    return response, int(sharp.sum())
+    squares = offsets**2 + gains**2 * (basis**2 @ scene.variances)
+    sizes = np.mean(stripes**2, axis=0) * squares.mean(axis=1)
+    proven = steps.run_throughout(segments @ channels.filters[:, sharp], sizes)
+    if not proven.any():
+        return family
+    stripes *= proven
+    response = Response.from_logs(family.fibres, stripes @ offsets, stripes @ gains, centre)
+    left = amplitudes.copy()
+    left[:, sharp] -= np.diff(stripes, axis=0)
+    lined = np.mean(steps.trust * left**2, axis=0).max() > LINES
+    return replace(
+        family,
+        shared=response.scaled(steps.sigma),
+        shared_rank=int(proven.sum()),
+        among_lines=bool(lined and sizes @ proven > 1),
+    )

@@ -16,6 +16,9 @@ ROUGHER = 4.0  # standard errors, from which one link counts as made worse
 PEELINGS = 5
 SUPPORTED = 3.0  # standard errors, from which a spectrum's part in an eigenimage counts
 GAIN_ERRORS = 2.0  # a gain spectrum is dropped unless its power is this many times its error's
+AGREEMENT = 12.0  # the power of large steps over their segments' spread, which proves a stripe
+SWELLING = 0.15  # short of that, no segment's steps may be larger or smaller by more than this,
+HARMLESS = 0.15  # plus this many σ² over the stripes' variance
 STRIPED_BAND = 2.5  # a band's steps outside the subspace, over their errors, in variance
 STRIPED_ELEMENT = 8.0  # or one step, in standard errors
 
@@ -65,6 +68,21 @@ class Steps:
     def centre(self) -> Array:
         """The value at which offsets are quoted."""
         return np.sum(self.mean(self.levels) * self.trust, axis=0) / self.trust.sum()
+
+    def run_throughout(self, segments: Array, sizes: Array) -> Array:
+        """Whether the steps of each channel are alike all along their links, as a stripe's are.
+
+        A line in the scene swells and fades. `errors` hardly shows that, since a segment that
+        disagrees loses its weight, so here all segments count alike. Larger stripes need more
+        proof: `sizes` is their variance, in σ².
+        """
+        mean, weights = self.mean(segments), self.trust * (self.weights > 0)
+        pull = weights * mean
+        spread = np.sum(pull * mean * (segments - mean) ** 2, axis=(0, 1))
+        agree = np.sum(pull * mean**3, axis=(0, 1)) > AGREEMENT * spread
+        power, allowed = np.sum(pull * mean, axis=1), SWELLING + HARMLESS / (sizes + 1e-30)
+        even = np.abs(np.sum(pull * segments, axis=1) - power) <= allowed * power
+        return agree | even.all(axis=0)
 
     def offset_spectra(self, segments: Array, amplitudes: Array, basis: Array) -> Array:
         """α, (channels, bands): the regression of the steps on the channels' steps.
