@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy import linalg, ndimage
 
-from napari_mltl2p.core.arrays import picked
+from napari_mltl2p.core.arrays import gram, picked
 from napari_mltl2p.core.estimation.censoring import Bounds, Tail
 from napari_mltl2p.core.estimation.inpainting import fill_from_subspace
+from napari_mltl2p.core.estimation.moments import Products, corners
 from napari_mltl2p.core.estimation.subspace import Subspace
 from napari_mltl2p.core.solver import tucker
 from napari_mltl2p.core.solver.extraction import Groups, stack
@@ -77,6 +78,18 @@ def test_a_banded_system(rng, size, width):
     lower[np.add.outer(np.arange(size), np.arange(width)) >= size] = 0
     wanted = linalg.solveh_banded(lower.T[:size], right, lower=True)
     np.testing.assert_allclose(solve_banded(lower, right), wanted, atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(1, 5), (6, 8), (7, 5)])
+def test_products_of_the_pixels_and_of_their_detail(rng, shape):
+    holes = rng.random(shape) < 0.1
+    block = rng.standard_normal((*shape, 3), np.float32) * ~holes[..., None]
+    a, b, c, d = corners(block.astype(float))
+    detail = ((a - b - c + d) / 2)[~np.any(corners(holes), axis=0)]
+    found = Products.of(block, holes, np.zeros(3))
+    assert found.detail_count == len(detail)
+    np.testing.assert_allclose(found.detail, detail.T @ detail, atol=1e-12)
+    np.testing.assert_allclose(found.pixels, gram(block), atol=1e-12)
 
 
 def test_gaps_get_their_conditional_mean_however_many_they_are(rng):

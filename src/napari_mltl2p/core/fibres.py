@@ -134,8 +134,10 @@ class LabelSums:
     def add(self, present: Array, quantities: list[Array]) -> None:
         if not self.sums:
             self.sums = [np.zeros((self._count, rows.shape[1])) for rows in quantities]
+        run = len(present) and present[-1] - present[0] + 1 == len(present)
+        places = slice(present[0], present[-1] + 1) if run else present  # several times as fast
         for total, rows in zip(self.sums, quantities, strict=True):
-            total[present] += rows
+            total[places] += rows
 
 
 def summed(labels: Array, *quantities: Array) -> tuple[Array, list[Array]]:

@@ -27,6 +27,7 @@ SHARED_LIKENESS = 0.08  # the mean correlation of the brightness along a slant
 WILDEST = 10  # spreads
 TRACE_ANGLE = 5.0  # degrees
 SHIFTS = 24  # tried for where a slanted fibre steps sideways
+LANES = 16
 TASK_PIXELS = 2**20  # over all candidates of a task; with fewer, a thread only waits for the GIL
 LARGEST_WINDOW = 1024  # on which a slant is refined
 
@@ -258,7 +259,7 @@ def _refined(fibres: Fibres, images: Array, window: Window, run: Mapper) -> Fibr
 def _best(candidates: list[Fibres], images: Array, window: Window, run: Mapper) -> Fibres:
     """The fibres whose means explain most of the images."""
     # Ones count the pixels, and zeros fill up a vector of the processor's.
-    counted = np.zeros((*images.shape[:2], 16), np.float32)
+    counted = np.zeros((*images.shape[:2], LANES), np.float32)
     counted[..., : images.shape[2]], counted[..., -1] = images, 1
 
     def explained(some: slice) -> list[float]:
@@ -274,11 +275,11 @@ def _best(candidates: list[Fibres], images: Array, window: Window, run: Mapper) 
 def _explained(counted: Array, labels: Array, images: int) -> float:
     first = min(labels[0, 0], labels[0, -1], labels[-1, 0], labels[-1, -1])
     last = max(labels[0, 0], labels[0, -1], labels[-1, 0], labels[-1, -1])
-    sums, total = np.zeros((last - first + 1, counted.shape[2]), np.float32), 0.0
+    sums, total = np.zeros((last - first + 1, LANES), np.float32), 0.0
     for i in range(labels.shape[0]):
         for j in range(labels.shape[1]):
             fibre = np.uintp(labels[i, j] - first)
-            for k in range(counted.shape[2]):
+            for k in range(LANES):
                 sums[fibre, k] += counted[i, j, k]
     for place in range(len(sums)):
         for k in range(images if sums[place, -1] else 0):

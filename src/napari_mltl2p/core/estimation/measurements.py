@@ -53,7 +53,7 @@ class Measurements:
             values, missing, clipped = self._centred(window)
             values /= scale.astype(values.dtype)
         else:
-            values = self._held.values[window] / scale.astype(self._held.values.dtype)
+            values = self._held.values[window] * (self.spread / scale).astype(np.float32)
             missing, clipped = self._held.missing[window].copy(), self._held.clipped[window].copy()
         if stuck and (self.stuck_rows.any() or self.stuck_columns.any()):
             lines = self.stuck_rows[window[0], None] | self.stuck_columns[window[1]]
@@ -72,10 +72,13 @@ class Measurements:
 
     @cached_property
     def _held(self) -> Reading | None:
-        """A small cube is read once for all passes."""
+        """A small cube is read once for all passes, and kept in units of `spread`."""
         rows, columns, bands = self.source.shape
-        small = isinstance(self.source.data, np.ndarray) and rows * columns * bands <= MOST_HELD
-        return self._centred((slice(0, rows), slice(0, columns))) if small else None
+        if not isinstance(self.source.data, np.ndarray) or rows * columns * bands > MOST_HELD:
+            return None
+        values, missing, clipped = self._centred((slice(0, rows), slice(0, columns)))
+        values /= self.spread.astype(values.dtype)
+        return Reading(values.astype(np.float32, copy=False), missing, clipped)
 
     @cached_property
     def most_clipped(self) -> float:

@@ -42,9 +42,12 @@ class Products:
     @classmethod
     def of(cls, block: Array, holes: Array, imputed: Array) -> "Products":
         """`block` is zero in the holes."""
-        a, b, c, d = corners(block)
+        # The Haar transform is orthogonal, so the detail's products are a part of the pixels'.
         whole = ~np.any(corners(holes), axis=0)
-        return cls(gram(block), gram((a - b - c + d)[whole]) / 4, int(whole.sum()), imputed)
+        count, turned = int(whole.sum()), np.empty((holes.size, block.shape[2]))
+        _haar(block, whole, count, turned)
+        detail = gram(turned[:count])
+        return cls(detail + gram(turned[count:]), detail, count, imputed)
 
     def __add__(self, other: "Products") -> "Products":
         return Products(
@@ -57,6 +60,27 @@ class Products:
         lost = np.diag(self.imputed) / samples  # imputed values lack the noise of measured ones
         pixels = (self.pixels - explained) / samples + lost
         return Covariances(pixels, samples, self.detail / count + lost, count)
+
+
+@kernel
+def _haar(block: Array, whole: Array, count: int, out: Array) -> None:
+    """The diagonal detail of the `count` whole 2 × 2 squares; behind it, all that is left."""
+    first, rest = 0, count
+    for i in range(block.shape[0]):
+        for j in range(block.shape[1]):
+            if i // 2 >= whole.shape[0] or j // 2 >= whole.shape[1] or not whole[i // 2, j // 2]:
+                for k in range(block.shape[2]):
+                    out[rest, k] = block[i, j, k]
+                rest += 1
+            elif i % 2 and j % 2:
+                for part in range(4):
+                    down, across = 0.5 - part // 2, 1.0 - 2 * (part % 2)
+                    place = rest + part if part < 3 else first
+                    for k in range(block.shape[2]):
+                        above = block[i - 1, j - 1, k] + across * block[i - 1, j, k]
+                        below = block[i, j - 1, k] + across * block[i, j, k]
+                        out[place, k] = above / 2 + down * below
+                first, rest = first + 1, rest + 3
 
 
 def corners(block: Array) -> list[Array]:

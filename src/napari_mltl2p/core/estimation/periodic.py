@@ -41,19 +41,17 @@ def find_period(steps: Steps, filters: Array) -> int:
     shares = 1 - (1 - fitted / energy) * (count / (count - periods))[:, None]
     for period in periods[shares.max(axis=1, initial=0) > PERIODIC[-1][0]].tolist():
         cycle = _folded(amplitudes, steps.trust, period)
+        sharp = np.sum(cycle * np.roll(cycle, 1, axis=0), axis=0) < SHARP * np.sum(cycle**2, axis=0)
         misfit = (amplitudes - _repeated(cycle, len(root))) * root
+        left = np.minimum(np.sum(misfit**2, axis=0) / energy, 1)
+        if not (sharp & _significance(left, count, period)[1]).any():
+            continue
         # A scene that repeats, as on a conveyor, is evidence only once. Or the harmonics that it
         # has in common with the period would pass for stripes.
         independent = min(_repeat_length(misfit), count)
         if independent <= period:
             continue
-        left = np.minimum(np.sum(misfit**2, axis=0) / energy, 1)
-        chance = special.betainc((independent - period) / 2, (period - 1) / 2, left)
-        share = 1 - left * independent / (independent - period)
-        sure = np.any([(share > least) & (chance < most) for least, most in PERIODIC], axis=0)
-        sharp = np.sum(cycle * np.roll(cycle, 1, axis=0), axis=0) < SHARP * np.sum(cycle**2, axis=0)
-        if not (sure & sharp).any():
-            continue
+        share, sure = _significance(left, independent, period)
         # It also repeats its disagreements along the fibre.
         doubt = np.mean(
             [_folded(sample, steps.trust, period) ** 2 for sample in errors], axis=(0, 1)
@@ -62,6 +60,13 @@ def find_period(steps: Steps, filters: Array) -> int:
         explained[period] = np.sum(share * (sure & sharp))
     best = max(explained.values(), default=0)
     return min(period for period, share in explained.items() if share > 0.9 * best) if best else 0
+
+
+def _significance(left: Array, links: int, period: int) -> tuple[Array, Array]:
+    """The share that a cycle explains beyond chance, and whether that is enough."""
+    chance = special.betainc((links - period) / 2, (period - 1) / 2, left)
+    share = 1 - left * links / (links - period)
+    return share, np.any([(share > least) & (chance < most) for least, most in PERIODIC], axis=0)
 
 
 def _repeat_length(steps: Array) -> int:
