@@ -3,6 +3,7 @@ import threading
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 import scipy.io
 import xarray
@@ -152,21 +153,23 @@ def test_loading_is_off_the_gui_thread_and_can_be_cancelled(widget, layers, tmp_
     assert widget.load_button.text() == "Load"
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs a sparse file")
-def test_a_cube_larger_than_memory_opens_as_a_lazy_layer(widget, layers, tmp_path):
+def test_a_cube_larger_than_memory_opens_as_a_lazy_layer(widget, layers, tmp_path, monkeypatch):
+    # The memory is made small: a huge sparse file would choke whatever copies the temporary folder.
+    small = psutil.virtual_memory()._replace(available=5 * 10**7)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: small)
     (tmp_path / "huge.hdr").write_text(
-        "ENVI\nsamples = 100\nlines = 100\nbands = 20000000\ndata type = 4\ninterleave = bsq\n"
+        "ENVI\nsamples = 2\nlines = 2\nbands = 20000000\ndata type = 1\ninterleave = bsq\n"
     )
     with (tmp_path / "huge.img").open("wb") as file:
-        file.truncate(8 * 10**11)
+        file.truncate(8 * 10**7)
     widget.open(tmp_path / "huge.hdr")
     widget.settle()
     assert widget.lazy.isChecked()
-    assert "800 GB" in widget.facts.text()
-    assert layers.layers["huge"].data[12345].shape == (100, 100)
+    assert "80 MB" in widget.facts.text()
+    assert layers.layers["huge"].data[12345].shape == (2, 2)
     widget.lazy.setChecked(False)
     press_load(widget)
-    assert "needs 800 GB of memory" in widget.messages.text
+    assert "needs 80 MB of memory" in widget.messages.text
 
 
 def test_the_references_beside_a_capture_are_offered(widget, layers, tmp_path):
