@@ -25,6 +25,7 @@ REMAINING, REMAINING_SHARE = 20.0, 0.25  # in L, and as a share of the input's
 MOST_MISSING = 0.1  # of a pixel's bands; interpolation draws lines of its own
 LARGEST_RESIDUAL = 2.5  # its variance in any spectral direction, over the noise edge
 LARGEST_IN_SIGNAL = 1.8  # and in an eigenimage, where L keeps some of the noise
+CROWDED = 0.4  # eigenimages above the noise, over the bands
 NEGLIGIBLE = 1e-4  # of the cube's variance
 LEAST_UNMARKED = 0.25  # of the values
 LEAST_IN_SPECTRA = 0.75  # of those in the pixels that are left; gaps in a spectrum cost more
@@ -45,7 +46,7 @@ def doubts(outcome: Outcome, region: Window, compute: Compute) -> tuple[str, ...
     """`compute` gives parts of the result in a window of `region`, and in some bands."""
     with single_threaded_blas():
         in_model = (*_given(outcome), *_undeclared(outcome), *_among_lines(outcome))
-        return (*in_model, *_in_sample(outcome, region, compute))
+        return (*in_model, *_in_sample(outcome, region, compute), *_crowded(outcome))
 
 
 def _sample_window(outcome: Outcome, region: Window) -> Window:
@@ -105,6 +106,19 @@ def _among_lines(outcome: Outcome) -> Iterator[str]:
                 "to tell from stripes. If S shows them, switch off Shared stripes "
                 "(extensions.shared_stripes)."
             )
+
+
+def _crowded(outcome: Outcome) -> Iterator[str]:
+    sensor, space = outcome.estimates.sensor, outcome.estimates.space
+    # Stripes that the settings leave in would count as scene.
+    destriped = sensor.extensions.offsets and all(outcome.settings.families.values().values())
+    strong = len(space.directions.first(space.rank).strong.variances)
+    if destriped and sensor.noise.grain > 1 and strong > CROWDED * sensor.shape[2]:
+        yield (
+            "The bands are too few to predict each other well, and what was taken for noise has "
+            "texture. If the residual or S shows the scene, restore more bands together, or lower "
+            "Denoising strength (strength) and Stripe sensitivity (sensitivity)."
+        )
 
 
 def _in_sample(outcome: Outcome, region: Window, compute: Compute) -> Iterator[str]:
