@@ -66,12 +66,16 @@ class Fibres:
         corners = self._numbers(*(np.array([0, size - 1]) for size in self.shape)).ravel().tolist()
         return min(corners), max(corners)
 
-    def _numbers(self, rows: Array, columns: Array) -> Array:
-        """⌊(across − along × slope) / pitch + shift⌋ on a grid."""
+    @property
+    def lines(self) -> tuple[float, float, float, float]:
+        """The a, b, pitch and shift of a fibre's number, ⌊(a·row + b·column) / pitch + shift⌋."""
         down, right = (-self.slope, 1.0) if self.axis == 0 else (1.0, -self.slope)
+        return down, right, self.pitch, float(self.shift) if self.slanted else 0.0
+
+    def _numbers(self, rows: Array, columns: Array) -> Array:
+        down, right, pitch, shift = self.lines
         numbers = np.empty((len(rows), len(columns)), np.intp)
-        shift = float(self.shift) if self.slanted else 0.0
-        _floors(rows * down, columns * right, self.pitch, shift, numbers)
+        _floors(rows * down, columns * right, pitch, shift, numbers)
         return numbers
 
     def segments(self, rows: slice, columns: slice, count: int) -> Array:

@@ -1,18 +1,16 @@
 """Which way the stripes run."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial, reduce
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage, sparse
 
 from ..arrays import Array, Window, energy, gram, length, mixed, spans
-from ..compiled import kernel
 from ..fibres import Fibres
 from ..parallel import Mapper
+from .alignment import aligned
 from .inpainting import fill_from_neighbours
 from .measurements import Measurements
 from .noise import FEWEST_BANDS, can_regress
@@ -26,9 +24,6 @@ DOUBTFUL, CERTAIN = 12.0, 30.0  # lines in a scene reach about 20
 SHARED_LIKENESS = 0.08  # the mean correlation of the brightness along a slant
 WILDEST = 10  # spreads
 TRACE_ANGLE = 5.0  # degrees
-SHIFTS = 24  # tried for where a slanted fibre steps sideways
-LANES = 16
-TASK_PIXELS = 2**20  # over all candidates of a task; with fewer, a thread only waits for the GIL
 LARGEST_WINDOW = 1024  # on which a slant is refined
 
 
@@ -99,15 +94,7 @@ def _fitted(
     """The digital lines that follow the stripes best."""
     shape, window = measurements.source.shape[:2], measurements.sample_window(LARGEST_WINDOW)
     parts = run(lambda part: reveal(_strip(measurements, part)), _cut(window))
-    images = np.concatenate(list(parts))
-    if rough:
-        kinds = [
-            _refined(Fibres(shape, angle, rotated=k), images, window, run) for k in (False, True)
-        ]
-        angle = round(_best(kinds, images, window, run).angle, 3)
-    # The same search for a given angle as for a detected one, so that both give one result.
-    choices = product((np.arange(SHIFTS) + 0.5) / SHIFTS, (False, True))
-    return _best([Fibres(shape, angle, *c) for c in choices], images, window, run)
+    return aligned(Fibres(shape, angle), np.concatenate(list(parts)), window, rough, run)
 
 
 def _revealed(measurements: Measurements, run: Mapper) -> tuple[list["_Strip"], Reveal, Array]:
@@ -233,55 +220,3 @@ def _rays() -> tuple[Array, sparse.csr_array]:
     starts = np.arange(0, weights.size + 1, weights.size // len(angles))
     places = (corners[0] * side + corners[1]).ravel()
     return angles, sparse.csr_array((weights, places, starts), (len(angles), side**2))
-
-
-def _refined(fibres: Fibres, images: Array, window: Window, run: Mapper) -> Fibres:
-    """A pattern search on angle and shift, down to a small part of a pixel."""
-    span = window[fibres.axis]
-    along, across = ((s.start + s.stop) / 2 for s in (span, window[1 - fibres.axis]))
-
-    def moved(start: Fibres, turn: float, slide: float) -> Fibres:
-        """Turned about the window's middle."""
-        turned = replace(start, angle=(start.angle + turn + 90) % 180 - 90)
-        before, after = ((across - along * f.slope) / f.pitch for f in (start, turned))
-        return replace(turned, shift=(start.shift + slide + before - after) % 1)
-
-    pixel = float(np.degrees(1 / length(span)))
-    turns = np.arange(-np.ceil(0.6 / pixel), np.ceil(0.6 / pixel) + 1) * pixel / 2
-    moves = product(turns.tolist(), (0, 0.5))
-    fibres = _best([moved(fibres, *move) for move in moves], images, window, run)
-    for step in (1 / 4, 1 / 8, 1 / 16, 1 / 32):
-        moves = product((0, -2 * step * pixel, 2 * step * pixel), (0, -step, step))
-        fibres = _best([moved(fibres, *move) for move in moves], images, window, run)
-    return fibres
-
-
-def _best(candidates: list[Fibres], images: Array, window: Window, run: Mapper) -> Fibres:
-    """The fibres whose means explain most of the images."""
-    # Ones count the pixels, and zeros fill up a vector of the processor's.
-    counted = np.zeros((*images.shape[:2], LANES), np.float32)
-    counted[..., : images.shape[2]], counted[..., -1] = images, 1
-
-    def explained(some: slice) -> list[float]:
-        return [_explained(counted, f.labels(*window), images.shape[2]) for f in candidates[some]]
-
-    scores = np.concatenate(
-        list(run(explained, spans(len(candidates), TASK_PIXELS // images[..., 0].size)))
-    )
-    return candidates[int(np.argmax(scores))]
-
-
-@kernel
-def _explained(counted: Array, labels: Array, images: int) -> float:
-    first = min(labels[0, 0], labels[0, -1], labels[-1, 0], labels[-1, -1])
-    last = max(labels[0, 0], labels[0, -1], labels[-1, 0], labels[-1, -1])
-    sums, total = np.zeros((last - first + 1, LANES), np.float32), 0.0
-    for i in range(labels.shape[0]):
-        for j in range(labels.shape[1]):
-            fibre = np.uintp(labels[i, j] - first)
-            for k in range(LANES):
-                sums[fibre, k] += counted[i, j, k]
-    for place in range(len(sums)):
-        for k in range(images if sums[place, -1] else 0):
-            total += sums[place, k] ** 2 / sums[place, -1] - 1  # chance alone explains about 1
-    return total
