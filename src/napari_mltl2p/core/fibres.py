@@ -142,9 +142,3 @@ class LabelSums:
         places = slice(present[0], present[-1] + 1) if run else present  # several times as fast
         for total, rows in zip(self.sums, quantities, strict=True):
             total[places] += rows
-
-
-def summed(labels: Array, *quantities: Array) -> tuple[Array, list[Array]]:
-    """What `LabelSums.add` takes."""
-    sums = Sums(labels)
-    return sums.present, [sums(quantity) for quantity in quantities]

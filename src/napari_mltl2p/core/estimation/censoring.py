@@ -95,17 +95,16 @@ def find_fill(ends: tuple[Tail, Tail], sample: Array, size: int) -> tuple[float,
     for sign, tail in zip((-1, 1), ends, strict=True):
         outermost = float(tail.values.max())
         count = int(tail.counts[tail.values == outermost].sum())
-        rest = sample[(sample != sign * outermost) & ~np.isnan(sample)].astype(np.float64)
-        if not rest.size or outermost == 0:
-            continue
-        gap = outermost - float(tail.values[tail.values < outermost].max(initial=-np.inf))
-        span = np.ptp(np.quantile(rest, [0.01, 0.99]))
         if is_customary_mark(outermost):
-            far = gap > span * (GAP_ABOVE_MARK if sign > 0 else GAP_BELOW_MARK)
+            spans = GAP_ABOVE_MARK if sign > 0 else GAP_BELOW_MARK
+        elif outermost != 0 and count > max(1, HOT_PIXEL_SHARE * size * (sign > 0)):
+            spans = GAP_TO_ANY_VALUE
         else:
-            often = count > max(1, HOT_PIXEL_SHARE * size * (sign > 0))
-            far = often and gap > span * GAP_TO_ANY_VALUE
-        if far and span > 0:
+            continue
+        rest = sample[(sample != sign * outermost) & ~np.isnan(sample)].astype(np.float64)
+        span = np.ptp(np.quantile(rest, [0.01, 0.99])) if rest.size else 0
+        gap = outermost - float(tail.values[tail.values < outermost].max(initial=-np.inf))
+        if gap > spans * span > 0:
             return sign * outermost, count
     return None
 

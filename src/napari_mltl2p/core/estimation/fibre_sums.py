@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Window, blocks, length, mixed
 from ..compiled import kernel
-from ..fibres import Fibres, LabelSums, Sums, summed
+from ..fibres import Fibres, LabelSums, Sums
 from ..parallel import Mapper
 from .families import Response
 from .inpainting import is_hole
@@ -202,17 +202,50 @@ def _steps_across(
     """Steps from each pixel to the next across the fibres, weighted towards flat ground, and
     summed for each segment of each link."""
     pieces, deviations, levels, holes = (
-        np.moveaxis(a, fibres.axis, 0)
+        np.ascontiguousarray(np.moveaxis(a, fibres.axis, 0))
         for a in (fibres.segments(*window, LINK_SEGMENTS), deviations, levels, holes)
     )
-    linked = (np.diff(pieces // LINK_SEGMENTS, axis=1) == 1) & ~holes[:, 1:] & ~holes[:, :-1]
-    across, along = (
-        np.einsum("ijk,ijk->ij", change, change)
-        for change in (np.diff(levels, axis=1), np.gradient(levels, axis=0))
-    )
-    activity = across + along[:, 1:] + along[:, :-1]
-    weights = (linked / (activity + 4 * levels.shape[2]))[..., None]
-    return summed(pieces[:, :-1], weights, -np.diff(deviations, axis=1) * weights)
+    first, last = pieces.min(), pieces.max()
+    weights = np.zeros((last - first + 1, 1), np.float32)
+    steps = np.zeros((len(weights), levels.shape[2]), np.float32)
+    _add_steps(pieces, first, deviations, levels, holes, weights, steps)
+    return np.arange(first, last + 1), [weights, steps]
+
+
+@kernel
+def _add_steps(
+    pieces: Array,
+    first: int,
+    deviations: Array,
+    levels: Array,
+    holes: Array,
+    weights: Array,
+    steps: Array,
+) -> None:
+    """The fibres run down the first axis."""
+    height, width, rank = levels.shape
+    along = np.empty(width, np.float32)
+    for i in range(height):
+        above, below = max(i - 1, 0), min(i + 1, height - 1)
+        for j in range(width):
+            along[j] = _distance(levels[above, j], levels[below, j]) / max(below - above, 1) ** 2
+        for j in range(width - 1):
+            apart = pieces[i, j + 1] // LINK_SEGMENTS - pieces[i, j] // LINK_SEGMENTS
+            if apart == 1 and not (holes[i, j] or holes[i, j + 1]):
+                activity = _distance(levels[i, j], levels[i, j + 1]) + along[j] + along[j + 1]
+                weight, place = np.float32(1 / (activity + 4 * rank)), pieces[i, j] - first
+                weights[place, 0] += weight
+                for k in range(rank):
+                    steps[place, k] += weight * (deviations[i, j, k] - deviations[i, j + 1, k])
+
+
+@kernel
+def _distance(a: Array, b: Array) -> float:
+    """Squared."""
+    total = np.float32(0)
+    for k in range(len(a)):
+        total += (a[k] - b[k]) * (a[k] - b[k])
+    return float(total)
 
 
 def _links(weights: Array, steps: Array) -> Links:

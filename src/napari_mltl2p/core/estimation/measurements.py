@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ..arrays import Array, Sliceable, Window
 from ..given import Given
-from ..parallel import Mapper
+from ..parallel import Mapper, together
 from ..settings import Settings
 from .censoring import Bounds, find_fill, is_customary_mark, tails, without_blank_areas
 from .redundancy import BandMap, map_bands
@@ -200,12 +200,13 @@ def find_measurements(
             f"{', and mark less' * bool(given and given.marks)}."
         )
     sample = _sample(replace(source, bands=offered[varied]), ranges.usable)
-    centre, spread = _centre_and_spread(sample, low[varied], high[varied])
-    step = np.zeros(band_count)
-    if censoring and not source.poisson:
-        step[varied] = quantum(sample)
     mixes = extensions.noise_covariance and extensions.need_statistics()
-    bands = map_bands(sample, varied, band_count, mixes)
+    bands, ((centre, spread), quanta) = together(
+        lambda: map_bands(sample, varied, band_count, mixes),
+        lambda: (_centre_and_spread(sample, low[varied], high[varied]), quantum(sample)),
+    )
+    step = np.zeros(band_count)
+    step[varied] = quanta * (censoring and not source.poisson)
     own, families = np.isin(varied, bands.working), settings.families
     return Measurements(
         replace(source, bands=offered[bands.working]),

@@ -17,6 +17,7 @@ NEIGHBOURHOODS = (
     ((1, 1, 0), (1, 1, 0), 2.0),
     ((0, 0, 2), (0, 0, 3), 2.5),
 )
+RUN = 512  # sums that are passed over at once, if none is large
 BORDER = np.max([kept for _, kept, _ in NEIGHBOURHOODS], axis=0)
 
 
@@ -30,9 +31,7 @@ def find_rare(scores: Array, noise: Noise) -> Array:
     for summed, kept, mean in NEIGHBOURHOODS:
         sides = [2 * steps + 1 for steps in summed]
         least = mean * spread * noise.in_box(*sides) * math.prod(sides)
-        sums, first = _box_sums(levels, summed)
-        centres = np.flatnonzero(np.abs(sums, out=sums) > min(int(least), np.iinfo(np.int8).max))
-        _mark(rare, centres + first, kept)
+        _mark(rare, _beyond(levels, summed, int(least)), kept)
     return rare
 
 
@@ -52,20 +51,31 @@ def _rounded(scores: Array, levels: Array) -> Array:
     return power
 
 
-def _box_sums(levels: Array, reach: tuple[int, int, int]) -> tuple[Array, int]:
-    """Around each value from some flat index on, and that index.
+@kernel
+def _beyond(levels: Array, reach: tuple[int, int, int], least: int) -> Array:
+    """Flat indices of the values around which a box's sum is larger in size than `least`.
 
     With a border of zeros, a shift along any axis is a shift of the flat array, which is faster.
     """
     sums, first = levels.ravel(), 0
-    for stride, steps in zip(levels.strides, reach, strict=True):
+    for axis in range(3):
+        stride, steps = levels.strides[axis], reach[axis]
         if steps:
-            size = len(sums) - 2 * steps * stride
-            one, two, *others = (sums[k * stride :][:size] for k in range(2 * steps + 1))
-            sums, first = one + two, first + steps * stride
-            for other in others:
-                sums += other
-    return sums, first
+            wider = sums[: len(sums) - 2 * steps * stride].copy()
+            for shift in range(1, 2 * steps + 1):
+                shifted = sums[shift * stride :]
+                for i in range(len(wider)):
+                    wider[i] += shifted[i]
+            sums, first = wider, first + steps * stride
+    found, count, limit = np.empty(len(sums), np.int32), 0, np.int8(min(least, 127))
+    for start in range(0, len(sums), RUN):
+        run, peak = sums[start : start + RUN], np.int8(0)
+        for i in range(len(run)):
+            peak = np.int8(max(peak, np.int8(abs(run[i]))))
+        for i in range(len(run) if peak > limit else 0):
+            found[count] = first + start + i
+            count += abs(run[i]) > limit
+    return found[:count]
 
 
 @kernel
