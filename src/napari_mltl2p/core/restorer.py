@@ -20,7 +20,7 @@ from .keeping import noise_in_kept
 from .marks import Marks
 from .memory import require_memory, solver_memory
 from .outcome import Outcome, output_type
-from .parallel import Mapper, Threads, single_threaded_blas, together
+from .parallel import Mapper, Threads, single_threaded_blas
 from .posing import pose
 from .preprocessing import median_fill, midway_equalise
 from .settings import Settings
@@ -174,13 +174,11 @@ def solve(
     settings = estimates.fill(outcome.settings)
     window = context_window(region, outcome.data.shape, settings)
     with single_threaded_blas():
-        faulty, (problem, marks, rare_noise) = together(
-            lambda: estimates.faulty, lambda: pose(estimates, settings, window, run)
-        )
+        problem, marks, rare_noise = pose(estimates, settings, window, run)
         if settings.denoise and estimates.given and estimates.given.marks.counts.kept.any():
             rare_noise = rare_noise + noise_in_kept(outcome.data, estimates, window, run)
         first_fibre = int(estimates.fibres.labels(*window).min())
-        faulty = faulty[first_fibre : first_fibre + len(problem.lengths)]
+        faulty = estimates.faulty[first_fibre : first_fibre + len(problem.lengths)]
     state = State.start(problem) if resume is None else resume._state
     for number, phase in enumerate((settings.phase1, settings.phase2), start=1):
         done = 0

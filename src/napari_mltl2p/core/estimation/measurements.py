@@ -201,12 +201,14 @@ def find_measurements(
         )
     sample = _sample(replace(source, bands=offered[varied]), ranges.usable)
     mixes = extensions.noise_covariance and extensions.need_statistics()
-    bands, ((centre, spread), quanta) = together(
+    bands, levels = together(
         lambda: map_bands(sample, varied, band_count, mixes),
-        lambda: (_centre_and_spread(sample, low[varied], high[varied]), quantum(sample)),
+        lambda: _centre_and_spread(sample, low[varied], high[varied]),
     )
+    centre, spread = levels
     step = np.zeros(band_count)
-    step[varied] = quanta * (censoring and not source.poisson)
+    if censoring and not source.poisson:
+        step[varied] = quantum(sample)
     own, families = np.isin(varied, bands.working), settings.families
     return Measurements(
         replace(source, bands=offered[bands.working]),
