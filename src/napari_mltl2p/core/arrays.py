@@ -106,6 +106,12 @@ def relative(span: slice, outer: slice) -> slice:
     return slice(span.start - outer.start, span.stop - outer.start, span.step)
 
 
+def with_margin(window: Window, margin: int, shape: tuple[int, ...]) -> tuple[Window, Window]:
+    """The widened window, and where the given one lies in it."""
+    outer = widened(window[0], margin, shape[0]), widened(window[1], margin, shape[1])
+    return outer, (relative(window[0], outer[0]), relative(window[1], outer[1]))
+
+
 def spans(size: int, most: int, start: int = 0) -> list[slice]:
     """Split `size` items into the fewest near-equal runs of at most `most`."""
     count = -(-size // max(most, 1))
@@ -124,9 +130,9 @@ def row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
     return spans(shape[0], max(16, BLOCK_VALUES // (shape[1] * shape[2])), start)
 
 
-def paired_row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
+def paired_row_blocks(shape: tuple[int, ...]) -> list[slice]:
     """The same, but an odd few become one more, so that no core waits for the last."""
-    count = len(runs := row_blocks(shape, start))
+    count = len(runs := row_blocks(shape))
     if count in (1, 3, 5) and shape[0] >= 20 * (count + 1):
-        return spans(shape[0], -(-shape[0] // (count + 1)), start)
+        return spans(shape[0], -(-shape[0] // (count + 1)))
     return runs

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage, sparse
 
-from .arrays import Array, Sliceable, Window, length, mixed, relative, row_blocks, widened
+from .arrays import Array, Sliceable, Window, length, mixed, relative, row_blocks, with_margin
 from .estimation import outliers
 from .estimation.estimates import Estimates
 from .marks import KEEP
@@ -39,7 +39,7 @@ def noise_in_kept(
         marked = given.verdicts((rows, window[1]), bands) == KEEP
         used = np.flatnonzero(marked.any(axis=(0, 2))) + window[1].start
         for columns in _runs(used):
-            outer = widened(rows, HALO, source.shape[0]), widened(columns, HALO, source.shape[1])
+            outer, inner = with_margin((rows, columns), HALO, source.shape)
             values, missing, _ = estimates.destriped(outer)
             own = (as_it_came.values(outer) - measurements.centre) / noise.sigma
             kept = (given.verdicts(outer, bands) == KEEP) & (np.abs(own) < 1e6)
@@ -47,7 +47,6 @@ def noise_in_kept(
             np.copyto(filled, own - estimates.space.mean, where=kept)
             picked = np.flatnonzero(kept.any(axis=(0, 1)))
             residual = filled[..., picked] - mixed(mixed(filled, basis), basis[picked].T)
-            inner = relative(rows, outer[0]), relative(columns, outer[1])
             part = found[:, relative(columns, window[1])]
             part[..., picked] = _noise(residual, kept[..., picked])[inner]
         return compressed(found)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, sparse
 
-from .arrays import Array, Window, length, mixed, relative, row_blocks, widened
+from .arrays import Array, Window, length, mixed, relative, row_blocks, with_margin
 from .estimation.censoring import BLANK_WIDTH
 from .estimation.estimates import Estimates
 from .estimation.inpainting import fill_from_neighbours, is_hole
@@ -46,8 +46,7 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
     halo = BLANK_WIDTH if settings.fill_lines else REACH
 
     def block(rows: slice) -> tuple[sparse.csr_array, sparse.csr_array, Array, Array]:
-        outer = widened(rows, halo, height), widened(window[1], halo, width)
-        inner = relative(rows, outer[0]), relative(window[1], outer[1])
+        outer, inner = with_margin((rows, window[1]), halo, (height, width))
         here = relative(rows, window[0])
         values, missing, clipped = estimates.destriped(outer)
         nodata = np.isnan(values)

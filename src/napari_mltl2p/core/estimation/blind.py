@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, Window, blocks, relative, widened
+from ..arrays import Array, Window, blocks, in_each_pixel, with_margin
 from ..fibres import Fibres
 from ..parallel import Mapper
 from .censoring import BLANK_WIDTH
@@ -69,16 +69,14 @@ def _votes(
     The scene goes on across a blind fibre. Dark ground that something bright only grazes has a
     valley in its means too. Beyond the image's edge, all counts as brighter.
     """
-    wide = (
-        widened(window[0], BLANK_WIDTH, fibres.shape[0]),
-        widened(window[1], BLANK_WIDTH, fibres.shape[1]),
-    )
+    wide, inner = with_margin(window, BLANK_WIDTH, fibres.shape)
     labels = fibres.labels(*wide)
     if not suspects[labels].any():
         return np.zeros(fibres.count)
     values, missing, _ = sensor.read(wide)
-    counts = np.sum(~missing & bands, axis=2)
-    brightness = np.sum(values, axis=2, where=~missing & bands) / np.maximum(counts, 1)
+    known = ~missing & bands
+    counts = in_each_pixel(known)
+    brightness = np.sum(values, axis=2, where=known) / np.maximum(counts, 1)
     sound, across = ~suspects[labels] & (counts > 0), 1 - fibres.axis
     lit = np.zeros(labels.shape, int)
     for turn in (np.asarray, partial(np.flip, axis=across)):
@@ -87,5 +85,4 @@ def _votes(
         side = np.where(nearest < 0, np.inf, np.take_along_axis(turn(brightness), nearest, across))
         lit += turn(side) > brightness + BLIND_DEPTHS[0]
     votes = np.array([0, -1, 1])[lit] * (counts > 0)
-    inner = relative(window[0], wide[0]), relative(window[1], wide[1])
     return np.bincount(labels[inner].ravel(), votes[inner].ravel(), fibres.count)
