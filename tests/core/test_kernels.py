@@ -8,10 +8,14 @@ import pytest
 from scipy import linalg, ndimage
 
 from napari_mltl2p.core.arrays import gram, picked
+from napari_mltl2p.core.estimation.alignment import _explained
 from napari_mltl2p.core.estimation.censoring import Bounds, Tail
+from napari_mltl2p.core.estimation.fibre_sums import LINK_SEGMENTS, _steps_across
 from napari_mltl2p.core.estimation.inpainting import fill_from_subspace
 from napari_mltl2p.core.estimation.moments import Products, corners
+from napari_mltl2p.core.estimation.rare_spectra import NEIGHBOURHOODS, _beyond
 from napari_mltl2p.core.estimation.subspace import Subspace
+from napari_mltl2p.core.fibres import Fibres
 from napari_mltl2p.core.solver import tucker
 from napari_mltl2p.core.solver.extraction import Groups, stack
 from napari_mltl2p.core.solver.kernels.banded import solve_banded
@@ -90,6 +94,42 @@ def test_products_of_the_pixels_and_of_their_detail(rng, shape):
     assert found.detail_count == len(detail)
     np.testing.assert_allclose(found.detail, detail.T @ detail, atol=1e-12)
     np.testing.assert_allclose(found.pixels, gram(block), atol=1e-12)
+
+
+@pytest.mark.parametrize("reach", [summed for summed, _, _ in NEIGHBOURHOODS])
+def test_boxes_with_large_sums(rng, reach):
+    levels = np.pad(rng.integers(-3, 4, (9, 8, 30), np.int8), 3)
+    sums = ndimage.correlate(levels, np.ones(2 * np.array(reach) + 1), mode="constant")
+    wanted = np.flatnonzero(np.abs(sums) > 7)
+    assert wanted.size
+    np.testing.assert_array_equal(_beyond(levels, reach, 7), wanted)
+
+
+@pytest.mark.parametrize("rotated", [False, True])
+@pytest.mark.parametrize("angle", [-40.0, 3.0, 25.0])
+def test_what_slanted_fibres_explain(rng, angle, rotated):
+    fibres, images = Fibres((40, 50), angle, 0.3, rotated), rng.standard_normal((23, 31, 2))
+    labels = fibres.labels(slice(5, 28), slice(9, 40))
+    on_fibres = [images[labels == label] for label in np.unique(labels)]
+    wanted = sum(np.sum(some.sum(axis=0) ** 2 / len(some) - 1) for some in on_fibres)
+    counted = np.dstack([images, np.ones(labels.shape)]).astype(np.float32)
+    found = _explained(counted, np.arange(5.0, 28), np.arange(9.0, 40), np.array([fibres.lines]))
+    np.testing.assert_allclose(found, [wanted], atol=1e-3)
+
+
+@pytest.mark.parametrize("fibres", [Fibres((30, 20)), Fibres((30, 20), 25.0, rotated=True)])
+def test_steps_across_the_fibres(rng, fibres):
+    window, holes = (slice(0, 30), slice(0, 20)), rng.random((30, 20)) < 0.1
+    deviations, levels = rng.standard_normal((2, 30, 20, 3), np.float32)
+    pieces = fibres.segments(*window, LINK_SEGMENTS)
+    linked = (np.diff(pieces // LINK_SEGMENTS) == 1) & ~holes[:, 1:] & ~holes[:, :-1]
+    across = np.sum(np.diff(levels, axis=1) ** 2, axis=2)
+    along = np.sum(np.gradient(levels, axis=0) ** 2, axis=2)
+    weights = (linked / (across + along[:, 1:] + along[:, :-1] + 4 * 3))[..., None]
+    present, found = _steps_across(fibres, window, deviations, levels, holes)
+    for sums, each in zip(found, (weights, -np.diff(deviations, axis=1) * weights), strict=True):
+        wanted = [each[pieces[:, :-1] == piece].sum(axis=0) for piece in present]
+        np.testing.assert_allclose(sums, wanted, atol=1e-6)
 
 
 def test_gaps_get_their_conditional_mean_however_many_they_are(rng):
