@@ -356,3 +356,23 @@ def test_a_refusal_says_what_the_file_is(tmp_path):
     for path, cause in causes.items():
         with pytest.raises(ValueError, match=cause):
             read_cube(path)
+
+
+def test_numbers_written_as_a_row_of_characters(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w", format="NETCDF3_CLASSIC") as file:
+        for name, size in zip(("y", "x", "band"), (4, 5, 4), strict=True):
+            file.createDimension(name, size)
+        file.createVariable("rad", "i2", ("y", "x", "band"))[:] = DATA[..., :4]
+        for name, text in {"wavelength": b"400, 500, 600, 700", "nodata": b"1000"}.items():
+            file.createDimension(f"{name}_length", len(text))
+            file.createVariable(name, "S1", f"{name}_length")[:] = np.frombuffer(text, "S1")
+    assert read_cube(tmp_path / "a.nc").wavelengths.tolist() == [400, 500, 600, 700]
+
+
+def test_what_numpy_has_no_type_for_does_not_hide_the_cube(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["cube"] = DATA
+        odd = h5py.h5t.STD_I32LE.copy()
+        odd.set_size(3)
+        h5py.h5d.create(file.id, b"clock", odd, h5py.h5s.create_simple((2,)))
+    np.testing.assert_array_equal(read_cube(tmp_path / "a.h5").data, DATA)

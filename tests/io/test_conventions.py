@@ -213,6 +213,8 @@ def test_an_axis_of_one_time_comes_back_and_a_dataset_is_refused():
         ("time_counter", np.arange(6), {}),
         ("k", np.arange(6), {"standard_name": "depth"}),
         ("z", np.arange(6), {"units": "m"}),
+        ("height", 9000.0 * np.arange(1, 7), {"units": "metres"}),
+        ("h", np.arange(6), {"standard_name": "geopotential_height", "units": "m"}),
         ("p", np.arange(6), {"units": "hPa"}),
         ("step", np.arange(6).astype("m8[h]").astype("m8[ns]"), {}),
         ("taken", np.arange(6).astype("M8[D]").astype("M8[ns]"), {}),
@@ -421,3 +423,42 @@ def test_rioxarray_s_lists_follow_the_bands_that_were_picked():
         np.testing.assert_array_equal(cube.scale, picked + 1)
         np.testing.assert_array_equal(cube.wavelengths, 400 + 100 * picked)
         np.testing.assert_array_equal(cube.good_bands, picked != 2)
+
+
+@pytest.mark.filterwarnings("error:.*wavelengths")
+def test_a_cube_for_each_view_as_in_paces_level_1c(saved):
+    grid, bands = ("bins_along_track", "bins_across_track"), "intensity_bands_per_view"
+    dimensions, values = (*grid, "number_of_views", bands), np.stack([DATA, -DATA], 2)
+    listed = np.tile(400.0 + np.arange(6) ** 2, (2, 1))
+    others = {
+        "rad_stdev": (dimensions, values),
+        "sensor_zenith_angle": (dimensions[:3], values[..., 0]),
+        "latitudes": (grid, DATA[..., 0] / 10),
+        "longitudes": (grid, DATA[..., 1] / 10),
+        "intensity_wavelength": (dimensions[2:], listed, {"units": "nm"}),
+    }
+    with pytest.raises(ValueError, match="--index number_of_views=0"):
+        read_cube(path := saved(values, {}, dimensions, **others))
+    cube = read_cube(path, index=1)
+    np.testing.assert_array_equal(cube.data, -DATA)
+    np.testing.assert_array_equal(cube.wavelengths, listed[1])
+    np.testing.assert_array_equal(cube.geolocation[1], DATA[..., 1] / 10)
+    listed[1] += 1
+    with pytest.warns(UserWarning, match="lists 12 wavelengths for 6 bands"):
+        assert read_cube(saved(values, {}, dimensions, **others), index=1).wavelengths is None
+
+
+def test_the_corners_of_cells_are_no_cube(saved):
+    corners = (("y", "x", "vertex"), counting((4, 5, 4), "f8"))
+    latitude = (("y", "x"), DATA[..., 0], {"bounds": "corners"})
+    cube = read_cube(saved(DATA[..., :3], lat=latitude, corners=corners))
+    np.testing.assert_array_equal(cube.data, DATA[..., :3])
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "said"),
+    [("yx", "rad, 2 × 2 int16. Save the bands"), ("klmn", "Name its dimensions")],
+)
+def test_a_file_with_no_cube_says_what_it_holds(saved, dimensions, said):
+    with pytest.raises(ValueError, match=f"holds no cube.*{said}"):
+        read_cube(saved(counting((2,) * len(dimensions), "i2"), {}, tuple(dimensions)))

@@ -230,3 +230,38 @@ def test_a_fits_axis_of_time_and_a_list_of_wavelengths(tmp_path):
     wavelengths = fits.ImageHDU(listed, fits.Header({"BUNIT": "nm"}), "WAVE")
     fits.HDUList([fits.PrimaryHDU(cube), wavelengths]).writeto(tmp_path / "w.fits")
     np.testing.assert_array_equal(read_cube(tmp_path / "w.fits").nanometres, listed)
+
+
+def test_a_label_that_leaves_its_layout_to_other_files(tmp_path):
+    whole = "CORE_ITEM_BYTES = 2\nCORE_ITEM_TYPE = PC_INTEGER"
+    label = (
+        "PDS_VERSION_ID = PDS3\nRECORD_BYTES = 512\n^QUBE = {}\nOBJECT = {}\n"
+        "AXIS_NAME = (BAND,SAMPLE,LINE)\nCORE_ITEMS = (5,7,6)\n{}\nEND_OBJECT\nEND\n"
+    )
+    (path := tmp_path / "a.lbl").write_text(
+        label.format('("a.qub", 2)', "SPECTRAL_QUBE", '^STRUCTURE = "core.fmt"')
+    )
+    (tmp_path / "a.qub").write_bytes(bytes(512) + DATA.tobytes())
+    with pytest.raises(ValueError, match=r"leaves its layout to core\.fmt"):
+        read_cube(path)
+    attached = label.format(2, "QUBE", whole).encode().ljust(512)
+    (tmp_path / "a.qub").write_bytes(attached + DATA.tobytes())
+    np.testing.assert_array_equal(read_cube(path).data, DATA, strict=True)
+    assert_a_copy_takes_new_values(path, tmp_path / "copy")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("cards", "first", "unit"),
+    [
+        ({"CTYPE3": "WAVE", "CUNIT3": "Angstrom", "CDELT1": 0.0}, 133.0, "nm"),
+        ({"CTYPE3": "WAVE"}, 1330.0, None),
+        ({"CTYPE3": "FREQ"}, 1330.0, "Hz"),
+        ({"CTYPE3": "VELO-HEL"}, 1330.0, "m / s"),
+    ],
+)
+def test_a_fits_axis_has_its_unit_whatever_the_others_are(tmp_path, cards, first, unit):
+    header = fits.Header({"CRVAL3": 1330.0, "CRPIX3": 1, "CDELT3": 2.0} | cards)
+    fits.writeto(tmp_path / "a.fits", DATA.transpose(2, 0, 1), header)
+    cube = read_cube(tmp_path / "a.fits")
+    assert (cube.wavelengths[0], cube.wavelength_units) == (first, unit)

@@ -87,10 +87,7 @@ def find_cubes(path: Path) -> list[Candidate]:
     with blaming(path):
         found = _in_folder(path) if path.is_dir() else products.in_file(path)
     if not found:
-        raise FileError(
-            f"{path} holds no cube: no 3-D array of numbers, no larger one that names its "
-            "dimensions, and no MATLAB matrix of bands × pixels with nRow and nCol beside it."
-        )
+        raise FileError(f"{path} holds no cube: nothing in it has rows, columns and bands.")
     return sorted(found, key=lambda c: (_rank(c), -c.array.size))
 
 

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from posixpath import dirname
 
 import numpy as np
 
 from ..errors import warn
 from ..stored import DATA_UNITS, NAME, Metadata
-from ..text import are_wavelengths, units_of, wavelengths_in
+from ..text import UNIT_NAMES, are_wavelengths, units_of, wavelengths_in
 from .dimensions import WAVELENGTHS, coordinate_of, roles
 from .variables import Variable, named, text_of
 
 SPECTRAL = r".*bands?|channels?|wavenumbers?|spectral(axis)?"  # unless these only count them
+LIKE_WAVELENGTHS = rf"{WAVELENGTHS}|(?!good|fwhm).*wavelengths?"
 NO_UNIT = r"(?i)1|none|unitless|dimensionless|index|count"
 STANDARD_NAMES = r".*radiation_wave(length|number)"
 
@@ -51,14 +53,21 @@ def describe_bands(cube: Variable, near: Sequence[Variable], axes: str) -> Metad
         if _is_of_another(wavelengths, cube, near):
             warn(f"{cube.name} has no wavelengths of its own; {wavelengths.name} is taken.")
     elif known.get("wavelengths") is None:
-        for unfit in [v for v in named(near, WAVELENGTHS) if v.numbers().size > 1][:1]:
+        for unfit in [v for v in named(near, LIKE_WAVELENGTHS) if v.numbers().size > 1][:1]:
             size = unfit.numbers().size
             warn(f"{unfit.name} lists {size} wavelengths for {count} bands; they are left out.")
     return {name: value for name, value in known.items() if value is not None}
 
 
 def _lists(near: Sequence[Variable], pattern: str, count: int) -> list[Variable]:
-    return [v for v in named(near, pattern) if v.numbers().size == count]
+    """Those with a number for each band. A table that repeats one list for each view counts."""
+    found = []
+    for variable in named(near, pattern):
+        if variable.array.shape[1:] == (count,) and not variable.is_text:
+            rows = variable.values().reshape(-1, count)
+            variable = replace(variable, array=rows[0]) if (rows == rows[0]).all() else variable
+        found += [variable] if variable.numbers().size == count else []
+    return found
 
 
 def _coordinate(cube: Variable, near: Sequence[Variable], axis: int) -> list[Variable]:
@@ -73,6 +82,7 @@ def _spectral_axis(own: list[Variable], near: Sequence[Variable], count: int) ->
     if found := _lists(near, WAVELENGTHS, count):
         return found[0]
     standard = [v for v in near if re.fullmatch(STANDARD_NAMES, v.says("standardname"))]
+    standard += [v for v in named(near, LIKE_WAVELENGTHS) if _units(v) in UNIT_NAMES]
     others = _lists([*named(near, SPECTRAL), *own], ".*", count)
     others = [v for v in others if _units(v) or are_wavelengths(v.numbers())]
     return next(iter(_lists(standard, ".*", count) + others), None)

@@ -11,16 +11,19 @@ WAVELENGTHS = (
     r"(nm|um|3d|cent(er|re)s?)?|(blue|red|vnir|swir)wavelengths?|listcw(vnir|swir)"
     r"|bandcent(er|re)s?"
 )
-# Names and CF's standard names: b, c and r for bands, columns and rows, and t for time or depth.
+# Names and CF's standard names: b, c and r for bands, columns and rows; t for time, depth or view.
 NAMES = {
     "b": rf"{WAVELENGTHS}|.*bands?|(n|numberof)?channels?|spectr(al|um).*|wavenumbers?",
-    "c": r"[xi]c|x|r?lon|(grid)?longitude|col(umn)?s?|easting|a?crosstrack|samples?"
+    "c": r"[xi]c|x|r?lon|(grid)?longitude|col(umn)?s?|easting|.*crosstrack|samples?"
     r"|pixels(perline)?|projectionx.*",
-    "r": r"[yj]c|y|r?lat|(grid)?latitude|rows?|northing|(down|along)track|lines?|projectiony.*",
-    "t": r"t|time.*|.*times?|dates?|days?|months?|years?|depth.*|p?lev(els?)?|altitude|.*pressure"
-    r"|stokes",
+    "r": r"[yj]c|y|r?lat|(grid)?latitude|rows?|northing|.*(down|along)track|lines?|projectiony.*",
+    "t": r"t|time.*|.*times?|dates?|days?|months?|years?|depth.*|p?lev(els?)?|altitude|.*pressure.*"
+    r"|stokes|(numberof)?views?",
 }
 LIKE_BANDS = "band|channel|wave|spectr|lambda"  # within a name, if no other says more
+VERTICAL = (
+    r"(z|.*height.*|elevation) k?(m|met(er|re)s?)"  # a name and a unit: rows are a height too
+)
 TIME_OR_PRESSURE = r".* since .*|[mun]?s|\w*sec(ond)?s?|min(ute)?s?|h|hours?|days?|[hk]?Pa|[md]?bar"
 
 
@@ -40,7 +43,8 @@ def roles(variable: Variable, near: Sequence[Variable]) -> str:
             return letter
         units = coordinate.says("units")
         is_time = coordinate.array.dtype.kind in "Mm" or re.fullmatch(TIME_OR_PRESSURE, units)
-        is_depth = coordinate.says("positive") or (coordinate.key == "z" and units in ("m", "km"))
+        measure = f"{coordinate.says('standardname') or coordinate.key} {units}"
+        is_depth = coordinate.says("positive") or re.fullmatch(VERTICAL, measure)
         by_axis = {"X": "c", "Y": "r", "T": "t", "Z": "t"}.get(coordinate.says("axis"), "?")
         return "t" if is_time or is_depth else by_axis
 

@@ -16,7 +16,7 @@ SYSTEMS = "crswkt|spatialref|epsg(code)?|coordinatesystemstring|proj4(string|tex
 DATUMS = "semimajoraxis|earthradius|horizontaldatumname|referenceellipsoidname|geographiccrsname"
 METRES_IN = {"m|met(er|re)s?": 1.0, "km|kilomet(er|re)s?": 1e3, ".*(ft|foot|feet)": 0.3048}
 RADIANS_IN = {"rad(ians?)?": 1.0, "(u|micro)rad(ians?)?": 1e-6}
-DEGREES = {"lat(itude)?": "degrees?_?n.*", "lon(gitude)?": "degrees?_?e.*"}
+DEGREES = {"lat(itude)?s?": "degrees?_?n.*", "lon(gitude)?s?": "degrees?_?e.*"}
 
 
 class Degrees:

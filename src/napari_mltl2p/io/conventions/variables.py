@@ -52,8 +52,8 @@ class Variable:
         try:
             if self.array.dtype.kind in "biuf":
                 return self.unpacked(self.values())
-            if self.values().size > 1:
-                return self.values().astype(float)
+            if (values := self.values()).size > 1 and values.dtype != "S1":
+                return values.astype(float)
             return np.array(re.findall(r"[^\s,{}\[\]]+", self.text()), float)
         except (ValueError, TypeError):
             return np.empty(0)

@@ -2,10 +2,13 @@
 
 import dataclasses
 import json
+import math
 import re
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
+from pathlib import Path
+from typing import NoReturn
 
 from .. import stored
 from ..axes import Certainty
@@ -17,13 +20,16 @@ from ..conventions.position import describe_position, system_of
 from ..conventions.stacks import stacks
 from ..conventions.variables import Variable, key_of, named, nearest_first
 from ..cube import merged
-from ..errors import quietly, warn
+from ..errors import FileError, quietly, warn
 from ..georeference import Georeference
 from ..record import ATTRIBUTE
+from ..text import shape_text
 from ..window import Window
 from .envi_position import from_envi
 
-AUXILIARY = r"mask|^qual|quality|error|errmatrix|uncert|unc$|flag|quicklook|(dark|white)ref"
+AUXILIARY = (
+    r"mask|flag|^qual|quality|^qc|error|errmatrix|uncert|unc$|std+ev|quicklook|(dark|white)ref"
+)
 
 
 def find_among(variables: Sequence[Variable], sign: Sign | None = None) -> list[Candidate]:
@@ -33,6 +39,20 @@ def find_among(variables: Sequence[Variable], sign: Sign | None = None) -> list[
     if all(cube is None or cube.minor for cube in found):
         found += [_stacked(stack, others, variables) for stack, others in stacks(variables)]
     return [dataclasses.replace(cube, sign=sign) for cube in found if cube]
+
+
+def refuse(path: Path, variables: Sequence[Variable], advice: str = "") -> NoReturn:
+    """Say what a file holds in place of a cube."""
+    arrays = (v for v in variables if v.array.shape and not v.is_text)
+    if not (largest := max(arrays, key=lambda v: math.prod(v.array.shape), default=None)):
+        raise FileError(f"{path} holds no cube, nor any other array of numbers.")
+    shape = largest.array.shape
+    if len(shape) > 3:
+        advice = "Name its dimensions, such as time, band, y and x, or save three of them."
+    raise FileError(
+        f"{path} holds no cube: its largest array is {largest.name}, {shape_text(shape)} "
+        f"{largest.array.dtype.name}. {advice or 'Save the bands together, as one 3-D array.'}"
+    )
 
 
 def _stacked(stack: Variable, others: list[str], variables: Sequence[Variable]) -> Candidate | None:
@@ -75,8 +95,9 @@ def candidate(array: Variable, variables: Sequence[Variable], axes: str = "") ->
 
 
 def _ancillaries(variable: Variable) -> list[str]:
-    is_given = "ancillary_variables" in variable.attributes
-    return variable.says("ancillaryvariables").split() if is_given else []
+    """The names of what CF lists as its flags, its errors or the corners of its cells."""
+    given = (name for name in ("ancillary_variables", "bounds") if name in variable.attributes)
+    return [word for name in given for word in variable.says(key_of(name)).split()]
 
 
 def _ours(cube: Variable, near: list[Variable]) -> stored.Metadata:

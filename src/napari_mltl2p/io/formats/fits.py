@@ -99,6 +99,9 @@ def _variables(path: Path, number: int, hdu: "ImageHDU", compressed: bool) -> li
 def _wavelengths(header: "Header", axis: int) -> Variable:
     from astropy.wcs import WCS
 
+    header = header.copy()
+    # A slit that sits and stares has a step of 0, for which astropy gives up on all the axes.
+    header.update({k: 1 for k in header["CDELT?"] if not header[k] and k != f"CDELT{axis + 1}"})
     try:
         system = WCS(header, fix=True).sub([axis + 1])
         (values,) = system.wcs_pix2world(np.arange(header[f"NAXIS{axis + 1}"]), 0)
@@ -106,11 +109,11 @@ def _wavelengths(header: "Header", axis: int) -> Variable:
         warn(f"The FITS spectral axis {header.get(f'CTYPE{axis + 1}')} is not understood.")
         return Variable("wavelength", np.empty(0))
     unit = system.wcs.cunit[0]
+    if not unit.is_equivalent("nm"):
+        return Variable("wavelength", values, {"units": str(unit)})
     if not header.get(f"CUNIT{axis + 1}"):  # astropy would take Ångströms for metres
         return Variable("wavelength", values)
-    if unit.is_equivalent("nm"):
-        return Variable("wavelength", unit.to("nm", values).round(9), {"units": "nm"})
-    return Variable("wavelength", values, {"units": str(unit)})
+    return Variable("wavelength", unit.to("nm", values).round(9), {"units": "nm"})
 
 
 def _sign(path: Path, record: str) -> None:

@@ -21,7 +21,7 @@ from ..errors import FileError, extra
 from ..record import ATTRIBUTE
 from ..sources import Blocks, Source
 from ..window import Key
-from .container import find_among
+from .container import find_among, refuse
 
 if TYPE_CHECKING:
     from typing_extensions import Buffer
@@ -71,16 +71,20 @@ def find(path: Path) -> list[Candidate]:
         nodes = [file]
         file.visititems(lambda _, node: nodes.append(node))
         variables = [variable for node in nodes for variable in _variables(path, node)]
-        groups = (node for node in nodes if isinstance(node, h5py.Group))
-        links = [group.get(name, getlink=True) for group in groups for name in group]
+        links = [link for node in nodes for link in _external_links(node)]
     found = find_among(variables, signer(path, variables))
     for link in links if all(cube.minor for cube in found) else ():
-        if isinstance(link, h5py.ExternalLink):
-            raise FileError(
-                f"{path} holds no cube itself, but an external link to {link.path} in "
-                f"{link.filename}. Open that file."
-            )
-    return found
+        raise FileError(
+            f"{path} holds no cube itself, but an external link to {link.path} in "
+            f"{link.filename}. Open that file."
+        )
+    return found or refuse(path, variables)
+
+
+def _external_links(node: h5py.HLObject) -> list[h5py.ExternalLink]:
+    names = list(node.id) if isinstance(node, h5py.Group) else []
+    external = (n for n in names if node.id.links.get_info(n).type == h5py.h5l.TYPE_EXTERNAL)
+    return [node.get(name, getlink=True) for name in external]
 
 
 def signer(path: Path, variables: list[Variable]) -> Sign | None:
@@ -98,14 +102,25 @@ def _variables(path: Path, node: h5py.HLObject) -> Iterator[Variable]:
     attributes = dict(_attributes(node))
     if isinstance(node, h5py.Group):
         yield from as_variables(attributes, node.name)
-    elif isinstance(node, h5py.Dataset) and node.shape is not None:
+    elif isinstance(node, h5py.Dataset) and node.shape is not None and _has_type(node):
         if BARE_DIMENSION in str(attributes.get("NAME")):
             return
         is_image = node.ndim >= 2 and node.dtype.kind in "iuf" and node.dtype.itemsize > 1
-        if is_image and node.fillvalue and "_Unsigned" not in attributes:
+        fill = node.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED
+        if is_image and fill and node.fillvalue and "_Unsigned" not in attributes:
             attributes.setdefault("_FillValue", node.fillvalue)
         names = _dimension_names(node)
         yield Variable(node.name.lstrip("/"), DatasetSource(path, node), attributes, names)
+
+
+def _has_type(dataset: h5py.Dataset) -> bool:
+    """NumPy lacks some of HDF5's types, which only matters in what could be the cube."""
+    try:
+        return dataset.dtype is not None
+    except TypeError:
+        if dataset.ndim >= 3:
+            raise
+        return False
 
 
 def _attributes(node: h5py.HLObject) -> Iterator[tuple[str, object]]:

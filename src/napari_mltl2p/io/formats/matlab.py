@@ -20,7 +20,7 @@ from ..errors import FileError, require_size
 from ..record import ATTRIBUTE
 from ..sources import Blocks, WholeSource
 from ..window import Window, row_blocks
-from .container import candidate, find_among
+from .container import candidate, find_among, refuse
 from .hdf5 import DatasetSource, creating, signer
 
 CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {
@@ -33,6 +33,8 @@ LARGEST_CELL = 1024
 SMALL = 2**12
 BANDS_A_MATERIAL = 3  # at the least
 ROW_COUNT, COLUMN_COUNT = "n?(rows?|lines?)|nl|nr|height", "n?(col(umn)?s?|samples)|nc|width"
+
+UNFOLDING = "Save a 3-D array; or, for bands × pixels in MATLAB's order, nRow and nCol beside it."
 
 
 def find(path: Path) -> list[Candidate]:
@@ -67,7 +69,8 @@ def find(path: Path) -> list[Candidate]:
     fewest = max((cube.bands for cube in unfolded), default=0) / BANDS_A_MATERIAL
     found = [dataclasses.replace(c, minor=c.minor or c.bands <= fewest) for c in found]
     has_cube = not all(cube.minor for cube in found)
-    return found + [dataclasses.replace(c, minor=has_cube or c.bands <= fewest) for c in unfolded]
+    found += [dataclasses.replace(c, minor=has_cube or c.bands <= fewest) for c in unfolded]
+    return found or refuse(path, variables, UNFOLDING)
 
 
 def _v5_variables(path: Path) -> Iterator[Variable]:

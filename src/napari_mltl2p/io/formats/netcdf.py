@@ -13,7 +13,7 @@ from ..cube import Cube
 from ..errors import FileError
 from ..record import ATTRIBUTE
 from ..sources import Blocks, RawSource
-from .container import find_among
+from .container import find_among, refuse
 from .hdf5 import creating
 
 # What values that were never written hold, by type, unless _FillValue says otherwise.
@@ -33,7 +33,7 @@ def find(path: Path) -> list[Candidate]:
         with file:
             variables = [_variable(path, file, name) for name in file.variables]
             variables += as_variables(file._attributes)
-    return find_among(variables, partial(_sign, path))
+    return find_among(variables, partial(_sign, path)) or refuse(path, variables)
 
 
 def _variable(path: Path, file: netcdf_file, name: str) -> Variable:

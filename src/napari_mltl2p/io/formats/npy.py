@@ -15,9 +15,8 @@ from ..cube import Cube
 from ..errors import FileError
 from ..record import keep_beside
 from ..sources import Blocks, RawSource, WholeSource, write_raw
-from ..text import shape_text
 from ..window import Window
-from .container import find_among
+from .container import find_among, refuse
 
 
 def find(path: Path) -> list[Candidate]:
@@ -36,9 +35,7 @@ def find(path: Path) -> list[Candidate]:
             file.seek(source.end)
             if (after := _header(file))[0] == () and after[2].kind == "S":
                 variables.append(Variable(stored.NAME, np.array(file.read(after[2].itemsize))))
-    if found := find_among(variables, partial(keep_beside, path)):
-        return found
-    raise FileError(f"{path} holds no cube, but an array of {shape_text(shape) or 1} {dtype}.")
+    return find_among(variables, partial(keep_beside, path)) or refuse(path, variables)
 
 
 def find_in_archive(path: Path) -> list[Candidate]:
@@ -54,7 +51,7 @@ def find_in_archive(path: Path) -> list[Candidate]:
             if not dtype.hasobject:
                 source = WholeSource(path, shape, dtype, partial(_load, path, member))
                 variables.append(Variable(member.removesuffix(".npy"), source))
-    return find_among(variables)
+    return find_among(variables) or refuse(path, variables)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:

@@ -6,6 +6,7 @@ numbers, interleaved by sample or a qube with side planes, so those come from th
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
@@ -76,11 +77,15 @@ def find_version_4(path: Path) -> list[Candidate]:
 
 
 def _candidate(path: Path, label: str, name: str, text: str) -> Candidate:
-    dtype = _type(path, text)
-    axes, shape, strides, skipped = (_qube if "QUBE" in name else _image)(text, dtype.itemsize)
     wanted, start = _pointer(label, name)
     if not (data := _beside(path, wanted)):
         raise FileError(f"{path} has no data file. Put {wanted or 'it'} beside the label.")
+    if part := label_value(text, "^STRUCTURE"):  # as for VIMS, whose data have a whole label too
+        for own in find(data) if data != path else ():
+            return replace(own, files=(path, *own.files), sign=partial(keep_beside, path))
+        raise FileError(f"{path} leaves its layout to {part}. Put that file's text in its place.")
+    dtype = _type(path, text)
+    axes, shape, strides, skipped = (_qube if "QUBE" in name else _image)(text, dtype.itemsize)
     source = RawSource(data, shape, dtype, start + skipped, strides)
     fills = [fill for key in FILLS for fill in _values(text, key, dtype)]
     marks = {"missing_value": fills, "valid_min": _values(text, "VALID_MINIMUM", dtype)}
@@ -144,7 +149,8 @@ def _qube(text: str, size: int) -> tuple[str, list[int], tuple[int, ...], int]:
 
 def _pointer(label: str, name: str) -> tuple[str | None, int]:
     """The file that holds an object, None for the label's own, and its first byte there."""
-    parts = [part.strip(' "\n') for part in label_value(label, f"^{name}").strip("()").split(",")]
+    given = label_value(label, f"^{name}") or label_value(label, f"^{name.rpartition('_')[2]}")
+    parts = [part.strip(' "\n') for part in given.strip("()").split(",")]
     place = re.fullmatch(r"(\d+)\s*(<BYTES>)?", parts[-1], re.IGNORECASE)
     unit = 1 if place and place[2] else _number(label, "RECORD_BYTES")
     start = (int(place[1]) - 1) * unit if place else 0

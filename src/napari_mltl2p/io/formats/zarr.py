@@ -19,7 +19,7 @@ from ..errors import FileError, warn
 from ..record import ATTRIBUTE
 from ..sources import Blocks, Source
 from ..window import Key, row_blocks
-from .container import find_among
+from .container import find_among, refuse
 
 if TYPE_CHECKING:
     import zarr
@@ -79,7 +79,7 @@ def find(path: Path) -> list[Candidate]:
             )
         else:
             variables.append(_variable(path, node, axes.get(node.path, [])))
-    found = find_among(variables, partial(_sign, path, bool(reduced)))
+    found = find_among(variables, partial(_sign, path, bool(reduced))) or refuse(path, variables)
     return [dataclasses.replace(cube, minor=cube.minor or cube.name in reduced) for cube in found]
 
 
