@@ -8,6 +8,8 @@ import tifffile
 from made_up import counting, envi_header, write_raster
 
 from napari_mltl2p import read_cube, write_cube
+from napari_mltl2p.cli import main
+from napari_mltl2p.scale.naming import cubes_in
 
 DATA = counting((40, 37, 5))
 BANDS_FIRST = DATA.transpose(2, 0, 1)
@@ -218,3 +220,68 @@ def test_an_ome_stack_in_depth_is_no_cube_and_a_pixel_size_is_not_lost_in_silenc
         read_cube(tmp_path / "ZYX.ome.tif")
     with pytest.warns(UserWarning, match="cannot hold the OME pixel size"):
         write_cube(tmp_path / "out.tif", read_cube(tmp_path / "CYX.ome.tif"))
+
+
+@pytest.mark.parametrize("name", ["a.hdr", "a.tif.hdr"])
+def test_a_tiffs_header_goes_with_a_copy_and_with_the_file_it_described(tmp_path, name):
+    path, more = write_raster(tmp_path / "a.tif", DATA), "reflectance scale factor = 100\n"
+    (tmp_path / name).write_text(envi_header(DATA, more=f"file type = TIFF\n{more}"))
+    (tmp_path / "out").mkdir()
+    for opened in (path, tmp_path / name):
+        new = tmp_path / "out" / opened.name.replace("a", "b")
+        copy = write_cube(new, read_cube(opened), format="source", overwrite=True)
+        assert read_cube(copy).scale[0] == 0.01
+    assert main(["restore", str(path), "-o", str(tmp_path / name), "--overwrite"]) == 1
+    assert read_cube(path).scale[0] == 0.01
+    assert read_cube(write_cube(path, DATA, overwrite=True)).scale is None
+
+
+def test_a_header_with_no_data_file_describes_the_tiff_that_it_fits(tmp_path):
+    path, more = write_raster(tmp_path / "a.tif", DATA), "wavelength = {1, 2, 3, 4, 5}"
+    (tmp_path / "a.hdr").write_text(envi_header(DATA[1:], more=more))
+    assert read_cube(path).wavelengths is None
+    (tmp_path / "a.hdr").write_text(envi_header(DATA, more=more))
+    with pytest.warns(UserWarning, match=r"taken to describe a\.tif"):
+        assert read_cube(path).wavelengths[-1] == 5
+    (tmp_path / "a.img").write_bytes(DATA.tobytes())
+    assert read_cube(path).wavelengths is None
+
+
+def test_bands_in_jpeg_2000_keep_their_values_and_their_place(tmp_path):
+    options = {"reversible": "yes", "quality": 100, "nbits": 15}  # as Sentinel-2 has them
+    for at, name in enumerate(("B04", "B8A", "B11", "AOT", "WVP")):
+        write_raster(tmp_path / f"T32TNS_{name}_20m.jp2", DATA[..., at], "JP2OpenJPEG", **options)
+    with pytest.warns(UserWarning, match="not taken as bands.*AOT.*WVP"):
+        cube = read_cube(tmp_path)
+    np.testing.assert_array_equal(cube.data, DATA[..., :3], strict=True)
+    assert cube.georeference.transform[2] == 500000
+
+
+@pytest.mark.parametrize(
+    ("name", "second"),
+    [("IMG_000{0}_{1}.tif", "IMG_0001_*"), ("leaf{0}_4{1}0nm_v2.png", "leaf1_*nm_v2")],
+)
+def test_several_captures_in_a_folder_are_not_one_cube(tmp_path, name, second):
+    for capture in range(2):
+        for band, image in enumerate(BANDS_FIRST + capture):
+            PIL.Image.fromarray(image).save(tmp_path / name.format(capture, band))
+    with pytest.raises(ValueError, match="several cubes"):
+        read_cube(tmp_path)
+    np.testing.assert_array_equal(read_cube(tmp_path, variable=second).data, DATA + 1)
+    assert read_cube(tmp_path, variable="images").data.shape[2] == 10
+
+
+@pytest.mark.parametrize("name", ["{0}_{1}nm", "{1}.{0}", "b{0}_of_12", "2024-01-0{0}_{1}"])
+def test_two_numbers_in_a_name_do_not_make_two_captures(tmp_path, name):
+    for band, image in enumerate(BANDS_FIRST):
+        PIL.Image.fromarray(image).save(tmp_path / f"{name.format(band, 400 + band)}.png")
+    np.testing.assert_array_equal(read_cube(tmp_path).data, DATA)
+
+
+def test_folders_that_are_not_searched_are_named(tmp_path):
+    (tmp_path / "GRANULE").mkdir()
+    with pytest.raises(ValueError, match=r"Its folders \(GRANULE\) are not searched"):
+        read_cube(tmp_path)
+    said, path = [], write_raster(tmp_path / "a.tif", DATA)
+    assert cubes_in([tmp_path], said.append) == [path]
+    assert said == [f"{tmp_path}: left aside, unless named: GRANULE"]

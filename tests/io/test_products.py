@@ -141,6 +141,46 @@ def specim(folder):
     return folder
 
 
+def aviris(folder):
+    name = "f201013t01p00r10rdn_e"
+    np.savetxt(folder / f"{name}.gain", np.c_[np.repeat([300, 600], 6), 1:13])
+    np.savetxt(folder / f"{name}.spc", np.c_[WAVELENGTHS, np.full((12, 3), 10), 1:13])
+    write_envi(folder, DATA.astype("i2"), names=(f"{name}_obs_ort.hdr", f"{name}_obs_ort"))
+    names = (f"{name}_sc01_ort_img.hdr", f"{name}_sc01_ort_img")
+    return write_envi(folder, DATA.astype("i2"), "bip", names=names)
+
+
+def ahsi(folder):
+    np.savetxt(folder / "GF5B_AHSI_RadCal_SWIR.raw", [(0.5, 2)] * 12, delimiter=",")
+    bands = np.c_[WAVELENGTHS, [8] * 12]
+    np.savetxt(folder / "GF5B_AHSI_Spectralresponse_SWIR.raw", bands, delimiter=",")
+    return write_raster(folder / "GF5B_AHSI_E74.4_N37.2_20231009_011103_L1_SW.geotiff", DATA)
+
+
+def hisui(folder, data=DATA, centres=WAVELENGTHS):
+    name = "HSHL1G_N320W1032_20221030160051_20231127193053"
+    (folder / f"{name}.txt").write_text(
+        "RadianceMultiVNIR    = 1.0e-02\nRadianceAddVNIR = -10.0\nBadPixelDN = 999\n"
+        "RadianceMultiSWIR    = 3.2e-03\nRadianceAddSWIR = -3.2\n"
+    )
+    rows = "".join(f"w{band}, {centre}, 10, 1\n" for band, centre in enumerate(centres))
+    (folder / f"{name}_B.csv").write_text(f"BandNo,CenterWavelengthNanometer,FWHM,Sun\n{rows}")
+    write_raster(folder / f"{name}_QA_DM.tif", data)
+    return write_raster(folder / f"{name}.tif", data)
+
+
+def neon_radiance(folder, data=DATA):
+    with h5py.File(path := folder / "NEON_radiance.h5", "w") as file:
+        group = file.create_group("SERC/Radiance")
+        group["RadianceIntegerPart"] = data.astype("u1")
+        group["RadianceIntegerPart"].attrs["Data_Ignore_Value"] = 255
+        group["RadianceDecimalPart"] = (data % 1 * 50000).astype("u2")
+        group["RadianceDecimalPart"].attrs["Scale"] = 50000.0
+        group["Metadata/Spectral_Data/Wavelength"] = WAVELENGTHS
+        group["Metadata/Ancillary_Rasters/OBS_Data"] = DATA[..., :10]
+    return path
+
+
 PRODUCTS = {
     emit: "EMIT L2A reflectance",
     pace_l1b: "PACE OCI L1B",
@@ -151,6 +191,10 @@ PRODUCTS = {
     enmap: "EnMAP L2A",
     hyperion: "EO-1 Hyperion L1",
     specim: "Specim capture",
+    aviris: "AVIRIS radiance",
+    ahsi: "AHSI SWIR",
+    hisui: "HISUI L1G",
+    neon_radiance: "NEON radiance",
 }
 
 
@@ -309,3 +353,92 @@ def test_a_scan_named_like_a_mask_and_a_folder_of_two_scans(tmp_path):
         write_envi(capture, DATA, names=(f"{name}.hdr", f"{name}.raw"))
     with pytest.raises(ValueError, match=r"holds 2 cubes. Open one of them: a\.hdr, b\.hdr"):
         read_cube(capture)
+
+
+@pytest.mark.parametrize(
+    ("make", "scale", "offset", "nodata"),
+    [(aviris, 1 / 600, None, -50), (ahsi, 0.5, 2, None), (hisui, 0.01, -10, 0)],
+)
+def test_tables_beside_a_raster_give_its_scale_and_go_with_a_copy(
+    folder, make, scale, offset, nodata
+):
+    cube, out = read_cube(path := make(folder)), folder.with_name("out")
+    assert (cube.scale[-1], offset and cube.offset[-1], cube.nodata) == (scale, offset, nodata)
+    write_cube(out / path.name, cube, format="source")
+    assert all("_obs_" in n or "_QA_" in n for n in contents(folder).keys() - contents(out))
+    part = cube.crop(bands=slice(5, 8))  # a result under the product's name keeps its own bands
+    saved = read_cube(write_cube(folder.parent / path.with_suffix(".tif").name, part))
+    np.testing.assert_allclose([saved.wavelengths, saved.scale], [part.wavelengths, part.scale])
+    for table in [file for file in folder.iterdir() if file.suffix in (".gain", ".raw", ".txt")]:
+        table.unlink()
+    with pytest.warns(UserWarning, match="scale"):
+        assert read_cube(path).scale is None
+
+
+def test_hisui_has_a_scale_for_each_detector_and_marks_bad_pixels(folder):
+    data = counting((4, 5, 60))
+    cube = read_cube(hisui(folder, data, np.arange(400, 1000, 10)))
+    assert (cube.scale[57:59].tolist(), cube.offset[58]) == ([0.01, 0.0032], -3.2)
+    np.testing.assert_array_equal(cube.data, np.where(data == 999, 0, data))
+
+
+def test_neons_radiance_is_the_sum_of_two_parts(folder):
+    data = DATA / 4
+    data[0, 0] = 255
+    cube = read_cube(path := neon_radiance(folder, data))
+    np.testing.assert_array_equal(cube.data, np.where(data == 255, cube.nodata, data))
+    new = np.where(data == 255, cube.nodata, data - 4.125)
+    with pytest.warns(UserWarning, match="outside 0 to 255 were clipped"):
+        copy = write_cube(folder.parent / path.name, cube.with_data(new), format="source")
+    whole = read_cube(copy, variable="RadianceIntegerPart").data
+    np.testing.assert_array_equal(whole, np.where(data == 255, 255, new.clip(0) // 1))
+    np.testing.assert_array_equal(read_cube(copy).data[1:], new[1:].clip(0))
+
+
+def test_neons_windows_of_water_vapour_are_bad_bands(folder):
+    with h5py.File(folder / "a.h5", "w") as file:
+        file["SJER/Reflectance/Reflectance_Data"] = DATA
+        file["SJER/Reflectance/Metadata/Spectral_Data/Wavelength"] = WAVELENGTHS
+        file["SJER/Reflectance"].attrs["Band_Window_1_Nanometers"] = [650, 850]
+        file["SJER/Reflectance"].attrs["Band_Window_2_Nanometers"] = [1340, 1445]
+    assert WAVELENGTHS[~read_cube(folder / "a.h5").good_bands].tolist() == [700, 800, 1400]
+
+
+def test_an_aviris_swath_says_that_its_look_up_table_is_lost(folder):
+    variables = {
+        "radiance/radiance": ("lines samples wavelength", DATA),
+        "geolocation_lookup_table/sample": ("northing easting", counting((7, 7), "i4")),
+    }
+    cube = read_cube(nc(folder / "AV3_L1B_RDN.nc", variables))
+    nc(folder / "AV3_L2A_UNC_ORT.nc", variables)
+    assert (cube.product, len(cubes_in([folder], print))) == ("AVIRIS radiance", 1)
+    with pytest.warns(UserWarning, match="look-up table"):
+        write_cube(folder.parent / "a.nc", cube)
+
+
+@pytest.mark.parametrize(("make", "stale"), [(specim, "in results"), (prisma_l1, "HRC")])
+def test_a_copy_names_what_still_shows_the_input(folder, make, stale):
+    (folder / "results").mkdir()
+    write_envi(folder / "results", DATA, names=("REFLECTANCE_7.hdr", "REFLECTANCE_7.dat"))
+    cube = read_cube(path := make(folder))
+    with pytest.warns(UserWarning, match=f"Not restored in the copy.*{stale}"):
+        write_cube(folder.with_name("out") / path.name, cube, format="source")
+
+
+def test_a_landsat_scene_names_what_it_lacks_and_keeps_a_declared_fill(folder):
+    start = "LT05_L1TP_167055_20000309_20161214_02_T1"
+    for band in (1, 2, 3, 5):
+        write_raster(folder / f"{start}_B{band}.TIF", DATA[..., band], nodata=255)
+    with pytest.warns(UserWarning, match="no MTL file"):
+        assert read_cube(folder).nodata == 255
+    names = [f"{start}_B{band}.TIF" for band in range(1, 7)] + [f"{start[:-1]}2_B7.TIF"]
+    (folder / f"{start}_MTL.txt").write_text("".join(f'FILE = "{name}"\n' for name in names))
+    with pytest.warns(UserWarning, match=rf"left out: {start}_B4\.TIF\.$"):
+        assert read_cube(folder).wavelengths.tolist() == [485, 560, 660, 1650]
+
+
+def test_hyperion_misses_only_calibrated_bands(folder):
+    path = hyperion(folder)
+    path.write_text("".join(f'"{path.name[:23]}B{n:03}_L1T.TIF"\n' for n in (8, 9, 60)))
+    with pytest.warns(UserWarning, match=r"left out: \w+B009_L1T\.TIF\.$"):
+        read_cube(path)

@@ -93,7 +93,7 @@ def test_reflectance_is_saved_as_what_it_is(files, tmp_path):
     saved = read_cube(write_cube(tmp_path / "out.hdr", cube, dtype="source"))
     assert saved.scale is None and "Reflectance, from" in saved.description
     np.testing.assert_allclose(saved.data, TRUTH, atol=3e-4)
-    with pytest.raises(ValueError, match="cannot be copied"):
+    with pytest.raises(ValueError, match="references have corrected"):
         write_cube(tmp_path / "copy.hdr", cube, format="source")
     with pytest.raises(ValueError, match="has had its references"):
         with_references(cube, files[1])

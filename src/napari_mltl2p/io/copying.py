@@ -85,6 +85,11 @@ def _provenance(cube: Cube) -> Provenance:
         raise ValueError("This cube was not read from a file, so it has no format to copy.")
     if (cube.record or {}).get("part", "").lower() in ("s", "residual"):
         raise ValueError("S and the residual do not fit a product's packing. Choose a format.")
+    if cube.references:
+        raise ValueError(
+            f"A copy of {source.path.name} would go on calling its values raw, though references "
+            "have corrected them. Choose another format."
+        )
     if not source.can_copy:
         raise FileError(
             f"{source.path} cannot be copied with new values, as its format can only be written "

@@ -9,7 +9,7 @@ from .products import specim
 
 SUFFIXES = (
     *(".hdr", ".tif", ".tiff", ".mat", ".h5", ".hdf5", ".he5", ".nc", ".nc4", ".npy", ".npz"),
-    *(".zarr", ".fits", ".fit", ".fts", ".cub", ".qub", ".lan"),
+    *(".zarr", ".fits", ".fit", ".fts", ".cub", ".qub", ".lan", ".geotiff"),
 )
 LABELS = (".lbl", ".xml")
 
@@ -36,11 +36,10 @@ def cubes_in(directory: Path) -> tuple[list[Path], list[Path]]:
         is_orphan = suffix in envi_files.DATA_SUFFIXES and not envi_files.header_of(file)
         return suffix == ".hdr" or (file.stem not in labelled and (suffix in SUFFIXES or is_orphan))
 
-    inner = sorted(path for path in directory.iterdir() if path.name[0] != "." and is_whole(path))
     found = [
         *(entry for scene in scenes for entry in scene.entries),
         *filter(is_cube, files),
-        *inner,
+        *filter(is_whole, folder.folders_in(directory)),
     ]
     cubes = folder.without_accessories(found)
     return cubes, sorted({*found} - {*cubes})

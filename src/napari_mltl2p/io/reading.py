@@ -19,7 +19,7 @@ from .listing import cubes_in
 from .provenance import Provenance
 from .record import kept_beside
 from .sources import stamp
-from .text import shape_text, size_text
+from .text import shape_text, size_text, some_of
 
 Index = int | Mapping[str, int] | None
 LONGEST_AXIS, MOST_BANDS = 2**31 - 1, 2**25
@@ -152,7 +152,7 @@ def _choose(path: Path, found: list[Candidate], variable: str | None) -> Candida
     problem = "holds several cubes" if fitting else f"has no cube named {variable!r}"
     raise FileError(
         f"{path} {problem}. Pick one with --variable (variable= in Python): "
-        f"{', '.join(map(str, fitting or found))}."
+        f"{some_of([*map(str, fitting or found)])}."
     )
 
 
@@ -182,7 +182,7 @@ def _in_folder(path: Path) -> list[Candidate]:
     images = [f for f in folder.natural_order(path) if f.suffix.lower() in folder.SUFFIXES]
     whole = [cube for cube in cubes if not folder.is_one_band(cube)]
     if len(whole) > 1 and not images:
-        names = ", ".join(cube.name for cube in whole[:5]) + ", …" * (len(whole) > 5)
+        names = some_of([cube.name for cube in whole], 5)
         raise FileError(f"{path} holds {len(whole)} cubes. Open one of them: {names}.")
     if len(whole) == 1 and len(folder.without_accessories(images)) <= PICTURE_BANDS:
         found = find_cubes(whole[0])

@@ -86,6 +86,11 @@ def shape_text(shape: Sequence[int]) -> str:
     return " × ".join(map(str, shape))
 
 
+def some_of(names: Sequence[str], most: int = 20) -> str:
+    """A list that stays short enough to read."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
 def label_value(label: str, name: str) -> str:
     """A value in the NAME = VALUE labels of PDS, Landsat and HDF-EOS; empty if there is none."""
     found = re.search(rf"(?m)^\s*{re.escape(name)}\s*=\s*(\([^)]*\)|.*)", label)

@@ -98,6 +98,7 @@ def write_cube(
             warn(f"{path}: {loss}")
     sidecars = {file.with_name(file.name + end) for file in written for end in SIDECARS}
     sidecars |= {path.with_suffix(end) for end in (".tfw", ".TFW") if was_tiff}
+    sidecars |= {header} if was_tiff and (header := tiff.own_header(path)) else set()
     for stale in sidecars - set(written):
         with suppress(OSError):  # there is none, as a rule
             stale.unlink()

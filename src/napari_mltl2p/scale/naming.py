@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ..io import envi_files, listing, products
-from ..io.formats import folder
+from ..io.formats import folder, tiff
+from ..io.text import some_of
 from ..io.writing import FORMATS, SOURCE, format_of
 
 # The format of a result where it is not the input's. Any other that is not written becomes ENVI.
-STAND_INS = {".nc": ".h5", ".nc4": ".h5", ".he5": ".h5", ".npz": ".npy", ".txt": ".tif"}
+STAND_INS = {".nc": ".h5", ".nc4": ".h5", ".he5": ".h5", ".npz": ".npy"}
+STAND_INS |= {".txt": ".tif", ".geotiff": ".tif"}
 FORMAT_SUFFIXES = {"envi": ".hdr"} | {n: f".{n}" for n in ("tif", "mat", "h5", "npy", "nc", "zarr")}
 Say = Callable[[str], object]
 Identity = tuple[int, int] | Path
@@ -62,8 +64,9 @@ def _expanded(name: Path, say: Say) -> Iterator[Path]:
         if not products.scenes_in(name) and all(map(folder.is_one_band, cubes)):
             yield name  # one image a band
             return
+        aside += [inner for inner in folder.folders_in(name) if inner not in (*cubes, *aside)]
         if aside:
-            say(f"{name}: left aside, unless named: {', '.join(path.name for path in aside)}")
+            say(f"{name}: left aside, unless named: {some_of([path.name for path in aside])}")
         for cube in cubes:
             yield from _expanded(cube, say) if cube.is_dir() else [cube]
 
@@ -109,4 +112,6 @@ def files_read(source: Path) -> set[Identity]:
         files += envi_files.data_files_of(source.with_suffix(".hdr"))
     elif source.is_file() and source.suffix.lower() not in envi_files.OTHER_SUFFIXES:
         files.append(envi_files.header_of(source) or source)
+    elif source.suffix.lower() in folder.TIFF_SUFFIXES:
+        files.append(tiff.own_header(source) or source)
     return set(map(identity, files))

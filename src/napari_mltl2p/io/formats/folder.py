@@ -2,10 +2,11 @@
 
 import dataclasses
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import imagecodecs
 import numpy as np
@@ -17,23 +18,33 @@ from ..errors import FileError, blaming, warn
 from ..record import keep_beside
 from ..sources import Source
 from ..stored import Metadata
-from ..text import shape_text, wavelengths_in
-from ..views import Stack, stacked
+from ..text import shape_text, some_of, wavelengths_in
+from ..views import stacked
 from ..window import Key, Sliceable, Window
-from . import tiff
+from . import gdal, tiff
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 SUFFIXES = (*TIFF_SUFFIXES, ".png", ".bmp", ".pgm", ".jpg", ".jpeg", ".jp2")
 # Words in the names of files that lie beside a cube or its bands, and are neither.
 REFERENCES = r"(?i)(dark|white)[-_ ]?(ref|current)"
 ACCESSORIES = (
-    rf"{REFERENCES}|uncert|quick[-_ ]?look|thumb|preview"
-    r"|(^mask|[-_ .]((pixel|cloud)?mask|qa|ql|obs|glt|loc|igm))([-_ .]|$)"
+    rf"{REFERENCES}|uncert|quick[-_ ]?look|thumb|preview|_radcal_|_spectralresponse_"
+    r"|(^mask|[-_ .]((pixel|cloud)?mask|qa|ql|obs|glt|loc|igm|dem|(unc|atm)_ort|aot|wvp|scl|tci))"
+    r"([-_ .]|$)"
 )
 
 
+class Band(NamedTuple):
+    """One file's image."""
+
+    file: Path
+    image: Sliceable
+    facts: Metadata
+    is_writable: bool
+
+
 class PictureSource(Source):
-    """One image that is not a TIFF, and should be like the first."""
+    """One image in a format with no metadata, which should be like the first."""
 
     def __init__(self, path: Path, first: Path, like: np.ndarray) -> None:
         super().__init__(path, like.shape, like.dtype)
@@ -55,6 +66,11 @@ def natural_order(folder: Path) -> list[Path]:
     return sorted((p for p in folder.iterdir() if p.is_file() and p.name[0] != "."), key=key)
 
 
+def folders_in(folder: Path) -> list[Path]:
+    """The visible folders of a folder."""
+    return sorted(path for path in folder.iterdir() if path.is_dir() and path.name[0] != ".")
+
+
 def without_accessories(files: Sequence[Path]) -> list[Path]:
     """The files that are no mask, quicklook, uncertainty or reference, as far as any are left."""
     rests = ([f for f in files if not re.search(to, f.name)] for to in (ACCESSORIES, REFERENCES))
@@ -62,57 +78,88 @@ def without_accessories(files: Sequence[Path]) -> list[Path]:
 
 
 def find(folder: Path) -> list[Candidate]:
-    """The cube made of the folder's most common type of image."""
+    """The cube made of the folder's most common type of image, or one for each capture."""
     images = [file for file in natural_order(folder) if file.suffix.lower() in SUFFIXES]
     kinds = Counter(map(_kind, images))
     files = without_accessories([f for f in images if _kind(f) == kinds.most_common(1)[0][0]])
     if len(files) < 2:
+        inner = some_of([path.name for path in folders_in(folder)], 5)
         raise FileError(
             f"{folder} holds no cube: a folder needs one image a band ({', '.join(SUFFIXES)}). "
-            "If the cube is a file in it, open that file."
+            + (f"Its folders ({inner}) are not searched. " if inner else "")
+            + "Open the file or the folder that is the cube."
         )
     if others := [file.name for file in images if file not in files]:
-        warn(f"{folder}: not taken as bands: {', '.join(others)}.")
-    wavelengths, units = wavelengths_in([file.stem for file in files])
-    if wavelengths is None:
-        return [of_bands(files)]
-    files = [files[at] for at in np.argsort(wavelengths, kind="stable")]
-    return [of_bands(files).amended(wavelengths=np.sort(wavelengths), wavelength_units=units)]
+        warn(f"{folder}: not taken as bands: {some_of(others)}.")
+    bands = _bands(files)
+    captures = [_by_wavelength(name, own) for name, own in _captures(bands).items()]
+    return [*captures, dataclasses.replace(_by_wavelength("images", bands), minor=bool(captures))]
 
 
 def of_bands(files: Sequence[Path]) -> Candidate:
     """The cube that has these images as its bands."""
-    known: Metadata = {"band_names": [file.stem for file in files]}
-    if _kind(files[0]) != ".tif":
-        first = _read_picture(files[0])
-        stack = Stack([PictureSource(file, files[0], first) for file in files])
-        return Candidate("images", Window(stack), "brc", lambda _: known)
-    images, facts, cubes = zip(*map(_tiff_band, files), strict=True)
-    for file, image, own in zip(files, images, facts, strict=True):
-        _require_like(file, image, files[0], images[0])
-        if own.get("georeference") != facts[0].get("georeference"):
-            warn(
-                f"Not all bands in {file.parent} lie where {files[0].name} does; its place is kept."
-            )
-    stack, nodata = stacked([(i, own.get("nodata")) for i, own in zip(images, facts, strict=True)])
-    known |= {name: facts[0].get(name) for name in ("georeference", "wavelength_units")}
-    known |= {"nodata": nodata, "source_dtype": facts[0].get("source_dtype", images[0].dtype.name)}
-    for name, absent in {"wavelengths": [], "fwhm": [], "scale": [1], "offset": [0]}.items():
-        if any(name in own for own in facts):
-            known[name] = [number for own in facts for number in own.get(name, absent)]
-    sign = partial(keep_beside, files[0].parent) if all(cube.sign for cube in cubes) else None
-    return Candidate("images", Window(stack), "brc", lambda _: known, sign=sign)
+    return _stacked("images", _bands(files))
 
 
-def _tiff_band(file: Path) -> tuple[Window, Metadata, Candidate]:
+def _captures(bands: list[Band]) -> dict[str, list[Band]]:
+    """The names fall into series that count through the same numbers: IMG_7_1 and IMG_8_1."""
+    numbers = [list(re.finditer(r"\d+(\.\d+)?", band.file.stem)) for band in bands]
+    for at in range(-1, -1 - max(map(len, numbers)), -1):
+        series = defaultdict[str, dict[str, Band]](dict)
+        for band, own in zip(bands, numbers, strict=True):
+            if number := own[at] if len(own) >= -at else None:
+                name = band.file.stem
+                series[f"{name[: number.start()]}*{name[number.end() :]}"][number[0]] = band
+        longest = max(series.values(), key=len).keys()
+        alike = {k: [*v.values()] for k, v in series.items() if len(v) > 2 and v.keys() <= longest}
+        if len(alike) > 1:
+            return alike
+    return {}
+
+
+def _by_wavelength(name: str, bands: list[Band]) -> Candidate:
+    wavelengths, units = wavelengths_in([band.file.stem for band in bands])
+    if wavelengths is None:
+        return _stacked(name, bands)
+    cube = _stacked(name, [bands[at] for at in np.argsort(wavelengths, kind="stable")])
+    return cube.amended(wavelengths=np.sort(wavelengths), wavelength_units=units)
+
+
+def _stacked(name: str, bands: list[Band]) -> Candidate:
+    first, folder = bands[0], bands[0].file.parent
+    stack, nodata = stacked([(band.image, band.facts.get("nodata")) for band in bands])
+
+    def describe(_: str) -> Metadata:
+        for band in bands:
+            _require_like(band.file, band.image, first.file, first.image)
+        known = {key: first.facts.get(key) for key in ("georeference", "wavelength_units")}
+        if any(band.facts.get("georeference") != known["georeference"] for band in bands):
+            warn(f"Not all bands in {folder} lie where {first.file.name} does; its place is kept.")
+        for key, absent in {"wavelengths": [], "fwhm": [], "scale": [1], "offset": [0]}.items():
+            if any(key in band.facts for band in bands):
+                known[key] = [number for band in bands for number in band.facts.get(key, absent)]
+        known["source_dtype"] = first.facts.get("source_dtype", first.image.dtype.name)
+        return known | {"nodata": nodata, "band_names": [band.file.stem for band in bands]}
+
+    sign = partial(keep_beside, folder) if all(band.is_writable for band in bands) else None
+    return Candidate(name, Window(stack), "brc", describe, sign=sign)
+
+
+def _bands(files: Sequence[Path]) -> list[Band]:
+    if _kind(files[0]) in (".tif", ".jp2"):
+        return [*map(_raster_band, files)]
+    first = _read_picture(files[0])
+    return [Band(file, PictureSource(file, files[0], first), {}, False) for file in files]
+
+
+def _raster_band(file: Path) -> Band:
     with blaming(file):
-        cube = tiff.first_page(file)
+        cube = tiff.first_page(file) if _kind(file) == ".tif" else gdal.raster(file, "JP2OpenJPEG")
         bands = cube.array.transpose([cube.axes.index(letter) for letter in "brc"])
         if len(bands) > 1:  # grey as RGB, of which a copy would change only the red
             _one_band(file, np.asarray(bands).transpose(1, 2, 0))
-            cube = dataclasses.replace(cube, sign=None)
-        known = cube.describe(cube.axes)
-    return Window(bands, (1, 2)), known, cube
+        facts = {key: value for key, value in cube.describe(cube.axes).items() if value is not None}
+    return Band(file, Window(bands, (1, 2)), facts, bool(cube.sign) and len(bands) == 1)
 
 
 def _require_like(file: Path, band: Sliceable, first: Path, like: Sliceable) -> None:

@@ -17,7 +17,7 @@ from tifffile import TiffFile, TiffPage, TiffPageSeries
 from ..axes import Certainty, guess_axes
 from ..candidate import Candidate
 from ..cube import Cube
-from ..envi_files import header_of
+from ..envi_files import data_files_of, header_of
 from ..errors import FileError, require_size, warn
 from ..record import ATTRIBUTE, keep_beside
 from ..sources import Blocks, RawSource, WholeSource, write_raw
@@ -53,13 +53,19 @@ def find(path: Path) -> list[Candidate]:
         raise FileError(
             f"{path} holds one band, not a cube. If each band is a file, open the folder."
         )
-    return found
+    return [_with_header(path, cube) for cube in found]
 
 
 def first_page(path: Path) -> Candidate:
     """The first image of a TIFF, even if it is one band."""
     with TiffFile(path) as file:
-        return _geotiff(path, _whole_pages(path, file)[0])
+        return _with_header(path, _geotiff(path, _whole_pages(path, file)[0]))
+
+
+def own_header(path: Path) -> Path | None:
+    """The ENVI header that says it describes this TIFF."""
+    header, fields = _header(path)
+    return header if envi.describes_tiff(fields) else None
 
 
 def _unlabelled(path: Path, pages: list[TiffPage]) -> list[Candidate]:
@@ -137,12 +143,12 @@ def _pages(path: Path, name: str, array: Window, axes: str) -> Candidate:
     def describe(_: str) -> Metadata:
         try:
             with gdal.opened(path, "GTiff") as dataset:
-                return _with_header(path, gdal.describe(dataset))
+                return gdal.describe(dataset)
         except (OSError, ValueError) as error:
             warn(f"{path}: any map position or no-data value cannot be read ({error}).")
-            return _with_header(path, {})
+            return {}
 
-    return Candidate(name, array, axes, describe, sign=partial(keep_beside, path))
+    return Candidate(name, array, axes, describe, files=(path,), sign=partial(keep_beside, path))
 
 
 def _geotiff(path: Path, page: TiffPage) -> Candidate:
@@ -150,7 +156,7 @@ def _geotiff(path: Path, page: TiffPage) -> Candidate:
         cube = dataclasses.replace(_pages(path, "", _bands(page), "brc"), sign=None)
     else:  # plain values are read several times faster without GDAL
         cube = gdal.raster(path, "GTiff", _bands(page) if page.is_final else None)
-    known = _with_header(path, cube.describe("brc"))
+    known = cube.describe("brc")
     array, axes = cube.array, "brc"
     if page.axes == "YXS":  # `axes` is the order in the file
         array, axes = array.transpose((1, 2, 0)), "rcb"
@@ -180,16 +186,29 @@ def _bands(page: TiffPage) -> Window:
     return Window(_values(page), [page.axes.index(letter) for letter in "SYX"])
 
 
-def _with_header(path: Path, known: Metadata) -> Metadata:
-    """GDAL's metadata, and what an ENVI header beside the TIFF adds to it."""
-    given = {name: value for name, value in known.items() if value is not None}
+def _header(path: Path) -> tuple[Path | None, dict[str, str]]:
     with suppress(FileError):  # some other file's header
         if (header := header_of(path)) and header.is_file():
-            fields, _ = envi.read_header(header)
-            if envi.describes_tiff(fields):
-                beside = envi.describe(fields, header)
-                return beside | given | {"header": beside["header"] | given.get("header", {})}
-    return given
+            return header, envi.read_header(header)[0]
+    return None, {}
+
+
+def _with_header(path: Path, cube: Candidate) -> Candidate:
+    """With what an ENVI header adds, if it says that it is the TIFF's or can be nothing else's."""
+    header, fields = _header(path)
+    sizes = [str(cube.array.shape[cube.axes.index(letter)]) for letter in "rcb"]
+    fits = sizes == [fields.get(name) for name in ("lines", "samples", "bands")]
+    if not (header and (envi.describes_tiff(fields) or (fits and not data_files_of(header)))):
+        return cube
+
+    def describe(axes: str) -> Metadata:
+        if not envi.describes_tiff(fields):
+            warn(f"{header} has no data file of its own, and is taken to describe {path.name}.")
+        given = {name: value for name, value in cube.describe(axes).items() if value is not None}
+        beside = envi.describe(fields, header)
+        return beside | given | {"header": beside["header"] | given.get("header", {})}
+
+    return dataclasses.replace(cube, describe=describe, files=(*(cube.files or [path]), header))
 
 
 def _whole_pages(path: Path, file: TiffFile) -> list[TiffPage]:

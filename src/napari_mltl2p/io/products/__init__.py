@@ -7,10 +7,24 @@ from types import ModuleType
 from ..candidate import Candidate
 from ..formats import detection
 from ..formats.folder import natural_order
-from . import crism, emit, enmap, hyperion, landsat, neon, pace, prisma, specim, tanager
+from . import (
+    ahsi,
+    aviris,
+    crism,
+    emit,
+    enmap,
+    hisui,
+    hyperion,
+    landsat,
+    neon,
+    pace,
+    prisma,
+    specim,
+    tanager,
+)
 
 # Products in one container. `refine` knows its own, and returns nothing for another's.
-IN_A_FILE = (prisma, emit, pace, tanager, neon, crism)
+IN_A_FILE = (prisma, emit, pace, tanager, neon, aviris, ahsi, hisui, crism)
 # Products whose files share the start of their names. `NAME` fits those that open it, `entries`
 # picks one for each cube, and `find` reads it.
 IN_FILES = (enmap, hyperion, landsat)

@@ -2,14 +2,17 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from ..axes import Certainty
-from ..candidate import Candidate
+from ..candidate import Candidate, Sign
+from ..errors import blaming, warn
 from ..stored import Metadata
+from ..text import decode
 from ..views import Joined
 from ..window import Window
 
@@ -21,6 +24,32 @@ def titled(cube: Candidate, product: str, axes: str = "") -> Candidate:
     """A cube of a product, in the order that the product is known to have."""
     certainty = Certainty.KNOWN if axes else cube.certainty
     return dataclasses.replace(cube, product=product, axes=axes or cube.axes, certainty=certainty)
+
+
+def supplied(cube: Candidate, *files: Path, **facts: object) -> Candidate:
+    """With the files that describe it, and those of their facts that it does not give itself."""
+
+    def describe(axes: str) -> Metadata:
+        return facts | {k: v for k, v in cube.describe(axes).items() if v is not None}
+
+    return dataclasses.replace(cube, describe=describe, files=(*cube.files, *files))
+
+
+def table(path: Path, columns: Sequence[int] = (0, 1), skipped: int = 0) -> np.ndarray:
+    """Columns of numbers from a text file, which blanks or commas part."""
+    with blaming(path):
+        lines = decode(path.read_bytes()).replace(",", " ").split("\n")
+        return np.loadtxt(lines, skiprows=skipped, usecols=columns, ndmin=2).T
+
+
+def with_stale(cube: Candidate, what: str) -> Candidate:
+    """A cube whose product holds the same scene again, which a copy does not restore."""
+
+    def sign(own: Sign, record: str) -> None:
+        warn(f"Not restored in the copy, and still as in the input: {what}.")
+        own(record)
+
+    return dataclasses.replace(cube, sign=cube.sign and partial(sign, cube.sign))
 
 
 def holds(path: Path, name: str) -> bool:

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ..candidate import Candidate
+from ..errors import warn
 from ..text import label_numbers
 from . import usgs
 
@@ -26,6 +27,9 @@ def find(opened: Path, files: list[Path]) -> Candidate:
     satellite, level = int(opened.name[2:4]), opened.name[5:7].upper()
     centres = OLI if satellite >= 8 else THEMATIC_MAPPER
     numbers = [number for number in centres if number in bands]
+    usgs.warn_of_missing(opened, NAME, centres.keys() - bands.keys())
+    if level == "L1" and not text:
+        warn(f"The scene of {opened} has no MTL file beside it: its scale is in there.")
 
     def packing(term: str) -> list[float] | None:
         listed = [n for b in numbers for n in label_numbers(text, f"REFLECTANCE_{term}_BAND_{b}")]

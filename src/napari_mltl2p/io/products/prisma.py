@@ -10,7 +10,7 @@ from ..candidate import Candidate
 from ..crs import wkt_of
 from ..georeference import Georeference
 from ..stored import Metadata
-from .common import titled, with_joined
+from .common import titled, with_joined, with_stale
 
 # HCO has both detectors on one grid, and HRC has each on its own.
 CUBE = re.compile(r"HDFEOS/SWATHS/PRS_(L\w+)_(HCO|HRC)/Data[ _]Fields/(VNIR|SWIR)_Cube")
@@ -30,6 +30,8 @@ def refine(path: Path, found: list[Candidate]) -> list[Candidate]:
             cube = titled(cube, f"PRISMA {level}", "rbc").amended(**known)
             detectors += [cube] if swath == "HCO" else []
         cubes.append(cube)
+    if any("_HRC/" in cube.name for cube in cubes):
+        detectors = [with_stale(cube, "the cubes of the swath HRC") for cube in detectors]
     return with_joined(cubes, detectors[::-1])
 
 

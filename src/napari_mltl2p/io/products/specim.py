@@ -5,7 +5,7 @@ from pathlib import Path
 from ..candidate import Candidate
 from ..formats import detection
 from ..formats.folder import natural_order, without_accessories
-from .common import titled
+from .common import titled, with_stale
 
 
 def scans(folder: Path) -> list[Path]:
@@ -15,6 +15,7 @@ def scans(folder: Path) -> list[Path]:
 
 
 def find(folder: Path) -> list[Candidate]:
-    return [
-        titled(cube, "Specim capture") for scan in scans(folder) for cube in detection.find(scan)
-    ]
+    found = [titled(c, "Specim capture") for scan in scans(folder) for c in detection.find(scan)]
+    if any(folder.glob("results/REFLECTANCE*")):  # which the Specim IQ works out by itself
+        return [with_stale(cube, "the reflectance in results") for cube in found]
+    return found

@@ -2,14 +2,16 @@
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import partial
 from pathlib import Path
 
 from ..candidate import Candidate
+from ..errors import warn
 from ..formats.folder import of_bands
 from ..record import keep_beside
-from ..text import decode
+from ..text import decode, some_of
+from .common import supplied
 
 
 def numbered(files: Sequence[Path], name: re.Pattern[str]) -> dict[int, Path]:
@@ -30,7 +32,16 @@ def metadata(opened: Path) -> str:
     return decode(opened.read_bytes()) if opened.suffix.lower() == ".txt" else ""
 
 
+def warn_of_missing(opened: Path, name: re.Pattern[str], absent: Container[int]) -> None:
+    """Name the files of these bands, as far as the MTL file lists them for this scene."""
+    start = opened.name.upper().partition("MTL")[0]
+    texts = re.findall(r'"([^"]+)"', metadata(opened))
+    listed = numbered([Path(text) for text in texts if text.upper().startswith(start)], name)
+    if missing := [file.name for number, file in listed.items() if number in absent]:
+        warn(f"{opened} lists bands that are missing, and so left out: {some_of(missing, 5)}.")
+
+
 def scene(opened: Path, bands: Sequence[Path], product: str) -> Candidate:
-    """These bands as a cube. Around the swath they hold 0."""
-    cube, sign = of_bands(bands).amended(nodata=0.0), partial(keep_beside, opened)
+    """These bands as a cube. Around the swath they hold 0, unless they declare another fill."""
+    cube, sign = supplied(of_bands(bands), nodata=0.0), partial(keep_beside, opened)
     return dataclasses.replace(cube, name=opened.stem, product=product, files=(opened,), sign=sign)
