@@ -285,3 +285,23 @@ def test_folders_that_are_not_searched_are_named(tmp_path):
     said, path = [], write_raster(tmp_path / "a.tif", DATA)
     assert cubes_in([tmp_path], said.append) == [path]
     assert said == [f"{tmp_path}: left aside, unless named: GRANULE"]
+
+
+def test_a_compression_that_gdal_only_reads_is_not_copied(tmp_path):
+    path = write_raster(tmp_path / "a.tif", DATA[..., :3].astype("u1"), compress="jpeg")
+    with tifffile.TiffFile(path, mode="r+") as file:
+        file.pages.first.tags["Compression"].overwrite(6)  # old JPEG
+    with pytest.raises(ValueError, match="cannot be copied with new values"):
+        write_cube(tmp_path / "b.tif", read_cube(path, lazy=True), format="source")
+
+
+def test_pages_that_run_in_a_circle_are_refused(tmp_path):
+    save_pages(path := tmp_path / "a.tif")
+    with tifffile.TiffFile(path) as file:
+        link, second = file.pages.next_page_offset, file.pages[1].offset
+    with path.open("r+b") as file:
+        file.seek(link)
+        file.write(second.to_bytes(4, "little"))
+    for opened in (path, tmp_path):
+        with pytest.raises(ValueError, match="run in a circle"):
+            read_cube(opened)

@@ -13,7 +13,7 @@ from .axes import PICTURE_BANDS, Certainty, axes_text, parse_axes
 from .candidate import Candidate
 from .cube import Cube
 from .errors import FileError, blaming, warn
-from .formats import folder, zarr
+from .formats import folder, tiff, zarr
 from .listing import bare_name as bare_name
 from .listing import cubes_in
 from .provenance import Provenance
@@ -180,7 +180,7 @@ def _in_folder(path: Path) -> list[Candidate]:
         return found
     cubes, _ = cubes_in(path)
     images = [f for f in folder.natural_order(path) if f.suffix.lower() in folder.SUFFIXES]
-    whole = [cube for cube in cubes if not folder.is_one_band(cube)]
+    whole = [cube for cube in cubes if not tiff.is_one_band(cube)]
     if len(whole) > 1 and not images:
         names = some_of([cube.name for cube in whole], 5)
         raise FileError(f"{path} holds {len(whole)} cubes. Open one of them: {names}.")

@@ -61,7 +61,7 @@ def _expanded(name: Path, say: Say) -> Iterator[Path]:
         yield from entries if len(entries) > 1 else [name]
     else:
         cubes, aside = listing.cubes_in(name)
-        if not products.scenes_in(name) and all(map(folder.is_one_band, cubes)):
+        if not products.scenes_in(name) and all(map(tiff.is_one_band, cubes)):
             yield name  # one image a band
             return
         aside += [inner for inner in folder.folders_in(name) if inner not in (*cubes, *aside)]

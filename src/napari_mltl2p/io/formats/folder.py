@@ -11,7 +11,6 @@ from typing import NamedTuple
 import imagecodecs
 import numpy as np
 import PIL.Image
-import tifffile
 
 from ..candidate import Candidate
 from ..errors import FileError, blaming, warn
@@ -168,15 +167,6 @@ def _require_like(file: Path, band: Sliceable, first: Path, like: Sliceable) -> 
             f"{file} is {shape_text(band.shape)} {band.dtype}, but {first.name} is "
             f"{shape_text(like.shape)} {like.dtype}. Leave only the bands in the folder."
         )
-
-
-def is_one_band(file: Path) -> bool:
-    """Whether a file is a TIFF of a single band. Its values are not read."""
-    try:
-        with blaming(file), tifffile.TiffFile(file) as opened:
-            return len(opened.series) == 1 and opened.series[0].ndim == 2
-    except (FileError, OSError):
-        return False
 
 
 def _kind(file: Path) -> str:

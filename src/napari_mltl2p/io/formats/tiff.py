@@ -18,7 +18,7 @@ from ..axes import Certainty, guess_axes
 from ..candidate import Candidate
 from ..cube import Cube
 from ..envi_files import data_files_of, header_of
-from ..errors import FileError, require_size, warn
+from ..errors import FileError, blaming, require_size, warn
 from ..record import ATTRIBUTE, keep_beside
 from ..sources import Blocks, RawSource, WholeSource, write_raw
 from ..stored import DATA_UNITS, Metadata
@@ -34,6 +34,8 @@ CLASSIC_LIMIT = 2**32 - 2**26
 SOFTWARE = "napari-mltl2p"
 # JPEG 2000, PNG, JPEG XR and JPEG XL, which microscopes use and rasterio's GDAL lacks.
 NOT_IN_GDAL = (33003, 33004, 33005, 34712, 34933, 22610, 34934, 50002, 52546)
+# None, LZW, JPEG, Deflate, PackBits, LERC, LZMA, zstd and WebP. Writing old JPEG crashes GDAL.
+REWRITABLE = (1, 5, 7, 8, 32946, 32773, 34887, 34925, 50000, 50001)
 BAND_AXES = "ECSIQZT"  # in tifffile's letters, the likeliest first
 
 # What tifffile logs about a damaged file is raised here, in plainer words.
@@ -47,8 +49,7 @@ def find(path: Path) -> list[Candidate]:
         is_labelled = file.is_ome or file.is_imagej or file.is_shaped
         stacks = [s for s in file.series if s.size > s.keyframe.size] if is_labelled else []
         found = [_stack(path, file, series) for series in stacks] or _unlabelled(path, pages)
-        if any(page.compression in NOT_IN_GDAL for page in pages):
-            found = [dataclasses.replace(cube, sign=None) for cube in found]
+        found = [_if_rewritable(cube, pages) for cube in found]
     if not found:
         raise FileError(
             f"{path} holds one band, not a cube. If each band is a file, open the folder."
@@ -59,13 +60,29 @@ def find(path: Path) -> list[Candidate]:
 def first_page(path: Path) -> Candidate:
     """The first image of a TIFF, even if it is one band."""
     with TiffFile(path) as file:
-        return _with_header(path, _geotiff(path, _whole_pages(path, file)[0]))
+        page = _whole_pages(path, file)[0]
+        return _with_header(path, _if_rewritable(_geotiff(path, page), [page]))
+
+
+def is_one_band(path: Path) -> bool:
+    """Whether a file is a TIFF of a single band. Its values are not read."""
+    try:
+        with blaming(path), TiffFile(path) as file:
+            _whole_pages(path, file)
+            return len(file.series) == 1 and file.series[0].ndim == 2
+    except (FileError, OSError):
+        return False
 
 
 def own_header(path: Path) -> Path | None:
     """The ENVI header that says it describes this TIFF."""
     header, fields = _header(path)
     return header if envi.describes_tiff(fields) else None
+
+
+def _if_rewritable(cube: Candidate, pages: list[TiffPage]) -> Candidate:
+    is_rewritable = all(page.compression in REWRITABLE for page in pages)
+    return cube if is_rewritable else dataclasses.replace(cube, sign=None)
 
 
 def _unlabelled(path: Path, pages: list[TiffPage]) -> list[Candidate]:
@@ -153,7 +170,7 @@ def _pages(path: Path, name: str, array: Window, axes: str) -> Candidate:
 
 def _geotiff(path: Path, page: TiffPage) -> Candidate:
     if page.compression in NOT_IN_GDAL:
-        cube = dataclasses.replace(_pages(path, "", _bands(page), "brc"), sign=None)
+        cube = _pages(path, "", _bands(page), "brc")
     else:  # plain values are read several times faster without GDAL
         cube = gdal.raster(path, "GTiff", _bands(page) if page.is_final else None)
     known = cube.describe("brc")
@@ -212,8 +229,12 @@ def _with_header(path: Path, cube: Candidate) -> Candidate:
 
 
 def _whole_pages(path: Path, file: TiffFile) -> list[TiffPage]:
-    pages = [page.aspage() for page in file.pages]
-    if not pages:
+    found: dict[int, TiffPage] = {}
+    for page in file.pages:
+        if page.offset in found:  # tifffile would go round for ever
+            raise FileError(f"{path} is damaged: its pages run in a circle. Export it again.")
+        found[page.offset] = page.aspage()
+    if not (pages := list(found.values())):
         raise FileError(f"{path} is truncated: it ends before its first image. Copy it again.")
     ends = (np.add(page.dataoffsets, page.databytecounts).max() for page in pages)
     require_size(path, int(max(ends)))
