@@ -376,3 +376,14 @@ def test_what_numpy_has_no_type_for_does_not_hide_the_cube(tmp_path):
         odd.set_size(3)
         h5py.h5d.create(file.id, b"clock", odd, h5py.h5s.create_simple((2,)))
     np.testing.assert_array_equal(read_cube(tmp_path / "a.h5").data, DATA)
+
+
+@pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_values_never_written_are_missing_beside_a_missing_value(tmp_path, kind):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w", format=kind) as file:
+        for name, size in zip(("y", "x", "band"), DATA.shape, strict=True):
+            file.createDimension(name, size)
+        file.createVariable("rad", "f4", ("y", "x", "band"))[:3] = DATA[:3]
+        file["rad"].missing_value = np.float32(7)
+    cube = read_cube(tmp_path / "a.nc")
+    np.testing.assert_array_equal(cube.data == cube.nodata, (DATA == 7) | (DATA[2].max() < DATA))

@@ -259,16 +259,20 @@ def test_bands_in_jpeg_2000_keep_their_values_and_their_place(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "second"),
-    [("IMG_000{0}_{1}.tif", "IMG_0001_*"), ("leaf{0}_4{1}0nm_v2.png", "leaf1_*nm_v2")],
+    [
+        ("IMG_000{0}_{1}.tif", "IMG_0001_*"),
+        ("4{1}0nm_exposure{0}.png", "*nm_exposure1"),
+        ("c{1}t{0}.tif", "c*t1"),
+    ],
 )
 def test_several_captures_in_a_folder_are_not_one_cube(tmp_path, name, second):
-    for capture in range(2):
+    for capture in range(3):
         for band, image in enumerate(BANDS_FIRST + capture):
             PIL.Image.fromarray(image).save(tmp_path / name.format(capture, band))
     with pytest.raises(ValueError, match="several cubes"):
         read_cube(tmp_path)
     np.testing.assert_array_equal(read_cube(tmp_path, variable=second).data, DATA + 1)
-    assert read_cube(tmp_path, variable="images").data.shape[2] == 10
+    assert read_cube(tmp_path, variable="images").data.shape[2] == 15
 
 
 @pytest.mark.parametrize("name", ["{0}_{1}nm", "{1}.{0}", "b{0}_of_12", "2024-01-0{0}_{1}"])

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from . import envi_files, products
+from .file_names import folders_in, natural_order, without_accessories
 from .formats import detection, folder, zarr
 from .products import specim
 
@@ -21,7 +22,7 @@ def cubes_in(directory: Path) -> tuple[list[Path], list[Path]]:
     """
     scenes = products.scenes_in(directory)
     claimed = {file for scene in scenes for file in scene.files}
-    files = [file for file in folder.natural_order(directory) if file not in claimed]
+    files = [file for file in natural_order(directory) if file not in claimed]
     tiffs = {file.stem for file in files if file.suffix.lower() in folder.TIFF_SUFFIXES}
     labels = [f for f in files if f.suffix.lower() in LABELS and detection.is_label(f)]
     headed = {file.stem for file in files if file.suffix.lower() == ".hdr"}
@@ -39,9 +40,9 @@ def cubes_in(directory: Path) -> tuple[list[Path], list[Path]]:
     found = [
         *(entry for scene in scenes for entry in scene.entries),
         *filter(is_cube, files),
-        *filter(is_whole, folder.folders_in(directory)),
+        *filter(is_whole, folders_in(directory)),
     ]
-    cubes = folder.without_accessories(found)
+    cubes = without_accessories(found)
     return cubes, sorted({*found} - {*cubes})
 
 
@@ -53,7 +54,7 @@ def is_whole(path: Path) -> bool:
         scenes = products.scenes_in(path)
     except OSError:  # a file, or somebody else's folder
         return False
-    others = (f for f in folder.natural_order(path) if f.suffix.lower() in SUFFIXES)
+    others = (f for f in natural_order(path) if f.suffix.lower() in SUFFIXES)
     return len(scenes) == 1 and set(others) <= set(scenes[0].files)
 
 

@@ -13,6 +13,7 @@ from .axes import PICTURE_BANDS, Certainty, axes_text, parse_axes
 from .candidate import Candidate
 from .cube import Cube
 from .errors import FileError, blaming, warn
+from .file_names import natural_order, without_accessories
 from .formats import folder, tiff, zarr
 from .listing import bare_name as bare_name
 from .listing import cubes_in
@@ -179,12 +180,12 @@ def _in_folder(path: Path) -> list[Candidate]:
     if found := products.in_folder(path):
         return found
     cubes, _ = cubes_in(path)
-    images = [f for f in folder.natural_order(path) if f.suffix.lower() in folder.SUFFIXES]
+    images = [f for f in natural_order(path) if f.suffix.lower() in folder.SUFFIXES]
     whole = [cube for cube in cubes if not tiff.is_one_band(cube)]
     if len(whole) > 1 and not images:
         names = some_of([cube.name for cube in whole], 5)
         raise FileError(f"{path} holds {len(whole)} cubes. Open one of them: {names}.")
-    if len(whole) == 1 and len(folder.without_accessories(images)) <= PICTURE_BANDS:
+    if len(whole) == 1 and len(without_accessories(images)) <= PICTURE_BANDS:
         found = find_cubes(whole[0])
         return [dataclasses.replace(cube, files=cube.files or (whole[0],)) for cube in found]
     return folder.find(path)

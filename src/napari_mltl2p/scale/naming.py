@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ..io import envi_files, listing, products
+from ..io.file_names import folders_in
 from ..io.formats import folder, tiff
 from ..io.text import some_of
 from ..io.writing import FORMATS, SOURCE, format_of
@@ -64,7 +65,7 @@ def _expanded(name: Path, say: Say) -> Iterator[Path]:
         if not products.scenes_in(name) and all(map(tiff.is_one_band, cubes)):
             yield name  # one image a band
             return
-        aside += [inner for inner in folder.folders_in(name) if inner not in (*cubes, *aside)]
+        aside += [inner for inner in folders_in(name) if inner not in (*cubes, *aside)]
         if aside:
             say(f"{name}: left aside, unless named: {some_of([path.name for path in aside])}")
         for cube in cubes:

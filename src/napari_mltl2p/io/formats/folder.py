@@ -1,8 +1,7 @@
 """A folder of one image a band."""
 
 import dataclasses
-import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ import PIL.Image
 
 from ..candidate import Candidate
 from ..errors import FileError, blaming, warn
+from ..file_names import captures, folders_in, natural_order, without_accessories
 from ..record import keep_beside
 from ..sources import Source
 from ..stored import Metadata
@@ -24,13 +24,6 @@ from . import gdal, tiff
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 SUFFIXES = (*TIFF_SUFFIXES, ".png", ".bmp", ".pgm", ".jpg", ".jpeg", ".jp2")
-# Words in the names of files that lie beside a cube or its bands, and are neither.
-REFERENCES = r"(?i)(dark|white)[-_ ]?(ref|current)"
-ACCESSORIES = (
-    rf"{REFERENCES}|uncert|quick[-_ ]?look|thumb|preview|_radcal_|_spectralresponse_"
-    r"|(^mask|[-_ .]((pixel|cloud)?mask|qa|ql|obs|glt|loc|igm|dem|(unc|atm)_ort|aot|wvp|scl|tci))"
-    r"([-_ .]|$)"
-)
 
 
 class Band(NamedTuple):
@@ -55,27 +48,6 @@ class PictureSource(Source):
         return band[key]
 
 
-def natural_order(folder: Path) -> list[Path]:
-    """The visible files of a folder, with band2 before band10."""
-
-    def key(path: Path) -> list[int | str]:
-        parts = re.split(r"([0-9]+)", path.name.lower())
-        return [int(part) if at % 2 else part for at, part in enumerate(parts)]
-
-    return sorted((p for p in folder.iterdir() if p.is_file() and p.name[0] != "."), key=key)
-
-
-def folders_in(folder: Path) -> list[Path]:
-    """The visible folders of a folder."""
-    return sorted(path for path in folder.iterdir() if path.is_dir() and path.name[0] != ".")
-
-
-def without_accessories(files: Sequence[Path]) -> list[Path]:
-    """The files that are no mask, quicklook, uncertainty or reference, as far as any are left."""
-    rests = ([f for f in files if not re.search(to, f.name)] for to in (ACCESSORIES, REFERENCES))
-    return next(filter(None, rests), list(files))
-
-
 def find(folder: Path) -> list[Candidate]:
     """The cube made of the folder's most common type of image, or one for each capture."""
     images = [file for file in natural_order(folder) if file.suffix.lower() in SUFFIXES]
@@ -90,30 +62,15 @@ def find(folder: Path) -> list[Candidate]:
         )
     if others := [file.name for file in images if file not in files]:
         warn(f"{folder}: not taken as bands: {some_of(others)}.")
-    bands = _bands(files)
-    captures = [_by_wavelength(name, own) for name, own in _captures(bands).items()]
-    return [*captures, dataclasses.replace(_by_wavelength("images", bands), minor=bool(captures))]
+    bands = {band.file: band for band in _bands(files)}
+    parts = [_by_wavelength(name, [bands[f] for f in own]) for name, own in captures(files).items()]
+    whole = _by_wavelength("images", list(bands.values()))
+    return [*parts, dataclasses.replace(whole, minor=bool(parts))]
 
 
 def of_bands(files: Sequence[Path]) -> Candidate:
     """The cube that has these images as its bands."""
     return _stacked("images", _bands(files))
-
-
-def _captures(bands: list[Band]) -> dict[str, list[Band]]:
-    """The names fall into series that count through the same numbers: IMG_7_1 and IMG_8_1."""
-    numbers = [list(re.finditer(r"\d+(\.\d+)?", band.file.stem)) for band in bands]
-    for at in range(-1, -1 - max(map(len, numbers)), -1):
-        series = defaultdict[str, dict[str, Band]](dict)
-        for band, own in zip(bands, numbers, strict=True):
-            if number := own[at] if len(own) >= -at else None:
-                name = band.file.stem
-                series[f"{name[: number.start()]}*{name[number.end() :]}"][number[0]] = band
-        longest = max(series.values(), key=len).keys()
-        alike = {k: [*v.values()] for k, v in series.items() if len(v) > 2 and v.keys() <= longest}
-        if len(alike) > 1:
-            return alike
-    return {}
 
 
 def _by_wavelength(name: str, bands: list[Band]) -> Candidate:

@@ -5,8 +5,8 @@ from pathlib import Path
 from types import ModuleType
 
 from ..candidate import Candidate
+from ..file_names import natural_order
 from ..formats import detection
-from ..formats.folder import natural_order
 from . import (
     ahsi,
     aviris,

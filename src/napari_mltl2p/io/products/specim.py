@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from ..candidate import Candidate
+from ..file_names import natural_order, without_accessories
 from ..formats import detection
-from ..formats.folder import natural_order, without_accessories
 from .common import titled, with_stale
 
 
