@@ -387,3 +387,15 @@ def test_values_never_written_are_missing_beside_a_missing_value(tmp_path, kind)
         file["rad"].missing_value = np.float32(7)
     cube = read_cube(tmp_path / "a.nc")
     np.testing.assert_array_equal(cube.data == cube.nodata, (DATA == 7) | (DATA[2].max() < DATA))
+
+
+def test_attributes_that_hold_references_are_never_read(tmp_path, monkeypatch):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["cube"] = DATA
+        file["cube"].attrs.update(nodata=7, origin=file["cube"].regionref[:1])
+    names, read = [], h5py.AttributeManager.__getitem__
+    monkeypatch.setattr(
+        h5py.AttributeManager, "__getitem__", lambda of, name: names.append(name) or read(of, name)
+    )
+    assert read_cube(tmp_path / "a.h5").nodata == 7
+    assert "origin" not in names  # some of them crash h5py

@@ -3,7 +3,7 @@
 import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from typing_extensions import Buffer
 
 BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+PLAIN = (h5py.h5t.INTEGER, h5py.h5t.FLOAT, h5py.h5t.STRING, h5py.h5t.ENUM, h5py.h5t.ARRAY)
 FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32015: "zstd"}
 
 
@@ -117,19 +118,18 @@ def _has_type(dataset: h5py.Dataset) -> bool:
     """NumPy lacks some of HDF5's types, which only matters in what could be the cube."""
     try:
         return dataset.dtype is not None
-    except TypeError:
+    except (TypeError, ValueError):
         if dataset.ndim >= 3:
             raise
         return False
 
 
 def _attributes(node: h5py.HLObject) -> Iterator[tuple[str, object]]:
+    """Only numbers and text are needed, and h5py crashes on some lists of references."""
     for name in node.attrs:
-        try:
-            value = node.attrs[name]
-        except (OSError, TypeError):  # a type that h5py cannot read is none that is needed here
-            continue
-        yield name, value
+        with suppress(OSError, TypeError):  # a type that h5py cannot read
+            if node.attrs.get_id(name).get_type().get_class() in PLAIN:
+                yield name, node.attrs[name]
 
 
 def _dimension_names(dataset: h5py.Dataset) -> tuple[str, ...]:
