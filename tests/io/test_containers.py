@@ -399,3 +399,15 @@ def test_attributes_that_hold_references_are_never_read(tmp_path, monkeypatch):
     )
     assert read_cube(tmp_path / "a.h5").nodata == 7
     assert "origin" not in names  # some of them crash h5py
+
+
+def test_packed_degrees_that_were_never_written_are_missing(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w", format="NETCDF3_CLASSIC") as file:
+        for name, size in zip(("y", "x", "band"), DATA.shape, strict=True):
+            file.createDimension(name, size)
+        file.createVariable("rad", "f4", ("y", "x", "band"))[:] = DATA
+        for name in ("lat", "lon"):
+            file.createVariable(name, "i2", ("y", "x"))[:3] = 4000
+            file[name].scale_factor = 0.01
+    latitudes, _ = read_cube(tmp_path / "a.nc").geolocation
+    np.testing.assert_array_equal(latitudes[:, 0], [40, 40, 40, np.nan])

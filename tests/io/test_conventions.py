@@ -213,6 +213,7 @@ def test_an_axis_of_one_time_comes_back_and_a_dataset_is_refused():
         ("time_counter", np.arange(6), {}),
         ("k", np.arange(6), {"standard_name": "depth"}),
         ("z", np.arange(6), {"units": "m"}),
+        ("z", np.arange(6), {"standard_name": "distance", "units": "m"}),
         ("height", 9000.0 * np.arange(1, 7), {"units": "metres"}),
         ("h", np.arange(6), {"standard_name": "geopotential_height", "units": "m"}),
         ("p", np.arange(6), {"units": "hPa"}),

@@ -309,3 +309,12 @@ def test_pages_that_run_in_a_circle_are_refused(tmp_path):
     for opened in (path, tmp_path):
         with pytest.raises(ValueError, match="run in a circle"):
             read_cube(opened)
+
+
+def test_a_folder_with_a_truncated_band_is_still_one_cube(tmp_path):
+    for band, image in enumerate(BANDS_FIRST):
+        tifffile.imwrite(path := tmp_path / f"b{band}.tif", image)
+    path.write_bytes(path.read_bytes()[:-100])
+    assert cubes_in([tmp_path], print) == [tmp_path]
+    with pytest.raises(ValueError, match=r"b4\.tif is truncated"):
+        read_cube(tmp_path)

@@ -21,9 +21,8 @@ NAMES = {
     r"|stokes|(numberof)?views?",
 }
 LIKE_BANDS = "band|channel|wave|spectr|lambda"  # within a name, if no other says more
-VERTICAL = (
-    r"(z|.*height.*|elevation) k?(m|met(er|re)s?)"  # a name and a unit: rows are a height too
-)
+# Rows are a height too, so these count only in a unit of length.
+VERTICAL, LENGTH = "z|.*height.*|elevation", "k?(m|met(er|re)s?)"
 TIME_OR_PRESSURE = r".* since .*|[mun]?s|\w*sec(ond)?s?|min(ute)?s?|h|hours?|days?|[hk]?Pa|[md]?bar"
 
 
@@ -43,8 +42,9 @@ def roles(variable: Variable, near: Sequence[Variable]) -> str:
             return letter
         units = coordinate.says("units")
         is_time = coordinate.array.dtype.kind in "Mm" or re.fullmatch(TIME_OR_PRESSURE, units)
-        measure = f"{coordinate.says('standardname') or coordinate.key} {units}"
-        is_depth = coordinate.says("positive") or re.fullmatch(VERTICAL, measure)
+        names = (coordinate.key, coordinate.says("standardname"))
+        is_vertical = any(re.fullmatch(VERTICAL, name) for name in names)
+        is_depth = coordinate.says("positive") or (is_vertical and re.fullmatch(LENGTH, units))
         by_axis = {"X": "c", "Y": "r", "T": "t", "Z": "t"}.get(coordinate.says("axis"), "?")
         return "t" if is_time or is_depth else by_axis
 

@@ -40,8 +40,8 @@ def _variable(path: Path, file: netcdf_file, name: str) -> Variable:
     variable = file.variables[name]
     attributes = dict(variable._attributes)
     if variable.typecode() in DEFAULT_FILLS and not attributes.keys() & {"_Unsigned", "_FillValue"}:
-        fill = DEFAULT_FILLS[variable.typecode()]
-        attributes["missing_value"] = np.append(attributes.get("missing_value", []), fill)
+        marks = "missing_value" if "missing_value" in attributes else "_FillValue"
+        attributes[marks] = np.append(attributes.get(marks, []), DEFAULT_FILLS[variable.typecode()])
     data = variable.data  # a view of the mapped file, so its address tells where it starts
     start = data.ctypes.data - file._mm_buf.ctypes.data
     array = (

@@ -68,7 +68,7 @@ def is_one_band(path: Path) -> bool:
     """Whether a file is a TIFF of a single band. Its values are not read."""
     try:
         with blaming(path), TiffFile(path) as file:
-            _whole_pages(path, file)
+            _listed_pages(path, file)  # `series` would not end if they ran in a circle
             return len(file.series) == 1 and file.series[0].ndim == 2
     except (FileError, OSError):
         return False
@@ -228,13 +228,17 @@ def _with_header(path: Path, cube: Candidate) -> Candidate:
     return dataclasses.replace(cube, describe=describe, files=(*(cube.files or [path]), header))
 
 
-def _whole_pages(path: Path, file: TiffFile) -> list[TiffPage]:
+def _listed_pages(path: Path, file: TiffFile) -> list[TiffPage]:
     found: dict[int, TiffPage] = {}
     for page in file.pages:
         if page.offset in found:  # tifffile would go round for ever
             raise FileError(f"{path} is damaged: its pages run in a circle. Export it again.")
         found[page.offset] = page.aspage()
-    if not (pages := list(found.values())):
+    return list(found.values())
+
+
+def _whole_pages(path: Path, file: TiffFile) -> list[TiffPage]:
+    if not (pages := _listed_pages(path, file)):
         raise FileError(f"{path} is truncated: it ends before its first image. Copy it again.")
     ends = (np.add(page.dataoffsets, page.databytecounts).max() for page in pages)
     require_size(path, int(max(ends)))
