@@ -363,9 +363,9 @@ def test_numbers_written_as_a_row_of_characters(tmp_path):
         for name, size in zip(("y", "x", "band"), (4, 5, 4), strict=True):
             file.createDimension(name, size)
         file.createVariable("rad", "i2", ("y", "x", "band"))[:] = DATA[..., :4]
-        for name, text in {"wavelength": b"400, 500, 600, 700", "nodata": b"1000"}.items():
-            file.createDimension(f"{name}_length", len(text))
-            file.createVariable(name, "S1", f"{name}_length")[:] = np.frombuffer(text, "S1")
+        text = np.frombuffer(b"400, 500, 600, 700", "S1")
+        file.createDimension("length", len(text))
+        file.createVariable("wavelength", "S1", "length")[:] = text
     assert read_cube(tmp_path / "a.nc").wavelengths.tolist() == [400, 500, 600, 700]
 
 

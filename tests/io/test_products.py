@@ -363,7 +363,8 @@ def test_tables_beside_a_raster_give_its_scale_and_go_with_a_copy(
     folder, make, scale, offset, nodata
 ):
     cube, out = read_cube(path := make(folder)), folder.with_name("out")
-    assert (cube.scale[-1], offset and cube.offset[-1], cube.nodata) == (scale, offset, nodata)
+    last_offset = None if cube.offset is None else cube.offset[-1]
+    assert (cube.scale[-1], last_offset, cube.nodata) == (scale, offset, nodata)
     write_cube(out / path.name, cube, format="source")
     assert all("_obs_" in n or "_QA_" in n for n in contents(folder).keys() - contents(out))
     part = cube.crop(bands=slice(5, 8))  # a result under the product's name keeps its own bands

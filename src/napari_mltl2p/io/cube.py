@@ -12,6 +12,7 @@ from .errors import warn
 from .georeference import Georeference
 from .provenance import Provenance
 from .record import Recorded, make_record
+from .stored import given
 from .text import shape_text
 from .views import with_marker
 from .window import Sliceable, cropped
@@ -120,9 +121,9 @@ class Cube:
             object.__setattr__(self, "data", data)
             object.__setattr__(self, "nodata", nodata)
         for name, item in PER_BAND.items():
-            if (given := getattr(self, name)) is None:
+            if (listed := getattr(self, name)) is None:
                 continue
-            values: np.ndarray = np.array(given, item)
+            values: np.ndarray = np.array(listed, item)
             if name in ("scale", "offset") and values.size == 1:
                 values = np.full(shape[2], values.item())
             if values.shape != shape[2:]:
@@ -216,8 +217,8 @@ class Cube:
             "source": self.source,
             "origin": list(self.origin),
         }
-        given = {"marks": marks, "detector": detector}
-        about |= {name: what.record() for name, what in given.items() if what}
+        extras = {"marks": marks, "detector": detector}
+        about |= {name: what.record() for name, what in extras.items() if what}
         about |= {"references": self.references} if self.references else {}
         record = None if settings is None else make_record(settings.values()) | about
         return dataclasses.replace(self, data=data, record=record, **changes)
@@ -247,7 +248,7 @@ def fitted(metadata: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
 
 def merged(kept: dict[str, Any], known: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
     """What we kept in a file, under its plain variables, which a user would have edited."""
-    own, plain = fitted(kept, shape), {k: v for k, v in known.items() if v is not None}
+    own, plain = fitted(kept, shape), given(known)
     if kept.get("georeference") and not (own | plain)["georeference"]:
         warn(
             "Another tool has cut this cube, so its map position no longer fits and is left out. "

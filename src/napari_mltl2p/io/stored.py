@@ -20,6 +20,11 @@ UNSTORED = (
 )
 
 
+def given(metadata: Metadata) -> Metadata:
+    """Without what is not known, so that it can be laid over other metadata."""
+    return {name: value for name, value in metadata.items() if value is not None}
+
+
 def to_json(metadata: Metadata, shape: tuple[int, ...]) -> str:
     """The metadata, and the shape that it belongs to."""
     known = {k: v for k, v in metadata.items() if k not in UNSTORED}
@@ -51,6 +56,5 @@ def plain_values(metadata: Metadata) -> dict[str, str | np.ndarray]:
         values |= {"geotransform": np.array([c, a, b, f, d, e]), "crs": place.crs or None}
     return {
         name: value if isinstance(value, str) else np.asarray(value, float)
-        for name, value in values.items()
-        if value is not None
+        for name, value in given(values).items()
     }

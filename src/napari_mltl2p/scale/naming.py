@@ -65,7 +65,7 @@ def _expanded(name: Path, say: Say) -> Iterator[Path]:
         if not products.scenes_in(name) and all(map(tiff.is_one_band, cubes)):
             yield name  # one image a band
             return
-        aside += [inner for inner in folders_in(name) if inner not in (*cubes, *aside)]
+        aside += sorted({*folders_in(name)} - {*cubes, *aside})
         if aside:
             say(f"{name}: left aside, unless named: {some_of([path.name for path in aside])}")
         for cube in cubes:

@@ -8,7 +8,7 @@ from posixpath import dirname
 import numpy as np
 
 from ..errors import warn
-from ..stored import DATA_UNITS, NAME, Metadata
+from ..stored import DATA_UNITS, NAME, Metadata, given
 from ..text import UNIT_NAMES, are_wavelengths, units_of, wavelengths_in
 from .dimensions import WAVELENGTHS, coordinate_of, roles
 from .variables import Variable, named, text_of
@@ -56,7 +56,7 @@ def describe_bands(cube: Variable, near: Sequence[Variable], axes: str) -> Metad
         for unfit in [v for v in named(near, LIKE_WAVELENGTHS) if v.numbers().size > 1][:1]:
             size = unfit.numbers().size
             warn(f"{unfit.name} lists {size} wavelengths for {count} bands; they are left out.")
-    return {name: value for name, value in known.items() if value is not None}
+    return given(known)
 
 
 def _lists(near: Sequence[Variable], pattern: str, count: int) -> list[Variable]:

@@ -16,7 +16,7 @@ from ..errors import FileError, blaming, warn
 from ..file_names import captures, folders_in, natural_order, without_accessories
 from ..record import keep_beside
 from ..sources import Source
-from ..stored import Metadata
+from ..stored import Metadata, given
 from ..text import shape_text, some_of, wavelengths_in
 from ..views import stacked
 from ..window import Key, Sliceable, Window
@@ -114,7 +114,7 @@ def _raster_band(file: Path) -> Band:
         bands = cube.array.transpose([cube.axes.index(letter) for letter in "brc"])
         if len(bands) > 1:  # grey as RGB, of which a copy would change only the red
             _one_band(file, np.asarray(bands).transpose(1, 2, 0))
-        facts = {key: value for key, value in cube.describe(cube.axes).items() if value is not None}
+        facts = given(cube.describe(cube.axes))
     return Band(file, Window(bands, (1, 2)), facts, bool(cube.sign) and len(bands) == 1)
 
 

@@ -74,10 +74,10 @@ def find(path: Path) -> list[Candidate]:
         variables = [variable for node in nodes for variable in _variables(path, node)]
         links = [link for node in nodes for link in _external_links(node)]
     found = find_among(variables, signer(path, variables))
-    for link in links if all(cube.minor for cube in found) else ():
+    if links and all(cube.minor for cube in found):
         raise FileError(
-            f"{path} holds no cube itself, but an external link to {link.path} in "
-            f"{link.filename}. Open that file."
+            f"{path} holds no cube itself, but an external link to {links[0].path} in "
+            f"{links[0].filename}. Open that file."
         )
     return found or refuse(path, variables)
 
@@ -107,11 +107,14 @@ def _variables(path: Path, node: h5py.HLObject) -> Iterator[Variable]:
         if BARE_DIMENSION in str(attributes.get("NAME")):
             return
         is_image = node.ndim >= 2 and node.dtype.kind in "iuf" and node.dtype.itemsize > 1
-        fill = node.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED
-        if is_image and fill and node.fillvalue and "_Unsigned" not in attributes:
+        if is_image and _has_fill(node) and node.fillvalue and "_Unsigned" not in attributes:
             attributes.setdefault("_FillValue", node.fillvalue)
         names = _dimension_names(node)
         yield Variable(node.name.lstrip("/"), DatasetSource(path, node), attributes, names)
+
+
+def _has_fill(dataset: h5py.Dataset) -> bool:
+    return dataset.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED
 
 
 def _has_type(dataset: h5py.Dataset) -> bool:

@@ -81,8 +81,8 @@ def _candidate(path: Path, label: str, name: str, text: str) -> Candidate:
     if not (data := _beside(path, wanted)):
         raise FileError(f"{path} has no data file. Put {wanted or 'it'} beside the label.")
     if part := label_value(text, "^STRUCTURE"):  # as for VIMS, whose data have a whole label too
-        for own in find(data) if data != path else ():
-            return replace(own, files=(path, *own.files), sign=partial(keep_beside, path))
+        if data != path and (own := find(data)):
+            return replace(own[0], files=(path, *own[0].files), sign=partial(keep_beside, path))
         raise FileError(f"{path} leaves its layout to {part}. Put that file's text in its place.")
     dtype = _type(path, text)
     axes, shape, strides, skipped = (_qube if "QUBE" in name else _image)(text, dtype.itemsize)

@@ -21,7 +21,7 @@ from ..envi_files import data_files_of, header_of
 from ..errors import FileError, blaming, require_size, warn
 from ..record import ATTRIBUTE, keep_beside
 from ..sources import Blocks, RawSource, WholeSource, write_raw
-from ..stored import DATA_UNITS, Metadata
+from ..stored import DATA_UNITS, Metadata, given
 from ..text import UNIT_NAMES, units_of, wavelengths_in
 from ..views import Stack
 from ..window import Sliceable, Window
@@ -49,7 +49,7 @@ def find(path: Path) -> list[Candidate]:
         is_labelled = file.is_ome or file.is_imagej or file.is_shaped
         stacks = [s for s in file.series if s.size > s.keyframe.size] if is_labelled else []
         found = [_stack(path, file, series) for series in stacks] or _unlabelled(path, pages)
-        found = [_if_rewritable(cube, pages) for cube in found]
+        found = _if_rewritable(found, pages)
     if not found:
         raise FileError(
             f"{path} holds one band, not a cube. If each band is a file, open the folder."
@@ -61,7 +61,8 @@ def first_page(path: Path) -> Candidate:
     """The first image of a TIFF, even if it is one band."""
     with TiffFile(path) as file:
         page = _whole_pages(path, file)[0]
-        return _with_header(path, _if_rewritable(_geotiff(path, page), [page]))
+        (cube,) = _if_rewritable([_geotiff(path, page)], [page])
+    return _with_header(path, cube)
 
 
 def is_one_band(path: Path) -> bool:
@@ -80,9 +81,9 @@ def own_header(path: Path) -> Path | None:
     return header if envi.describes_tiff(fields) else None
 
 
-def _if_rewritable(cube: Candidate, pages: list[TiffPage]) -> Candidate:
+def _if_rewritable(found: list[Candidate], pages: list[TiffPage]) -> list[Candidate]:
     is_rewritable = all(page.compression in REWRITABLE for page in pages)
-    return cube if is_rewritable else dataclasses.replace(cube, sign=None)
+    return found if is_rewritable else [dataclasses.replace(cube, sign=None) for cube in found]
 
 
 def _unlabelled(path: Path, pages: list[TiffPage]) -> list[Candidate]:
@@ -221,9 +222,8 @@ def _with_header(path: Path, cube: Candidate) -> Candidate:
     def describe(axes: str) -> Metadata:
         if not envi.describes_tiff(fields):
             warn(f"{header} has no data file of its own, and is taken to describe {path.name}.")
-        given = {name: value for name, value in cube.describe(axes).items() if value is not None}
-        beside = envi.describe(fields, header)
-        return beside | given | {"header": beside["header"] | given.get("header", {})}
+        own, beside = given(cube.describe(axes)), envi.describe(fields, header)
+        return beside | own | {"header": beside["header"] | own.get("header", {})}
 
     return dataclasses.replace(cube, describe=describe, files=(*(cube.files or [path]), header))
 

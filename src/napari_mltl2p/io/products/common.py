@@ -11,7 +11,7 @@ import numpy as np
 from ..axes import Certainty
 from ..candidate import Candidate, Sign
 from ..errors import blaming, warn
-from ..stored import Metadata
+from ..stored import Metadata, given
 from ..text import decode
 from ..views import Joined
 from ..window import Window
@@ -30,7 +30,7 @@ def supplied(cube: Candidate, *files: Path, **facts: object) -> Candidate:
     """With the files that describe it, and those of their facts that it does not give itself."""
 
     def describe(axes: str) -> Metadata:
-        return facts | {k: v for k, v in cube.describe(axes).items() if v is not None}
+        return facts | given(cube.describe(axes))
 
     return dataclasses.replace(cube, describe=describe, files=(*cube.files, *files))
 

@@ -23,7 +23,7 @@ def entries(files: list[Path]) -> list[Path]:
 def find(opened: Path, files: list[Path]) -> Candidate:
     bands, text = usgs.numbered(files, NAME), usgs.metadata(opened)
     numbers = np.array(list(bands))
-    usgs.warn_of_missing(opened, NAME, {*CALIBRATED} - {*bands})
+    usgs.warn_of_missing(opened, text, NAME, {*CALIBRATED} - {*bands})
     vnir, swir = (
         (label_numbers(text, f"SCALING_FACTOR_{detector}") or [usual])[0]
         for detector, usual in (("VNIR", 40), ("SWIR", 80))

@@ -27,7 +27,7 @@ def find(opened: Path, files: list[Path]) -> Candidate:
     satellite, level = int(opened.name[2:4]), opened.name[5:7].upper()
     centres = OLI if satellite >= 8 else THEMATIC_MAPPER
     numbers = [number for number in centres if number in bands]
-    usgs.warn_of_missing(opened, NAME, centres.keys() - bands.keys())
+    usgs.warn_of_missing(opened, text, NAME, centres.keys() - bands.keys())
     if level == "L1" and not text:
         warn(f"The scene of {opened} has no MTL file beside it: its scale is in there.")
 

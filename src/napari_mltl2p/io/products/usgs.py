@@ -32,11 +32,11 @@ def metadata(opened: Path) -> str:
     return decode(opened.read_bytes()) if opened.suffix.lower() == ".txt" else ""
 
 
-def warn_of_missing(opened: Path, name: re.Pattern[str], absent: Container[int]) -> None:
+def warn_of_missing(opened: Path, text: str, name: re.Pattern[str], absent: Container[int]) -> None:
     """Name the files of these bands, as far as the MTL file lists them for this scene."""
     start = opened.name.upper().partition("MTL")[0]
-    texts = re.findall(r'"([^"]+)"', metadata(opened))
-    listed = numbered([Path(text) for text in texts if text.upper().startswith(start)], name)
+    quoted = re.findall(r'"([^"]+)"', text)
+    listed = numbered([Path(word) for word in quoted if word.upper().startswith(start)], name)
     if missing := [file.name for number, file in listed.items() if number in absent]:
         warn(f"{opened} lists bands that are missing, and so left out: {some_of(missing, 5)}.")
 
