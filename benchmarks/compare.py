@@ -14,7 +14,7 @@ import numpy as np
 from measure import machine_report, measure
 
 from napari_mltl2p import lab, read_cube
-from napari_mltl2p.core.parallel import Threads, single_threaded_blas
+from napari_mltl2p.core.numerics.parallel import Threads, single_threaded_blas
 
 CASES = ["case2", "pushbroom"]
 

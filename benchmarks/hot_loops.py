@@ -8,11 +8,11 @@ import numpy as np
 from measure import machine_report
 
 from napari_mltl2p import Settings
-from napari_mltl2p.core.parallel import Threads, single_threaded_blas
+from napari_mltl2p.core.numerics.kernels.eigen import eigen
+from napari_mltl2p.core.numerics.parallel import Threads, single_threaded_blas
 from napari_mltl2p.core.solver import tucker
 from napari_mltl2p.core.solver.extraction import stack
-from napari_mltl2p.core.solver.kernels.eigen import eigen
-from napari_mltl2p.core.solver.kernels.full_rank import FullRankBatch
+from napari_mltl2p.core.solver.full_rank import FullRankBatch
 from napari_mltl2p.core.solver.matching import matched_groups
 
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from napari_mltl2p import lab
-from napari_mltl2p.core.parameters import Group, Parameter
-from napari_mltl2p.core.settings import PRESETS
+from napari_mltl2p.core.inputs.parameters import Group, Parameter
+from napari_mltl2p.core.inputs.settings import PRESETS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 MARK = "<!-- scripts/settings_reference.py writes all that follows. -->\n"

@@ -5,7 +5,7 @@ import rasterio
 from rasterio.crs import CRS
 
 from napari_mltl2p import Cube
-from napari_mltl2p.io.georeference import Georeference
+from napari_mltl2p.io.model.georeference import Georeference
 
 ENVI_TYPES = {"u1": 1, "i2": 2, "i4": 3, "f4": 4, "f8": 5, "u2": 12, "u4": 13, "i8": 14, "u8": 15}
 STORED_ORDER = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}

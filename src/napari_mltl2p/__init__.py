@@ -2,14 +2,14 @@
 
 from .api import iterate, restore
 from .calibration import calibrate
-from .core.detector import DetectorProfile
-from .core.doubts import RestorationWarning
-from .core.marks import Marks
-from .core.settings import Settings
-from .core.step import Result, Step
+from .core.diagnostics.doubts import RestorationWarning
+from .core.inputs.detector import DetectorProfile
+from .core.inputs.marks import Marks
+from .core.inputs.settings import Settings
+from .core.pipeline.step import Result, Step
 from .detector_file import load_detector, save_detector
 from .io import Cube, read_cube, write_cube
-from .io.references import with_references
+from .io.sidecars.references import with_references
 from .marks_file import load_marks, save_marks
 from .settings_file import load_settings, save_settings
 

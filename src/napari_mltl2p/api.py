@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import Detector, restorer_for
-from .core.arrays import Array, Sliceable
-from .core.doubts import warn
-from .core.marks import Bands, Marks
-from .core.memory import require_memory
-from .core.outcome import output_type
-from .core.settings import Settings
-from .core.step import Result, Step
+from .core.diagnostics.doubts import warn
+from .core.inputs.marks import Bands, Marks
+from .core.inputs.settings import Settings
+from .core.numerics.arrays import Array, Sliceable, output_type
+from .core.pipeline.memory import require_memory
+from .core.pipeline.step import Result, Step
 from .io.conventions.labelled import like
 
 if TYPE_CHECKING:

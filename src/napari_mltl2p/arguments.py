@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .core.arrays import Sliceable
-from .core.detector import DetectorProfile
-from .core.marks import Bands, Marks, broadcastable
-from .core.restorer import Restorer, checked
+from .core.inputs.detector import DetectorProfile
+from .core.inputs.marks import Bands, Marks, broadcastable
+from .core.numerics.arrays import Sliceable
+from .core.pipeline.restorer import Restorer, checked
 from .detector_file import load_detector
 from .io import Cube
 from .io.conventions.dimensions import letter_of
 from .io.conventions.labelled import by_name, measured
-from .io.references import first_pixel
+from .io.sidecars.references import first_pixel
 
 if TYPE_CHECKING:
     from xarray import DataArray

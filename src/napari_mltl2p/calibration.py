@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
-from .core.arrays import Sliceable
 from .core.calibration.from_run import profile_of
 from .core.calibration.learning import Capture, fibre_axis, learn
 from .core.calibration.pattern import Report
-from .core.detector import FIBRES, DetectorProfile
-from .core.doubts import warn
-from .core.estimation.estimates import Estimates
-from .core.step import Step
+from .core.diagnostics.doubts import warn
+from .core.inputs.detector import FIBRES, DetectorProfile
+from .core.numerics.arrays import Sliceable
+from .core.pipeline.step import Step
+from .core.sensor.estimates import Estimates
 from .io import Cube, read_cube
-from .io.references import whole_shape
+from .io.sidecars.references import whole_shape
 
 if TYPE_CHECKING:
     from xarray import DataArray

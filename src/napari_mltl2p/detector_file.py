@@ -8,10 +8,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from .core.detector import ARRAYS, DetectorProfile
-from .io.atomic import replacing, require_writable
-from .io.errors import FileError, blaming
-from .io.record import release
+from .core.inputs.detector import ARRAYS, DetectorProfile
+from .io.model.errors import FileError, blaming
+from .io.sidecars.record import release
+from .io.writing.atomic import replacing, require_writable
 
 FORMAT, VERSION = "mltl2p-detector", 1
 SUFFIXES = (".h5", ".hdf5")

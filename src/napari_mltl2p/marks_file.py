@@ -7,11 +7,11 @@ import zlib
 from math import prod
 from pathlib import Path
 
-from .core.marks import BAD, KEEP, UNMARKED, Mark, Marks, Span
-from .io.atomic import replacing
-from .io.errors import FileError
-from .io.record import release
-from .io.text import size_text
+from .core.inputs.marks import BAD, KEEP, UNMARKED, Mark, Marks, Span
+from .io.model.errors import FileError
+from .io.model.text import size_text
+from .io.sidecars.record import release
+from .io.writing.atomic import replacing
 
 FORMAT, VERSION = "mltl2p-marks", 1
 SUFFIX = ".marks.json"

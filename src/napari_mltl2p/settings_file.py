@@ -9,13 +9,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .core.parameters import Group
-from .core.settings import Settings
-from .io.atomic import replacing
-from .io.errors import FileError
+from .core.inputs.parameters import Group
+from .core.inputs.settings import Settings
+from .io.model.errors import FileError
+from .io.model.text import decode, size_text
 from .io.reading import read_record
-from .io.record import FORMAT, VERSION, make_record
-from .io.text import decode, size_text
+from .io.sidecars.record import FORMAT, VERSION, make_record
+from .io.writing.atomic import replacing
 
 G = TypeVar("G", bound=Group)
 LARGEST_FILE, LONGEST_NUMBER = 10**6, 30  # bytes, and digits

@@ -18,7 +18,7 @@ from napari_mltl2p import (
     write_cube,
 )
 from napari_mltl2p.cli import main
-from napari_mltl2p.io.band_runs import bands_text, parse_bands
+from napari_mltl2p.io.model.band_runs import bands_text, parse_bands
 
 CLEAN, NOISY = scene()
 OFFSET = np.random.default_rng(0).normal(0, 0.2, NOISY.shape[1:]).astype(np.float32)

@@ -22,7 +22,7 @@ from napari_mltl2p import (
     write_cube,
 )
 from napari_mltl2p.cli import main
-from napari_mltl2p.core import memory
+from napari_mltl2p.core.pipeline import memory
 from napari_mltl2p.scale import job, scheduling
 
 CLEAN, NOISY = scene()

@@ -5,9 +5,9 @@ import pytest
 from scenes import noisy, psnr, scene, striped
 
 from napari_mltl2p import Settings, api, iterate, restore
-from napari_mltl2p.core import memory
-from napari_mltl2p.core import settings as settings_module
-from napari_mltl2p.core.restorer import Restorer
+from napari_mltl2p.core.inputs import settings as settings_module
+from napari_mltl2p.core.pipeline import memory
+from napari_mltl2p.core.pipeline.restorer import Restorer
 
 AUTO = Settings()
 DATA = striped(scene())

@@ -8,7 +8,7 @@ from scenes import noisy, offsets, psnr, scene, striped
 from scipy import ndimage
 
 from napari_mltl2p import Settings, lab, restore
-from napari_mltl2p.core.restorer import Restorer
+from napari_mltl2p.core.pipeline.restorer import Restorer
 
 TRUTH = scene()
 NOISY, STRIPED = noisy(TRUTH), striped(TRUTH)

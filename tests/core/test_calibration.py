@@ -11,7 +11,7 @@ from scenes import noisy, psnr, scene
 
 from napari_mltl2p import Cube, RestorationWarning, Settings, calibrate, calibration, restore
 from napari_mltl2p.core.calibration import learning
-from napari_mltl2p.core.restorer import Restorer
+from napari_mltl2p.core.pipeline.restorer import Restorer
 
 SHAPE = 16, 64, 24
 SIGMA = 0.015

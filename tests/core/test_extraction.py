@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from tensorly.decomposition import tucker as tensorly_tucker
 
-from napari_mltl2p.core.parallel import Threads
-from napari_mltl2p.core.settings import NonlocalScale
+from napari_mltl2p.core.inputs.settings import NonlocalScale
+from napari_mltl2p.core.numerics.parallel import Threads
 from napari_mltl2p.core.solver import tucker
 from napari_mltl2p.core.solver.extraction import GatheredStack, SharedStack, block_groups
 from napari_mltl2p.core.solver.matching import matched_groups

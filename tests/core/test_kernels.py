@@ -7,26 +7,26 @@ import numpy as np
 import pytest
 from scipy import linalg, ndimage, stats
 
-from napari_mltl2p.core.arrays import corners, gram, picked
-from napari_mltl2p.core.estimation.alignment import _explained
-from napari_mltl2p.core.estimation.censoring import Bounds, Tail
-from napari_mltl2p.core.estimation.direction import _neighbour_products
-from napari_mltl2p.core.estimation.fibre_sums import LINK_SEGMENTS, _steps_across
-from napari_mltl2p.core.estimation.inpainting import fill_from_subspace
-from napari_mltl2p.core.estimation.integration import _from_neighbours
-from napari_mltl2p.core.estimation.mixture import Mixture
-from napari_mltl2p.core.estimation.moments import Products
-from napari_mltl2p.core.estimation.noise import _unpredicted
-from napari_mltl2p.core.estimation.outliers import _above_neighbours, _jumps
-from napari_mltl2p.core.estimation.rare_spectra import NEIGHBOURHOODS, _beyond, are_compact
-from napari_mltl2p.core.estimation.subspace import Subspace, principal, spectrum
-from napari_mltl2p.core.fibres import Fibres
+from napari_mltl2p.core.geometry.alignment import _explained
+from napari_mltl2p.core.geometry.fibres import Fibres
+from napari_mltl2p.core.numerics.arrays import corners, gram, picked
+from napari_mltl2p.core.numerics.kernels.banded import solve_banded
+from napari_mltl2p.core.numerics.kernels.eigen import eigen
+from napari_mltl2p.core.numerics.kernels.inverse import inverses
+from napari_mltl2p.core.sensor.noise.model import _unpredicted
+from napari_mltl2p.core.sensor.noise.moments import Products
+from napari_mltl2p.core.sensor.stripes.direction import _neighbour_products
+from napari_mltl2p.core.sensor.stripes.fibre_sums import LINK_SEGMENTS, _steps_across
+from napari_mltl2p.core.sensor.stripes.integration import _from_neighbours
+from napari_mltl2p.core.sensor.stripes.mixture import Mixture
+from napari_mltl2p.core.sensor.subspace.basis import Subspace, principal, spectrum
+from napari_mltl2p.core.sensor.subspace.inpainting import fill_from_subspace
+from napari_mltl2p.core.sensor.subspace.rare_spectra import NEIGHBOURHOODS, _beyond, are_compact
+from napari_mltl2p.core.sensor.validity.censoring import Bounds, Tail
+from napari_mltl2p.core.sensor.validity.outliers import _above_neighbours, _jumps
 from napari_mltl2p.core.solver import tucker
 from napari_mltl2p.core.solver.extraction import Groups, stack
-from napari_mltl2p.core.solver.kernels.banded import solve_banded
-from napari_mltl2p.core.solver.kernels.eigen import eigen
-from napari_mltl2p.core.solver.kernels.full_rank import FullRankBatch
-from napari_mltl2p.core.solver.kernels.inverse import inverses
+from napari_mltl2p.core.solver.full_rank import FullRankBatch
 from napari_mltl2p.core.solver.problem import Problem, packed
 
 
@@ -192,7 +192,7 @@ def test_a_later_process_compiles_nothing():
     script = (
         "import sys, numpy as np\n"
         "from napari_mltl2p import restore\n"
-        "from napari_mltl2p.core import compiled\n"
+        "from napari_mltl2p.core.numerics import compiled\n"
         "assert 'numba' not in sys.modules\n"
         "compiled.listeners.append(print)\n"
         "restore(np.random.default_rng(0).random((24, 24, 16), np.float32))\n"

@@ -18,7 +18,7 @@ from napari_mltl2p import (
     restore,
     save_detector,
 )
-from napari_mltl2p.core.restorer import Restorer
+from napari_mltl2p.core.pipeline.restorer import Restorer
 
 SHAPE = 40, 40, 24
 TRUTH = scene(*SHAPE)

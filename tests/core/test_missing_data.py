@@ -3,8 +3,8 @@ import pytest
 from scenes import noisy, psnr, scene, striped
 
 from napari_mltl2p import Settings, restore
-from napari_mltl2p.core.estimation.inpainting import fill_from_neighbours
-from napari_mltl2p.core.estimation.kriging import fill_lines
+from napari_mltl2p.core.sensor.subspace.inpainting import fill_from_neighbours
+from napari_mltl2p.core.sensor.subspace.kriging import fill_lines
 
 TRUTH, DATA = scene(), striped(scene())
 ROWS, COLUMNS = np.indices(TRUTH.shape[:2])

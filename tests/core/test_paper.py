@@ -1,4 +1,4 @@
-"""`paper` gives what it gave in the releases. kept/paper.npz holds a sample of 52fecc3's results."""
+"""`paper` gives what it always gave. kept/paper.npz holds a sample of the results of 52fecc3."""
 
 from pathlib import Path
 

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from napari_mltl2p.core.parallel import Threads
+from napari_mltl2p.core.numerics.parallel import Threads
 
 
 @pytest.mark.parametrize("count", [1, 2, 5])

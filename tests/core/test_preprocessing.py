@@ -4,7 +4,7 @@ from scenes import noisy, psnr, scene
 from scipy import stats
 
 from napari_mltl2p import Settings, restore
-from napari_mltl2p.core import preprocessing
+from napari_mltl2p.core.numerics import preprocessing
 
 TRUTH = scene(48, 48, 24)
 

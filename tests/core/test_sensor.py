@@ -8,7 +8,7 @@ from scenes import noisy, psnr, scene, striped
 from scipy import ndimage
 
 from napari_mltl2p import Settings, iterate, lab, restore
-from napari_mltl2p.core.restorer import Restorer
+from napari_mltl2p.core.pipeline.restorer import Restorer
 from napari_mltl2p.scale import planning, restore_tiled
 
 pytestmark = pytest.mark.filterwarnings("error::napari_mltl2p.RestorationWarning")

@@ -8,7 +8,7 @@ from scenes import scene, striped
 from scipy.optimize import minimize_scalar
 
 from napari_mltl2p import Settings, iterate
-from napari_mltl2p.core.parallel import Threads
+from napari_mltl2p.core.numerics.parallel import Threads
 from napari_mltl2p.core.solver import tucker
 from napari_mltl2p.core.solver.descent import State, solve_phase
 from napari_mltl2p.core.solver.extraction import SharedStack, stack

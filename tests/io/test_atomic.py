@@ -10,7 +10,7 @@ import pytest
 from made_up import CF_SUFFIXES, SUFFIXES, contents, counting, write_envi, write_raster
 
 from napari_mltl2p import read_cube, write_cube
-from napari_mltl2p.io import atomic
+from napari_mltl2p.io.writing import atomic
 
 OLD, NEW = counting((4, 5, 6)), counting((60, 50, 40)) + 1
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and resource limits")

@@ -11,7 +11,7 @@ import xarray
 from made_up import contents, counting, described, write_envi, write_raster
 
 from napari_mltl2p import Cube, Settings, load_settings, read_cube, write_cube
-from napari_mltl2p.io import window
+from napari_mltl2p.io.lazy import window
 
 DATA = counting((20, 20, 6)) + 10
 TUNED = Settings(strength=2)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from napari_mltl2p import Marks, Settings, load_marks, load_settings, read_cube, save_marks
-from napari_mltl2p.io.summary import summary
+from napari_mltl2p.io.model.summary import summary
 
 KEPT = Path(__file__).parent / "kept" / "v1.marks.json"
 

@@ -11,7 +11,7 @@ from made_up import GRID, contents, counting, write_envi, write_raster
 
 from napari_mltl2p import Settings, load_settings, read_cube, write_cube
 from napari_mltl2p.cli import main
-from napari_mltl2p.io.summary import summary
+from napari_mltl2p.io.model.summary import summary
 from napari_mltl2p.scale import Tiled
 from napari_mltl2p.scale.job import Job
 from napari_mltl2p.scale.naming import cubes_in

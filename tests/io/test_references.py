@@ -21,8 +21,8 @@ from napari_mltl2p import (
     write_cube,
 )
 from napari_mltl2p.cli import main
-from napari_mltl2p.core.detector import ARRAYS
-from napari_mltl2p.io.references import references_beside
+from napari_mltl2p.core.inputs.detector import ARRAYS
+from napari_mltl2p.io.sidecars.references import references_beside
 
 TRUTH = scene()[0]
 RANDOM = np.random.default_rng(0)

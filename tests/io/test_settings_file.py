@@ -7,8 +7,8 @@ import pytest
 from made_up import SUFFIXES, counting, described
 
 from napari_mltl2p import Settings, load_settings, read_cube, save_settings, write_cube
-from napari_mltl2p.core.settings import PRESETS
-from napari_mltl2p.io.cube import PER_BAND
+from napari_mltl2p.core.inputs.settings import PRESETS
+from napari_mltl2p.io.model.cube import PER_BAND
 
 KEPT = Path(__file__).with_name("kept")
 ROOT = Path(__file__).parents[2]

@@ -8,8 +8,8 @@ from hypothesis.extra.numpy import basic_indices
 from made_up import SUFFIXES, counting, described
 
 from napari_mltl2p import Cube, Settings, read_cube, write_cube
-from napari_mltl2p.io import sources
-from napari_mltl2p.io.window import Window
+from napari_mltl2p.io.lazy import sources
+from napari_mltl2p.io.lazy.window import Window
 
 DATA = counting()
 

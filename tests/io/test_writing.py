@@ -13,10 +13,10 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from made_up import CF_SUFFIXES, SUFFIXES, counting, described
 
 from napari_mltl2p import Cube, read_cube, write_cube
-from napari_mltl2p.io import window
-from napari_mltl2p.io.conversion import TYPES
-from napari_mltl2p.io.cube import PER_BAND
-from napari_mltl2p.io.georeference import Georeference
+from napari_mltl2p.io.lazy import window
+from napari_mltl2p.io.model.cube import PER_BAND
+from napari_mltl2p.io.model.georeference import Georeference
+from napari_mltl2p.io.writing.conversion import TYPES
 
 DATA = counting()
 LARGE_MAT = {"memory": 1}

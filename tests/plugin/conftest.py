@@ -59,7 +59,7 @@ def gui(empty):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds the solver inside its second iteration, as a large cube would, until it is set."""
-    from napari_mltl2p.core.restorer import Restorer
+    from napari_mltl2p.core.pipeline.restorer import Restorer
 
     opened, steps = threading.Event(), Restorer.steps
 

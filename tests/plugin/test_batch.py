@@ -9,7 +9,7 @@ from driver import SETTINGS
 from made_up import contents, scene, with_undeclared_fill
 
 from napari_mltl2p import Cube, load_settings, read_cube, with_references, write_cube
-from napari_mltl2p.core import memory
+from napari_mltl2p.core.pipeline import memory
 from napari_mltl2p.plugin import workspace
 from napari_mltl2p.plugin.canvas.layers import cube_of, layer_data
 from napari_mltl2p.scale import job

@@ -5,8 +5,8 @@ import pytest
 from driver import NOISY, SETTINGS, Window
 from qtpy.QtCore import QThreadPool
 
-from napari_mltl2p.core import memory
-from napari_mltl2p.core.restorer import Restorer
+from napari_mltl2p.core.pipeline import memory
+from napari_mltl2p.core.pipeline.restorer import Restorer
 from napari_mltl2p.plugin.canvas.layers import to_layer
 
 REPAINT = True  # a layer removed at the wrong moment can crash a later draw

@@ -11,7 +11,7 @@ from driver import CLEAN, NOISY, SETTINGS, WAVELENGTHS, plotted
 from made_up import with_undeclared_fill
 
 from napari_mltl2p import Cube, lab, load_settings
-from napari_mltl2p.core.restorer import Restorer
+from napari_mltl2p.core.pipeline.restorer import Restorer
 from napari_mltl2p.plugin.canvas.layers import layer_data
 from napari_mltl2p.plugin.docks import save
 from napari_mltl2p.plugin.work import history

@@ -7,8 +7,8 @@ import pytest
 from driver import NOISY, SETTINGS, SHAPE, WAVELENGTHS
 
 from napari_mltl2p import Cube, read_cube, write_cube
-from napari_mltl2p.core.marks import BAD, KEEP, Marks
-from napari_mltl2p.core.restorer import Restorer
+from napari_mltl2p.core.inputs.marks import BAD, KEEP, Marks
+from napari_mltl2p.core.pipeline.restorer import Restorer
 from napari_mltl2p.marks_file import save_marks
 from napari_mltl2p.plugin.canvas.layers import layer_data
 from napari_mltl2p.plugin.canvas.tint import COLOURS, Tint

@@ -7,8 +7,8 @@ import pytest
 from driver import CLEAN, NOISE, NOISY, SETTINGS
 
 from napari_mltl2p import lab, restore
-from napari_mltl2p.core.detector import DetectorProfile
-from napari_mltl2p.core.marks import BAD, KEEP
+from napari_mltl2p.core.inputs.detector import DetectorProfile
+from napari_mltl2p.core.inputs.marks import BAD, KEEP
 from napari_mltl2p.plugin.contributions import write_layer
 from napari_mltl2p.plugin.work import provisional, source
 from napari_mltl2p.plugin.work.source import WatchedRestorer

@@ -11,7 +11,7 @@ from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_mltl2p import Settings, lab, load_settings, read_cube, restore
-from napari_mltl2p.core.settings import PRESETS
+from napari_mltl2p.core.inputs.settings import PRESETS
 from napari_mltl2p.plugin.canvas.layers import cube_of
 from napari_mltl2p.plugin.docks import controls
 

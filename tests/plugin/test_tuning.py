@@ -12,8 +12,8 @@ from driver import CLEAN, NOISY, SETTINGS, plotted
 from qtpy.QtCore import QPointF, Qt
 
 from napari_mltl2p import lab, restore
-from napari_mltl2p.core import memory
-from napari_mltl2p.core.parameters import Group, parameter
+from napari_mltl2p.core.inputs.parameters import Group, parameter
+from napari_mltl2p.core.pipeline import memory
 from napari_mltl2p.plugin.docks import controls
 from napari_mltl2p.plugin.docks.simulate import SimulateWidget
 from napari_mltl2p.plugin.work import history

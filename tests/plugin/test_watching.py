@@ -9,7 +9,7 @@ from driver import NOISY, SETTINGS
 from qtpy.QtCore import QPointF, Qt
 
 from napari_mltl2p import Settings, iterate, load_settings, restore
-from napari_mltl2p.core import restorer
+from napari_mltl2p.core.pipeline import restorer
 from napari_mltl2p.plugin.work import jobs, progress, timeline
 from napari_mltl2p.plugin.work.run import Point, Run
 

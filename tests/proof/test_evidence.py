@@ -3,7 +3,7 @@ import pytest
 from made_up import scene
 
 from napari_mltl2p import Cube, Marks, Settings
-from napari_mltl2p.core.fibres import Fibres
+from napari_mltl2p.core.geometry.fibres import Fibres
 from napari_mltl2p.proof import evidence
 
 CLEAN = scene()[0]

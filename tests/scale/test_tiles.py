@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 from scenes import psnr, scene, striped
 
 from napari_mltl2p import DetectorProfile, Marks, Settings, restore
-from napari_mltl2p.core.restorer import Restorer
+from napari_mltl2p.core.pipeline.restorer import Restorer
 from napari_mltl2p.scale import fits_in_memory, planning, restore_tiled
 
 TRUTH = scene(96, 144, 24)

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from ..core import compiled
-from ..io.errors import explain
+from ..core.numerics import compiled
+from ..io.model.errors import explain
 from . import calibrate, info, restore, score, settings, simulate, window
 from .console import say
 

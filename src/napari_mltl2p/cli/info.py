@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from ..io.axes import Certainty, axes_text
-from ..io.errors import explain
+from ..io.model.axes import Certainty, axes_text
+from ..io.model.errors import explain
+from ..io.model.summary import summary
 from ..io.reading import find_cubes, open_candidate, rivals
-from ..io.summary import summary
 from ..scale.naming import cubes_in
 from . import options
 from .console import say

@@ -7,12 +7,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..core.settings import PRESETS, Settings
+from ..core.inputs.settings import PRESETS, Settings
 from ..io import Cube, read_cube
-from ..io.axes import AXES, parse_axes
-from ..io.band_runs import parse_bands
-from ..io.conversion import TYPES
-from ..io.references import with_references
+from ..io.model.axes import AXES, parse_axes
+from ..io.model.band_runs import parse_bands
+from ..io.sidecars.references import with_references
+from ..io.writing.conversion import TYPES
 from ..scale.naming import cubes_in, files_read, identity
 from ..settings_file import changed, load_settings
 from .console import say

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ..detector_file import load_detector
 from ..io.reading import read_record
-from ..io.record import GIVEN
-from ..io.writing import SOURCE
+from ..io.sidecars.record import GIVEN
+from ..io.writing.saving import SOURCE
 from ..marks_file import load_marks
 from ..scale.batch import Batch, Entry, Request
 from ..scale.naming import FORMAT_SUFFIXES

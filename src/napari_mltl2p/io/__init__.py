@@ -1,7 +1,7 @@
 """Cubes in files: `formats` reads containers, and `products` what missions put in them."""
 
-from .cube import Cube
+from .model.cube import Cube
 from .reading import read_cube
-from .writing import write_cube
+from .writing.saving import write_cube
 
 __all__ = ["Cube", "read_cube", "write_cube"]

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from . import envi_files, products
-from .file_names import folders_in, natural_order, without_accessories
-from .formats import detection, folder, zarr
+from . import products
+from .formats import detection, envi_files, folder, zarr
+from .formats.file_names import folders_in, natural_order, without_accessories
 from .products import specim
 
 SUFFIXES = (

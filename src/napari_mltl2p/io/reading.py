@@ -9,18 +9,18 @@ import numpy as np
 import psutil
 
 from . import products
-from .axes import PICTURE_BANDS, Certainty, axes_text, parse_axes
-from .candidate import Candidate
-from .cube import Cube
-from .errors import FileError, blaming, warn
-from .file_names import natural_order, without_accessories
 from .formats import folder, tiff, zarr
+from .formats.candidate import Candidate
+from .formats.file_names import natural_order, without_accessories
+from .lazy.sources import stamp
 from .listing import bare_name as bare_name
 from .listing import cubes_in
-from .provenance import Provenance
-from .record import kept_beside
-from .sources import stamp
-from .text import shape_text, size_text, some_of
+from .model.axes import PICTURE_BANDS, Certainty, axes_text, parse_axes
+from .model.cube import Cube
+from .model.errors import FileError, blaming, warn
+from .model.provenance import Provenance
+from .model.text import shape_text, size_text, some_of
+from .sidecars.record import kept_beside
 
 Index = int | Mapping[str, int] | None
 LONGEST_AXIS, MOST_BANDS = 2**31 - 1, 2**25

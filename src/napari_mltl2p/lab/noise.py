@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.parameters import Group, parameter
+from ..core.inputs.parameters import Group, parameter
 
 
 def _share(default: float | None, label: str, help: str) -> Any:

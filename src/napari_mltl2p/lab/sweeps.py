@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.restorer import Restorer
-from ..core.settings import Settings
+from ..core.inputs.settings import Settings
+from ..core.pipeline.restorer import Restorer
 from .blind import blind_score, removed
 from .metrics import mpsnr
 

@@ -8,11 +8,12 @@ from typing import Any
 import napari
 from napari.layers import Image
 
-from ..core.arrays import Sliceable
-from ..io import Cube, envi_files, write_cube
-from ..io.candidate import Certainty, axes_text
+from ..core.numerics.arrays import Sliceable
+from ..io import Cube, write_cube
+from ..io.formats import envi_files
+from ..io.formats.candidate import Certainty, axes_text
 from ..io.reading import find_cubes, loaded, open_candidate, rivals
-from ..io.writing import FORMATS, files_of
+from ..io.writing.saving import FORMATS, files_of
 from .canvas.axes import KEY, Layout, layout_of, named_axes, plain_axes
 from .canvas.layers import LayerData, cube_from, is_large, layer_data, layer_name
 from .work.provisional import PROVISIONAL

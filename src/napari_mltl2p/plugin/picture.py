@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from PIL import Image, ImageDraw, ImageFont
 
 from .. import lab, restore
-from ..io.atomic import replacing
+from ..io.writing.atomic import replacing
 
 SIDE, MARGIN, CAPTION = 384, 8, 30  # pixels
 

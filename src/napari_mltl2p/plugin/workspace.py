@@ -7,7 +7,7 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from ..core.settings import Settings
+from ..core.inputs.settings import Settings
 from ..lab.sweeps import Study
 from ..scale import fits_in_memory
 from .canvas.display import Display

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image
 
-from ..core.arrays import Array
+from ..core.numerics.arrays import Array
 
 NO_DATA = (120, 150, 200)
 WIDTH, HEIGHT = 1000, 200  # of a plot's own coordinates

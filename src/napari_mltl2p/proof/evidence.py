@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Window
-from ..core.fibres import Fibres, Sums
+from ..core.geometry.fibres import Fibres, Sums
+from ..core.numerics.arrays import Array, Window
 from ..io import Cube
-from ..io.record import given_facts
-from ..io.summary import summary
+from ..io.model.summary import summary
+from ..io.sidecars.record import given_facts
 from ..lab.blind import blind_score
 from ..lab.cubes import finite_mean
 from .drawing import Picture, Plot

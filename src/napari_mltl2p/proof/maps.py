@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..core.arrays import Array
+from ..core.numerics.arrays import Array
 from ..io import Cube
 from .sampling import measured
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..core.settings import PRESETS, Settings
-from ..io.atomic import replacing, require_writable
-from ..io.record import release
+from ..core.inputs.settings import PRESETS, Settings
+from ..io.sidecars.record import release
+from ..io.writing.atomic import replacing, require_writable
 from .drawing import HEIGHT, WIDTH
 from .evidence import Evidence
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Array, Window
+from ..core.numerics.arrays import Array, Window
 from ..io import Cube
 from ..lab.cubes import as_float
 

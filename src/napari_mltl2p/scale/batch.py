@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from ..arguments import profile_under
-from ..core.detector import DetectorProfile
-from ..core.marks import Marks
-from ..core.settings import Settings
+from ..core.inputs.detector import DetectorProfile
+from ..core.inputs.marks import Marks
+from ..core.inputs.settings import Settings
 from ..io import Cube, read_cube
-from ..io.atomic import require_room
-from ..io.conversion import saved_type
-from ..io.errors import explain, quietly, warn
+from ..io.model.errors import explain, quietly, warn
 from ..io.reading import find_cubes, read_record
-from ..io.record import given_otherwise
-from ..io.references import whole_shape
-from ..io.writing import SOURCE, files_of, part_path, require_savable
+from ..io.sidecars.record import given_otherwise
+from ..io.sidecars.references import whole_shape
+from ..io.writing.atomic import require_room
+from ..io.writing.conversion import saved_type
+from ..io.writing.saving import SOURCE, files_of, part_path, require_savable
 from ..proof.evidence import Evidence
 from ..proof.report import Chapter, require_reportable, write_report
 from .job import Account, Job, Output

@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ..core.arrays import Sliceable
-from ..core.detector import DetectorProfile
-from ..core.doubts import RestorationWarning
-from ..core.given import has_pattern
-from ..core.marks import Marks
-from ..core.restorer import Checkpoint, Restorer
-from ..core.settings import Settings
+from ..core.diagnostics.doubts import RestorationWarning
+from ..core.inputs.detector import DetectorProfile
+from ..core.inputs.given import has_pattern
+from ..core.inputs.marks import Marks
+from ..core.inputs.settings import Settings
+from ..core.numerics.arrays import Sliceable
+from ..core.pipeline.restorer import Checkpoint, Restorer
 from ..io import Cube, write_cube
 from ..io.reading import loaded
 from ..proof.evidence import Evidence, gather

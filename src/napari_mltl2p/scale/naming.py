@@ -5,11 +5,11 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from ..io import envi_files, listing, products
-from ..io.file_names import folders_in
-from ..io.formats import folder, tiff
-from ..io.text import some_of
-from ..io.writing import FORMATS, SOURCE, format_of
+from ..io import listing, products
+from ..io.formats import envi_files, folder, tiff
+from ..io.formats.file_names import folders_in
+from ..io.model.text import some_of
+from ..io.writing.saving import FORMATS, SOURCE, format_of
 
 # The format of a result where it is not the input's. Any other that is not written becomes ENVI.
 STAND_INS = {".nc": ".h5", ".nc4": ".h5", ".he5": ".h5", ".npz": ".npy"}

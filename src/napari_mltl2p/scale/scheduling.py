@@ -10,7 +10,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from ..core.parallel import Item, Out, single_threaded_blas, thread_count
+from ..core.numerics.parallel import Item, Out, single_threaded_blas, thread_count
 
 CONNECT_SECONDS = 10
 

@@ -12,18 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Detector, restorer_for
-from ..core.arrays import Array, Sliceable, Window, length, relative, spans
-from ..core.doubts import doubts, warn
-from ..core.fibres import Fibres
-from ..core.findings import findings
-from ..core.given import has_pattern
-from ..core.marks import Bands, Marks
-from ..core.outcome import Outcome, Part, output_type
-from ..core.parallel import Threads
-from ..core.restorer import Checkpoint, check_runnable, solved
-from ..core.settings import Settings
-from ..core.solution import Solution
-from ..core.views import LazyCube
+from ..core.diagnostics.doubts import doubts, warn
+from ..core.diagnostics.findings import findings
+from ..core.geometry.fibres import Fibres
+from ..core.inputs.given import has_pattern
+from ..core.inputs.marks import Bands, Marks
+from ..core.inputs.settings import Settings
+from ..core.numerics.arrays import Array, Sliceable, Window, length, output_type, relative, spans
+from ..core.numerics.parallel import Threads
+from ..core.numerics.views import LazyCube
+from ..core.pipeline.outcome import Outcome, Part
+from ..core.pipeline.restorer import Checkpoint, check_runnable, solved
+from ..core.pipeline.solution import Solution
 from .planning import plan, require_passes_fit
 from .scheduling import OnDask
 

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..numerics.arrays import Array
 
 
 @dataclass(frozen=True)

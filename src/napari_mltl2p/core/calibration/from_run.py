@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import BLOCK_VALUES, Array, spans
-from ..detector import FIBRES, DetectorProfile
-from ..estimation.estimates import Estimates
-from ..estimation.gains import GAIN_RANGE
-from ..step import Step
-from .sampling import piles, sample_lines, without_piles
+from ..inputs.detector import FIBRES, DetectorProfile
+from ..numerics.arrays import BLOCK_VALUES, Array, spans
+from ..numerics.sampling import piles, sample_lines, without_piles
+from ..pipeline.step import Step
+from ..sensor.estimates import Estimates
+from ..sensor.stripes.gains import GAIN_RANGE
 
 SAMPLED_VALUES = 2**24
 FEWEST_LINES, REFITS = 8, 4

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Sliceable
-from ..detector import FIBRES, DetectorProfile
-from ..parallel import single_threaded_blas
-from ..restorer import Restorer
-from ..settings import Settings
-from .agreement import agreement, likeness
+from ..inputs.agreement import agreement, likeness
+from ..inputs.detector import FIBRES, DetectorProfile
+from ..inputs.settings import Settings
+from ..numerics.arrays import Array, Sliceable
+from ..numerics.parallel import single_threaded_blas
+from ..numerics.sampling import piles, sample_lines, without_piles
+from ..pipeline.restorer import Restorer
 from .pattern import Report, fit_pattern
-from .sampling import piles, sample_lines, without_piles
 from .scene import Scene
 
 SAMPLED_VALUES, SCENE_VALUES, SURVEYED_VALUES = 2**26, 2**23, 2**22

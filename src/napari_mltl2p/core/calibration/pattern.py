@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..arrays import Array
+from ..numerics.arrays import Array
 from . import priors
 from .evidence import Evidence
 from .scene import Scene, cosines

@@ -5,8 +5,8 @@ Arrays begin with (offset, slope), or with the three blocks of their curvature.
 
 import numpy as np
 
-from ..arrays import Array, running_median
-from ..estimation.mixture import LEAST_EVIDENCE, Mixture
+from ..numerics.arrays import Array, running_median
+from ..sensor.stripes.mixture import LEAST_EVIDENCE, Mixture
 
 WIDEST = np.inf, 0.3**2  # an element with a slope beyond that is dead
 FREE = 30.0  # times its band's variance

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.fft import idct
 
-from ..arrays import Array, gram, mixed
-from ..estimation.noise import FEWEST_BANDS
-from ..estimation.subspace import USUAL_RANK, noise_edge, spectrum
+from ..numerics.arrays import Array, gram, mixed
+from ..sensor.noise.model import FEWEST_BANDS
+from ..sensor.subspace.basis import USUAL_RANK, noise_edge, spectrum
 from .evidence import Evidence
 
 EDGE_MARGIN = 1.1

@@ -8,9 +8,9 @@ gets none of its noise back. It works on 2 × 2 means, which is enough at that s
 
 import numpy as np
 
-from ..arrays import Array, relative, spans
-from ..compiled import kernel
-from ..parallel import Mapper
+from ..numerics.arrays import Array, relative, spans
+from ..numerics.compiled import kernel
+from ..numerics.parallel import Mapper
 
 WIDTH = 0.9  # of G, in 2 × 2 means; with them and the way back, about 2 pixels
 FAINTEST = 6e-4  # c, in σ²

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, energy, row_blocks
-from ..parallel import Mapper
-from ..settings import Phase, Settings
+from ..inputs.settings import Phase, Settings
+from ..numerics.arrays import Array, energy, row_blocks
+from ..numerics.parallel import Mapper
 from .debiasing import debiased
 from .low_rank import LowRankTerm, low_rank_terms
 from .problem import Problem

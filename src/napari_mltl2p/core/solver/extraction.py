@@ -12,9 +12,9 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from ..arrays import Array, energy, length, spans
-from ..compiled import kernel
-from ..fibres import added_up
+from ..geometry.fibres import added_up
+from ..numerics.arrays import Array, energy, length, spans
+from ..numerics.compiled import kernel
 from .proximal import eigh
 
 BATCH_VALUES = 2**19  # a batch's planes then stay in the cache

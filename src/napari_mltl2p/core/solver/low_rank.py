@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import Mapper
-from ..settings import BlockScale, Phase, Scale, Settings
+from ..inputs.settings import BlockScale, Phase, Scale, Settings
+from ..numerics.arrays import Array
+from ..numerics.parallel import Mapper
 from . import tucker
 from .extraction import LARGEST_SMALL, Groups, block_groups, stack
 from .matching import matched_groups
@@ -108,7 +108,7 @@ class LowRankTerm:
         self, index: int, cube: Array, weights: Weights, keep: bool, keep_core: bool
     ) -> Update:
         """The same for eigenimages with held factors at full rank."""
-        from .kernels.full_rank import FullRankBatch
+        from .full_rank import FullRankBatch
 
         groups, stored = self.groups[index], self._stored[index]
         batch = FullRankBatch(cube, groups)

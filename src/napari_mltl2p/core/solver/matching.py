@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Array, spans
-from ..parallel import Mapper
-from ..settings import NonlocalScale
+from ..inputs.settings import NonlocalScale
+from ..numerics.arrays import Array, spans
+from ..numerics.parallel import Mapper
 from .extraction import BATCH_VALUES, LARGEST_SMALL, Groups, leading_vectors, starts
 
 GUIDE_CHANNELS = 8  # later principal components add noise to the distances, and little else

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import kernel
+from ..numerics.arrays import Array
+from ..numerics.compiled import kernel
 
 LARGEST, MISSING = 2**15 - 1, -(2**15)  # in 16 bits
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..numerics.arrays import Array
 
 
 def l2p_threshold(mu: float | Array, p: float) -> Array:
@@ -66,7 +66,7 @@ def stiefel_projection(matrices: Array) -> Array:
 
 def eigh(grams: Array) -> tuple[Array, Array]:
     """In float64, and in no particular order."""
-    from .kernels.eigen import LARGEST, WIDTH, eigen
+    from ..numerics.kernels.eigen import LARGEST, WIDTH, eigen
 
     precise = np.ascontiguousarray(grams, np.float64)
     side_by_side = grams.ndim == 3 and 4 * len(grams) >= WIDTH and grams.shape[1] <= LARGEST

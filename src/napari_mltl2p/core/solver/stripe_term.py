@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import BLOCK_VALUES, Array, paired_row_blocks, spans
-from ..fibres import Sums
-from ..parallel import Mapper
-from ..settings import Phase
+from ..geometry.fibres import Sums
+from ..inputs.settings import Phase
+from ..numerics.arrays import BLOCK_VALUES, Array, paired_row_blocks, spans
+from ..numerics.parallel import Mapper
 from .problem import Problem
 from .proximal import l2p_shrinkage, l2p_threshold, l2p_weight
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, energy
+from ..numerics.arrays import Array, energy
 from .extraction import Stack, leading_vectors, spectral_unfolding
 from .proximal import hard_threshold, soft_threshold, stiefel_projection
 

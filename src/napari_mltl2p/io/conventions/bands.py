@@ -7,9 +7,9 @@ from posixpath import dirname
 
 import numpy as np
 
-from ..errors import warn
-from ..stored import DATA_UNITS, NAME, Metadata, given
-from ..text import UNIT_NAMES, are_wavelengths, units_of, wavelengths_in
+from ..model.errors import warn
+from ..model.text import UNIT_NAMES, are_wavelengths, units_of, wavelengths_in
+from ..sidecars.stored import DATA_UNITS, NAME, Metadata, given
 from .dimensions import WAVELENGTHS, coordinate_of, roles
 from .variables import Variable, named, text_of
 

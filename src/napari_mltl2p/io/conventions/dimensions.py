@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ..axes import Certainty, guess_axes, with_bands_at
+from ..model.axes import Certainty, guess_axes, with_bands_at
 from .variables import Variable, key_of, named
 
 WAVELENGTHS = (

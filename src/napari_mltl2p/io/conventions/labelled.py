@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import stored
-from ..axes import Certainty, with_bands_at
-from ..window import Sliceable, Window, row_blocks
+from ..lazy.window import Sliceable, Window, row_blocks
+from ..model.axes import Certainty, with_bands_at
+from ..sidecars import stored
 from .bands import describe_bands
 from .dimensions import roles, stored_order
 from .layout import cf_variables

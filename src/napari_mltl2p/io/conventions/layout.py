@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .. import crs, stored
-from ..georeference import Georeference
-from ..text import UNIT_NAMES
-from ..views import holds
-from ..window import Sliceable, Window
+from ..lazy.views import holds
+from ..lazy.window import Sliceable, Window
+from ..model import crs
+from ..model.georeference import Georeference
+from ..model.text import UNIT_NAMES
+from ..sidecars import stored
 from .variables import Variable
 
 DATA, MAPPING = "data", "spatial_ref"

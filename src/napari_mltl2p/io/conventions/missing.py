@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..views import EVERYTHING, Masked, OtherSign
-from ..window import Sliceable
+from ..lazy.views import EVERYTHING, Masked, OtherSign
+from ..lazy.window import Sliceable
 from .variables import Variable, named
 
 NODATA = r"fillvalue|missingvalue|dataignorevalue|nodata(value|vals)?"

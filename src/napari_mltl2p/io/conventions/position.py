@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import crs
-from ..errors import warn
-from ..georeference import Georeference
-from ..stored import Metadata
-from ..window import Key, Window
+from ..lazy.window import Key, Window
+from ..model import crs
+from ..model.errors import warn
+from ..model.georeference import Georeference
+from ..sidecars.stored import Metadata
 from .variables import Variable, key_of, named
 
 SYSTEMS = "crswkt|spatialref|epsg(code)?|coordinatesystemstring|proj4(string|text)?|crs"

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..axes import PICTURE_BANDS
-from ..text import are_wavelengths, wavelengths_in
-from ..views import stacked
+from ..lazy.views import stacked
+from ..model.axes import PICTURE_BANDS
+from ..model.text import are_wavelengths, wavelengths_in
 from .missing import MARKS, marked
 from .variables import Variable, key_of
 

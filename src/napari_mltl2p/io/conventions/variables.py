@@ -8,8 +8,8 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from ..text import decode
-from ..window import Sliceable, Window
+from ..lazy.window import Sliceable, Window
+from ..model.text import decode
 
 LARGEST_METADATA = 2**17
 

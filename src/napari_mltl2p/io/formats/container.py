@@ -10,21 +10,21 @@ from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from .. import stored
-from ..axes import Certainty
-from ..candidate import Candidate, Sign
 from ..conventions.bands import describe_bands
 from ..conventions.dimensions import cube_axes, roles, stored_order
 from ..conventions.missing import marked
 from ..conventions.position import describe_position, system_of
 from ..conventions.stacks import stacks
 from ..conventions.variables import Variable, key_of, named, nearest_first
-from ..cube import merged
-from ..errors import FileError, quietly, warn
-from ..georeference import Georeference
-from ..record import ATTRIBUTE
-from ..text import shape_text
-from ..window import Window
+from ..lazy.window import Window
+from ..model.axes import Certainty
+from ..model.cube import merged
+from ..model.errors import FileError, quietly, warn
+from ..model.georeference import Georeference
+from ..model.text import shape_text
+from ..sidecars import stored
+from ..sidecars.record import ATTRIBUTE
+from .candidate import Candidate, Sign
 from .envi_position import from_envi
 
 AUXILIARY = (

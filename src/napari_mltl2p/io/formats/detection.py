@@ -7,11 +7,10 @@ from pathlib import Path
 
 import h5py
 
-from .. import envi_files
-from ..atomic import aside, earlier_pair
-from ..candidate import Candidate
-from ..errors import FileError
-from . import envi, erdas, fits, gdal, hdf5, matlab, netcdf, npy, pds, tiff
+from ..model.errors import FileError
+from ..writing.atomic import aside, earlier_pair
+from . import envi, envi_files, erdas, fits, gdal, hdf5, matlab, netcdf, npy, pds, tiff
+from .candidate import Candidate
 
 Finder = Callable[[Path], list[Candidate]]
 START_BYTES = 2048

@@ -11,17 +11,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..atomic import aside, earlier_pair
-from ..axes import INTERLEAVES
-from ..candidate import Candidate
-from ..cube import Cube
-from ..envi_files import data_of
-from ..errors import FileError, warn
-from ..sources import Blocks, RawSource, write_raw
-from ..stored import Metadata
-from ..text import UNIT_NAMES, decode, units_of, wavelengths_in
-from ..window import Window
+from ..lazy.sources import Blocks, RawSource, write_raw
+from ..lazy.window import Window
+from ..model.axes import INTERLEAVES
+from ..model.cube import Cube
+from ..model.errors import FileError, warn
+from ..model.text import UNIT_NAMES, decode, units_of, wavelengths_in
+from ..sidecars.stored import Metadata
+from ..writing.atomic import aside, earlier_pair
 from . import envi_header
+from .candidate import Candidate
+from .envi_files import data_of
 from .envi_header import escape, format_header, format_list, items, numbers, unbraced, unescape
 from .envi_position import ENVI_FIELDS, from_envi, to_envi
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from itertools import chain, islice
 
-from ..text import decode
+from ..model.text import decode
 
 ITEMS_IN_A_LINE = 8
 # Two different answers to any of these would make the data mean different things.

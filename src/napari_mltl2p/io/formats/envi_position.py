@@ -9,9 +9,9 @@ import re
 
 import numpy as np
 
-from ..crs import metres_apart, wkt_of
-from ..errors import quietly, warn
-from ..georeference import Georeference
+from ..model.crs import metres_apart, wkt_of
+from ..model.errors import quietly, warn
+from ..model.georeference import Georeference
 from .envi_header import format_header, items, parse_header
 from .gdal import RPC_SCALARS, RPC_SERIES, one_pixel, opened, place_of, scratch
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..candidate import Candidate
-from ..errors import require_size
+from ..model.errors import require_size
 from . import gdal
+from .candidate import Candidate
 
 NODE = struct.Struct("<6I64s32s")  # next, previous, parent, child, data, its size, name, type
 BLOCK = np.dtype([("file", "<u2"), ("start", "<u4"), ("size", "<u4"), ("flags", "<u4")])

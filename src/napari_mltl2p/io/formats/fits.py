@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..candidate import Candidate
 from ..conventions.variables import LARGEST_METADATA, Variable
-from ..errors import extra, require_size, warn
-from ..record import keep_beside
-from ..sources import RawSource, Source
-from ..views import OtherSign
-from ..window import Key, Sliceable
+from ..lazy.sources import RawSource, Source
+from ..lazy.views import OtherSign
+from ..lazy.window import Key, Sliceable
+from ..model.errors import extra, require_size, warn
+from ..sidecars.record import keep_beside
+from .candidate import Candidate
 from .container import find_among
 
 if TYPE_CHECKING:

@@ -11,16 +11,16 @@ import imagecodecs
 import numpy as np
 import PIL.Image
 
-from ..candidate import Candidate
-from ..errors import FileError, blaming, warn
-from ..file_names import captures, folders_in, natural_order, without_accessories
-from ..record import keep_beside
-from ..sources import Source
-from ..stored import Metadata, given
-from ..text import shape_text, some_of, wavelengths_in
-from ..views import stacked
-from ..window import Key, Sliceable, Window
+from ..lazy.sources import Source
+from ..lazy.views import stacked
+from ..lazy.window import Key, Sliceable, Window
+from ..model.errors import FileError, blaming, warn
+from ..model.text import shape_text, some_of, wavelengths_in
+from ..sidecars.record import keep_beside
+from ..sidecars.stored import Metadata, given
 from . import gdal, tiff
+from .candidate import Candidate
+from .file_names import captures, folders_in, natural_order, without_accessories
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 SUFFIXES = (*TIFF_SUFFIXES, ".png", ".bmp", ".pgm", ".jpg", ".jpeg", ".jp2")

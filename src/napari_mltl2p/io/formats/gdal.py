@@ -17,20 +17,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..axes import PICTURE_BANDS
-from ..candidate import Candidate
 from ..conventions.bands import describe_bands
 from ..conventions.dimensions import roles
 from ..conventions.variables import Variable
-from ..crs import with_code
-from ..errors import FileError, warn
-from ..georeference import Georeference
-from ..record import ATTRIBUTE, keep_beside
-from ..sources import Source
-from ..stored import DATA_UNITS, Metadata
-from ..text import units_of, wavelengths_in
-from ..views import Joined, Masked
-from ..window import Key, Sliceable, Window, spans
+from ..lazy.sources import Source
+from ..lazy.views import Joined, Masked
+from ..lazy.window import Key, Sliceable, Window, spans
+from ..model.axes import PICTURE_BANDS
+from ..model.crs import with_code
+from ..model.errors import FileError, warn
+from ..model.georeference import Georeference
+from ..model.text import units_of, wavelengths_in
+from ..sidecars.record import ATTRIBUTE, keep_beside
+from ..sidecars.stored import DATA_UNITS, Metadata
+from .candidate import Candidate
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetWriter as Dataset

@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
-from .. import stored
-from ..axes import AXES
-from ..candidate import Candidate, Sign
 from ..conventions.variables import Variable, as_variables
-from ..cube import Cube
-from ..errors import FileError, extra
-from ..record import ATTRIBUTE
-from ..sources import Blocks, Source
-from ..window import Key
+from ..lazy.sources import Blocks, Source
+from ..lazy.window import Key
+from ..model.axes import AXES
+from ..model.cube import Cube
+from ..model.errors import FileError, extra
+from ..sidecars import stored
+from ..sidecars.record import ATTRIBUTE
+from .candidate import Candidate, Sign
 from .container import find_among, refuse
 
 if TYPE_CHECKING:

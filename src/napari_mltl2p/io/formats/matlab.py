@@ -11,15 +11,15 @@ import h5py
 import numpy as np
 import scipy.io
 
-from .. import stored
-from ..axes import Certainty
-from ..candidate import Candidate, Sign
 from ..conventions.variables import Variable, as_variables, named, nearest_first
-from ..cube import Cube
-from ..errors import FileError, require_size
-from ..record import ATTRIBUTE
-from ..sources import Blocks, WholeSource
-from ..window import Window, row_blocks
+from ..lazy.sources import Blocks, WholeSource
+from ..lazy.window import Window, row_blocks
+from ..model.axes import Certainty
+from ..model.cube import Cube
+from ..model.errors import FileError, require_size
+from ..sidecars import stored
+from ..sidecars.record import ATTRIBUTE
+from .candidate import Candidate, Sign
 from .container import candidate, find_among, refuse
 from .hdf5 import DatasetSource, creating, signer
 

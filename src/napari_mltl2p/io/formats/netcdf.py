@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from scipy.io import netcdf_file
 
-from ..candidate import Candidate
 from ..conventions.layout import CONVENTIONS, cf_variables
 from ..conventions.variables import Variable, as_variables
-from ..cube import Cube
-from ..errors import FileError
-from ..record import ATTRIBUTE
-from ..sources import Blocks, RawSource
+from ..lazy.sources import Blocks, RawSource
+from ..model.cube import Cube
+from ..model.errors import FileError
+from ..sidecars.record import ATTRIBUTE
+from .candidate import Candidate
 from .container import find_among, refuse
 from .hdf5 import creating
 

@@ -8,14 +8,14 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from .. import stored
-from ..candidate import Candidate
 from ..conventions.variables import Variable
-from ..cube import Cube
-from ..errors import FileError
-from ..record import keep_beside
-from ..sources import Blocks, RawSource, WholeSource, write_raw
-from ..window import Window
+from ..lazy.sources import Blocks, RawSource, WholeSource, write_raw
+from ..lazy.window import Window
+from ..model.cube import Cube
+from ..model.errors import FileError
+from ..sidecars import stored
+from ..sidecars.record import keep_beside
+from .candidate import Candidate
 from .container import find_among, refuse
 
 

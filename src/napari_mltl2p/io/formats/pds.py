@@ -13,17 +13,17 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..candidate import Candidate
 from ..conventions.missing import marked
 from ..conventions.variables import Variable
-from ..errors import FileError
-from ..file_names import ACCESSORIES
-from ..record import keep_beside
-from ..sources import RawSource
-from ..stored import Metadata
-from ..text import decode, label_numbers, label_value, units_of
-from ..window import Window
+from ..lazy.sources import RawSource
+from ..lazy.window import Window
+from ..model.errors import FileError
+from ..model.text import decode, label_numbers, label_value, units_of
+from ..sidecars.record import keep_beside
+from ..sidecars.stored import Metadata
 from . import gdal
+from .candidate import Candidate
+from .file_names import ACCESSORIES
 
 LARGEST_LABEL = 2**20
 OBJECT = re.compile(r"(?ms)^\s*OBJECT\s*=\s*(\w*(?:IMAGE|QUBE))\s*$(.*?)^\s*END_OBJECT")

@@ -14,18 +14,18 @@ import numpy as np
 import tifffile
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
-from ..axes import Certainty, guess_axes
-from ..candidate import Candidate
-from ..cube import Cube
-from ..envi_files import data_files_of, header_of
-from ..errors import FileError, blaming, require_size, warn
-from ..record import ATTRIBUTE, keep_beside
-from ..sources import Blocks, RawSource, WholeSource, write_raw
-from ..stored import DATA_UNITS, Metadata, given
-from ..text import UNIT_NAMES, units_of, wavelengths_in
-from ..views import Stack
-from ..window import Sliceable, Window
+from ..lazy.sources import Blocks, RawSource, WholeSource, write_raw
+from ..lazy.views import Stack
+from ..lazy.window import Sliceable, Window
+from ..model.axes import Certainty, guess_axes
+from ..model.cube import Cube
+from ..model.errors import FileError, blaming, require_size, warn
+from ..model.text import UNIT_NAMES, units_of, wavelengths_in
+from ..sidecars.record import ATTRIBUTE, keep_beside
+from ..sidecars.stored import DATA_UNITS, Metadata, given
 from . import envi, gdal
+from .candidate import Candidate
+from .envi_files import data_files_of, header_of
 
 GDAL_METADATA, GDAL_NODATA = 42112, 42113
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..candidate import Candidate
 from ..conventions.layout import CONVENTIONS, cf_variables
 from ..conventions.variables import Variable, as_variables
-from ..cube import Cube
-from ..errors import FileError, warn
-from ..record import ATTRIBUTE
-from ..sources import Blocks, Source
-from ..window import Key, row_blocks
+from ..lazy.sources import Blocks, Source
+from ..lazy.window import Key, row_blocks
+from ..model.cube import Cube
+from ..model.errors import FileError, warn
+from ..sidecars.record import ATTRIBUTE
+from .candidate import Candidate
 from .container import find_among, refuse
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ import dataclasses
 from pathlib import Path
 from types import ModuleType
 
-from ..candidate import Candidate
-from ..file_names import natural_order
 from ..formats import detection
+from ..formats.candidate import Candidate
+from ..formats.file_names import natural_order
 from . import (
     ahsi,
     aviris,

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from ..candidate import Candidate
-from ..errors import warn
+from ..formats.candidate import Candidate
+from ..model.errors import warn
 from .common import supplied, table, titled
 
 NAME = re.compile(r"(?i)((?:GF5|ZY1)\w?_AHSI_).*_(VN|SW)\.(?:geo)?tiff?$")

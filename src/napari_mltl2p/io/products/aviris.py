@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from ..candidate import Candidate
-from ..errors import warn
+from ..formats.candidate import Candidate
+from ..model.errors import warn
 from .common import holds, supplied, table, titled
 
 CLASSIC_RADIANCE = re.compile(r"(f\d{6}t\d\dp\d\dr\d\d_?rdn).*?(_ort)?_img")

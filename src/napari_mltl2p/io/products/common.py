@@ -8,13 +8,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..axes import Certainty
-from ..candidate import Candidate, Sign
-from ..errors import blaming, warn
-from ..stored import Metadata, given
-from ..text import decode
-from ..views import Joined
-from ..window import Window
+from ..formats.candidate import Candidate, Sign
+from ..lazy.views import Joined
+from ..lazy.window import Window
+from ..model.axes import Certainty
+from ..model.errors import blaming, warn
+from ..model.text import decode
+from ..sidecars.stored import Metadata, given
 
 # The lists that joined detectors keep, and what stands in where only some of them have one.
 LISTS = {"wavelengths": 0, "fwhm": 0, "good_bands": 1, "scale": 1, "offset": 0}

@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from ..candidate import Candidate
-from ..errors import warn
+from ..formats.candidate import Candidate
 from ..formats.pds import read_label
-from ..text import label_value
+from ..model.errors import warn
+from ..model.text import label_value
 from .common import titled
 
 NAME = re.compile(

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..candidate import Candidate
+from ..formats.candidate import Candidate
 from .common import holds, titled
 
 LEVELS = {"radiance": "L1B ", "obs": "L1B ", "reflectance": "L2A ", "mask": "L2A "}

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from ..candidate import Candidate
-from ..errors import blaming, warn
 from ..formats import detection
+from ..formats.candidate import Candidate
+from ..model.errors import blaming, warn
 from .common import titled
 
 IMAGE = r"SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?\.(?:(?:GEO)?TIFF?|BSQ|BIL|BIP|JP2|HDR)$"

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..candidate import Candidate
-from ..errors import warn
-from ..text import decode, label_numbers
-from ..views import Masked
-from ..window import Window
+from ..formats.candidate import Candidate
+from ..lazy.views import Masked
+from ..lazy.window import Window
+from ..model.errors import warn
+from ..model.text import decode, label_numbers
 from .common import supplied, table, titled
 
 VNIR_BANDS = 58

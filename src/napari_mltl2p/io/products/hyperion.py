@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..candidate import Candidate
-from ..text import label_numbers
+from ..formats.candidate import Candidate
+from ..model.text import label_numbers
 from . import usgs
 
 NAME = re.compile(r"(?i)(EO1H\w{18}_)(?:B(?P<band>\d{3})(?:_L1\w+)?\.TIF|MTL(?:_L1\w+)?\.TXT)$")

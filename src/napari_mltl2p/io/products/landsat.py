@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from ..candidate import Candidate
-from ..errors import warn
-from ..text import label_numbers
+from ..formats.candidate import Candidate
+from ..model.errors import warn
+from ..model.text import label_numbers
 from . import usgs
 
 NAME = re.compile(

@@ -6,11 +6,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..candidate import Candidate
 from ..conventions.variables import as_variables
-from ..errors import FileError, warn
-from ..stored import Metadata
-from ..window import Key, Window
+from ..formats.candidate import Candidate
+from ..lazy.window import Key, Window
+from ..model.errors import FileError, warn
+from ..sidecars.stored import Metadata
 from .common import titled
 
 FILL = -9999.0

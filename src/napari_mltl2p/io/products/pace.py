@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ..candidate import Candidate
+from ..formats.candidate import Candidate
 from .common import holds, titled, with_joined
 
 DETECTOR = re.compile(r"observation_data/(rhot|Lt)_(blue|red|SWIR)")

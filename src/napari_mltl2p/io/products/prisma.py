@@ -6,10 +6,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..candidate import Candidate
-from ..crs import wkt_of
-from ..georeference import Georeference
-from ..stored import Metadata
+from ..formats.candidate import Candidate
+from ..model.crs import wkt_of
+from ..model.georeference import Georeference
+from ..sidecars.stored import Metadata
 from .common import titled, with_joined, with_stale
 
 # HCO has both detectors on one grid, and HRC has each on its own.

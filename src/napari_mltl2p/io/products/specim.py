@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..candidate import Candidate
-from ..file_names import natural_order, without_accessories
 from ..formats import detection
+from ..formats.candidate import Candidate
+from ..formats.file_names import natural_order, without_accessories
 from .common import titled, with_stale
 
 

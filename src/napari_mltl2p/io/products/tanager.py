@@ -6,11 +6,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..candidate import Candidate
-from ..crs import wkt_of
-from ..errors import warn
-from ..georeference import Georeference
-from ..text import decode, label_numbers
+from ..formats.candidate import Candidate
+from ..model.crs import wkt_of
+from ..model.errors import warn
+from ..model.georeference import Georeference
+from ..model.text import decode, label_numbers
 from .common import titled
 
 FIELD = re.compile(r"HDFEOS/(GRIDS|SWATHS)/HYP/Data[ _]Fields/(.*)")

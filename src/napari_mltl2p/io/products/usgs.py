@@ -6,11 +6,11 @@ from collections.abc import Container, Sequence
 from functools import partial
 from pathlib import Path
 
-from ..candidate import Candidate
-from ..errors import warn
+from ..formats.candidate import Candidate
 from ..formats.folder import of_bands
-from ..record import keep_beside
-from ..text import decode, some_of
+from ..model.errors import warn
+from ..model.text import decode, some_of
+from ..sidecars.record import keep_beside
 from .common import supplied
 
 

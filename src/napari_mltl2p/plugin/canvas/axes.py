@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from napari.layers import Image
 
-from ...core.arrays import Array, Sliceable
+from ...core.numerics.arrays import Array, Sliceable
 from ...io import Cube
-from ...io.candidate import Candidate, Certainty
 from ...io.conventions.dimensions import letter_of
 from ...io.conventions.variables import key_of
-from ...io.errors import blaming
+from ...io.formats.candidate import Candidate, Certainty
 from ...io.formats.tiff import first_page
+from ...io.model.errors import blaming
 from ...io.reading import find_cubes, open_candidate
 
 if TYPE_CHECKING:

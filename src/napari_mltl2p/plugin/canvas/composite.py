@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.arrays import Array, Sliceable
+from ...core.numerics.arrays import Array, Sliceable
 from ...io import Cube
 from ..work.jobs import Checkpoint
 from ..work.source import Source

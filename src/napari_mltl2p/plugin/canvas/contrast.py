@@ -8,7 +8,7 @@ from napari.layers import Image
 from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
 
-from ...core.arrays import Array, Sliceable
+from ...core.numerics.arrays import Array, Sliceable
 from ...proof.sampling import centre
 from ..work.model import Model
 from ..work.source import Source

@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
-from ...core.arrays import Array, Window, length
+from ...core.numerics.arrays import Array, Window, length
 from ..work.run import Run
 from ..work.source import Source
 from .axes import plain_axes

@@ -7,7 +7,7 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Signal
 
-from ...core.arrays import Array, Sliceable
+from ...core.numerics.arrays import Array, Sliceable
 from ..work.jobs import Worker
 from ..work.messages import Messages
 from ..work.model import Model, alarm

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
-from ...core.arrays import Sliceable
-from ...core.memory import available_memory
-from ...io.cube import Cube, fitted
+from ...core.numerics.arrays import Sliceable
+from ...core.pipeline.memory import available_memory
+from ...io.lazy.window import transposed
+from ...io.model.cube import Cube, fitted
 from ...io.reading import bare_name
-from ...io.window import transposed
 from .axes import KEY, Layout, layout_of, plain_axes, values_of
 
 GUESS = "mltl2p guessed axes"  # in a layer's metadata: the stored order that it was turned from

@@ -10,7 +10,7 @@ from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
 from skimage import draw
 
-from ...core.arrays import Array
+from ...core.numerics.arrays import Array
 from ..work.marking import Marking
 from ..work.messages import Messages
 from ..work.model import Model, alarm

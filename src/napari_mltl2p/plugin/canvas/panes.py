@@ -10,7 +10,7 @@ from napari.layers import Image
 from napari.utils.events import Event
 from qtpy.QtCore import QObject
 
-from ...core.arrays import Array
+from ...core.numerics.arrays import Array
 from ..work.model import Model, alarm
 from .workarounds import drop_old_grids
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from qtpy.QtCore import QObject, Signal
 
-from ...core.arrays import Window
-from ...core.settings import Settings
+from ...core.inputs.settings import Settings
+from ...core.numerics.arrays import Window
 from ..work.messages import Messages
 from ..work.model import Model, alarm
 from ..work.preview import Preview

@@ -12,7 +12,7 @@ from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
 from skimage import draw
 
-from ...core.arrays import Array, Window
+from ...core.numerics.arrays import Array, Window
 from ...proof.sampling import centre
 from ..work.jobs import Checkpoint, Worker
 from ..work.messages import Messages

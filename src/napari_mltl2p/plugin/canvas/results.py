@@ -9,7 +9,7 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, Signal
 
-from ...core.arrays import Sliceable, Window
+from ...core.numerics.arrays import Sliceable, Window
 from ...io import Cube
 from ..work.model import Model
 from .contrast import Contrast

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.marks import BAD, KEEP
+from ...core.inputs.marks import BAD, KEEP
+from ...core.numerics.arrays import Array
 
 COLOURS = np.zeros((3, 4), np.uint8)  # RGBA by verdict; neither is a colour of S
 COLOURS[BAD], COLOURS[KEEP] = (255, 0, 200, 130), (0, 230, 120, 110)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QFileDialog, QLineEdit, QWidget
 
-from ...core.settings import Settings
-from ...io.writing import SOURCE, format_of
+from ...core.inputs.settings import Settings
+from ...io.writing.saving import SOURCE, format_of
 from ...scale.batch import Request
 from ...scale.naming import FORMAT_SUFFIXES
 from .controls import Choice, Part, button, column, labelled, row

@@ -17,10 +17,10 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...core.marks import Marks
+from ...core.inputs.marks import Marks
 from ...detector_file import is_profile, load_detector
 from ...io import Cube
-from ...io.errors import FileError, explain, quietly
+from ...io.model.errors import FileError, explain, quietly
 from ...scale.batch import Batch, Entry, open_lazily
 from ...scale.naming import cubes_in, files_read, identity
 from ..canvas.layers import LayerData, layer_data, layer_name

@@ -20,7 +20,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...io.candidate import axes_text
+from ...io.formats.candidate import axes_text
 from ..canvas import axes
 from ..work.messages import Messages
 

@@ -19,7 +19,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...core.parameters import Group, Parameter
+from ...core.inputs.parameters import Group, Parameter
 from ..work.model import Model
 from .controls import WIDEST, button, column, row
 

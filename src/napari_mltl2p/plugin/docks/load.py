@@ -20,11 +20,11 @@ from qtpy.QtWidgets import (
 )
 
 from ...io import Cube
-from ...io.candidate import Candidate, Certainty
-from ...io.cube import AXES
+from ...io.formats.candidate import Candidate, Certainty
+from ...io.model.cube import AXES
+from ...io.model.summary import summary
 from ...io.reading import find_cubes, loaded, open_candidate, rivals
-from ...io.references import references_beside
-from ...io.summary import summary
+from ...io.sidecars.references import references_beside
 from ..canvas.layers import LayerData, is_large, layer_data, layer_name
 from ..work.jobs import Checkpoint, Worker
 from ..work.messages import Messages

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QLineEdit, QSpinBox, QWidget
 
-from ...core.marks import BAD, KEEP, UNMARKED
-from ...io.band_runs import bands_text, parse_bands
+from ...core.inputs.marks import BAD, KEEP, UNMARKED
+from ...io.model.band_runs import bands_text, parse_bands
 from ...marks_file import SUFFIX, save_marks
 from ..canvas.layers import layer_name
 from ..workspace import Workspace

@@ -8,8 +8,8 @@ from pathlib import Path
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QLineEdit, QWidget
 
 from ...io import Cube
-from ...io.errors import warn
-from ...io.references import KINDS, references_beside, with_references
+from ...io.model.errors import warn
+from ...io.sidecars.references import KINDS, references_beside, with_references
 from .controls import Part, button, column, labelled, row
 
 

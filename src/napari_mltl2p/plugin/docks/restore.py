@@ -4,7 +4,7 @@ from napari import Viewer
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QTabWidget
 
-from ...core.settings import PRESETS
+from ...core.inputs.settings import PRESETS
 from ..work.history import describe_run, nearest_preset
 from ..work.run import PARTS
 from ..workspace import Workspace

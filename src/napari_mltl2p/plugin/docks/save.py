@@ -8,9 +8,9 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QMessageBox, QPushButton, QWidget
 
 from ...io import Cube, write_cube
-from ...io.errors import explain
 from ...io.listing import bare_name
-from ...io.writing import (
+from ...io.model.errors import explain
+from ...io.writing.saving import (
     FORMATS,
     SOURCE,
     files_of,

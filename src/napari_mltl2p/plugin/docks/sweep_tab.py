@@ -5,8 +5,8 @@ from typing import Any
 
 from qtpy.QtWidgets import QLineEdit, QWidget
 
-from ...core.parameters import Parameter
-from ...core.settings import Settings
+from ...core.inputs.parameters import Parameter
+from ...core.inputs.settings import Settings
 from ...lab.sweeps import STUDIES, Axis, Study, Trial
 from ..work.history import nearest_preset
 from ..work.scoring import formatted

@@ -6,7 +6,7 @@ from functools import partial
 
 from qtpy.QtCore import QObject, Signal
 
-from ...core.arrays import Array
+from ...core.numerics.arrays import Array
 from .jobs import Checkpoint, Worker
 from .messages import Messages
 from .model import Model, alarm

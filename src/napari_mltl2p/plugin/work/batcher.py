@@ -8,7 +8,7 @@ from pathlib import Path
 from qtpy.QtCore import QObject, Signal
 
 from ...calibration import calibrate, spread_over
-from ...core.detector import DetectorProfile
+from ...core.inputs.detector import DetectorProfile
 from ...detector_file import require_savable_profile, save_detector
 from ...io import Cube
 from ...scale.batch import Batch, Entry

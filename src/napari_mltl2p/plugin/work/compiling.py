@@ -4,7 +4,7 @@ from weakref import WeakSet
 
 from qtpy.QtCore import QObject, Signal
 
-from ...core import compiled
+from ...core.numerics import compiled
 from .jobs import Worker
 from .messages import Messages
 from .model import Model

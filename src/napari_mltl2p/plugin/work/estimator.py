@@ -5,9 +5,9 @@ from functools import partial
 
 from qtpy.QtCore import QObject, Signal
 
-from ...core.estimation.estimates import Estimates
-from ...core.restorer import Restorer, same_survey
-from ...core.settings import PRESETS, Settings
+from ...core.inputs.settings import PRESETS, Settings
+from ...core.pipeline.restorer import Restorer, same_survey
+from ...core.sensor.estimates import Estimates
 from .jobs import Checkpoint, Worker
 from .messages import Messages
 from .model import Model

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from qtpy.QtCore import QObject, Signal
 
-from ...core.settings import PRESETS, Settings
+from ...core.inputs.settings import PRESETS, Settings
 from .knowledge import Knowledge, describe_marks
 from .model import Model
 from .run import Run

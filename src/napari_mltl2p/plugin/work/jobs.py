@@ -12,7 +12,7 @@ from weakref import WeakSet
 from napari.qt.threading import FunctionWorker
 from qtpy.QtCore import QElapsedTimer, QObject, Qt, QThreadPool, Signal
 
-from ...io import errors
+from ...io.model import errors
 from .messages import Messages
 from .model import Model, alarm
 

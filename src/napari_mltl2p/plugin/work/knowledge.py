@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from ...core.arrays import Window
-from ...core.detector import ARRAYS, DetectorProfile
-from ...core.marks import BAD, KEEP, UNMARKED, Marks
+from ...core.inputs.detector import ARRAYS, DetectorProfile
+from ...core.inputs.marks import BAD, KEEP, UNMARKED, Marks
+from ...core.numerics.arrays import Window
 
 KINDS = {BAD: "bad mark", KEEP: "keep mark", UNMARKED: "erasure"}
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from ...core.arrays import Array
-from ...core.marks import ALL, BAD, KEEP, UNMARKED, Marks
+from ...core.inputs.marks import ALL, BAD, KEEP, UNMARKED, Marks
+from ...core.numerics.arrays import Array
 from ...marks_file import load_marks
 from .jobs import explain
 from .knowledge import describe_marks

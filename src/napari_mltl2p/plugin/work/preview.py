@@ -7,8 +7,8 @@ from weakref import ref
 
 from qtpy.QtCore import QObject, Signal
 
-from ...core.arrays import Window
-from ...core.settings import Settings
+from ...core.inputs.settings import Settings
+from ...core.numerics.arrays import Window
 from .estimator import Estimator
 from .jobs import Checkpoint, Worker
 from .messages import Messages

@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject, Signal
 
 from ...arguments import profile_under
 from ...calibration import profile_of_run
-from ...core.detector import DetectorProfile
+from ...core.inputs.detector import DetectorProfile
 from ...detector_file import load_detector, require_savable_profile, save_detector
 from .jobs import Checkpoint, Worker, explain
 from .messages import Messages

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
-from ...core.settings import Phase, Settings
+from ...core.inputs.settings import Phase, Settings
 from .run import Point, Run
 from .source import Pass
 

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from ...core.arrays import Array, Sliceable, Window, length, spans, widened
-from ...core.restorer import Restorer
-from ...core.settings import Settings
-from ...core.views import LazyCube
+from ...core.inputs.settings import Settings
+from ...core.numerics.arrays import Array, Sliceable, Window, length, spans, widened
+from ...core.numerics.views import LazyCube
+from ...core.pipeline.restorer import Restorer
 from ...io import Cube
 from .jobs import Checkpoint, Worker
 from .knowledge import Knowledge

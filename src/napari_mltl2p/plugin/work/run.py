@@ -5,11 +5,11 @@ from weakref import ref
 
 import numpy as np
 
-from ...core.arrays import Array, Sliceable, Window
-from ...core.estimation.estimates import Estimates
-from ...core.given import has_pattern
-from ...core.settings import Settings
-from ...core.step import Step
+from ...core.inputs.given import has_pattern
+from ...core.inputs.settings import Settings
+from ...core.numerics.arrays import Array, Sliceable, Window
+from ...core.pipeline.step import Step
+from ...core.sensor.estimates import Estimates
 from ...io import Cube
 from ...lab.cubes import finite_mean
 from .knowledge import Knowledge

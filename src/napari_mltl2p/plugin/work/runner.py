@@ -10,8 +10,8 @@ from weakref import ref
 
 from qtpy.QtCore import QObject, Signal
 
-from ...core.settings import Settings
-from ...core.step import Step
+from ...core.inputs.settings import Settings
+from ...core.pipeline.step import Step
 from .jobs import Checkpoint, Worker
 from .model import Model
 from .run import Point, Result, Run

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ... import lab
-from ...core.arrays import Array, Sliceable, Window, length
-from ...core.estimation.estimates import Estimates
-from ...core.step import Step
+from ...core.numerics.arrays import Array, Sliceable, Window, length
+from ...core.pipeline.step import Step
+from ...core.sensor.estimates import Estimates
 from ...lab.cubes import unit_scale
 from ...proof.sampling import centre
 from .jobs import Checkpoint

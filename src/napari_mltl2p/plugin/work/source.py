@@ -10,14 +10,14 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ...core.arrays import Array, Sliceable, Window
-from ...core.estimation.estimates import Estimates
-from ...core.marks import Marks
-from ...core.parallel import Item, Mapper, Out, Threads
-from ...core.restorer import Restorer
-from ...core.settings import Settings
+from ...core.inputs.marks import Marks
+from ...core.inputs.settings import Settings
+from ...core.numerics.arrays import Array, Sliceable, Window
+from ...core.numerics.parallel import Item, Mapper, Out, Threads
+from ...core.pipeline.restorer import Restorer
+from ...core.sensor.estimates import Estimates
 from ...io import Cube
-from ...io.references import whole_shape
+from ...io.sidecars.references import whole_shape
 from .knowledge import Knowledge
 
 BLOCK_VALUES = 2**21

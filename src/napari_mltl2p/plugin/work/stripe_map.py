@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ...core.arrays import Array, Sliceable, Window, length
-from ...core.estimation.estimates import Estimates
-from ...core.fibres import Fibres
-from ...core.marks import BAD, KEEP, UNMARKED, Marks
+from ...core.geometry.fibres import Fibres
+from ...core.inputs.marks import BAD, KEEP, UNMARKED, Marks
+from ...core.numerics.arrays import Array, Sliceable, Window, length
+from ...core.sensor.estimates import Estimates
 from .jobs import Checkpoint
 from .source import Source, row_blocks
 from .tables import write_csv

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from ...core.arrays import Window
-from ...core.restorer import Restorer
+from ...core.numerics.arrays import Window
+from ...core.pipeline.restorer import Restorer
 from ...lab.sweeps import Study, Trial, sweep
 from .jobs import Checkpoint, Worker
 from .knowledge import Knowledge

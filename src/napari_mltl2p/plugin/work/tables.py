@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ...io.atomic import replacing
+from ...io.writing.atomic import replacing
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -6,9 +6,9 @@ from itertools import groupby
 
 from qtpy.QtCore import QObject, Signal
 
-from ...core.memory import release_freed_memory
-from ...core.restorer import Restorer
-from ...core.step import Step
+from ...core.pipeline.memory import release_freed_memory
+from ...core.pipeline.restorer import Restorer
+from ...core.pipeline.step import Step
 from .jobs import Checkpoint, Worker
 from .messages import Messages
 from .model import Model, alarm

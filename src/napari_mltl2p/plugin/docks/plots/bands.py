@@ -6,8 +6,8 @@ from pyqtgraph.GraphicsScene.mouseEvents import MouseDragEvent
 from qtpy.QtCore import QObject, Qt, Signal
 from qtpy.QtGui import QBrush
 
-from ....core.arrays import Array
-from ....io.band_runs import bands_text, parse_bands
+from ....core.numerics.arrays import Array
+from ....io.model.band_runs import bands_text, parse_bands
 from ...work.model import Model
 from ...workspace import Workspace
 from .chart import GREY, ORANGE

@@ -9,7 +9,7 @@ from qtpy.QtCore import QBuffer, QRect, QRectF
 from qtpy.QtGui import QImage, QPainter, QTextDocument
 from qtpy.QtSvg import QSvgGenerator
 
-from ....io.atomic import replacing
+from ....io.writing.atomic import replacing
 from ...work.tables import write_csv
 
 KINDS = (".svg", ".png", ".csv")

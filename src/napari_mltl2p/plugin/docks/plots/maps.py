@@ -7,7 +7,7 @@ import numpy as np
 from qtpy.QtCore import QRectF
 from qtpy.QtWidgets import QLabel, QSpinBox
 
-from ....core.arrays import Array
+from ....core.numerics.arrays import Array
 from ....io import Cube
 from ....proof.maps import FORMULAS, Components, Formula, band_map, contrast
 from ....proof.sampling import centre, measured

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ....core.arrays import Array
-from ....core.estimation.estimates import Estimates
+from ....core.numerics.arrays import Array
+from ....core.sensor.estimates import Estimates
 from ....lab.blind import fibre_means
 from ...work.jobs import Checkpoint
 from ...work.run import Frame

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.numerics.arrays import Array
 from ...work.jobs import Worker
 from ...work.reporting import report
 from ...work.run import Point

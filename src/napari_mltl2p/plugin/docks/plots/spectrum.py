@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyqtgraph as pg
 
-from ....core.arrays import Array, Sliceable, Window, relative
+from ....core.numerics.arrays import Array, Sliceable, Window, relative
 from ...canvas.cube_layer import CubeLayer
 from ...canvas.regions import Region
 from ...work.jobs import Checkpoint

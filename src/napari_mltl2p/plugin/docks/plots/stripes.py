@@ -6,8 +6,8 @@ import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import QRectF
 
-from ....core.arrays import Array
-from ....core.marks import BAD, KEEP, Marks
+from ....core.inputs.marks import BAD, KEEP, Marks
+from ....core.numerics.arrays import Array
 from ...canvas.marker import LINES
 from ...canvas.tint import COLOURS
 from ...work.jobs import Checkpoint

@@ -1,0 +1,1 @@
+"""Which pixels form a line."""

@@ -1,0 +1,1 @@
+"""What the user says: settings, marks and a detector profile."""

@@ -1,0 +1,1 @@
+"""Arrays, lazy views, threads and compiled loops. Nothing here knows of sensors."""

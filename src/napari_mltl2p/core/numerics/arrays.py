@@ -1,0 +1,160 @@
+"""Array types and small helpers that the whole method shares."""
+
+from itertools import product
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from .compiled import kernel
+
+Array = NDArray[Any]
+Window = tuple[slice, slice]  # rows and columns, each with its start and stop
+BLOCK_VALUES = 2**19  # fewer, and threads mostly wait for the GIL; more, and they wait for memory
+
+
+class Sliceable(Protocol):
+    """A (rows, columns, bands) cube that need not be in memory: ndarray, memmap, dask, a file."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+def output_type(data: Sliceable) -> np.dtype[Any]:
+    """float32, unless the input holds values that only float64 can."""
+    return np.result_type(data.dtype, np.float32)
+
+
+def is_nodata(values: Array, marks: tuple[float, ...]) -> Array:
+    invalid = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
+    with np.errstate(over="ignore"):
+        for mark in marks:
+            invalid |= values == mark
+    return invalid
+
+
+def energy(values: Array) -> float:
+    """The squared Frobenius norm, summed in float64 across the last axis's partial sums."""
+    return float(np.einsum("...i,...i->...", values, values).sum(dtype=np.float64))
+
+
+def gram(block: Array) -> Array:
+    """The products of all pairs of bands. Signal can be 10⁸ times the noise, hence float64."""
+    spectra = block.reshape(-1, block.shape[-1]).astype(np.float64, copy=False)
+    return spectra.T @ spectra
+
+
+def mixed(block: Array, matrix: Array) -> Array:
+    """`block @ matrix` in one BLAS call; NumPy would make one for each row."""
+    return (block.reshape(-1, block.shape[-1]) @ matrix).reshape(*block.shape[:-1], -1)
+
+
+def picked(block: Array, bands: Array) -> Array:
+    """Some bands of a block of any layout, as contiguous floats that hold its values."""
+    kind = np.result_type(block.dtype, np.float32)
+    if block.strides[2] == block.itemsize and np.array_equal(bands, np.arange(block.shape[2])):
+        return block.astype(kind, order="C")
+    # The kernel is compiled for two types and one layout, so NumPy first converts in stored order.
+    order = np.argsort(np.negative(np.abs(block.strides)), kind="stable")
+    stored = np.ascontiguousarray(block.transpose(order), kind if kind.itemsize <= 8 else float)
+    steps = np.array(stored.strides)[np.argsort(order)] // stored.itemsize
+    values = np.empty((*block.shape[:2], len(bands)), stored.dtype)
+    flat = np.require(stored, requirements="W").ravel()
+    _pick(flat, steps[0], steps[1], (bands * steps[2]).astype(np.uintp), values)
+    return values.astype(kind, copy=False)
+
+
+@kernel
+def _pick(flat: Array, down: int, across: int, bands: Array, out: Array) -> None:
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            pixel = np.uintp(row * down + column * across)
+            for band in range(len(bands)):
+                out[row, column, band] = flat[pixel + bands[band]]
+
+
+def in_each_pixel(mask: Array) -> Array:
+    """How many bands are set; several times as fast as NumPy counts them."""
+    counts = np.empty(mask.shape[:-1], np.int32)
+    _count(np.ascontiguousarray(mask).reshape(-1, mask.shape[-1]).view(np.uint8), counts.ravel())
+    return counts
+
+
+@kernel
+def _count(flags: Array, counts: Array) -> None:
+    for pixel in range(len(flags)):
+        count = np.int32(0)
+        for band in range(flags.shape[1]):
+            count = np.int32(count + flags[pixel, band])
+        counts[pixel] = count
+
+
+def median(values: Array) -> Array:
+    """Along the last axis. Sorting is vectorised, and several times as fast as NumPy's median."""
+    ordered, size = values.copy(order="C"), values.shape[-1]
+    ordered.sort()
+    return (ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2
+
+
+def running_median(values: Array, reach: int) -> Array:
+    """Down the rows of a table. Sorting takes a third of the time of SciPy's median filter."""
+    padded = np.pad(values, ((reach, reach), (0, 0)), "reflect")
+    return np.sort(sliding_window_view(padded, 2 * reach + 1, axis=0))[..., reach]
+
+
+def corners(block: Array) -> list[Array]:
+    """The four pixels of each 2 × 2 square."""
+    rows, columns = (size // 2 * 2 for size in block.shape[:2])
+    return [block[i:rows:2, j:columns:2] for i in (0, 1) for j in (0, 1)]
+
+
+def length(span: slice) -> int:
+    return int(span.stop - span.start)
+
+
+def widened(span: slice, margin: int, size: int) -> slice:
+    return slice(max(span.start - margin, 0), min(span.stop + margin, size))
+
+
+def relative(span: slice, outer: slice) -> slice:
+    """Where `span` lies in an array that covers `outer`."""
+    return slice(span.start - outer.start, span.stop - outer.start, span.step)
+
+
+def with_margin(window: Window, margin: int, shape: tuple[int, ...]) -> tuple[Window, Window]:
+    """The widened window, and where the given one lies in it."""
+    outer = widened(window[0], margin, shape[0]), widened(window[1], margin, shape[1])
+    return outer, (relative(window[0], outer[0]), relative(window[1], outer[1]))
+
+
+def spans(size: int, most: int, start: int = 0) -> list[slice]:
+    """Split `size` items into the fewest near-equal runs of at most `most`."""
+    count = -(-size // max(most, 1))
+    return [slice(start + size * i // count, start + size * (i + 1) // count) for i in range(count)]
+
+
+def blocks(shape: tuple[int, ...], paired: bool = False) -> list[Window]:
+    """Windows that stay in the cache, yet are large enough to show spatial structure."""
+    columns = spans(shape[1], 128)
+    cut = paired_row_blocks if paired and len(columns) == 1 else row_blocks
+    return list(product(cut((shape[0], length(columns[0]), shape[2])), columns))
+
+
+def row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
+    """Runs of whole rows, as few as the cache asks for but about 16 at least."""
+    return spans(shape[0], max(16, BLOCK_VALUES // (shape[1] * shape[2])), start)
+
+
+def paired_row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
+    """The same, but an odd few become one more, so that no core waits for the last.
+
+    Not for passes that take fibres' means block by block: in shorter blocks, they lose up to 1 dB.
+    """
+    count = len(runs := row_blocks(shape, start))
+    if count in (1, 3, 5) and shape[0] >= 20 * (count + 1):
+        return spans(shape[0], -(-shape[0] // (count + 1)), start)
+    return runs

@@ -1,0 +1,1 @@
+"""Linear algebra on many small matrices at once, one in each lane of a vector."""

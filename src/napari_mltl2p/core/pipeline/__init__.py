@@ -1,0 +1,1 @@
+"""The order of the work: fit the sensor, solve, and put the result together."""

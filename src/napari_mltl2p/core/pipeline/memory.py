@@ -1,0 +1,105 @@
+"""How much memory a run takes, worked out before it starts."""
+
+import ctypes
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from ..inputs.settings import BlockScale, Phase, Settings
+from ..numerics.arrays import BLOCK_VALUES
+from ..numerics.parallel import thread_count
+from ..sensor.subspace.basis import USUAL_RANK
+from ..solver.low_rank import fitted_block, fitted_ranks
+
+# The mount point, the files of the limit and of the use, and the page cache's name in memory.stat.
+CGROUP_V1 = "sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_cache"
+CGROUP_V2 = "sys/fs/cgroup", "memory.max", "memory.current", "file"
+
+
+def available_memory() -> int:
+    """Bytes that this process can still get: the machine's, or its container's if that is less."""
+    return min([int(psutil.virtual_memory().available), *cgroup_headroom()])
+
+
+def cgroup_headroom(root: Path = Path("/")) -> Iterator[int]:
+    """Bytes left under each memory limit of this process's control groups and their parents."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:  # not Linux
+        return
+    for _, controllers, name in (line.split(":", 2) for line in memberships):
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount, limit, used, cache = CGROUP_V1 if controllers else CGROUP_V2
+        # A container may see its own group as the root, under the host's name for it.
+        for group in (own := Path(name.lstrip("/")), *own.parents):
+            folder = root / mount / group
+            with suppress(OSError, ValueError, KeyError):  # no such group, or no limit on it
+                left = int((folder / limit).read_text()) - int((folder / used).read_text())
+                counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                yield max(left + int(counts[cache]), 0)  # the page cache gives way
+
+
+def release_freed_memory() -> None:
+    """glibc keeps the solver's many small arrays after they are freed, about a cube's worth."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def solver_memory(
+    shape: tuple[int, ...], settings: Settings, rank: int | None = None, threads: int | None = None
+) -> int:
+    """Bytes for solving a window of this shape, not counting the input or the dense results."""
+    rows, columns, bands = shape
+    channels = bands
+    if settings.extensions.subspace:
+        channels = min(rank or settings.rank or USUAL_RANK, bands)
+    phases = (
+        _phase_values((rows, columns, channels), p, settings)
+        for p in (settings.phase1, settings.phase2)
+    )
+    # D; S and the marks, which are sparse; seven arrays like L; what the terms hold.
+    values = rows * columns * (
+        (0.9 if settings.extensions.subspace else 1.4) * bands + 7 * channels
+    ) + max(phases)
+    return int(4 * values) + pass_memory(shape, threads)
+
+
+def pass_memory(shape: tuple[int, ...], threads: int | None = None) -> int:
+    """Bytes for the blocks of rows that the threads are working on."""
+    block = max(min(22, shape[0]) * shape[1] * shape[2], BLOCK_VALUES)
+    return 4 * 8 * block * (threads or thread_count())  # eight float32 copies of it for each
+
+
+def _phase_values(shape: tuple[int, int, int], phase: Phase, settings: Settings) -> float:
+    total = 0.0
+    for scale in phase.scales().values():
+        total += float(np.prod(shape))  # Rᵀ(Y)
+        if isinstance(scale, BlockScale):
+            sides = fitted_block(scale, shape)
+            count = float(np.prod(np.ceil(np.divide(shape, sides))))
+            total += 4 * np.prod(sides)  # a block's working copies
+        else:
+            sides = (scale.patch**2, scale.matches, shape[2])
+            count = shape[0] * shape[1] / min(scale.step, scale.patch) ** 2
+        ranks = fitted_ranks(scale, sides)
+        stored_share = 0.3 if settings.extensions.hard_threshold else 1
+        total += count * (stored_share * np.prod(ranks) + np.dot(sides, ranks))
+    return float(total)
+
+
+def require_memory(needed: int, shape: tuple[int, ...]) -> None:
+    if needed > (free := available_memory()):
+        raise MemoryError(
+            f"Restoring {' × '.join(map(str, shape))} values at once takes about "
+            f"{size_text(needed)}, and {size_text(free)} is free. Crop the cube, or restore it "
+            "in tiles from file to file: mltl2p restore IN -o OUT"
+        )

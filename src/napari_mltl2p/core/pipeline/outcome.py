@@ -1,0 +1,241 @@
+"""From the solver's iterate back to L and S in the input's shape and units."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Literal
+
+import numpy as np
+
+from ..inputs.marks import BAD, KEEP
+from ..inputs.settings import Settings
+from ..numerics.arrays import (
+    BLOCK_VALUES,
+    Array,
+    Sliceable,
+    Window,
+    is_nodata,
+    mixed,
+    output_type,
+    spans,
+)
+from ..numerics.parallel import Threads, single_threaded_blas
+from ..numerics.preprocessing import algebraic_inverse_anscombe, inverse_anscombe
+from ..numerics.views import LazyCube
+from ..sensor.estimates import Estimates
+from .memory import release_freed_memory
+from .posing import BOUND, KEPT, REPLACED, SCENE
+from .solution import Solution
+
+Part = Literal["clean", "stripes", "residual"]
+LARGE = 100_000_000  # bytes; for less, asking the system for memory anew costs more than it saves
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Computes any part of L, S or D − L − S from a `Solution` and the input."""
+
+    data: Sliceable
+    nodata: float | None
+    estimates: Estimates
+    settings: Settings
+
+    def view(self, solution: Solution, part: Part) -> LazyCube:
+        """In the coordinates of the solution's own window."""
+        shape = (*solution.clean.shape[:2], self.data.shape[2])
+        return LazyCube(shape, output_type(self.data), partial(self._shifted, solution, part))
+
+    def arrays(self, strips: list[Solution], parts: tuple[Part, ...]) -> list[Array]:
+        """Of the whole cube. The list is emptied, so that each strip goes as its parts come."""
+        wholes = [np.empty(self.data.shape, output_type(self.data)) for _ in parts]
+        bands, large = np.arange(self.data.shape[2]), wholes[0].nbytes > LARGE
+
+        def fill(strip: Solution) -> None:
+            width = BLOCK_VALUES // (len(strip.clean) * len(bands))
+            for window in product(strip.window[:1], spans(self.data.shape[1], width)):
+                found = self.parts(strip, parts, window, bands)
+                for whole, values in zip(wholes, found, strict=True):
+                    whole[window] = values
+
+        with single_threaded_blas():
+            for _ in Threads()(fill, (strips.pop() for _ in range(len(strips)))):
+                if large:
+                    release_freed_memory()
+        return wholes
+
+    def _shifted(self, solution: Solution, part: Part, window: Window, bands: Array) -> Array:
+        rows, columns = (
+            slice(span.start + whole.start, span.stop + whole.start, span.step)
+            for span, whole in zip(window, solution.window, strict=True)
+        )
+        return self.compute(solution, part, (rows, columns), bands)
+
+    def compute(self, solution: Solution, part: Part, window: Window, bands: Array) -> Array:
+        """In the coordinates of the whole cube."""
+        return self.parts(solution, (part,), window, bands)[0]
+
+    def parts(
+        self, solution: Solution, parts: tuple[Part, ...], window: Window, bands: Array
+    ) -> list[Array]:
+        """Several at once, for little more than the cost of one."""
+        measurements = self.estimates.sensor.measurements
+        band_map, source = measurements.bands, measurements.source
+        nearest, mix = band_map.nearest[bands], band_map.mix[bands]
+        working = np.flatnonzero(mix.any(axis=0)) if mix.any() else np.zeros(1, int)
+        originals = band_map.working[working]
+        measured, invalid = self._measured(window, bands)
+        plain = np.array_equal(originals, bands)
+        known, absent = (measured, invalid) if plain else self._measured(window, originals)
+        marks = solution.dense(solution.marks, window, working)
+        unknown, given, blank = invalid, source.given, source.blank[window][..., None]
+        if marked := given is not None and given.hides_values:
+            verdicts = given.verdicts(window, bands)
+            in_working = verdicts if plain else given.verdicts(window, originals)
+            marks[in_working == BAD], marks[in_working == KEEP] = REPLACED, SCENE
+            unknown, absent = invalid | (verdicts == BAD), absent | (in_working == BAD)
+        only_clean = parts == ("clean",)
+        clean, destriped = self._restored(solution, only_clean, window, working, known, marks)
+        replaced, derived = marks == REPLACED, ~np.isin(bands, originals)
+        if not plain:
+            # A band that is a mix of others keeps what that mix does not explain.
+            weights = mix[derived][:, working].astype(measured.dtype)
+            used = np.flatnonzero(weights.any(axis=0))
+            gaps, stand_in = absent[..., used] | blank, clean[..., used]
+            explained, *mixes = (
+                np.where(gaps, stand_in, a[..., used]) @ weights[:, used].T
+                for a in (known, clean, destriped)
+            )
+            offsets = band_map.offset[bands[derived]].astype(measured.dtype)
+            own = np.where(unknown[..., derived], offsets, measured[..., derived] - explained)
+            places = np.searchsorted(working, nearest)
+            clean, destriped, replaced = (a.take(places, 2) for a in (clean, destriped, replaced))
+            clean[..., derived], destriped[..., derived] = (part + own for part in mixes)
+            replaced &= nearest >= 0
+        untouched = invalid | blank | (nearest < 0)
+        if marked:
+            replaced = (replaced | (verdicts == BAD)) & (verdicts != KEEP)
+            untouched &= invalid | (verdicts != BAD)
+            untouched |= (verdicts == KEEP) & derived
+            np.copyto(destriped, measured, where=(verdicts == KEEP) & (not only_clean))
+
+        def difference(part: Part) -> Array:
+            with np.errstate(invalid="ignore", over="ignore"):
+                values = measured - destriped if part == "stripes" else destriped - clean
+            _put(values, untouched, 0)
+            if invalid.any():
+                values[invalid] = np.where(np.isfinite(measured), measured, np.nan)[invalid]
+            return values
+
+        found = [clean if part == "clean" else difference(part) for part in parts]
+        _put(clean, untouched & ~replaced, measured)
+        return found
+
+    def parts_of(
+        self, clean: Array, stripes: Array, parts: tuple[Part, ...], window: Window, bands: Array
+    ) -> list[Array]:
+        """The same, from the finished L and S of the whole cube."""
+        found = {"clean": _read(clean, window, bands), "stripes": _read(stripes, window, bands)}
+        with np.errstate(invalid="ignore", over="ignore"):  # in no-data
+            found["residual"] = _read(self.data, window, bands) - found["stripes"] - found["clean"]
+        return [found[part] for part in parts]
+
+    def _measured(self, window: Window, bands: Array) -> tuple[Array, Array]:
+        """The input, and where it is no-data."""
+        stored = _read(self.data, window, bands)
+        marks = self.estimates.sensor.measurements.source.nodata
+        declared = () if self.nodata is None or self.nodata in marks else (self.nodata,)
+        return stored.astype(output_type(self.data), "C"), is_nodata(stored, marks + declared)
+
+    def _restored(
+        self,
+        solution: Solution,
+        only_clean: bool,
+        window: Window,
+        working: Array,
+        measured: Array,
+        marks: Array,
+    ) -> tuple[Array, Array]:
+        """L and D − S in some working bands. With `only_clean`, the second may be L again."""
+        replaced, scene = marks == REPLACED, marks == SCENE
+        kept = (marks == KEPT) | scene
+        clean = destriped = self._predicted(solution, window, working)
+        if not (only_clean and self.settings.denoise) or kept.any():
+            with np.errstate(invalid="ignore", over="ignore"):  # no-data is put back later
+                destriped = self._destriped(solution, window, working, measured)
+            _put(destriped, replaced, clean)
+            _put(destriped, scene, measured)
+            np.copyto(clean, destriped, where=kept if self.settings.denoise else True)
+            if self.settings.denoise and solution.rare_noise.nnz and not self._poisson:
+                sigma = self.estimates.sensor.noise.sigma[working].astype(clean.dtype)
+                clean -= solution.dense(solution.rare_noise, window, working) * sigma
+        bounds = self.estimates.sensor.measurements.bounds.of_bands(working)
+        if bounds.floor_count.any() or bounds.ceiling_count.any():
+            floor, ceiling = (bound.astype(clean.dtype) for bound in bounds[:2])
+            as_it_came = (marks == BOUND) | ((measured == ceiling) & ~replaced)
+            for values in (clean, destriped):
+                _put(values, (values < floor) & ~scene, floor)
+                _put(values, (values > ceiling) & ~scene, ceiling)
+                _put(values, as_it_came, measured)
+        return clean, destriped
+
+    def _predicted(self, solution: Solution, window: Window, working: Array) -> Array:
+        """The solver's L."""
+        estimates = self.estimates
+        clean = solution.clean[solution.local(window)]
+        if self.settings.extensions.subspace:
+            basis, streaks = estimates.projection.subspace.basis, estimates.streaks
+            scene = (basis if streaks is None else basis - streaks)[working]
+            clean = mixed(clean, (scene * estimates.noise_levels).T)
+        else:
+            clean = clean[..., working]
+        values = self._in_input_units(clean, working)
+        return inverse_anscombe(values) if self._poisson else values
+
+    def _destriped(
+        self, solution: Solution, window: Window, working: Array, measured: Array
+    ) -> Array:
+        """D − S, but for the values that the solver's prediction replaces."""
+        estimates, sensor = self.estimates, self.estimates.sensor
+        source, before = sensor.measurements.source, measured
+        if source.data is not self.data:  # it was corrected or preprocessed
+            before = _read(source.data, window, source.bands[working]).astype(measured.dtype)
+        values = source.transformed(before)
+        centre, noise = (
+            a[working].astype(values.dtype)
+            for a in (sensor.measurements.centre, sensor.noise.sigma)
+        )
+        whitened = ((values - centre) / noise).astype(np.float32, copy=False)
+        stripes = sensor.stripes(whitened, window, working)
+        sigma = np.float32(estimates.sigma)
+        if solution.stripes.nnz:
+            stripes += solution.dense(solution.stripes, window, working) / sigma
+        if estimates.streaks is not None:
+            images = solution.clean[solution.local(window)] * (estimates.noise_levels / sigma)
+            stripes += images @ estimates.streaks[working].T
+        values = values - stripes * noise
+        if self._poisson:
+            values = np.where(stripes == 0, before, algebraic_inverse_anscombe(values))
+        return values
+
+    @property
+    def _poisson(self) -> bool:
+        return self.estimates.sensor.measurements.source.poisson
+
+    def _in_input_units(self, clean: Array, working: Array) -> Array:
+        estimates, dtype = self.estimates, output_type(self.data)
+        centre, sigma = estimates.sensor.measurements.centre, estimates.sensor.noise.sigma
+        values = clean * (sigma / estimates.sigma)[working].astype(dtype)
+        values += (centre + estimates.space.mean * sigma)[working].astype(dtype)
+        return values
+
+
+def _put(values: Array, where: Array, others: Array | float) -> None:
+    if where.any():
+        np.copyto(values, others, where=where)
+
+
+def _read(data: Sliceable, window: Window, bands: Array) -> Array:
+    first, last = int(bands.min()), int(bands.max())
+    values = np.asarray(data[*window, first : last + 1])
+    whole = np.array_equal(bands, np.arange(first, last + 1))
+    return values if whole else values.take(bands - first, axis=2)

@@ -1,0 +1,123 @@
+"""From a window of the cube and the estimates to the solver's `Problem`."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from ..geometry.fibres import Sums
+from ..inputs.settings import Settings
+from ..numerics.arrays import (
+    Array,
+    Window,
+    length,
+    mixed,
+    paired_row_blocks,
+    relative,
+    row_blocks,
+    with_margin,
+)
+from ..numerics.parallel import Mapper
+from ..sensor.estimates import Estimates
+from ..sensor.subspace.inpainting import fill_from_neighbours, is_hole
+from ..sensor.subspace.kriging import fill_lines
+from ..sensor.subspace.rare_spectra import noise_in_rare
+from ..sensor.validity.censoring import BLANK_WIDTH
+from ..sensor.validity.outliers import REACH
+from ..solver.problem import Problem, packed
+from ..solver.stripe_term import compressed
+
+REPLACED = 1  # L is the solver's prediction, and S all the rest
+KEPT = 2  # a rare spectrum: L is the measurement, destriped and lightly filtered
+BOUND = 3  # clipped: L is the value as it came
+SCENE = 4  # marked so by the user: as KEPT, but with no stripes taken out
+
+
+class Posed(NamedTuple):
+    problem: Problem
+    marks: sparse.csr_array  # (pixels, bands) of REPLACED, KEPT and BOUND
+    rare_noise: sparse.csr_array  # in σ, where KEPT
+
+
+def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) -> Posed:
+    height, width, bands = estimates.sensor.shape
+    shape = (length(window[0]), length(window[1]))
+    extensions, sigma = settings.extensions, np.float32(estimates.sigma)
+    basis = estimates.projection.subspace.basis if extensions.subspace else None
+    observed = np.empty((*shape, bands), np.float32 if basis is None else np.int16)
+    steps = np.ones(shape, np.float32)
+    start = np.empty((*shape, bands if basis is None else estimates.rank), np.float32)
+    holes = np.empty(shape, bool)
+    noise, levels = estimates.sensor.noise, estimates.noise_levels
+    variances = None if noise.shot is None else np.empty(shape, np.float32)
+    labels = estimates.fibres.labels(*window)
+    labels = labels - labels.min()
+    halo = BLANK_WIDTH if settings.fill_lines else REACH
+
+    def block(rows: slice) -> tuple[sparse.csr_array, sparse.csr_array, Array, Array]:
+        outer, inner = with_margin((rows, window[1]), halo, (height, width))
+        here = relative(rows, window[0])
+        values, missing, clipped = estimates.destriped(outer)
+        nodata = np.isnan(values)
+        marks = (missing & ~nodata).astype(np.int8)
+        marks[clipped] = BOUND
+        rare_noise = sparse.csr_array((length(rows) * shape[1], bands), dtype=np.float32)
+        if settings.fill_lines and nodata.any():
+            areas = ndimage.grey_opening(nodata, (BLANK_WIDTH, BLANK_WIDTH, 1), mode="nearest")
+            marks[nodata & ~areas] = REPLACED
+        if extensions.need_statistics():
+            filled, coefficients, impulses, rare, _ = estimates.projection(values, missing)
+            impulses &= ~missing
+            missing |= impulses
+            marks += impulses + np.int8(KEPT) * (rare & ~impulses)
+            if basis is not None and rare.any():
+                fitted = mixed(coefficients, basis.T)
+                rare_noise = compressed(noise_in_rare(filled - fitted, rare & ~impulses)[inner])
+                np.copyto(values, fitted, where=rare)  # or the stripe term would take them
+            if basis is not None and (levels != 1).any():
+                values += mixed(coefficients * (1 / levels - 1), basis.T)
+                coefficients /= levels
+            if variances is not None:
+                variances[here] = noise.in_pixels(filled[inner])
+            start[here] = (filled if basis is None else coefficients)[inner] * sigma
+        else:
+            filled = values.copy()
+            fill_from_neighbours(filled, missing)
+            start[here] = filled[inner] * sigma
+        missing = missing[inner]
+        holes[here] = is_hole(missing)
+        if basis is None:
+            np.multiply(values[inner], sigma, out=observed[here])
+            np.copyto(observed[here], np.nan, where=missing)
+        else:
+            rest = values[inner] * sigma - mixed(start[here], basis.T)
+            observed[here], steps[here] = packed(rest, missing)
+        sums = Sums(labels[here])
+        return compressed(marks[inner]), rare_noise, sums.present, sums(~missing)
+
+    marks, rare_noises, lengths = [], [], np.zeros((labels.max() + 1, bands))
+    # A guess from neighbours depends on its block, and `paper` must keep its results.
+    cut = paired_row_blocks if extensions.need_statistics() else row_blocks
+    for part, rare_noise, present, counts in run(block, cut(observed.shape, window[0].start)):
+        marks.append(part)
+        rare_noises.append(rare_noise)
+        lengths[present] += counts
+    inside = start.copy() if basis is not None and holes.any() else start
+    fill_from_neighbours(start, holes[..., None])
+    if extensions.dead_lines and holes.any():
+        fill_lines(start, holes, run)
+    striped = settings.follows(estimates.fibres.family, estimates.angle)
+    problem = Problem(
+        observed,
+        start,
+        basis,
+        labels,
+        lengths,
+        holes,
+        float(sigma),
+        extensions.whiten,
+        striped,
+        variances,
+        None if basis is None else (inside, steps),
+    )
+    return Posed(problem, sparse.vstack(marks, "csr"), sparse.vstack(rare_noises, "csr"))

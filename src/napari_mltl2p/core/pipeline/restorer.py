@@ -1,0 +1,294 @@
+"""Runs the two phases on one cube, and remembers what a further run can reuse."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from copy import copy
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..diagnostics.doubts import doubts
+from ..geometry.fibres import Fibres
+from ..inputs.detector import DetectorProfile
+from ..inputs.given import Given, Pattern
+from ..inputs.marks import Marks
+from ..inputs.settings import Settings
+from ..numerics.arrays import Sliceable, Window, is_nodata, length, output_type, widened
+from ..numerics.parallel import Mapper, Threads, single_threaded_blas
+from ..numerics.preprocessing import median_fill, midway_equalise
+from ..sensor.estimates import Estimates
+from ..solver.descent import State, solve_phase
+from .fitting import estimate
+from .keeping import noise_in_kept
+from .memory import require_memory, solver_memory
+from .outcome import Outcome
+from .posing import pose
+from .solution import Solution
+from .step import Result, Step
+
+Checkpoint = Callable[[], Any] | None
+MARGIN = 16  # pixels of context around a region, so that its edge is restored like its middle
+SMALL = 2**27  # bytes of a cube that may be copied for speed
+
+
+class Restorer:
+    """Restores one cube, as often as asked. Use it from one thread at a time.
+
+    The marks and the detector profile must be lined up with the cube.
+    """
+
+    def __init__(
+        self,
+        data: Sliceable,
+        nodata: float | None = None,
+        *,
+        marks: Marks | None = None,
+        detector: DetectorProfile | None = None,
+    ) -> None:
+        self.data, self.nodata = checked(data), None if nodata is None else float(nodata)
+        self.marks, self.detector = marks or Marks(self.data.shape), detector
+        self._estimated: tuple[Settings, Estimates] | None = None
+        self._after_phase1: dict[bool, Step] = {}  # of the whole cube, and of the last region
+
+    def has_estimates(self, settings: Settings) -> bool:
+        """Whether `estimate` needs no pass over the cube. Any thread may ask."""
+        if (estimated := self._estimated) is None:
+            return False
+        asked, estimates = estimated
+        return same_survey(settings, asked) or same_survey(settings, estimates.fill(asked))
+
+    def estimate(
+        self, settings: Settings, *, checkpoint: Checkpoint = None, run: Mapper | None = None
+    ) -> Estimates:
+        """What the whole cube shows under these settings."""
+        with single_threaded_blas():
+            if not self.has_estimates(settings):
+                self._estimated = None
+                run = run or Threads(checkpoint)
+                corrected, given = self._corrected
+                data, nodata = _preprocessed(
+                    corrected, self.nodata, given, settings, Threads(checkpoint)
+                )
+                self._estimated = settings, estimate(data, nodata, settings, run, given)
+            assert self._estimated
+            asked, estimates = self._estimated
+            self._estimated = asked, estimates.tuned(settings)
+        return self._estimated[1]
+
+    def steps(
+        self,
+        settings: Settings,
+        *,
+        region: Window | None = None,
+        resume: Step | None = None,
+        diagnostics: bool = False,
+        stationarity: bool = False,
+        checkpoint: Checkpoint = None,
+    ) -> Iterator[Step]:
+        """Yield a `Step` after each iteration.
+
+        Parameters
+        ----------
+        region
+            Rows and columns to restore by themselves, with the whole cube's estimates.
+        resume
+            A step to carry on from. If the new settings change the estimates, the run starts over.
+        checkpoint
+            Called often, from any thread. It may block to pause, or raise to cancel.
+        """
+        outcome, region = self._outcome(settings, region, checkpoint)
+        estimates, window = outcome.estimates, context_window(region, self.data.shape, settings)
+        whole = tuple(map(length, window)) == tuple(self.data.shape[:2])
+
+        cached = self._after_phase1.get(whole) if settings.phase2.iterations else None
+        if resume is None and cached and estimates.same_phase1(cached.settings, settings):
+            resume = cached
+        if resume is not None and not _can_resume(resume, outcome, region, window):
+            resume = None
+        steps = solve(
+            outcome,
+            region,
+            Threads(checkpoint),
+            resume,
+            diagnostics=diagnostics,
+            stationarity=stationarity,
+        )
+        for step in steps:
+            ended = step.iteration == settings.phase1.iterations or step._state.converged(
+                settings.phase1
+            )
+            # A phase that was changed on the way is not what these settings alone would give.
+            if step.phase == 1 and ended and resume is None:
+                self._after_phase1[whole] = copy(step)  # without the arrays its holder may build
+            yield step
+
+    @cached_property
+    def _corrected(self) -> tuple[Sliceable, Given | None]:
+        """The cube less the detector's pattern, and all that was given."""
+        marks, detector = self.marks, self.detector
+        marks.require_fit(tuple(self.data.shape))
+        if detector is None:
+            return self.data, Given(marks) if marks else None
+        unmarked = Given(marks).hidden_in(self.data)
+        data, _, findings, doubts = detector.applied(unmarked, self.nodata)
+        if data is unmarked:  # the profile does not fit
+            return self.data, Given(marks, None, findings, doubts)
+        rows, columns, _ = self.data.shape
+        fibres = Fibres((rows, columns), 0.0 if detector.fibres == "columns" else 90.0)
+        pattern = Pattern(fibres, detector.gain, detector.offset, detector.dead)
+        return data, Given(marks, pattern, findings, doubts)
+
+    def result(self, settings: Settings) -> Result:
+        """The end of a run, in the least memory: nothing is kept for a further one."""
+        outcome, region = self._outcome(settings, None, None)
+        last = solved(outcome, region, Threads())
+        findings, strips = last.findings, last._solution.strips()
+        del last
+        clean, stripes = outcome.arrays(strips, ("clean", "stripes"))
+        doubted = doubts(outcome, region, partial(outcome.parts_of, clean, stripes))
+        return Result(clean, stripes, settings, findings, doubted)
+
+    def _outcome(
+        self, settings: Settings, region: Window | None, checkpoint: Checkpoint
+    ) -> tuple[Outcome, Window]:
+        """Estimate, if the region's run can fit in memory."""
+        check_runnable(settings)
+        region = self._region(region)
+        window = context_window(region, self.data.shape, settings)
+        shape = (length(window[0]), length(window[1]), self.data.shape[2])
+        require_memory(solver_memory(shape, settings, rank=1), shape)
+        estimates = self.estimate(settings, checkpoint=checkpoint)
+        require_memory(solver_memory(shape, settings, estimates.rank), shape)
+        return Outcome(self.data, self.nodata, estimates, settings), region
+
+    def _region(self, region: Window | None) -> Window:
+        spans = region or (slice(None), slice(None))
+        rows, columns = (
+            slice(*span.indices(size)[:2])
+            for span, size in zip(spans, self.data.shape, strict=False)
+        )
+        if length(rows) < 1 or length(columns) < 1:
+            raise ValueError("The region holds no pixels; choose one inside the image.")
+        return rows, columns
+
+
+def solve(
+    outcome: Outcome, region: Window, run: Mapper, resume: Step | None = None, **reports: bool
+) -> Iterator[Step]:
+    """The two phases on one region, with fixed estimates."""
+    estimates = outcome.estimates
+    settings = estimates.fill(outcome.settings)
+    window = context_window(region, outcome.data.shape, settings)
+    with single_threaded_blas():
+        problem, marks, rare_noise = pose(estimates, settings, window, run)
+        if settings.denoise and estimates.given and estimates.given.marks.counts.kept.any():
+            rare_noise = rare_noise + noise_in_kept(outcome.data, estimates, window, run)
+        first_fibre = int(estimates.fibres.labels(*window).min())
+        faulty = estimates.faulty[first_fibre : first_fibre + len(problem.lengths)]
+    state = State.start(problem) if resume is None else resume._state
+    for number, phase in enumerate((settings.phase1, settings.phase2), start=1):
+        done = 0
+        if resume is not None and number <= resume.phase:
+            if number < resume.phase or state.converged(phase):
+                continue
+            done = resume.iteration
+        restart = settings.extensions.restart and number == 2 and done == 0
+        left = phase.iterations - done
+        states = solve_phase(
+            problem, state, phase, settings, run, left, done=done, restart=restart, **reports
+        )
+        for iteration in range(done + 1, phase.iterations + 1):
+            with single_threaded_blas():
+                state = next(states)
+            clean = state.clean if state.debiased is None else state.debiased
+            solution = Solution(window, clean, state.stripes, marks, rare_noise, state.scales)
+            share = float(np.mean(faulty | state.free))
+            yield Step(number, iteration, state, outcome, solution.cropped(region), share)
+            if state.converged(phase):
+                break
+
+
+def solved(outcome: Outcome, region: Window, run: Mapper) -> Step:
+    """Only the last step."""
+    return deque(solve(outcome, region, run, only_last=True), maxlen=1).pop()
+
+
+def context_window(region: Window, shape: tuple[int, ...], settings: Settings) -> Window:
+    """The region with a margin, starting on the whole cube's grid of patches."""
+    grid = settings.phase2.nonlocal_scale.step * 2
+    rows, columns = (widened(span, MARGIN, size) for span, size in zip(region, shape, strict=False))
+    return slice(rows.start // grid * grid, rows.stop), slice(
+        columns.start // grid * grid, columns.stop
+    )
+
+
+def same_survey(one: Settings, other: Settings) -> bool:
+    """Whether both take the same passes over a cube."""
+    names = ("angle", "families", "extensions", "preprocessing")
+    return all(getattr(one, name) == getattr(other, name) for name in names)
+
+
+def _can_resume(step: Step, outcome: Outcome, region: Window, window: Window) -> bool:
+    """Whether the step's iterate is in the coordinates of the coming run."""
+    before, now = step._outcome.estimates, outcome.estimates
+    return (
+        before.space is now.space
+        and before.rank == now.rank
+        and step._solution.window == region
+        and step._state.clean.shape[:2] == (length(window[0]), length(window[1]))
+    )
+
+
+def checked(data: Any) -> Sliceable:
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(output_type(data)), np.nan)
+    elif not hasattr(data, "shape"):
+        data = np.asarray(data)
+    if len(data.shape) != 3 or 0 in data.shape:
+        raise ValueError(
+            f"The data have shape {tuple(data.shape)}; pass a cube of (rows, columns, bands)."
+        )
+    if np.dtype(data.dtype).kind not in "biuf":
+        raise ValueError(f"The cube holds {data.dtype} values; convert it to real numbers.")
+    if type(data) is np.ndarray and data.strides[2] != data.itemsize and data.nbytes <= SMALL:
+        return np.ascontiguousarray(data)  # or each pass would have to gather the spectra anew
+    return data
+
+
+def check_runnable(settings: Settings) -> None:
+    if not (settings.phase1.iterations or settings.phase2.iterations):
+        raise ValueError("Both phases have 0 iterations; give at least one of them some.")
+    for number, phase in enumerate((settings.phase1, settings.phase2), start=1):
+        if phase.iterations and not phase.scales():
+            raise ValueError(
+                f"Phase {number} has every scale switched off; switch on its global, local or "
+                "nonlocal scale, or give it 0 iterations."
+            )
+
+
+def _preprocessed(
+    data: Sliceable, nodata: float | None, given: Given | None, settings: Settings, run: Mapper
+) -> tuple[Sliceable, float | None]:
+    """The cube after median filling and midway equalisation, which need whole lines at once."""
+    chosen = settings.preprocessing
+    steps = [median_fill] * chosen.median_fill + [midway_equalise] * chosen.midway
+    if not steps:
+        return data, nodata
+    if settings.angle not in (0, 90, -90):
+        raise ValueError(
+            "Median filling and midway equalisation work on whole columns or rows; set the "
+            "stripe angle to 0 or 90, or switch them off."
+        )
+    require_memory(2 * int(np.prod(data.shape)) * output_type(data).itemsize, data.shape)
+    stored = np.asarray((given.hidden_in(data) if given else data)[:, :, :])
+    cube = stored.astype(output_type(data))
+    lines = cube if settings.angle == 0 else cube.swapaxes(0, 1)
+
+    def prepare(band: int) -> None:
+        cube[is_nodata(stored[..., band], () if nodata is None else (nodata,)), band] = np.nan
+        for step in steps:
+            lines[..., band] = step(lines[..., band])
+
+    list(run(prepare, range(cube.shape[2])))
+    return cube, None

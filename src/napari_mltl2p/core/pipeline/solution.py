@@ -1,0 +1,67 @@
+"""What the solver leaves of a run: L in its own coordinates, and a few sparse matrices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..numerics.arrays import Array, Window, length, relative, row_blocks
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The compact result for one window of the cube."""
+
+    window: Window
+    clean: Array  # the solver's L
+    stripes: sparse.csr_array
+    marks: sparse.csr_array
+    rare_noise: sparse.csr_array
+    scales: dict[str, Array]
+
+    def cropped(self, window: Window) -> "Solution":
+        if window == self.window:
+            return self
+        pixels = self._pixels(window).ravel()
+        local = self.local(window)
+        scales = {name: values[local] for name, values in self.scales.items()}
+        stripes, marks, rare_noise = (matrix[pixels] for matrix in self._matrices)
+        return Solution(window, self.clean[local].copy(), stripes, marks, rare_noise, scales)
+
+    def strips(self) -> list["Solution"]:
+        shape = (*self.clean.shape[:2], self.marks.shape[1])
+        return [
+            self.cropped((rows, self.window[1])) for rows in row_blocks(shape, self.window[0].start)
+        ]
+
+    @property
+    def _matrices(self) -> tuple[sparse.csr_array, ...]:
+        return self.stripes, self.marks, self.rare_noise
+
+    def local(self, window: Window) -> Window:
+        rows, columns = (
+            relative(part, whole) for part, whole in zip(window, self.window, strict=True)
+        )
+        return rows, columns
+
+    def dense(self, matrix: sparse.csr_array, window: Window, bands: Array) -> Array:
+        """One of the sparse matrices, in a window."""
+        pixels = self._pixels(window)
+        if not matrix.nnz:
+            return np.zeros((*pixels.shape, len(bands)), matrix.dtype)
+        if pixels.size < matrix.shape[0]:
+            matrix = matrix[pixels.ravel()]
+        if not np.array_equal(bands, np.arange(matrix.shape[1])):
+            matrix = matrix[:, bands]
+        return matrix.toarray().reshape(*pixels.shape, -1)
+
+    def _pixels(self, window: Window) -> Array:
+        rows, columns = np.ogrid[self.local(window)]
+        return rows * length(self.window[1]) + columns
+
+    @property
+    def nbytes(self) -> int:
+        arrays = [self.clean, *self.scales.values()]
+        for matrix in self._matrices:
+            arrays += matrix.data, matrix.indices, matrix.indptr
+        return sum(array.nbytes for array in arrays)

@@ -1,0 +1,1 @@
+"""N: its level in each band, and its correlations."""

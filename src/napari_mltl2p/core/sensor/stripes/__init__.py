@@ -1,0 +1,1 @@
+"""S: the offset (DSNU) and the gain (PRNU) of each line."""

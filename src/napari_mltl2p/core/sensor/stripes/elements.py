@@ -1,0 +1,119 @@
+"""Stripes that each element of the detector has by itself: the diagonal of their covariance.
+
+The other bands predict an element, so passes over the cube learn the noise, the subspace and each
+element's gain in turn. The offsets follow from the fibres' means.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...geometry.fibres import Fibres
+from ...numerics.arrays import Array
+from ...numerics.parallel import Mapper, together
+from ..model import SensorModel
+from ..noise.moments import about_fibre_means, with_noise
+from ..validity.outliers import RobustProjection
+from .families import Response
+from .fibre_sums import ElementModel, sum_fibres
+from .gains import judge_elements
+from .offsets import Profiles, fit_offsets
+from .steps import Steps
+
+MOST_PASSES = 6
+# Another pass is not worth its time once this one has changed less than:
+USUAL_DRIFT, LARGEST_DRIFT = 0.03, 0.2  # of log σ, in nine bands of ten and in any
+LIMIT_DRIFT = 0.5  # of the impulses' limit, in σ
+GAIN_DRIFT = 0.02  # σ², explained by the gains
+DEAD_DRIFT = 0.003  # of the elements
+PROGRESS = 0.5  # or, from the third, more than this share of the least so far: it goes in circles
+
+
+@dataclass(frozen=True)
+class Elements:
+    """One family's elements. Arrays are (fibres, bands), in units of `sigma`."""
+
+    fibres: Fibres
+    sigma: Array
+    means: Array
+    gains: Array
+    profiles: Profiles
+    energy_excess: float
+    with_offsets: bool
+    steps: Steps | None = None  # to check the correction against
+
+    def offsets(self, sensitivity: float) -> Array:
+        if not self.with_offsets:
+            return np.zeros_like(self.means)
+        return fit_offsets(self.profiles, sensitivity)
+
+    def response(self, offsets: Array) -> Response:
+        slope = 1 - 1 / self.gains
+        intercept = offsets - slope * self.means
+        response = Response(self.fibres, intercept, slope if slope.any() else None).scaled(
+            self.sigma
+        )
+        return response if self.steps is None else self.steps.supported(response)
+
+
+def fit_elements(
+    sensor: SensorModel,
+    projection: RobustProjection,
+    fibres: Fibres,
+    means: Array,
+    unit: Array | None,
+    run: Mapper,
+) -> tuple[SensorModel, RobustProjection, Elements]:
+    """Start from the fibres' means in the cube's units. The noise and the subspace are refined."""
+    extensions = sensor.extensions
+    start = (means / sensor.noise.sigma).astype(np.float32)
+    model = ElementModel(sensor, fibres, projection, start, np.ones_like(start), start != start)
+    unrest: list[float] = []
+    for _ in range(MOST_PASSES):
+        old, sums = model, sum_fibres(model, run)
+        covariances = about_fibre_means(sums.products, sums.deviations, sums.pixels)
+        verdicts, refined = together(
+            partial(judge_elements, sums, old.gains, old.sensor),
+            partial(with_noise, old.sensor, covariances, unit),
+        )
+        (sensor, subspace), counts = refined, sums.counts
+        change = old.sensor.noise.sigma / sensor.noise.sigma
+        means = old.means + sums.deviations / np.maximum(sums.pixels, 1) * old.gains
+        # A fibre that was missing has only had its mean predicted; put the measured one back.
+        means += old.dead * sums.residual / np.maximum(counts, 1)
+        wild_share = sums.wild_count / max(counts.sum(), 1)
+        model = ElementModel(
+            sensor,
+            fibres,
+            replace(old.projection, subspace=subspace, noise=sensor.noise, wild_share=wild_share),
+            (means * change).astype(np.float32),
+            verdicts.gains,
+            verdicts.dead,
+        )
+        drift = np.abs(np.log(change))
+        unrest.append(
+            max(
+                np.quantile(drift, 0.9) / USUAL_DRIFT,
+                drift.max() / LARGEST_DRIFT,
+                (old.projection.limit - model.projection.limit) / LIMIT_DRIFT,
+                verdicts.explained / GAIN_DRIFT,
+                np.mean(model.dead != old.dead) / DEAD_DRIFT,
+            )
+        )
+        if unrest[-1] < 1 or (len(unrest) > 2 and unrest[-1] > PROGRESS * min(unrest[:-1])):
+            break
+    independent = counts * ~model.dead / sensor.noise.grain
+    profiles = Profiles(means, independent, old.projection.subspace, sums.links, change)
+    elements = Elements(
+        fibres,
+        sensor.noise.sigma,
+        model.means,
+        model.gains,
+        profiles,
+        verdicts.energy_excess,
+        extensions.offsets,
+    )
+    family = sensor.family(fibres)
+    sensor = sensor.with_family(replace(family, dead=family.dead | model.dead))
+    return sensor, model.projection, elements

@@ -1,0 +1,264 @@
+"""One pass that adds up, for each fibre and band, how the values depart from the model so far."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.fibres import Fibres, LabelSums, Sums
+from ...numerics.arrays import Array, Window, blocks, length, mixed
+from ...numerics.compiled import kernel
+from ...numerics.parallel import Mapper
+from ..model import SensorModel
+from ..noise.moments import Products
+from ..subspace.inpainting import is_hole
+from ..subspace.rare_spectra import CLIP
+from ..validity.outliers import RobustProjection
+from .families import Response
+from .offsets import Links
+
+SEGMENTS = 8  # pieces of a fibre whose means are compared, to find stripes that come and go
+LINK_SEGMENTS = 6
+
+
+@dataclass(frozen=True)
+class ElementModel:
+    """whitened value = mean + gain × deviation, for each fibre and band.
+
+    Offsets drop out of the deviations whatever their size, so these show the scene and the noise.
+    """
+
+    sensor: SensorModel
+    fibres: Fibres
+    projection: RobustProjection
+    means: Array
+    gains: Array
+    dead: Array  # erratic fibres, and those with a gain out of range
+
+    @cached_property
+    def deviations(self) -> Response:
+        """What leaves only them."""
+        return Response(self.fibres, self.means / self.gains, 1 - 1 / self.gains)
+
+    @cached_property
+    def levels(self) -> Array:
+        """The fibres' means in the subspace."""
+        return self.means @ self.projection.subspace.basis
+
+
+@dataclass(frozen=True)
+class FibreSums:
+    """Sums over each fibre and band of the scene as the subspace sees it, and of the residual."""
+
+    deviations: Array
+    pixels: Array  # (fibres, 1)
+    scene: Array
+    scene_squares: Array
+    scene_times_residual: Array
+    residual: Array
+    clipped_squares: Array
+    piece_counts: Array  # (fibres, SEGMENTS, bands)
+    piece_sums: Array  # of the clipped residual
+    links: Links
+    products: Products
+    wild_count: int
+
+    @cached_property
+    def counts(self) -> Array:
+        return self.piece_counts.sum(axis=1)
+
+
+def sum_fibres(model: ElementModel, run: Mapper) -> FibreSums:
+    count, bands = model.means.shape
+    totals = [LabelSums(count * pieces) for pieces in (1, SEGMENTS, LINK_SEGMENTS)]
+    products, wild_count = None, 0
+    for block in run(partial(_block, model), blocks(model.sensor.shape, paired=True)):
+        for total, part in zip(totals, block.sums, strict=True):
+            total.add(*part)
+        products = block.products if products is None else products + block.products
+        wild_count += block.wild_count
+    assert products is not None
+    pixels, deviations, scene, scene_squares, cross, residual, clipped_squares = totals[0].sums
+    piece_counts, piece_sums = (total.reshape(count, SEGMENTS, bands) for total in totals[1].sums)
+    return FibreSums(
+        deviations,
+        pixels,
+        scene,
+        scene_squares,
+        cross,
+        residual,
+        clipped_squares,
+        piece_counts,
+        piece_sums,
+        _links(*(total.reshape(count, LINK_SEGMENTS, -1)[:-1] for total in totals[2].sums)),
+        products,
+        wild_count,
+    )
+
+
+class _Block(NamedTuple):
+    sums: list[tuple[Array, list[Array]]]  # by fibre, by piece, and by segment of a link
+    products: Products
+    wild_count: int
+
+
+def _block(model: ElementModel, window: Window) -> _Block:
+    # One more fibre is read, only to link this block's last one to the next block's first.
+    fibres, across = model.fibres, 1 - model.fibres.axis
+    longer = slice(window[across].start, min(window[across].stop + 1, fibres.shape[across]))
+    rows, columns = (window[0], longer) if across else (longer, window[1])
+    values, unusable = model.sensor.read_for_fit((rows, columns))
+    labels = fibres.labels(rows, columns)
+    model.deviations.remove(values, (rows, columns))
+    dead = model.dead.take(labels, axis=0)
+    missing = unusable | dead
+    holes = is_hole(missing)
+    filled, coefficients, impulses, rare, wild_count = model.projection(values, missing)
+    levels = model.levels.take(labels, axis=0) + coefficients
+    links = _steps_across(fibres, (rows, columns), coefficients, levels, holes)
+    holes[length(window[0]) :] = holes[:, length(window[1]) :] = True
+    filled[holes] = 0
+
+    # Dead fibres are measured too, so that each pass judges them afresh.
+    subspace = model.projection.subspace
+    basis, strong = subspace.basis, len(subspace.strong.variances)
+    scene = mixed(coefficients[..., :strong], basis[:, :strong].T)
+    if strong < basis.shape[1]:
+        values -= mixed(_shared(coefficients[..., strong:], across), basis[:, strong:].T)
+    by_fibre, by_piece = Sums(labels), Sums(fibres.segments(rows, columns, SEGMENTS))
+    sums, pieces = (
+        np.zeros((count, len(by.present), len(basis)), np.float32)
+        for count, by in ((6, by_fibre), (2, by_piece))
+    )
+    imputed = np.zeros(len(basis), np.int32)
+    verdicts = tuple(a.view(np.uint8) for a in (unusable, dead, impulses, rare))
+    places = by_fibre.places, by_piece.places
+    _add_up((values, scene, filled), holes, verdicts, CLIP, places, (sums, pieces), imputed)
+    return _Block(
+        [(by_fibre.present, [by_fibre(~holes), *sums]), (by_piece.present, [*pieces]), links],
+        Products.of(filled, holes, imputed),
+        wild_count,
+    )
+
+
+@kernel
+def _add_up(
+    blocks: tuple[Array, ...],
+    holes: Array,
+    verdicts: tuple[Array, ...],
+    clip: float,
+    places: tuple[Array, ...],
+    sums: tuple[Array, ...],
+    imputed: Array,
+) -> None:
+    """The sums of `FibreSums`, in its order."""
+    (values, scenes, filled), (unusable, dead, impulses, rare) = blocks, verdicts
+    (fibres, pieces), (by_fibre, by_piece) = places, sums
+    bands, zero, limit = values.shape[2], np.float32(0), np.float32(clip)
+    scene, residual = np.empty(bands, np.float32), np.empty(bands, np.float32)
+    clipped = np.empty(bands, np.float32)
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            if holes[i, j]:
+                continue
+            fibre, piece = np.uintp(fibres[i, j]), np.uintp(pieces[i, j])
+            for k in range(bands):
+                whole = values[i, j, k] - scenes[i, j, k]
+                whole = zero if unusable[i, j, k] else whole
+                bounded = clipped[k] = min(max(whole, -limit), limit)
+                residual[k] = bounded if impulses[i, j, k] | rare[i, j, k] else whole
+            for k in range(bands):  # without rare spectra, or a small target would pass for a gain
+                seen = scenes[i, j, k]
+                scene[k] = zero if unusable[i, j, k] | (rare[i, j, k] > dead[i, j, k]) else seen
+            for k in range(bands):
+                imputed[k] += unusable[i, j, k] | dead[i, j, k] | impulses[i, j, k]
+            for k in range(bands):
+                by_fibre[0, fibre, k] += filled[i, j, k]
+                by_piece[0, piece, k] += np.float32(1) - np.float32(unusable[i, j, k])
+            for k in range(bands):
+                by_fibre[1, fibre, k] += scene[k]
+                by_fibre[2, fibre, k] += scene[k] * scene[k]
+            for k in range(bands):
+                by_fibre[3, fibre, k] += scene[k] * residual[k]
+                by_fibre[4, fibre, k] += residual[k]
+            for k in range(bands):
+                by_fibre[5, fibre, k] += clipped[k] * clipped[k]
+                by_piece[1, piece, k] += clipped[k]
+
+
+def _shared(weak: Array, across: int) -> Array:
+    """Weak components, only as far as a neighbouring fibre has them too: a median of three."""
+    shared = weak.copy()
+    lines = np.moveaxis(weak, across, 0)
+    low, high = np.minimum(lines[:-2], lines[2:]), np.maximum(lines[:-2], lines[2:])
+    np.moveaxis(shared, across, 0)[1:-1] = np.clip(lines[1:-1], low, high)
+    return shared
+
+
+def _steps_across(
+    fibres: Fibres, window: Window, deviations: Array, levels: Array, holes: Array
+) -> tuple[Array, list[Array]]:
+    """Steps from each pixel to the next across the fibres, weighted towards flat ground, and
+    summed for each segment of each link."""
+    pieces, deviations, levels, holes = (
+        np.ascontiguousarray(np.moveaxis(a, fibres.axis, 0))
+        for a in (fibres.segments(*window, LINK_SEGMENTS), deviations, levels, holes)
+    )
+    first, last = pieces.min(), pieces.max()
+    weights = np.zeros((last - first + 1, 1), np.float32)
+    steps = np.zeros((len(weights), levels.shape[2]), np.float32)
+    _add_steps(pieces, first, deviations, levels, holes, weights, steps)
+    return np.arange(first, last + 1), [weights, steps]
+
+
+@kernel
+def _add_steps(
+    pieces: Array,
+    first: int,
+    deviations: Array,
+    levels: Array,
+    holes: Array,
+    weights: Array,
+    steps: Array,
+) -> None:
+    """The fibres run down the first axis."""
+    height, width, rank = levels.shape
+    along = np.empty(width, np.float32)
+    for i in range(height):
+        above, below = max(i - 1, 0), min(i + 1, height - 1)
+        for j in range(width):
+            along[j] = _distance(levels[above, j], levels[below, j]) / max(below - above, 1) ** 2
+        for j in range(width - 1):
+            apart = pieces[i, j + 1] // LINK_SEGMENTS - pieces[i, j] // LINK_SEGMENTS
+            if apart == 1 and not (holes[i, j] or holes[i, j + 1]):
+                activity = _distance(levels[i, j], levels[i, j + 1]) + along[j] + along[j + 1]
+                weight, place = np.float32(1 / (activity + 4 * rank)), pieces[i, j] - first
+                weights[place, 0] += weight
+                for k in range(rank):
+                    steps[place, k] += weight * (deviations[i, j, k] - deviations[i, j + 1, k])
+
+
+@kernel
+def _distance(a: Array, b: Array) -> float:
+    """Squared."""
+    total = np.float32(0)
+    for k in range(len(a)):
+        total += (a[k] - b[k]) * (a[k] - b[k])
+    return float(total)
+
+
+def _links(weights: Array, steps: Array) -> Links:
+    """Segments of a link measure the same step, so their disagreement shows its error.
+
+    Halves show errors that last along the fibre, and shorter segments those of a repeating scene.
+    """
+    whole = weights.sum(axis=1) + 1e-30
+    mean = steps.sum(axis=1) / whole
+
+    def variance(count: int) -> Array:
+        w, s = (a.reshape(len(a), count, -1, a.shape[2]).sum(axis=2) for a in (weights, steps))
+        scatter = np.sum(w * (s / (w + 1e-30) - mean[:, None]) ** 2, axis=1) / (count - 1)
+        return scatter.sum(axis=0) / whole.sum()
+
+    return Links(mean, np.maximum(variance(2), variance(LINK_SEGMENTS)), whole / whole.mean())

@@ -1,0 +1,80 @@
+"""Verdicts on each element of the detector: its gain, and whether it is dead."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...numerics.arrays import Array, median, running_median
+from ..model import SensorModel
+from .fibre_sums import SEGMENTS, FibreSums
+from .mixture import shrunk
+
+GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
+FEWEST_VALUES = 8  # behind a gain
+COMMON_ERRORS = 3.0  # from which a gain that all fibres have is dropped
+NEIGHBOURS = 5  # on each side of a fibre
+FALSE_ALARM = 1e-4  # the chance that a sound fibre is called erratic
+CROWDED = 4  # times the erratic elements of a typical fibre, plus one
+
+
+class Verdicts(NamedTuple):
+    gains: Array
+    dead: Array
+    explained: float  # the variance, in σ², that the change of gains takes out
+    energy_excess: float  # how far above its length a sound fibre's energy strays, in sd
+
+
+def judge_elements(sums: FibreSums, gains: Array, sensor: SensorModel) -> Verdicts:
+    """From the residuals r that are left under the present `gains`.
+
+    An element's gain changes by cov(r, scene) / var(scene), with the variance 1 / Σ scene².
+    """
+    counts, extensions = np.maximum(sums.counts, 1), sensor.extensions
+    contrast = np.maximum(sums.scene_squares - sums.scene**2 / counts, 1e-9)
+    slopes = (sums.scene_times_residual - sums.scene * sums.residual / counts) / contrast
+    doubt = np.where(counts >= FEWEST_VALUES, 1 / contrast, np.inf)
+    excess = gains * (1 + slopes) - 1
+    believed = 1 + shrunk(excess - _common(excess, np.isfinite(doubt)), doubt)
+    broken = (believed < GAIN_RANGE[0]) | (believed > GAIN_RANGE[1])
+    dead = np.zeros(gains.shape, bool)
+    if extensions.dead_lines and not sensor.has_few_bands:  # those cannot fill each other
+        dead = broken | _erratic(sums, slopes * (believed - 1) * contrast)
+        dead &= dead.mean(axis=1, keepdims=True) < 0.5  # else too few bands are left to judge by
+    new = np.where(broken | dead, 1, believed).astype(np.float32) if extensions.gains else gains
+    stray = ((sums.clipped_squares - counts) / np.sqrt(2 * counts))[(counts > 1) & ~dead]
+    return Verdicts(
+        new,
+        dead,
+        float(np.sum((new - gains) ** 2 * contrast) / counts.sum()),
+        float(np.quantile(stray, 0.99)) if stray.size else 0.0,
+    )
+
+
+def _common(values: Array, known: Array) -> Array:
+    """The median over the fibres in each band, as far as it stands out from their scatter.
+
+    What all fibres have is no stripe, and cannot be told from the scene. Clipped impulses give
+    every gain such a bias, which on long fibres would be believed and stretch the band's contrast.
+    """
+    count, bands = known.sum(axis=0), np.arange(values.shape[1])
+    ordered = np.sort(np.where(known, values, np.inf), axis=0)
+    low, middle, high = (np.where(count > 0, ordered[count * k // 4, bands], 0) for k in (1, 2, 3))
+    error = (high - low) / np.sqrt(np.maximum(count, 1))  # about that of a median
+    return middle * np.maximum(1 - (COMMON_ERRORS * error) ** 2 / (middle**2 + 1e-30), 0)
+
+
+def _erratic(sums: FibreSums, due_to_gain: Array) -> Array:
+    """Fibres whose residual drifts from piece to piece, far more than their neighbours' does
+    and than their own does in other bands."""
+    lengths, pieces = sums.piece_counts, sums.piece_sums
+    scatter = np.sum(pieces**2 / np.maximum(lengths, 1), axis=1)
+    scatter -= pieces.sum(axis=1) ** 2 / np.maximum(sums.counts, 1)
+    freedom = np.maximum(np.count_nonzero(lengths, axis=1) - 1, 1)
+    level = np.maximum(scatter - np.maximum(due_to_gain, 0), 0) / freedom
+    level /= np.maximum(running_median(level, NEIGHBOURS), 1)
+    level /= np.maximum(median(level)[:, None], 1)
+    erratic = level * freedom > special.chdtri(np.arange(1, SEGMENTS), FALSE_ALARM)[freedom - 1]
+    # Elements fail one by one. Many in one fibre are a part of the scene that the subspace lacks.
+    count = erratic.sum(axis=1, keepdims=True)
+    return erratic & (count <= CROWDED * (np.median(count) + 1))

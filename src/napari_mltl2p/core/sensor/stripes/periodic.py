@@ -1,0 +1,175 @@
+"""Stripes that repeat: a scanner's few detectors take the lines in turn, or read-outs alternate.
+
+Every cycle measures the same steps, so their mean is all but free of the scene.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft, linalg, ndimage, special
+
+from ...geometry.fibres import Fibres
+from ...numerics.arrays import Array
+from ...numerics.compiled import kernel
+from ..noise.model import FEWEST_BANDS, NORMAL_MEDIAN
+from .families import Response
+from .steps import Steps
+
+LONGEST_PERIOD = 64
+FEWEST_CYCLES = 4
+# The least share of the steps' variance that a period explains, and the most that is by chance.
+PERIODIC = ((0.6, 1e-6), (0.15, 1e-14))
+REPEATED, REPEATED_ERRORS = 0.6, 6  # a correlation that shows a repeat; in standard errors too
+CONSISTENT = 10  # a cycle's variance over its error's
+SHARP = 0.5  # the most that neighbouring steps of a cycle may correlate
+OUTLYING = 5  # times the upper quartile of the sizes
+AGREED = 0.2  # a median deviation over the standard one; 0.67 if all detectors differ
+SPECTRUM_RUN = 15  # bands, or frequencies, over which a power is averaged
+
+
+def find_period(steps: Steps, filters: Array) -> int:
+    """The shortest period that explains about as much of the filtered steps as any does, or 0."""
+    root = np.sqrt(steps.trust)
+    amplitudes, count = steps.mean(steps.segments) @ filters, int(np.count_nonzero(root))
+    amplitudes = amplitudes - np.median(amplitudes, axis=0)
+    limit = OUTLYING * np.quantile(np.abs(amplitudes), 0.75, axis=0)
+    amplitudes = np.clip(amplitudes, -limit, limit)  # a few edges must not drown a faint cycle
+    energy = np.sum((amplitudes * root) ** 2, axis=0) + 1e-300
+    errors, explained = steps.errors(steps.segments) @ filters, {}
+    periods = np.arange(2, min(LONGEST_PERIOD, count // FEWEST_CYCLES) + 1)
+    fitted = _cycle_energies(np.ascontiguousarray(amplitudes), steps.trust[:, 0].copy(), periods)
+    shares = 1 - (1 - fitted / energy) * (count / (count - periods))[:, None]
+    for period in periods[shares.max(axis=1, initial=0) > PERIODIC[-1][0]].tolist():
+        cycle = _folded(amplitudes, steps.trust, period)
+        sharp = np.sum(cycle * np.roll(cycle, 1, axis=0), axis=0) < SHARP * np.sum(cycle**2, axis=0)
+        misfit = (amplitudes - _repeated(cycle, len(root))) * root
+        left = np.minimum(np.sum(misfit**2, axis=0) / energy, 1)
+        if not (sharp & _significance(left, count, period)[1]).any():
+            continue
+        # A scene that repeats, as on a conveyor, is evidence only once. Or the harmonics that it
+        # has in common with the period would pass for stripes.
+        independent = min(_repeat_length(misfit), count)
+        if independent <= period:
+            continue
+        share, sure = _significance(left, independent, period)
+        # It also repeats its disagreements along the fibre.
+        doubt = np.mean(
+            [_folded(sample, steps.trust, period) ** 2 for sample in errors], axis=(0, 1)
+        )
+        sure &= np.mean(cycle**2, axis=0) > CONSISTENT * doubt
+        explained[period] = np.sum(share * (sure & sharp))
+    best = max(explained.values(), default=0)
+    return min(period for period, share in explained.items() if share > 0.9 * best) if best else 0
+
+
+def _significance(left: Array, links: int, period: int) -> tuple[Array, Array]:
+    """The share that a cycle explains beyond chance, and whether that is enough."""
+    chance = special.betainc((links - period) / 2, (period - 1) / 2, left)
+    share = 1 - left * links / (links - period)
+    return share, np.any([(share > least) & (chance < most) for least, most in PERIODIC], axis=0)
+
+
+def _repeat_length(steps: Array) -> int:
+    """After how many links some channel's steps come again; all of them, if none does."""
+    count = len(steps)
+    overlap = count - np.arange(count // 2 + 1)[:, None]
+    padded = fft.next_fast_len(count + len(overlap), real=True)
+    power = np.abs(fft.rfft(steps, padded, axis=0)) ** 2
+    products = fft.irfft(power, padded, axis=0)[: len(overlap)]
+    likeness = products / overlap / (products[0] / count + 1e-300)
+    again = likeness > np.maximum(REPEATED, REPEATED_ERRORS / np.sqrt(overlap))
+    again &= np.minimum.accumulate(likeness) < 0  # near links are alike in any smooth scene
+    return int(np.argmax(again.any(axis=1))) or count
+
+
+def periodic_response(
+    steps: Steps, filters: Array, period: int, basis: Array, fibres: Fibres
+) -> tuple[Response, Steps]:
+    """One offset and gain for each place in the cycle, and the steps without them."""
+    links, centre = len(steps.trust), steps.centre
+    places = _repeated(np.eye(period), links)
+    measured = steps
+    means = steps.mean(steps.segments)
+    typical = np.array([np.median(means[place::period], axis=0) for place in range(period)])
+    misfit = np.linalg.norm(means - places @ typical, axis=1)
+    steps = replace(steps, cut=steps.cut | (misfit > OUTLYING * np.quantile(misfit, 0.75)))
+    cycle = _folded(steps.mean(steps.segments) @ filters, steps.trust, period)
+    # Shapes of a cycle that come back to their start, the strongest first.
+    closed = linalg.null_space(np.ones((1, period)))
+    turn, sizes, _ = np.linalg.svd(closed.T @ cycle)
+    shapes = closed @ turn
+    strong = shapes[:, : np.count_nonzero(sizes**2 > period)]
+    gains = strong @ steps.gain_spectra(places @ strong)
+    segments = steps.segments - places @ gains * (steps.levels - centre)
+    offsets = shapes @ steps.offset_spectra(segments, places @ shapes, basis)
+    cycles = (np.cumsum(a, axis=0) - a for a in (offsets, gains))
+    offset, gain = (cycle - _usual(cycle) for cycle in cycles)
+    offset += _common_offset(offset, steps.zero + centre, basis)
+    offset, gain = _repeated(offset, links + 1), _repeated(gain, links + 1)
+    rest = replace(
+        measured,
+        segments=segments - places @ offsets,
+        gain_steps=steps.gain_steps - places @ gains * steps.contrast,
+    )
+    return Response.from_logs(fibres, offset, gain, centre), rest
+
+
+def _usual(cycle: Array) -> Array:
+    """The detectors' mean in each band, or their median if most of them agree."""
+    middle = np.median(cycle, axis=0)
+    agreed = np.median(np.abs(cycle - middle), axis=0) < AGREED * cycle.std(axis=0)
+    return np.where(agreed, middle, cycle.mean(axis=0))
+
+
+def _common_offset(offsets: Array, spectrum: Array, basis: Array) -> Array:
+    """A few detectors' offsets do not average to zero, and no step shows what they have in common.
+
+    It makes the mean spectrum jagged, by a known amount, so a Wiener filter takes it from there.
+    """
+    period, bands = offsets.shape
+    if bands < FEWEST_BANDS:
+        return np.zeros(bands)
+    # Where most detectors agree, they are sound, and have nothing in common.
+    size = np.median(np.abs(offsets), axis=0) / NORMAL_MEDIAN
+    size = np.minimum(ndimage.median_filter(size, SPECTRUM_RUN, mode="mirror"), 3 * size)
+    scale = np.maximum(size, 0.1 * size.max() + 1e-12)
+    smooth = np.column_stack([basis[:, : bands // 4], np.ones(bands)]) / scale[:, None]
+    rest = spectrum / scale - smooth @ np.linalg.lstsq(smooth, spectrum / scale)[0]
+    coefficients = fft.dct(rest, norm="ortho")
+    expected = np.mean(
+        fft.dct(np.clip(offsets, -3 * size, 3 * size) / scale, norm="ortho") ** 2, axis=0
+    ) / (period - 1)
+    expected, power = (
+        ndimage.uniform_filter1d(a, SPECTRUM_RUN) for a in (expected, coefficients**2)
+    )
+    gain = expected / np.maximum(power, expected + 1e-30)
+    return fft.idct(gain * coefficients, norm="ortho") * size**2 / scale
+
+
+def _folded(values: Array, trust: Array, period: int) -> Array:
+    """The weighted mean at each place in the cycle."""
+    table = np.zeros((-(-len(values) // period) * period, values.shape[1] + 1))
+    table[: len(values), :-1], table[: len(values), -1:] = values * trust, trust
+    sums = table.reshape(-1, period, table.shape[1]).sum(axis=0)
+    return sums[:, :-1] / (sums[:, -1:] + 1e-30)
+
+
+@kernel
+def _cycle_energies(values: Array, trust: Array, periods: Array) -> Array:
+    """(periods, channels): how much of the weighted energy `_folded` explains."""
+    energies = np.zeros((len(periods), values.shape[1]))
+    for n, period in enumerate(periods):
+        sums, weights = np.zeros((period, values.shape[1])), np.zeros(period)
+        for link in range(len(values)):
+            place = link % period
+            weights[place] += trust[link]
+            for k in range(values.shape[1]):
+                sums[place, k] += trust[link] * values[link, k]
+        for place in range(period):
+            for k in range(values.shape[1]):
+                energies[n, k] += sums[place, k] ** 2 / (weights[place] + 1e-30)
+    return energies
+
+
+def _repeated(cycle: Array, count: int) -> Array:
+    return cycle[np.arange(count) % len(cycle)]

@@ -1,0 +1,110 @@
+"""Fibres that get no light."""
+
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ...geometry.fibres import Fibres
+from ...numerics.arrays import Array, Window, blocks, in_each_pixel, with_margin
+from ...numerics.parallel import Mapper
+from ..model import SensorModel
+from ..noise.moments import FibreMoments
+from .censoring import BLANK_WIDTH
+
+FLAT_ERRORS = 5.0  # standard errors by which a blind element's variance may exceed the noise's
+BLIND_DEPTHS = 1.5, 6.0  # σ below its neighbours, if they are textured and if they are not
+BLIND_BANDS = 0.4  # the share of the bands in which it must be
+TEXTURED = 2.0  # a variance, over the most that a blind element has
+SHORTEST_BLIND = 24  # pixels; a shorter fibre is often flat by itself
+EVEN = 0.2  # the ground on one side must rise by this share of that on the other
+ONE_SIDED = 2  # votes against: beside a dashed line, half of a road has bright on both sides
+DARKEST_SHARE = 0.02  # of the scene; a blind element reads no more than these do
+
+
+class Blind(NamedTuple):
+    elements: Array  # (fibres, bands)
+    undecided: tuple[int, ...] = ()  # fibres that may be blind too, or dark lines in the scene
+
+
+def blind_fibres(sensor: SensorModel, fibres: Fibres, moments: FibreMoments, run: Mapper) -> Blind:
+    """No light in most bands, so that no other band can show it.
+
+    Such a fibre varies only by its noise, and lies well below those on both sides. So may a road,
+    but that is brighter than the darkest of the scene.
+    """
+    sigma, pixels = sensor.noise.sigma, moments.pixels
+    most = 1 + FLAT_ERRORS * np.sqrt(2 * sensor.noise.grain / np.maximum(pixels, 1))
+    flat = (moments.variances / sigma**2 < most) & (pixels >= SHORTEST_BLIND)
+    if not (flat.mean(axis=1) > BLIND_BANDS).any():
+        return Blind(np.zeros_like(flat))
+    measured, depth = pixels[:, 0] > 0, np.zeros(flat.shape)
+    levels = moments.means[measured] / sigma
+    # Also in the mean over the bands, or bright stripes on both sides would make a valley.
+    own, pooled = (
+        ndimage.grey_closing(a, (BLANK_WIDTH, 1), mode="mirror") - a
+        for a in (levels, levels.mean(axis=1, keepdims=True))
+    )
+    depth[measured] = np.minimum(own, pooled / BLIND_BANDS)
+    # On ground that is flat itself, a shallow valley is an offset.
+    textured = np.mean(moments.variances / sigma**2 > TEXTURED * most, axis=1) > 0.25
+    least = np.where(ndimage.binary_dilation(textured, iterations=2), *BLIND_DEPTHS)
+    suspects = np.mean(flat & (depth > least[:, None]), axis=1) > BLIND_BANDS
+    if not suspects.any():
+        return Blind(np.zeros_like(flat))
+    values, missing = sensor.read_for_fit(sensor.measurements.sample_window())
+    share = min(DARKEST_SHARE + suspects.mean(), 1)
+    known, values = (~missing).astype(np.float32), np.where(missing, 0, values)
+    for fibre in np.flatnonzero(suspects):  # by the mean of its flat bands, which has little noise
+        bands = flat[fibre].astype(np.float32)
+        counts = known @ bands
+        brightness = (values @ bands)[counts > 0] / counts[counts > 0]
+        level = np.mean((moments.means[fibre] / sigma)[flat[fibre]])
+        suspects[fibre] = brightness.size and level < np.quantile(brightness, share) + 1
+    if not suspects.any():
+        return Blind(np.zeros_like(flat))
+    bands = flat[suspects].mean(axis=0) >= BLIND_BANDS
+    depths = depth @ bands / max(bands.sum(), 1)
+    vote = partial(_votes, sensor, fibres, suspects, bands, depths)
+    both, one = reduce(np.add, run(vote, blocks(sensor.shape)))
+    blind = suspects & (both > ONE_SIDED * one)
+    return Blind(
+        flat & blind[:, None] | (blind & (flat.mean(axis=1) > 0.8))[:, None],
+        tuple(np.flatnonzero(suspects & ~blind & (both > one)).tolist()),
+    )
+
+
+def _votes(
+    sensor: SensorModel,
+    fibres: Fibres,
+    suspects: Array,
+    bands: Array,
+    depths: Array,
+    window: Window,
+) -> Array:
+    """Each suspect's pixels that have brighter ground on both sides, and those with it on one.
+
+    The scene goes on across a blind fibre. Dark ground that something bright only grazes has a
+    valley in its means too. Beyond the image's edge, the valley's mean depth counts.
+    """
+    wide, inner = with_margin(window, BLANK_WIDTH, fibres.shape)
+    labels = fibres.labels(*wide)
+    if not suspects[labels].any():
+        return np.zeros((2, fibres.count))
+    values, missing, _ = sensor.read(wide)
+    known = ~missing & bands
+    counts = in_each_pixel(known)
+    brightness = np.sum(values, axis=2, where=known) / np.maximum(counts, 1)
+    sound, across = ~suspects[labels] & (counts > 0), 1 - fibres.axis
+    rises = []
+    for turn in (np.asarray, partial(np.flip, axis=across)):
+        places = np.where(turn(sound), np.indices(labels.shape)[across], -1)
+        nearest = np.maximum.accumulate(places, axis=across)
+        side = turn(np.take_along_axis(turn(brightness), nearest, across))
+        rises.append(np.where(turn(nearest) < 0, depths[labels], side - brightness))
+    low, high = np.sort(rises, axis=0)
+    both = low > np.maximum(BLIND_DEPTHS[0], EVEN * high)
+    lit = (high > BLIND_DEPTHS[0]) & (counts > 0)
+    voters = (labels[inner][(lit & side)[inner]] for side in (both, ~both))
+    return np.array([np.bincount(some, minlength=fibres.count) for some in voters])

@@ -1,1 +1,0 @@
-"""Vectorised kernels for many small tensors. Importing them imports Numba."""

@@ -1,0 +1,1 @@
+"""The cube, and the facts that travel with it."""

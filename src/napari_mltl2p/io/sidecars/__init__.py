@@ -1,0 +1,1 @@
+"""What lies beside a cube or in its attributes: records, metadata and references."""

@@ -1,0 +1,1 @@
+"""Saving a cube, whole or not at all."""
