@@ -3,6 +3,7 @@
 from .api import iterate, restore
 from .calibration import calibrate
 from .core.diagnostics.doubts import RestorationWarning
+from .core.inputs.correction import Correction
 from .core.inputs.detector import DetectorProfile
 from .core.inputs.marks import Marks
 from .core.inputs.settings import Settings
@@ -14,6 +15,7 @@ from .marks_file import load_marks, save_marks
 from .settings_file import load_settings, save_settings
 
 __all__ = [
+    "Correction",
     "Cube",
     "DetectorProfile",
     "Marks",

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .arguments import Detector, restorer_for
 from .core.diagnostics.doubts import warn
-from .core.inputs.marks import Bands, Marks
+from .core.inputs.marks import Bands, Corrections, Marks
 from .core.inputs.settings import Settings
 from .core.numerics.arrays import Array, Sliceable, output_type
 from .core.pipeline.memory import require_memory
@@ -31,6 +31,8 @@ def iterate(
     skip_bands: Bands | None = None,
     marks: Marks | None = None,
     detector: Detector | None = None,
+    reject: Corrections = (),
+    accept: Corrections = (),
     diagnostics: bool = False,
     stationarity: bool = False,
 ) -> Iterator[Step]:
@@ -46,7 +48,7 @@ def iterate(
         Also report the three stationarity residuals.
     """
     chosen = _chosen(preset, settings)
-    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector)
+    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector, reject, accept)
     return _warning_at_end(
         restorer.steps(chosen, diagnostics=diagnostics, stationarity=stationarity)
     )
@@ -69,6 +71,8 @@ def restore(
     skip_bands: Bands | None = None,
     marks: Marks | None = None,
     detector: Detector | None = None,
+    reject: Corrections = (),
+    accept: Corrections = (),
 ) -> Result:
     """Split a cube into a clean cube L, a stripe cube S, and noise.
 
@@ -95,13 +99,15 @@ def restore(
         As from `load_marks`. The three arguments above are added to them.
     detector : DetectorProfile, or its file
         Its pattern is taken out first, and only what has changed is fitted.
+    reject, accept : entries of an earlier result's `corrections`
+        What those would take stays in L; and these are made, whatever their evidence.
 
     Returns
     -------
     Result
         `clean` and `stripes` in the input's shape and units; float32, or float64 where the
-        input's type needs it. `findings` say what was found, and each of `doubts` is also given as
-        a `RestorationWarning`.
+        input's type needs it. `corrections` list what was decided, `findings` say it in short, and
+        each of `doubts` is also given as a `RestorationWarning`.
 
     Examples
     --------
@@ -111,7 +117,7 @@ def restore(
     True
     """
     chosen = _chosen(preset, settings)
-    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector)
+    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector, reject, accept)
     shape = restorer.data.shape
     results = 2 * int(np.prod(shape)) * output_type(restorer.data).itemsize
     require_memory(results, shape)

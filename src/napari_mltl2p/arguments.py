@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .core.inputs.detector import DetectorProfile
-from .core.inputs.marks import Bands, Marks, broadcastable
+from .core.inputs.marks import Bands, Corrections, Marks, broadcastable, listed
 from .core.numerics.arrays import Sliceable
 from .core.pipeline.restorer import Restorer, checked
 from .detector_file import load_detector
@@ -30,8 +30,10 @@ def restorer_for(
     skip_bands: Bands | None,
     marks: Marks | None,
     detector: Detector | None,
+    reject: Corrections = (),
+    accept: Corrections = (),
 ) -> Restorer:
-    """`bad`, `keep` and `skip_bands` are added to `marks`."""
+    """`bad`, `keep`, `skip_bands`, `reject` and `accept` are added to `marks`."""
     labelled = cast("DataArray", data) if hasattr(data, "dims") else None
     if labelled is not None:
         given = {} if nodata is None else {"_FillValue": nodata}
@@ -57,7 +59,14 @@ def restorer_for(
             f"bad and keep share {count:,} of the values. Say which holds there, as with "
             "keep & ~bad."
         )
-    marks = marks.with_bad(bad).with_kept(keep)
+    reject, accept = listed("reject", reject), listed("accept", accept)
+    if both_ways := [
+        one for one in reject for other in accept if one.subject.is_same(other.subject)
+    ]:
+        raise ValueError(
+            f"This is in both reject and accept; take it out of one. {both_ways[0].summary}"
+        )
+    marks = marks.with_bad(bad).with_kept(keep).with_rejected(reject).with_accepted(accept)
     marks.require_fit(tuple(data.shape))
     return Restorer(data, nodata, marks=marks, detector=detector)
 

@@ -23,7 +23,7 @@ from napari_mltl2p.core.sensor.subspace.basis import Subspace, principal, spectr
 from napari_mltl2p.core.sensor.subspace.inpainting import fill_from_subspace
 from napari_mltl2p.core.sensor.subspace.rare_spectra import NEIGHBOURHOODS, _beyond, are_compact
 from napari_mltl2p.core.sensor.validity.censoring import Bounds, Tail
-from napari_mltl2p.core.sensor.validity.outliers import _above_neighbours, _jumps
+from napari_mltl2p.core.sensor.validity.spikes import _above_neighbours, _jumps
 from napari_mltl2p.core.solver import tucker
 from napari_mltl2p.core.solver.extraction import Groups, stack
 from napari_mltl2p.core.solver.full_rank import FullRankBatch

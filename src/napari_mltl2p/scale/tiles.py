@@ -12,18 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Detector, restorer_for
+from ..core.diagnostics.corrections import Tally, corrections
 from ..core.diagnostics.doubts import doubts, warn
 from ..core.diagnostics.findings import findings
 from ..core.geometry.fibres import Fibres
+from ..core.inputs.correction import Correction
 from ..core.inputs.given import has_pattern
-from ..core.inputs.marks import Bands, Marks
+from ..core.inputs.marks import Bands, Corrections, Marks
 from ..core.inputs.settings import Settings
 from ..core.numerics.arrays import Array, Sliceable, Window, length, output_type, relative, spans
 from ..core.numerics.parallel import Threads
 from ..core.numerics.views import LazyCube
 from ..core.pipeline.outcome import Outcome, Part
 from ..core.pipeline.restorer import Checkpoint, check_runnable, solved
-from ..core.pipeline.solution import Solution
+from ..core.pipeline.solution import Solution, spike_mask
 from .planning import plan, require_passes_fit
 from .scheduling import OnDask
 
@@ -41,6 +43,7 @@ class Tiled:
     doubts: tuple[str, ...] = ()
     fibres: Fibres | None = None  # that the stripes follow
     used_detector: bool = False  # a profile that does not fit is not used
+    corrections: tuple[Correction, ...] = ()
 
 
 def restore_tiled(
@@ -53,6 +56,8 @@ def restore_tiled(
     skip_bands: Bands | None = None,
     marks: Marks | None = None,
     detector: Detector | None = None,
+    reject: Corrections = (),
+    accept: Corrections = (),
     memory: int | None = None,
     progress: Callable[[str, int, int], Any] | None = None,
     checkpoint: Checkpoint = None,
@@ -63,7 +68,7 @@ def restore_tiled(
     ----------
     data
         (rows, columns, bands), typically ``read_cube(path, lazy=True).data``.
-    nodata, bad, keep, skip_bands, marks, detector
+    nodata, bad, keep, skip_bands, marks, detector, reject, accept
         As in `restore`.
     memory
         Bytes that this process may use in all. The default is what is free.
@@ -79,7 +84,7 @@ def restore_tiled(
         if progress:
             progress(label, done, total)
 
-    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector)
+    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector, reject, accept)
     shape = tuple(restorer.data.shape)
     check_runnable(settings)
     require_passes_fit(shape, settings, memory)
@@ -95,7 +100,11 @@ def restore_tiled(
     doubted = doubts(outcome, (slice(0, shape[0]), slice(0, shape[1])), store.parts)
     warn(doubted)
     used = has_pattern(estimates.given)
-    return Tiled(clean, stripes, residual, findings(estimates), doubted, estimates.fibres, used)
+    made = corrections(
+        estimates, (slice(0, shape[0]), slice(0, shape[1])), store.tally, store.spike_mask
+    )
+    found = findings(estimates, settings, made)
+    return Tiled(clean, stripes, residual, found, doubted, estimates.fibres, used, made)
 
 
 def _solve_tile(outcome: Outcome, tile: Window) -> Solution:
@@ -110,7 +119,16 @@ class _Store:
         self._folder = tempfile.TemporaryDirectory(prefix="mltl2p-")
         self._pieces: list[tuple[Window, Path]] = []
 
+    def spike_mask(self, left: bool) -> Array:
+        mask = np.empty(self._outcome.estimates.sensor.shape, bool)
+        for piece, path in self._pieces:
+            solution = pickle.loads(path.read_bytes())
+            mask[piece] = spike_mask(solution.marks, solution.clean.shape, left)
+        return mask
+
     def add(self, solution: Solution) -> None:
+        tally = solution.tally(self._outcome.estimates.fibres)
+        self.tally: Tally = self.tally.plus(tally) if self._pieces else tally
         rows, columns = solution.window
         for strip in spans(length(rows), STRIP_ROWS, rows.start):
             path = Path(self._folder.name, str(len(self._pieces)))

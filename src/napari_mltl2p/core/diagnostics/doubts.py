@@ -18,7 +18,7 @@ from ..sensor.subspace.basis import along, noise_edge, spectrum
 from ..sensor.subspace.inpainting import fill_from_neighbours
 from ..sensor.validity.censoring import BLANK_WIDTH
 from ..sensor.validity.source import fullest_window
-from .findings import direction
+from .words import direction
 
 SIDE, SHORTEST_SIDE = 64, 16  # of the sample
 STRONG = 40.0  # standard errors of the stripes' autocorrelation, in the input
@@ -46,7 +46,7 @@ def warn(doubts: Iterable[str]) -> None:
 def doubts(outcome: Outcome, region: Window, compute: Compute) -> tuple[str, ...]:
     """`compute` gives parts of the result in a window of `region`, and in some bands."""
     with single_threaded_blas():
-        checks = _given, _idle_profile, _undeclared, _among_lines
+        checks = _given, _idle_profile, _undeclared
         in_model = [doubt for check in checks for doubt in check(outcome)]
         return (*in_model, *_in_sample(outcome, region, compute), *_crowded(outcome))
 
@@ -109,29 +109,6 @@ def _undeclared(outcome: Outcome) -> Iterator[str]:
         )
 
 
-def _among_lines(outcome: Outcome) -> Iterator[str]:
-    for family in outcome.estimates.sensor.families:
-        if family.among_lines:
-            yield (
-                f"The scene has lines of its own {direction(family.fibres.angle)}, which are hard "
-                "to tell from stripes. If S shows them, switch off Shared stripes "
-                "(extensions.shared_stripes)."
-            )
-    for fibres, dark in outcome.estimates.undecided:
-        if dark:
-            which = "" if fibres.slanted else f", first at {dark[0]},"
-            yield (
-                f"Flat, dark lines {direction(fibres.angle)}{which} were left in L, as they may be "
-                "the scene's. If they are dead, mark them as bad (bad)."
-            )
-        else:
-            yield (
-                f"Lines {direction(fibres.angle)} that many bands share were left in L, as they "
-                "may be the scene's. If they are stripes, set Stripe angle (angle) to "
-                f"{fibres.angle:.4g}."
-            )
-
-
 def _crowded(outcome: Outcome) -> Iterator[str]:
     sensor, space = outcome.estimates.sensor, outcome.estimates.space
     # Stripes that the settings leave in would count as scene.
@@ -178,7 +155,7 @@ def _in_sample(outcome: Outcome, region: Window, compute: Compute) -> Iterator[s
 
 def _stripes(outcome: Outcome, found: Direction, left: Direction) -> Iterator[str]:
     settings, estimates = outcome.settings, outcome.estimates
-    followed = [estimates.angle, *(family.fibres.angle for family in estimates.sensor.families)]
+    followed = [estimates.angle, *(f.angle for f in estimates.sensor.directions)]
 
     def wanted(angle: float) -> bool:
         return bool(getattr(settings.families, Fibres((1, 1), angle).family))

@@ -4,32 +4,69 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..geometry.fibres import Fibres
+from ..inputs.correction import Correction
 from ..inputs.given import Given
 from ..inputs.marks import BAD
-from ..numerics.arrays import Array
-from ..sensor.estimates import STRIPED, Estimates
+from ..inputs.settings import Settings
+from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
-from ..sensor.stripes.families import StripeFamily
-
-FEWEST_ELEMENTS = 0.002  # a smaller share of striped or dead ones is found by chance
-FEWEST_IMPULSES = 2e-5
-MOST_RUNS = 6  # of bands that are listed
+from ..sensor.proposal import DEAD, SPIKES
+from .words import direction, listed, percent
 
 
-def findings(estimates: Estimates) -> tuple[str, ...]:
+def findings(
+    estimates: Estimates, settings: Settings, corrections: tuple[Correction, ...]
+) -> tuple[str, ...]:
     """One sentence for each thing. Bands count from 0."""
     sensor, given = estimates.sensor, estimates.given
-    lines = [line for fibres in _directions(estimates) for line in _stripes(estimates, fibres)]
-    if estimates.elements and not lines:
-        lines = [f"No {'other ' * bool(given and given.pattern)}stripes were found."]
-    return (*_given(given), *lines, *_noise(estimates), *_censored(sensor), *_redundant(sensor))
-
-
-def direction(angle: float) -> str:
-    return {0.0: "along the columns", 90.0: "along the rows"}.get(
-        abs(angle), f"slanted by {angle:.0f}°"
+    lines = [*_of_lines(estimates), *_of_the_rest(estimates, corrections)]
+    if estimates.elements and not any(c.applied and c.kind != SPIKES for c in corrections):
+        done = "removed" if any(c.subject.ends for c in corrections) else "found"
+        done = "removed" if sensor.ruled(accepted=False) else done
+        lines.insert(0, f"No {'other ' * bool(given and given.pattern)}stripes were {done}.")
+    return (
+        *_given(given),
+        *lines,
+        *_left(corrections, sensor),
+        *_noise(estimates),
+        *_censored(sensor),
+        *_redundant(sensor),
+        *settings.extensions.idle(),
     )
+
+
+def _of_lines(estimates: Estimates) -> Iterator[str]:
+    """A family and its lone lines, in one sentence."""
+    applied = [entry for entry in estimates.ledger if entry.applied]
+    for fibres, kind in dict.fromkeys((entry.fibres, entry.subject.kind) for entry in applied):
+        own = [entry for entry in applied if (entry.fibres, entry.subject.kind) == (fibres, kind)]
+        elements, way = np.any([entry.elements for entry in own], axis=0), direction(fibres.angle)
+        share = percent(elements.mean())
+        if kind == DEAD:
+            whole = int(np.count_nonzero(elements.all(axis=1)))
+            in_all = f", {whole} of them in every band" * bool(whole)
+            yield f"Dead lines {way} were filled: {share} of the lines{in_all}."
+        else:
+            yield f"Stripes {way} {own[-1].description}, on {share} of the lines."
+
+
+def _of_the_rest(estimates: Estimates, corrections: tuple[Correction, ...]) -> Iterator[str]:
+    of_lines = {entry.subject for entry in estimates.ledger}
+    for correction in corrections:
+        if correction.applied and correction.subject not in of_lines:
+            yield correction.summary
+
+
+def _left(corrections: tuple[Correction, ...], sensor: SensorModel) -> Iterator[str]:
+    """The faint family that noise alone suggests is not worth a word."""
+    rejected = sensor.ruled(accepted=False)
+    left = [c for c in corrections if not c.applied and not any(map(c.subject.is_same, rejected))]
+    for fate, count in (
+        ("Rejected, and left in L", sum(not c.applied for c in corrections) - len(left)),
+        ("Left in L, as they may be the scene's", sum(c.size > 1 for c in left)),
+    ):
+        if count:
+            yield f"{fate}: {count} of the corrections that were considered."
 
 
 def _given(given: Given | None) -> Iterator[str]:
@@ -39,54 +76,20 @@ def _given(given: Given | None) -> Iterator[str]:
     fates = "bad, and replaced", "scene, and kept out of S"
     for fate, counts in zip(fates, given.marks.counts, strict=True):
         if total := int(counts.sum()):
-            bands = _listed(np.flatnonzero(counts.any(axis=0)))
+            bands = listed(np.flatnonzero(counts.any(axis=0)))
             yield f"Marked as {fate}: {total:,} value{'s' * (total > 1)}, in {bands}."
     in_all = given.marks.counts.bad[:, given.bands].all(axis=1).any()
     if in_all and (count := int(given.hidden_pixels((BAD,)).sum())):
         yield f"Bad in every band, and only interpolated: {count:,} pixel{'s' * (count > 1)}."
     if given.marks.skipped:
-        yield f"Skipped, and passed through: {_listed(np.array(given.marks.skipped))}."
-
-
-def _directions(estimates: Estimates) -> list[Fibres]:
-    shape = estimates.fibres.shape
-    found = [estimates.fibres, *(family.fibres for family in estimates.sensor.families)]
-    found += [Fibres(shape, angle) for angle in (0, 90) if angle != abs(estimates.angle)]
-    return list(dict.fromkeys(found))
-
-
-def _stripes(estimates: Estimates, fibres: Fibres) -> Iterator[str]:
-    sensor, way = estimates.sensor, direction(fibres.angle)
-    family = sensor.family(fibres)
-    if family.periodic:
-        yield f"Stripes {way} repeat every {family.period} lines."
-    if family.shared:
-        kind = "an offset" if family.shared.slope is None else "a gain"
-        patterns = f", in {family.shared_rank} patterns" * (family.shared_rank > 1)
-        yield f"Stripes {way} are shared by many bands, as {kind}{patterns}."
-    alone = SensorModel(
-        sensor.measurements,
-        sensor.extensions,
-        sensor.noise,
-        (StripeFamily(fibres, family.dead, elements=family.elements),),
-    )
-    striped = alone.stripe_sizes(fibres) * np.sqrt(sensor.shape[fibres.axis]) > STRIPED
-    if striped.mean() > FEWEST_ELEMENTS:
-        yield f"Stripes {way} differ from band to band, on {striped.mean():.1%} of the lines."
-    if fibres.slanted and estimates.streaks is not None:
-        bands = sensor.measurements.bands.working[estimates.streaks.any(axis=1)]
-        yield f"Ragged streaks {way} run through {_listed(bands)}."
-    dead = sensor.dead(fibres) & sensor.extensions.dead_lines
-    whole = np.count_nonzero(dead.all(axis=1))
-    if dead.mean() > FEWEST_ELEMENTS or whole:
-        in_all = f", {whole} of them in every band" * bool(whole)
-        yield f"Dead lines {way} were filled: {dead.mean():.1%} of the lines{in_all}."
+        yield f"Skipped, and passed through: {listed(np.array(given.marks.skipped))}."
 
 
 def _noise(estimates: Estimates) -> Iterator[str]:
     noise = estimates.sensor.noise
     if noise.correlation is not None:
-        strongest = noise.correlation.diagonal(1).max()
+        levels = np.sqrt(noise.correlation.diagonal())
+        strongest = np.max(noise.correlation.diagonal(1) / (levels[1:] * levels[:-1]))
         yield f"Neighbouring bands share their noise, with a correlation of up to {strongest:.1f}."
     if noise.grain > 1:
         yield "Neighbouring pixels share their noise, as after a map projection."
@@ -94,8 +97,6 @@ def _noise(estimates: Estimates) -> Iterator[str]:
         yield "The bands hardly predict each other, so the noise was taken from the finest detail."
     if noise.shot is not None:
         yield "The noise grows with the signal."
-    if estimates.sensor.extensions.impulses and estimates.wild_share > FEWEST_IMPULSES:
-        yield f"Spikes were replaced: about {_percent(estimates.wild_share)} of the values."
 
 
 def _censored(sensor: SensorModel) -> Iterator[str]:
@@ -114,8 +115,8 @@ def _censored(sensor: SensorModel) -> Iterator[str]:
         if counts.any():
             levels = np.unique(values[counts > 0])
             at = f" at {levels[0]:g}" * (len(levels) == 1)
-            bands = _listed(measurements.bands.working[counts > 0])
-            share = _percent(counts.sum() / size)
+            bands = listed(measurements.bands.working[counts > 0])
+            share = percent(counts.sum() / size)
             yield f"{share} of the values are {verb}{at}, in {bands}; they were kept as bounds."
     for value, count in measurements.fills.items():
         if value in measurements.source.nodata:
@@ -135,18 +136,5 @@ def _redundant(sensor: SensorModel) -> Iterator[str]:
         ("Copied from another band, and restored through it", bands.derived & ~bands.interpolated),
         ("Constant or empty, and passed through", bands.nearest < 0),
     ):
-        if (listed := np.flatnonzero(which & ~told)).size:
-            yield f"{text}: {_listed(listed)}."
-
-
-def _percent(share: float) -> str:
-    return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"
-
-
-def _listed(bands: Array) -> str:
-    runs = np.split(bands, np.flatnonzero(np.diff(bands) > 1) + 1)
-    texts = [f"{run[0]}" + f"–{run[-1]}" * (len(run) > 1) for run in runs[:MOST_RUNS]]
-    more = sum(map(len, runs[MOST_RUNS:]))
-    return (
-        "band" + "s" * (len(bands) > 1) + " " + ", ".join(texts) + f" and {more} more" * (more > 0)
-    )
+        if (numbers := np.flatnonzero(which & ~told)).size:
+            yield f"{text}: {listed(numbers)}."

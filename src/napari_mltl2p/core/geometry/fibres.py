@@ -61,6 +61,23 @@ class Fibres:
         numbers -= self._range[0]
         return numbers
 
+    def label_at(self, row: int, column: int) -> int:
+        """The fibre through a pixel, which may lie outside the image."""
+        return int(self._numbers(np.array([row]), np.array([column]))[0, 0]) - self._range[0]
+
+    def pixel_on(self, label: int) -> tuple[int, int]:
+        """A pixel of this fibre, on the image's border."""
+        rows, columns = self.shape
+        border = [(slice(0, 1), slice(0, columns)), (slice(0, rows), slice(0, 1))]
+        border += [
+            (slice(rows - 1, rows), border[0][1]),
+            (border[1][0], slice(columns - 1, columns)),
+        ]
+        places = np.vstack([np.mgrid[side].reshape(2, -1).T for side in border])
+        labels = np.concatenate([self.labels(*side).ravel() for side in border])
+        row, column = places[np.argmin(np.abs(labels - label))].tolist()
+        return row, column
+
     @cached_property
     def _range(self) -> tuple[int, int]:
         corners = self._numbers(*(np.array([0, size - 1]) for size in self.shape)).ravel().tolist()

@@ -17,7 +17,7 @@ FIBRES = ("rows", "columns")  # by the axis that counts them
 CHECKED_VALUES, FEWEST_CHECKED = 2**21, 8  # values and lines, to see whether a profile fits it
 
 
-class Correction(NamedTuple):
+class Corrected(NamedTuple):
     """A cube with a profile's pattern taken out, and what there is to say about that."""
 
     data: Sliceable  # lazy, in the cube's units; no-data and saturated values are as they came
@@ -137,7 +137,7 @@ class DetectorProfile:
         vars(part)["digest"] = self.digest  # a record names the profile, not the part of it
         return part
 
-    def applied(self, data: Sliceable, nodata: float | None = None) -> Correction:
+    def applied(self, data: Sliceable, nodata: float | None = None) -> Corrected:
         """Take the pattern out of a cube of the profile's size, unless that would make it worse."""
         if (data.shape[self.axis], data.shape[2]) != self.gain.shape:
             self.lined_up(data.shape)  # says how the sizes differ
@@ -153,7 +153,7 @@ class DetectorProfile:
                 "pattern, and was not used. Check that it is of this camera and in these units, "
                 "and that the cube is not shifted, flipped or corrected already."
             )
-            return Correction(data, np.zeros((1, 1, 1), bool), (), (doubt,))
+            return Corrected(data, np.zeros((1, 1, 1), bool), (), (doubt,))
         doubts = [
             f"{self._title} fits only in part: the cube shows its {part} {share:.2g} times as "
             "strong. Check the units and the exposure, or calibrate again."
@@ -167,7 +167,7 @@ class DetectorProfile:
                 "Check that it is of this camera, and that the cube is not corrected already."
             )
         compute = partial(self._corrected, data, nodata, bounds)
-        return Correction(
+        return Corrected(
             LazyCube(tuple(data.shape), output_type(data), compute),
             np.expand_dims(dead, 1 - self.axis),
             (f"{self._title} was taken out first: {self.summary()}.",),

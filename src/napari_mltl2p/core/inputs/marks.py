@@ -1,4 +1,5 @@
-"""The user's word on a cube: values that are bad, values that are scene, and bands to leave out."""
+"""The user's word on a cube: values that are bad, values that are scene, bands to leave out, and
+corrections that are rejected or accepted."""
 
 import hashlib
 from collections.abc import Iterable
@@ -11,12 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Array, Window, row_blocks
+from .correction import Correction
+from .rulings import Ruling, Subject
 
 UNMARKED, BAD, KEEP = 0, 1, 2
 AXES = "rows", "columns", "bands"
 ALL = slice(None)
 Place = tuple[int | slice, int | slice, int | slice]
 Bands = Iterable[int | bool | range | slice] | int | slice
+Corrections = Iterable[Correction] | Correction
 Span = tuple[int, int] | None  # start and stop in the file; None is the whole axis, however long
 
 
@@ -88,13 +92,14 @@ class Marks:
     parts: tuple[Mark, ...] = ()
     skipped: tuple[int, ...] = ()  # bands of this cube, in order
     name: str = field(default="", compare=False)  # of the file that they came from
+    rulings: tuple[Ruling, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("shape", "origin"):
             object.__setattr__(self, name, tuple(map(int, getattr(self, name))))
 
     def __bool__(self) -> bool:
-        return bool(self.parts or self.skipped)
+        return bool(self.parts or self.skipped or self.rulings)
 
     def with_bad(self, mask: ArrayLike = True, at: Place = (ALL, ALL, ALL)) -> "Marks":
         """These values are replaced."""
@@ -124,6 +129,32 @@ class Marks:
         for band in given.tolist():
             _require_band(band, count)
         return replace(self, skipped=tuple(sorted(set(given.tolist()))))
+
+    def with_rejected(self, corrections: Corrections) -> "Marks":
+        """What these corrections would take stays in L."""
+        return self._ruled("reject", corrections)
+
+    def with_accepted(self, corrections: Corrections) -> "Marks":
+        """These corrections are made, whatever their evidence."""
+        return self._ruled("accept", corrections)
+
+    def ruled(self, accepted: bool) -> list[Subject]:
+        """What is accepted, or else rejected, counted in this cube."""
+        back = tuple(-start for start in self.origin)
+        return [one.subject.moved(back) for one in self.rulings if one.accepted == accepted]
+
+    def _ruled(self, verb: str, corrections: Corrections) -> "Marks":
+        rulings = self.rulings
+        for correction in listed(verb, corrections):
+            if correction.shape != self.shape:
+                raise ValueError(
+                    f"A correction to {verb} is of a cube of {correction.shape}, and this one is "
+                    f"{self.shape}. Rule on it in that cube's Marks, and use their crop()."
+                )
+            subject = correction.subject.moved(self.origin)
+            others = (ruling for ruling in rulings if not ruling.subject.is_same(subject))
+            rulings = (*others, Ruling(subject, verb == "accept"))
+        return self if rulings == self.rulings else replace(self, rulings=rulings, name="")
 
     def verdicts(self, window: Window = (ALL, ALL), bands: Array | slice = ALL) -> Array:
         """UNMARKED, BAD or KEEP for each value of a window, in some bands."""
@@ -161,18 +192,21 @@ class Marks:
         digest = hashlib.sha256(repr((self.origin, self.skipped, self.parts)).encode())
         for part in self.parts:
             digest.update(part.bits)
+        for ruling in self.rulings:
+            digest.update(repr(ruling).encode())
         return digest.hexdigest()[:16]
 
     def record(self) -> dict[str, object]:
         """What a result's record says of them."""
         bad, kept = (int(count.sum()) for count in self.counts)
+        ruled = {"rejected": len(self.ruled(False)), "accepted": len(self.ruled(True))}
         return {
             "name": self.name,
             "id": self.digest,
             "bad": bad,
             "kept": kept,
             "skipped_bands": list(self.skipped),
-        }
+        } | {name: count for name, count in ruled.items() if count}
 
     def crop(
         self, rows: slice | None = None, columns: slice | None = None, bands: slice | None = None
@@ -198,6 +232,11 @@ class Marks:
         for axis, name in enumerate(AXES):
             start, stop = self.origin[axis], self.origin[axis] + self.shape[axis]
             matters = any(part.box[axis] for part in self.parts) or (axis == 2 and self.skipped)
+            matters = matters or any(
+                subject.ends
+                and (name == subject.family or axis == 2 or subject.family == "slanted")
+                for subject, _ in self.rulings
+            )
             if matters and 0 < whole[axis] < stop:
                 raise ValueError(
                     f"The marks were made on {name} {start}:{stop}, and the file has "
@@ -215,7 +254,7 @@ class Marks:
         parts = (part for part in self.parts if all(map(reaches, part.box, origin, shape)))
         skipped = (band + self.origin[2] - origin[2] for band in self.skipped)
         inside = tuple(band for band in skipped if 0 <= band < shape[2])
-        return Marks(shape, origin, tuple(parts), inside, self.name)
+        return Marks(shape, origin, tuple(parts), inside, self.name, self.rulings)
 
     def require_fit(self, shape: tuple[int, ...]) -> None:
         """Refuse marks of another cube, and marks that leave nothing to learn from."""
@@ -248,6 +287,14 @@ class Marks:
             for key, span, size, start in zip(at, spans, values.shape, self.origin, strict=True)
         ]
         return replace(self, parts=(*self.parts, Mark.of(verdict, values, box)), name="")
+
+
+def listed(name: str, corrections: Corrections) -> list[Correction]:
+    corrections = () if corrections is None else corrections
+    items = list(corrections) if isinstance(corrections, Iterable) else [corrections]
+    if not all(isinstance(item, Correction) for item in items):
+        raise ValueError(f"To {name}, give entries of an earlier result's corrections.")
+    return items
 
 
 def _run(bands: slice, count: int) -> range:

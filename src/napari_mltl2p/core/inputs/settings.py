@@ -1,11 +1,19 @@
 """Every parameter of the method, declared once, and the presets."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from .parameters import Group, parameter
 
 MAX_SIZE = 100_000
+SOLVER_EXTENSIONS = "restart", "debias", "settle"  # they have no part in the estimates
+BUILDS_ON = {
+    "noise_covariance": ("whiten", "finds only interpolated bands"),
+    "streaks": ("subspace", "has no effect"),
+    "debias": ("subspace", "has no effect"),
+    "settle": ("hard_threshold", "has no effect"),
+}
 
 
 def _size(label: str, help: str, symbol: str, default: int | None = None) -> Any:
@@ -172,8 +180,15 @@ class Extensions(Group):
 
     def need_statistics(self) -> bool:
         """Whether the sensor model is fitted. The other extensions only refine these."""
-        switches = self.whiten, self.subspace, self.offsets, self.gains, self.dead_lines
-        return any((*switches, self.impulses, self.rare_spectra, self.hard_threshold))
+        refining = ("streaks", *SOLVER_EXTENSIONS)
+        return any(on for name, on in self.values().items() if name not in refining)
+
+    def idle(self) -> Iterator[str]:
+        """A sentence on each extension that is on, while one that it builds on is off."""
+        declared = {path: (about.label, on) for path, about, on in self.parameters()}
+        for name, (base, effect) in BUILDS_ON.items():
+            if declared[name][1] and not declared[base][1]:
+                yield f"{declared[name][0]} {effect} while {declared[base][0]} is off."
 
     def settles(self) -> bool:
         return self.settle and self.hard_threshold

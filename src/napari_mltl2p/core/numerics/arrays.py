@@ -106,6 +106,11 @@ def running_median(values: Array, reach: int) -> Array:
     return np.sort(sliding_window_view(padded, 2 * reach + 1, axis=0))[..., reach]
 
 
+def mirrored(places: Array, count: int) -> Array:
+    """Indices beyond either end of an axis, reflected into it."""
+    return np.abs(count - 1 - np.abs(count - 1 - np.abs(places))) % count
+
+
 def corners(block: Array) -> list[Array]:
     """The four pixels of each 2 × 2 square."""
     rows, columns = (size // 2 * 2 for size in block.shape[:2])

@@ -23,14 +23,14 @@ from ..numerics.arrays import (
 )
 from ..numerics.parallel import Mapper
 from ..sensor.estimates import Estimates
-from ..sensor.validity import outliers
+from ..sensor.subspace import projection
 from ..solver.stripe_term import compressed
 
 REACH = 7  # pixels each way, of the lines that are averaged
 SHORTEST = 5  # of such a line
 SLANTS = 16
 SIGNIFICANT = 3.5  # standard errors
-HALO = 3 * REACH + outliers.REACH  # how far one value bears on another
+HALO = 3 * REACH + projection.REACH  # how far one value bears on another
 
 
 def noise_in_kept(

@@ -1,7 +1,8 @@
 """From the solver's iterate back to L and S in the input's shape and units."""
 
+from collections.abc import Container
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import Literal
 
@@ -23,9 +24,11 @@ from ..numerics.parallel import Threads, single_threaded_blas
 from ..numerics.preprocessing import algebraic_inverse_anscombe, inverse_anscombe
 from ..numerics.views import LazyCube
 from ..sensor.estimates import Estimates
+from ..sensor.model import SensorModel
+from ..sensor.proposal import NOISY, SPIKES, STREAKS
 from .memory import release_freed_memory
-from .posing import BOUND, KEPT, REPLACED, SCENE
-from .solution import Solution
+from .rejecting import Rejected
+from .solution import BOUND, KEPT, REPLACED, SCENE, SPARED, SPIKE, Solution
 
 Part = Literal["clean", "stripes", "residual"]
 LARGE = 100_000_000  # bytes; for less, asking the system for memory anew costs more than it saves
@@ -93,9 +96,14 @@ class Outcome:
             in_working = verdicts if plain else given.verdicts(window, originals)
             marks[in_working == BAD], marks[in_working == KEEP] = REPLACED, SCENE
             unknown, absent = invalid | (verdicts == BAD), absent | (in_working == BAD)
-        only_clean = parts == ("clean",)
+        only_clean = parts == ("clean",) and not self.rejected
         clean, destriped = self._restored(solution, only_clean, window, working, known, marks)
-        replaced, derived = marks == REPLACED, ~np.isin(bands, originals)
+        if self.rejected:
+            free = ~absent & (marks != SCENE) & (marks != BOUND)
+            change = self._put_back(solution, window, working, known, marks, destriped)
+            for values in (clean, destriped):
+                np.add(values, change, out=values, where=free)
+        replaced, derived = _is_replaced(marks), ~np.isin(bands, originals)
         if not plain:
             # A band that is a mix of others keeps what that mix does not explain.
             weights = mix[derived][:, working].astype(measured.dtype)
@@ -139,6 +147,37 @@ class Outcome:
             found["residual"] = _read(self.data, window, bands) - found["stripes"] - found["clean"]
         return [found[part] for part in parts]
 
+    @cached_property
+    def rejected(self) -> Rejected:
+        return Rejected(self.estimates)
+
+    def _put_back(
+        self,
+        solution: Solution,
+        window: Window,
+        working: Array,
+        measured: Array,
+        marks: Array,
+        destriped: Array,
+    ) -> Array:
+        """What the rejected corrections took. The solver ran without it, so nothing else moves."""
+        rejected = self.rejected
+        with np.errstate(invalid="ignore", over="ignore"):  # in no-data
+            without = partial(self._destriped, solution, window, working, measured)
+            change = without(rejected.sensor, rejected.kinds) - without(self.estimates.sensor)
+            change[_is_replaced(marks)] = 0
+            whole = rejected.lines(window, working) | (
+                (marks == SPIKE) & (SPIKES in rejected.kinds)
+            )
+            return np.where(whole, self._as_fitted(window, working, measured) - destriped, change)
+
+    def _as_fitted(self, window: Window, working: Array, measured: Array) -> Array:
+        """The input after any profile and preprocessing."""
+        source = self.estimates.sensor.measurements.source
+        if source.data is self.data:
+            return measured
+        return _read(source.data, window, source.bands[working]).astype(measured.dtype)
+
     def _measured(self, window: Window, bands: Array) -> tuple[Array, Array]:
         """The input, and where it is no-data."""
         stored = _read(self.data, window, bands)
@@ -156,12 +195,14 @@ class Outcome:
         marks: Array,
     ) -> tuple[Array, Array]:
         """L and D − S in some working bands. With `only_clean`, the second may be L again."""
-        replaced, scene = marks == REPLACED, marks == SCENE
-        kept = (marks == KEPT) | scene
+        replaced, scene = _is_replaced(marks), marks == SCENE
+        kept = (marks == KEPT) | (marks == SPARED) | scene
         clean = destriped = self._predicted(solution, window, working)
         if not (only_clean and self.settings.denoise) or kept.any():
             with np.errstate(invalid="ignore", over="ignore"):  # no-data is put back later
-                destriped = self._destriped(solution, window, working, measured)
+                destriped = self._destriped(
+                    solution, window, working, measured, self.estimates.sensor
+                )
             _put(destriped, replaced, clean)
             _put(destriped, scene, measured)
             np.copyto(clean, destriped, where=kept if self.settings.denoise else True)
@@ -192,13 +233,17 @@ class Outcome:
         return inverse_anscombe(values) if self._poisson else values
 
     def _destriped(
-        self, solution: Solution, window: Window, working: Array, measured: Array
+        self,
+        solution: Solution,
+        window: Window,
+        working: Array,
+        measured: Array,
+        sensor: SensorModel,
+        omitted: Container[str] = (),
     ) -> Array:
         """D − S, but for the values that the solver's prediction replaces."""
-        estimates, sensor = self.estimates, self.estimates.sensor
-        source, before = sensor.measurements.source, measured
-        if source.data is not self.data:  # it was corrected or preprocessed
-            before = _read(source.data, window, source.bands[working]).astype(measured.dtype)
+        estimates, source = self.estimates, sensor.measurements.source
+        before = self._as_fitted(window, working, measured)
         values = source.transformed(before)
         centre, noise = (
             a[working].astype(values.dtype)
@@ -207,9 +252,9 @@ class Outcome:
         whitened = ((values - centre) / noise).astype(np.float32, copy=False)
         stripes = sensor.stripes(whitened, window, working)
         sigma = np.float32(estimates.sigma)
-        if solution.stripes.nnz:
+        if solution.stripes.nnz and NOISY not in omitted:
             stripes += solution.dense(solution.stripes, window, working) / sigma
-        if estimates.streaks is not None:
+        if estimates.streaks is not None and STREAKS not in omitted:
             images = solution.clean[solution.local(window)] * (estimates.noise_levels / sigma)
             stripes += images @ estimates.streaks[working].T
         values = values - stripes * noise
@@ -227,6 +272,10 @@ class Outcome:
         values = clean * (sigma / estimates.sigma)[working].astype(dtype)
         values += (centre + estimates.space.mean * sigma)[working].astype(dtype)
         return values
+
+
+def _is_replaced(marks: Array) -> Array:
+    return np.asarray((marks == REPLACED) | (marks == SPIKE))
 
 
 def _put(values: Array, where: Array, others: Array | float) -> None:

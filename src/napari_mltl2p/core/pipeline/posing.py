@@ -21,22 +21,20 @@ from ..numerics.parallel import Mapper
 from ..sensor.estimates import Estimates
 from ..sensor.subspace.inpainting import fill_from_neighbours, is_hole
 from ..sensor.subspace.kriging import fill_lines
+from ..sensor.subspace.projection import REACH
 from ..sensor.subspace.rare_spectra import noise_in_rare
 from ..sensor.validity.censoring import BLANK_WIDTH
-from ..sensor.validity.outliers import REACH
+from ..sensor.validity.spikes import WILD
 from ..solver.problem import Problem, packed
 from ..solver.stripe_term import compressed
-
-REPLACED = 1  # L is the solver's prediction, and S all the rest
-KEPT = 2  # a rare spectrum: L is the measurement, destriped and lightly filtered
-BOUND = 3  # clipped: L is the value as it came
-SCENE = 4  # marked so by the user: as KEPT, but with no stripes taken out
+from .solution import BOUND, KEPT, REPLACED, SPARED, SPIKE
 
 
 class Posed(NamedTuple):
     problem: Problem
-    marks: sparse.csr_array  # (pixels, bands) of REPLACED, KEPT and BOUND
+    marks: sparse.csr_array  # (pixels, bands) of the codes in `solution.py`
     rare_noise: sparse.csr_array  # in σ, where KEPT
+    spikes: Array  # as in `Solution`
 
 
 def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) -> Posed:
@@ -54,25 +52,32 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
     labels = labels - labels.min()
     halo = BLANK_WIDTH if settings.fill_lines else REACH
 
-    def block(rows: slice) -> tuple[sparse.csr_array, sparse.csr_array, Array, Array]:
+    def block(rows: slice) -> tuple[sparse.csr_array, sparse.csr_array, Array, Array, Array]:
         outer, inner = with_margin((rows, window[1]), halo, (height, width))
         here = relative(rows, window[0])
         values, missing, clipped = estimates.destriped(outer)
         nodata = np.isnan(values)
         marks = (missing & ~nodata).astype(np.int8)
-        marks[clipped] = BOUND
+        marks[clipped], spikes = BOUND, np.zeros((2, 3))
         rare_noise = sparse.csr_array((length(rows) * shape[1], bands), dtype=np.float32)
         if settings.fill_lines and nodata.any():
             areas = ndimage.grey_opening(nodata, (BLANK_WIDTH, BLANK_WIDTH, 1), mode="nearest")
             marks[nodata & ~areas] = REPLACED
         if extensions.need_statistics():
-            filled, coefficients, impulses, rare, _ = estimates.projection(values, missing)
+            filled, coefficients, impulses, rare, _, tried = estimates.projection(values, missing)
             impulses &= ~missing
             missing |= impulses
-            marks += impulses + np.int8(KEPT) * (rare & ~impulses)
+            marks += np.int8(SPIKE) * impulses + np.int8(KEPT) * (rare & ~impulses)
+            spared = (marks.take(tried["place"]) == KEPT) & (tried["size"] > WILD)
+            marks.put(tried["place"][spared & extensions.impulses], SPARED)
+            spikes = np.array(
+                [_sums(tried[marks.take(tried["place"]) == m]) for m in (SPIKE, SPARED)]
+            )
             if basis is not None and rare.any():
                 fitted = mixed(coefficients, basis.T)
-                rare_noise = compressed(noise_in_rare(filled - fitted, rare & ~impulses)[inner])
+                rare_noise = compressed(
+                    noise_in_rare(filled - fitted, rare & ~impulses, noise.in_values(fitted))[inner]
+                )
                 np.copyto(values, fitted, where=rare)  # or the stripe term would take them
             if basis is not None and (levels != 1).any():
                 values += mixed(coefficients * (1 / levels - 1), basis.T)
@@ -93,13 +98,15 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
             rest = values[inner] * sigma - mixed(start[here], basis.T)
             observed[here], steps[here] = packed(rest, missing)
         sums = Sums(labels[here])
-        return compressed(marks[inner]), rare_noise, sums.present, sums(~missing)
+        return compressed(marks[inner]), rare_noise, spikes, sums.present, sums(~missing)
 
     marks, rare_noises, lengths = [], [], np.zeros((labels.max() + 1, bands))
     # A guess from neighbours depends on its block, and `paper` must keep its results.
     cut = paired_row_blocks if extensions.need_statistics() else row_blocks
-    for part, rare_noise, present, counts in run(block, cut(observed.shape, window[0].start)):
+    spikes = np.zeros((2, 3))
+    for part, rare_noise, more, present, counts in run(block, cut(observed.shape, window[0].start)):
         marks.append(part)
+        spikes += more
         rare_noises.append(rare_noise)
         lengths[present] += counts
     inside = start.copy() if basis is not None and holes.any() else start
@@ -120,4 +127,8 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
         variances,
         None if basis is None else (inside, steps),
     )
-    return Posed(problem, sparse.vstack(marks, "csr"), sparse.vstack(rare_noises, "csr"))
+    return Posed(problem, sparse.vstack(marks, "csr"), sparse.vstack(rare_noises, "csr"), spikes)
+
+
+def _sums(tried: Array) -> list[float]:
+    return [len(tried), np.sum(tried["size"] ** 2, dtype=float), tried["evidence"].sum()]

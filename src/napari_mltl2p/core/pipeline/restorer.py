@@ -13,7 +13,7 @@ from ..geometry.fibres import Fibres
 from ..inputs.detector import DetectorProfile
 from ..inputs.given import Given, Pattern
 from ..inputs.marks import Marks
-from ..inputs.settings import Settings
+from ..inputs.settings import SOLVER_EXTENSIONS, Settings
 from ..numerics.arrays import Sliceable, Window, is_nodata, length, output_type, widened
 from ..numerics.parallel import Mapper, Threads, single_threaded_blas
 from ..numerics.preprocessing import median_fill, midway_equalise
@@ -131,23 +131,23 @@ class Restorer:
         if detector is None:
             return self.data, Given(marks) if marks else None
         unmarked = Given(marks).hidden_in(self.data)
-        data, _, findings, doubts = detector.applied(unmarked, self.nodata)
+        data, dead, findings, doubts = detector.applied(unmarked, self.nodata)
         if data is unmarked:  # the profile does not fit
             return self.data, Given(marks, None, findings, doubts)
         rows, columns, _ = self.data.shape
         fibres = Fibres((rows, columns), 0.0 if detector.fibres == "columns" else 90.0)
-        pattern = Pattern(fibres, detector.gain, detector.offset, detector.dead)
+        pattern = Pattern(fibres, detector.gain, detector.offset, dead.squeeze(fibres.axis))
         return data, Given(marks, pattern, findings, doubts)
 
     def result(self, settings: Settings) -> Result:
         """The end of a run, in the least memory: nothing is kept for a further one."""
         outcome, region = self._outcome(settings, None, None)
         last = solved(outcome, region, Threads())
-        findings, strips = last.findings, last._solution.strips()
+        findings, corrections, strips = last.findings, last.corrections, last._solution.strips()
         del last
         clean, stripes = outcome.arrays(strips, ("clean", "stripes"))
         doubted = doubts(outcome, region, partial(outcome.parts_of, clean, stripes))
-        return Result(clean, stripes, settings, findings, doubted)
+        return Result(clean, stripes, settings, findings, doubted, corrections)
 
     def _outcome(
         self, settings: Settings, region: Window | None, checkpoint: Checkpoint
@@ -181,7 +181,7 @@ def solve(
     settings = estimates.fill(outcome.settings)
     window = context_window(region, outcome.data.shape, settings)
     with single_threaded_blas():
-        problem, marks, rare_noise = pose(estimates, settings, window, run)
+        problem, marks, rare_noise, spikes = pose(estimates, settings, window, run)
         if settings.denoise and estimates.given and estimates.given.marks.counts.kept.any():
             rare_noise = rare_noise + noise_in_kept(outcome.data, estimates, window, run)
         first_fibre = int(estimates.fibres.labels(*window).min())
@@ -202,7 +202,9 @@ def solve(
             with single_threaded_blas():
                 state = next(states)
             clean = state.clean if state.debiased is None else state.debiased
-            solution = Solution(window, clean, state.stripes, marks, rare_noise, state.scales)
+            solution = Solution(
+                window, clean, state.stripes, marks, rare_noise, state.scales, spikes
+            )
             share = float(np.mean(faulty | state.free))
             yield Step(number, iteration, state, outcome, solution.cropped(region), share)
             if state.converged(phase):
@@ -226,6 +228,8 @@ def context_window(region: Window, shape: tuple[int, ...], settings: Settings) -
 def same_survey(one: Settings, other: Settings) -> bool:
     """Whether both take the same passes over a cube."""
     names = ("angle", "families", "extensions", "preprocessing")
+    alike = {f"extensions.{name}": True for name in SOLVER_EXTENSIONS}
+    one, other = one.changed(alike), other.changed(alike)
     return all(getattr(one, name) == getattr(other, name) for name in names)
 
 

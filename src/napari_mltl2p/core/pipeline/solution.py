@@ -5,7 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..diagnostics.corrections import Tally
+from ..geometry.fibres import Fibres
 from ..numerics.arrays import Array, Window, length, relative, row_blocks
+
+# What became of a value, besides the usual:
+REPLACED = 1  # L is the solver's prediction, and S all the rest
+KEPT = 2  # a rare spectrum: L is the measurement, destriped and lightly filtered
+BOUND = 3  # clipped: L is the value as it came
+SCENE = 4  # marked so by the user: as KEPT, but with no stripes taken out
+SPIKE = 5  # as REPLACED
+SPARED = 6  # as KEPT: it was proposed as a spike, and failed the test
 
 
 @dataclass(frozen=True)
@@ -18,6 +28,7 @@ class Solution:
     marks: sparse.csr_array
     rare_noise: sparse.csr_array
     scales: dict[str, Array]
+    spikes: Array  # of SPIKE and SPARED, margins included: the number, Σ size² and Σ evidence
 
     def cropped(self, window: Window) -> "Solution":
         if window == self.window:
@@ -26,7 +37,9 @@ class Solution:
         local = self.local(window)
         scales = {name: values[local] for name, values in self.scales.items()}
         stripes, marks, rare_noise = (matrix[pixels] for matrix in self._matrices)
-        return Solution(window, self.clean[local].copy(), stripes, marks, rare_noise, scales)
+        return Solution(
+            window, self.clean[local].copy(), stripes, marks, rare_noise, scales, self.spikes
+        )
 
     def strips(self) -> list["Solution"]:
         shape = (*self.clean.shape[:2], self.marks.shape[1])
@@ -55,6 +68,18 @@ class Solution:
             matrix = matrix[:, bands]
         return matrix.toarray().reshape(*pixels.shape, -1)
 
+    def tally(self, fibres: Fibres) -> Tally:
+        """`fibres` are those that the solver's stripe term follows."""
+        bands, labels = self.marks.shape[1], fibres.labels(*self.window).ravel()
+        elements = np.repeat(labels, np.diff(self.stripes.indptr)) * bands + self.stripes.indices
+        freed = [
+            np.bincount(elements, weights, fibres.count * bands).reshape(-1, bands)
+            for weights in (None, self.stripes.data**2)
+        ]
+        marked = (self.marks.indices[self.marks.data == mark] for mark in (SPIKE, SPARED))
+        counts = [np.bincount(found, minlength=bands) for found in marked]
+        return Tally(np.array(freed, float), np.array(counts), self.spikes)
+
     def _pixels(self, window: Window) -> Array:
         rows, columns = np.ogrid[self.local(window)]
         return rows * length(self.window[1]) + columns
@@ -65,3 +90,8 @@ class Solution:
         for matrix in self._matrices:
             arrays += matrix.data, matrix.indices, matrix.indptr
         return sum(array.nbytes for array in arrays)
+
+
+def spike_mask(marks: sparse.csr_array, shape: tuple[int, ...], left: bool) -> Array:
+    """(rows, columns, working bands): the spikes that were left alone, or else replaced."""
+    return np.asarray((marks == (SPARED if left else SPIKE)).toarray()).reshape(*shape[:2], -1)

@@ -5,15 +5,16 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..diagnostics.corrections import corrections
 from ..diagnostics.doubts import doubts
 from ..diagnostics.findings import findings
+from ..inputs.correction import Correction
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array
-from ..numerics.parallel import single_threaded_blas
 from ..numerics.views import LazyCube
 from ..solver.descent import State, Stationarity
 from .outcome import Outcome
-from .solution import Solution
+from .solution import Solution, spike_mask
 
 
 class Step:
@@ -35,6 +36,8 @@ class Step:
         With ``stationarity=True``, the residuals `substationarity`, `symmetry`, `feasibility`.
     findings, doubts : tuple of str
         What was found in the cube, and why this L may not be right.
+    corrections : tuple of Correction
+        What was applied, and what was considered and left alone.
     settings : Settings
         As they were given.
     """
@@ -98,8 +101,13 @@ class Step:
 
     @cached_property
     def findings(self) -> tuple[str, ...]:
-        with single_threaded_blas():
-            return findings(self._outcome.estimates)
+        return findings(self._outcome.estimates, self.settings, self.corrections)
+
+    @cached_property
+    def corrections(self) -> tuple[Correction, ...]:
+        estimates, solution = self._outcome.estimates, self._solution
+        mask = partial(spike_mask, solution.marks, solution.clean.shape)
+        return corrections(estimates, solution.window, solution.tally(estimates.fibres), mask)
 
     @cached_property
     def doubts(self) -> tuple[str, ...]:
@@ -121,3 +129,4 @@ class Result:
     settings: Settings
     findings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()  # each was also given as a RestorationWarning
+    corrections: tuple[Correction, ...] = ()

@@ -1,37 +1,34 @@
 """Everything that is estimated from the whole cube, and then held fixed during a run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry.fibres import Fibres, Sums
 from ..inputs.given import Given, Pattern
 from ..inputs.marks import BAD, KEEP, UNMARKED
+from ..inputs.rulings import Subject
 from ..inputs.settings import Phase, Settings
 from ..numerics.arrays import Array, Window, length, row_blocks
 from ..numerics.parallel import Threads
 from ..numerics.preprocessing import algebraic_inverse_anscombe
 from ..solver.stripe_term import REFERENCE_LENGTH, gamma_for_excess
+from .deciding import decide
+from .ledger import Entry, ledger
 from .model import SensorModel
+from .proposal import ELEMENTS, SPIKES, STREAKS
 from .stripes.elements import Elements
-from .stripes.streaks import streak_spectra
+from .stripes.innovation import Witness
+from .stripes.streaks import Streaks, find_streaks
 from .subspace.inpainting import is_hole
+from .subspace.projection import RobustProjection
 from .subspace.signal_space import SignalSpace
 from .validity.measurements import Reading
-from .validity.outliers import RobustProjection
 from .validity.source import SAMPLE_SIDE
 
 STRIPED = 4.0  # a fibre counts as striped from this many standard errors of its mean
 LEAST_EXCESS = 6.0  # standard deviations of a sound fibre's energy, beyond which S frees a fibre
-
-
-class Undecided(NamedTuple):
-    """Lines that may be the sensor's or the scene's, and stay in L."""
-
-    fibres: Fibres
-    dark: tuple[int, ...] = ()  # those that may be blind; if none, they may be shared stripes
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ class Estimates:
     space: SignalSpace
     wild_share: float
     rank: int
-    undecided: tuple[Undecided, ...] = ()
+    witnesses: dict[Fibres, Witness] = field(default_factory=dict)  # to try the elements anew
     sensitivity: float = 1.0
 
     @property
@@ -133,7 +130,7 @@ class Estimates:
     def _strength(self) -> Array:
         """In σ. Streaks are measured where they were found, and taken to go on alike."""
         strength = self.sensor.stripe_sizes(self.fibres)
-        for other in (f.fibres for f in self.sensor.families if f.fibres != self.fibres):
+        for other in set(self.sensor.directions) - {self.fibres}:
             # Each fibre crosses those of another family, and so holds a sample of their stripes.
             strength = np.hypot(strength, self.sensor.stripe_sizes(other).mean(axis=0))
         if self.streaks is not None:
@@ -161,7 +158,8 @@ class Estimates:
     def projection(self) -> RobustProjection:
         sensor, subspace = self.sensor, self.space.directions.first(self.rank)
         switches = sensor.extensions.impulses, sensor.extensions.rare_spectra
-        return RobustProjection(subspace, sensor.noise, *switches, self.wild_share)
+        forced = Subject(SPIKES, left=True) in sensor.ruled(accepted=True)
+        return RobustProjection(subspace, sensor.noise, *switches, self.wild_share, forced)
 
     @cached_property
     def noise_levels(self) -> Array:
@@ -169,15 +167,27 @@ class Estimates:
         return self.sensor.noise.along(self.projection.subspace.basis)
 
     @cached_property
+    def ledger(self) -> tuple[Entry, ...]:
+        return ledger(self.sensor)
+
+    @cached_property
     def streaks(self) -> Array | None:
         """The part of the basis that holds slanted stripes, and so goes to S."""
+        found = self.proposed_streaks
+        return found.spectra * found.share if found and found.share else None
+
+    @cached_property
+    def proposed_streaks(self) -> Streaks | None:
         extensions = self.sensor.extensions
         if not (self._slant and extensions.subspace and extensions.streaks):
             return None
         if self.sensor.has_few_bands:  # the sound ones would leave a road unpredicted too
             return None
-        _, images, usable = self._streak_sample
-        return streak_spectra(images, usable, self.projection.subspace.basis, self._slant)
+        window, images, usable = self._streak_sample
+        found = find_streaks(images, usable, self.projection.subspace.basis, self._slant, window)
+        if found and Subject(STREAKS, "slanted", left=True) in self.sensor.ruled(accepted=True):
+            return found._replace(share=1.0)
+        return found
 
     @property
     def _slant(self) -> Fibres | None:
@@ -212,8 +222,9 @@ class Estimates:
             return self
         sensor = self.sensor
         for elements in self.elements if settings.sensitivity != self.sensitivity else ():
-            response = elements.response(elements.offsets(settings.sensitivity))
-            sensor = sensor.with_family(replace(sensor.family(elements.fibres), elements=response))
+            if witness := self.witnesses.get(elements.fibres):
+                decision = decide(elements.proposal(settings.sensitivity, witness), sensor)
+                sensor = sensor.less(ELEMENTS, elements.fibres).plus(decision)
         return replace(self, sensor=sensor, rank=rank, sensitivity=settings.sensitivity)
 
     def fill(self, settings: Settings) -> Settings:

@@ -6,11 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.fibres import Fibres
+from ..inputs.rulings import Subject
 from ..inputs.settings import Extensions
 from ..numerics.arrays import Array, Window, in_each_pixel
 from .noise.model import FEWEST_BANDS, Noise
-from .stripes.families import Response, StripeFamily
+from .proposal import Decision, Replacement
+from .stripes.response import Response
 from .validity.measurements import Measurements, Reading
+
+DEAD_SIZE = 10.0  # σ
 
 
 @dataclass(frozen=True)
@@ -18,7 +22,7 @@ class SensorModel:
     measurements: Measurements
     extensions: Extensions
     noise: Noise
-    families: tuple[StripeFamily, ...] = ()
+    decisions: tuple[Decision, ...] = ()  # in the order in which they are taken out
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -29,20 +33,51 @@ class SensorModel:
         """Too few to predict each other down to their noise."""
         return self.shape[2] < FEWEST_BANDS or self.noise.crowded
 
-    def family(self, fibres: Fibres) -> StripeFamily:
-        found = (family for family in self.families if family.fibres == fibres)
-        return next(found, None) or StripeFamily.sound(fibres, self.shape[2])
+    def plus(self, decision: Decision) -> "SensorModel":
+        return replace(self, decisions=(*self.decisions, decision))
 
-    def with_family(self, family: StripeFamily) -> "SensorModel":
-        by_fibres = {old.fibres: old for old in self.families} | {family.fibres: family}
-        return replace(self, families=tuple(by_fibres.values()))
+    def less(self, kind: str, fibres: Fibres | None = None) -> "SensorModel":
+        """Without the decisions of one kind, along these lines or along any."""
+        others = (
+            decision
+            for decision in self.decisions
+            if decision.proposal.kind != kind or fibres not in (None, decision.proposal.fibres)
+        )
+        return replace(self, decisions=tuple(others))
+
+    def corrects(self, fibres: Fibres, *kinds: str) -> bool:
+        return any(
+            d.proposal.fibres == fibres and d.proposal.kind in kinds and d.share.any()
+            for d in self.decisions
+        )
+
+    @property
+    def directions(self) -> list[Fibres]:
+        """Those along which anything is corrected."""
+        return list(dict.fromkeys(d.proposal.fibres for d in self.decisions if d.share.any()))
+
+    @property
+    def reach(self) -> Array:
+        """How far a typical value lies from the centre, in the cube's units."""
+        return self.measurements.spread / 2
+
+    def ruled(self, accepted: bool) -> list[Subject]:
+        given = self.measurements.source.given
+        return given.marks.ruled(accepted) if given else []
+
+    def sizes(self, decision: Decision, made: bool) -> Array:
+        """(lines, bands), in σ: of what is made of a proposal, or else of what is left alone. An
+        element that is to be replaced counts as `DEAD_SIZE`."""
+        proposal, share = decision.proposal, decision.share
+        share = share if made else (1 - share) * (share < 0.5)
+        if isinstance(proposal, Replacement):
+            return DEAD_SIZE * share * proposal.elements
+        return share * proposal.response.sizes(self.reach) / self.noise.sigma
 
     @cached_property
     def _responses(self) -> list[Response]:
-        """In σ, and in the order in which they were fitted."""
-        parts = [part for family in self.families for part in family.shared_responses]
-        parts += [family.elements for family in self.families if family.elements]
-        return [part.scaled(1 / self.noise.sigma) for part in parts]
+        """In σ."""
+        return [d.made.scaled(1 / self.noise.sigma) for d in self.decisions if d.made]
 
     def stripes(self, whitened: Array, window: Window, bands: Array) -> Array:
         """The part of whitened values that is due to their fibres' gains and offsets."""
@@ -55,7 +90,7 @@ class SensorModel:
 
     def stripe_sizes(self, fibres: Fibres) -> Array:
         """(fibres, bands): the root mean square, in σ, of a family's stripes on typical values."""
-        reach = self.measurements.spread / self.noise.sigma / 2
+        reach = self.reach / self.noise.sigma
         values = np.zeros((2, fibres.count, len(reach))) + np.array([-reach, reach])[:, None]
         total = np.zeros_like(values)
         for response in self._responses:
@@ -66,7 +101,11 @@ class SensorModel:
     def dead(self, fibres: Fibres) -> Array:
         """(fibres, bands): stuck, blind, unresponsive or erratic."""
         stuck = self.measurements.stuck_columns, self.measurements.stuck_rows
-        return self.family(fibres).dead | (False if fibres.slanted else stuck[fibres.axis])
+        dead = np.zeros((fibres.count, self.shape[2]), bool)
+        for decision in self.decisions:
+            if decision.proposal.fibres == fibres and decision.dead is not None:
+                dead |= decision.dead
+        return dead | (False if fibres.slanted else stuck[fibres.axis])
 
     def read(self, window: Window) -> Reading:
         """Whitened values, less their stripes."""
@@ -74,9 +113,9 @@ class SensorModel:
         values, missing, _ = reading
         for response in self._responses:
             response.remove(values, window)
-        for family in self.families:
-            if family.dead.any():
-                missing |= family.dead.take(family.fibres.labels(*window), axis=0)
+        for decision in self.decisions:
+            if decision.dead is not None:
+                missing |= decision.dead.take(decision.proposal.fibres.labels(*window), axis=0)
         return reading
 
     def read_for_fit(self, window: Window) -> tuple[Array, Array]:

@@ -34,9 +34,9 @@ class Noise:
     sigma: Array  # of each band
     correlation: Array | None = None  # (bands, bands); None if the bands are independent
     grain: float = 1.0  # the variance of a 2 × 2 sum over that of four independent values
-    shot: Array | None = (
-        None  # (bands,): a pixel's variance is σ²·(1 + shot·x), x in σ from the mean
-    )
+    # Shot noise, for x in σ from the mean. The solver needs one variance for a whole pixel.
+    shot: Array | None = None  # (bands,): a pixel's variance is σ²·(1 + shot·x)
+    growth: Array | None = None  # (bands,): one value's is σ²·(1 + growth × x)
     crowded: bool = False  # the scene fills so many dimensions that no band is predicted well
     textured: bool = False  # even the finest detail is mostly scene, so that σ is a guess
 
@@ -53,6 +53,10 @@ class Noise:
         if self.shot is None:
             return None
         return np.clip(1 + spectra @ self.shot.astype(np.float32), *VARIANCE_RANGE)
+
+    def in_values(self, spectra: Array) -> Array:
+        """Each value's variance over σ², or 1 if that is more."""
+        return np.maximum(1 + (0 if self.growth is None else self.growth) * spectra, 1)
 
     def in_box(self, rows: int, columns: int, bands: int) -> float:
         """The level of a sum over a box, over what independent values would give."""

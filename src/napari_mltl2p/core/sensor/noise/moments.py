@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.fibres import Fibres, LabelSums, Sums
-from ...numerics.arrays import Array, Window, blocks, corners, gram
+from ...numerics.arrays import Array, Window, blocks, corners, gram, in_each_pixel, median
 from ...numerics.compiled import kernel
 from ...numerics.parallel import Mapper
 from ..model import SensorModel
 from ..subspace.basis import HIGHEST_RANK, Subspace, signal_rank, subspace
 from ..subspace.inpainting import fill_from_neighbours, is_hole
-from ..validity.outliers import spikes
+from ..validity.spikes import obvious_spikes
 from .model import (
     FEWEST_BANDS,
     SPARE_SAMPLES,
@@ -144,7 +144,7 @@ def tamed(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
     holes = is_hole(missing)
     clip_wildest(values, sensor)
     if sensor.extensions.impulses:
-        missing |= spikes(values, missing)
+        missing |= obvious_spikes(values, missing)
     fill_from_neighbours(values, missing)
     values[holes] = 0
     return values, holes
@@ -152,7 +152,12 @@ def tamed(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
 
 def clip_wildest(values: Array, sensor: SensorModel) -> None:
     limit = (WILDEST * sensor.measurements.spread / sensor.noise.sigma).astype(np.float32)
-    np.maximum(np.minimum(values, limit, out=values), -limit, out=values)
+    if not (wild := in_each_pixel(np.abs(values) > limit) > 0).any():
+        return
+    spectra = values[wild]
+    if sensor.extensions.rare_spectra:  # a glint is bright in most bands, and keeps its shape
+        limit = limit * np.fmax(WILDEST * median(np.abs(spectra) / limit), 1)[:, None]
+    values[wild] = np.clip(spectra, -limit, limit)
 
 
 def _plain_block(
@@ -201,11 +206,11 @@ def _subtract(values: Array, means: Array, places: Array, holes: Array) -> None:
 
 
 def with_noise(
-    sensor: SensorModel, found: Covariances, unit: Array | None
+    sensor: SensorModel, found: Covariances, unit: Array | None, held: bool = False
 ) -> tuple[SensorModel, Subspace]:
     """The model with the noise that covariances in its present σ show, and the signal's subspace.
 
-    With `unit`, all bands get the same noise level on that scale.
+    With `unit`, all bands get the same noise level on that scale. A `held` noise stays as it is.
     """
     extensions, old = sensor.extensions, sensor.noise.sigma
     bands, modelled = len(old), extensions.need_statistics()
@@ -221,6 +226,9 @@ def with_noise(
         whitened = found.pixels / np.outer(noise.sigma, noise.sigma)
         return subspace(whitened, found.samples / noise.footprint, noise.correlation)
 
+    if held:
+        whole, rank = signal(replace(sensor.noise, sigma=np.ones(bands)))
+        return sensor, whole.first(max(rank, 1))
     in_runs = modelled and bands >= FEWEST_BANDS and found.samples >= SPARE_SAMPLES
     regressed = in_runs or can_regress(bands, found.samples)
     noise = Noise(regression_noise(found.pixels, found.samples)) if regressed else spatial()

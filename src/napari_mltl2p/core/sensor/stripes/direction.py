@@ -9,9 +9,11 @@ from scipy import fft, ndimage, sparse
 
 from ...geometry.alignment import aligned
 from ...geometry.fibres import Fibres
+from ...inputs.settings import Settings
 from ...numerics.arrays import Array, Window, energy, gram, length, mixed, spans
 from ...numerics.compiled import kernel
 from ...numerics.parallel import Mapper
+from ...verification.trial import SURE, Trial, verify
 from ..noise.model import FEWEST_BANDS, can_regress
 from ..subspace.inpainting import fill_from_neighbours
 from ..validity.measurements import Measurements
@@ -23,6 +25,7 @@ SIGNIFICANT = 6.0  # standard scores
 SECOND_SIGNIFICANT = 20.0  # beside stripes along an axis
 DOUBTFUL, CERTAIN = 12.0, 30.0  # lines in a scene reach about 20
 SHARED_LIKENESS = 0.08  # the mean correlation of the brightness along a slant
+STRETCH = 8  # pixels along a slant, over which a map projection's jitter averages out
 WILDEST = 10  # spreads
 TRACE_ANGLE = 5.0  # degrees
 LARGEST_WINDOW = 1024  # on which a slant is refined
@@ -36,7 +39,18 @@ class Direction(NamedTuple):
     score: float  # in standard errors
 
 
-def find_slant(
+def find_directions(
+    measurements: Measurements, settings: Settings, run: Mapper
+) -> tuple[list[Fibres], bool]:
+    """The columns, the rows, and a slant if one is given or seen; and whether that is certain."""
+    shape, angle = measurements.source.shape[:2], settings.angle
+    directions = [Fibres(shape, 0.0), Fibres(shape, -90.0 if angle == -90 else 90.0)]
+    wanted = settings.families.slanted and (angle is None or angle % 90)
+    slant = _find_slant(measurements, angle, run) if wanted else None
+    return ([*directions, slant[0]], slant[1]) if slant else (directions, False)
+
+
+def _find_slant(
     measurements: Measurements, angle: float | None, run: Mapper
 ) -> tuple[Fibres, bool] | None:
     """The slanted fibres at `angle` or at a detected one, and whether they are beyond doubt."""
@@ -51,12 +65,30 @@ def find_slant(
         likeness = shared.score / np.sqrt(LONGEST_LAG * bright.size)
         near = angle is None or abs(shared.angle - angle) < TRACE_ANGLE
         if likeness > SHARED_LIKENESS and shared.angle % 90 and near:
-            return _fitted(
-                measurements, _brightness, angle or shared.angle, angle is None, run
-            ), angle is not None
+            found, certain = shared._replace(score=np.inf), angle is not None
+            reveal, images = _brightness, bright
     if found.score < DOUBTFUL or found.angle % 90 == 0:
         return None
-    return _fitted(measurements, reveal, found.angle, angle is None, run), certain
+    fibres = _fitted(measurements, reveal, angle or found.angle, angle is None, run)
+    if angle is None:
+        trial = _against_the_axis(_off_axes(images), fibres, measurements.sample_window())
+        if not verify(trial, SURE / 3 if certain else SURE).passed:
+            return None
+    return fibres, certain
+
+
+def _against_the_axis(images: Array, fibres: Fibres, window: Window) -> Trial:
+    """Where a line steps sideways, its own next pixels must be more alike than those straight on.
+    A drift in time, from the end of one row to the start of the next, only looks like a slant."""
+    images, labels = (np.moveaxis(a, fibres.axis, 0) for a in (images, fibres.labels(*window)))
+    lag = min(STRETCH, len(images) // 2)
+    along, across = np.mgrid[: len(labels) - lag, : labels.shape[1]]
+    aside = across + labels[:-lag] - labels[lag:]
+    moved = (aside != across) & (aside >= 0) & (aside < labels.shape[1])
+    here, ahead = images[:-lag][moved], images[lag:]
+    gains = np.vecdot(here, ahead[along[moved], aside[moved]] - ahead[moved])
+    seen = np.array([gains.sum() / (np.linalg.norm(gains) + 1e-30)])
+    return Trial(seen, np.abs(seen))
 
 
 def find_fibres(measurements: Measurements, angle: float | None, run: Mapper) -> Fibres:

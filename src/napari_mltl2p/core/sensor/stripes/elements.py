@@ -12,15 +12,18 @@ import numpy as np
 from ...geometry.fibres import Fibres
 from ...numerics.arrays import Array
 from ...numerics.parallel import Mapper, together
+from ..deciding import decide
 from ..model import SensorModel
 from ..noise.moments import about_fibre_means, with_noise
-from ..validity.outliers import RobustProjection
-from .families import Response
+from ..proposal import DEAD, ELEMENTS, Replacement, Shift
+from ..subspace.projection import RobustProjection
 from .fibre_sums import ElementModel, sum_fibres
 from .gains import judge_elements
+from .innovation import Witness
 from .offsets import Profiles, fit_offsets
-from .steps import Steps
+from .response import Response
 
+BY_CHANCE = 0.45  # evidence over √elements; a fit to noise alone reaches 0.2 to 0.35
 MOST_PASSES = 6
 # Another pass is not worth its time once this one has changed less than:
 USUAL_DRIFT, LARGEST_DRIFT = 0.03, 0.2  # of log σ, in nine bands of ten and in any
@@ -41,20 +44,17 @@ class Elements:
     profiles: Profiles
     energy_excess: float
     with_offsets: bool
-    steps: Steps | None = None  # to check the correction against
 
-    def offsets(self, sensitivity: float) -> Array:
-        if not self.with_offsets:
-            return np.zeros_like(self.means)
-        return fit_offsets(self.profiles, sensitivity)
-
-    def response(self, offsets: Array) -> Response:
+    def proposal(self, sensitivity: float, witness: Witness) -> Shift:
+        offsets = fit_offsets(self.profiles, sensitivity) if self.with_offsets else 0 * self.means
         slope = 1 - 1 / self.gains
-        intercept = offsets - slope * self.means
-        response = Response(self.fibres, intercept, slope if slope.any() else None).scaled(
-            self.sigma
+        response = Response(
+            self.fibres, offsets - slope * self.means, slope if slope.any() else None
         )
-        return response if self.steps is None else self.steps.supported(response)
+        needed = BY_CHANCE * np.sqrt(offsets.size) / sensitivity
+        return Shift(
+            ELEMENTS, response.scaled(self.sigma), witness, "differ from band to band", needed
+        )
 
 
 def fit_elements(
@@ -70,26 +70,34 @@ def fit_elements(
     start = (means / sensor.noise.sigma).astype(np.float32)
     model = ElementModel(sensor, fibres, projection, start, np.ones_like(start), start != start)
     unrest: list[float] = []
+    held = False
     for _ in range(MOST_PASSES):
         old, sums = model, sum_fibres(model, run)
         covariances = about_fibre_means(sums.products, sums.deviations, sums.pixels)
         verdicts, refined = together(
             partial(judge_elements, sums, old.gains, old.sensor),
-            partial(with_noise, old.sensor, covariances, unit),
+            partial(with_noise, old.sensor, covariances, unit, held),
         )
         (sensor, subspace), counts = refined, sums.counts
+        # Fitted again and again, correlated noise drifts, and one count can change it greatly.
+        held = (
+            old.sensor.noise.correlation is not None
+            and sensor.noise.correlation is not None
+            and (held or not unrest)
+        )
         change = old.sensor.noise.sigma / sensor.noise.sigma
         means = old.means + sums.deviations / np.maximum(sums.pixels, 1) * old.gains
         # A fibre that was missing has only had its mean predicted; put the measured one back.
         means += old.dead * sums.residual / np.maximum(counts, 1)
         wild_share = sums.wild_count / max(counts.sum(), 1)
+        dead = decide(Replacement(DEAD, fibres, verdicts.dead, 0.0), sensor)
         model = ElementModel(
             sensor,
             fibres,
             replace(old.projection, subspace=subspace, noise=sensor.noise, wild_share=wild_share),
             (means * change).astype(np.float32),
             verdicts.gains,
-            verdicts.dead,
+            dead.share > 0,
         )
         drift = np.abs(np.log(change))
         unrest.append(
@@ -114,6 +122,4 @@ def fit_elements(
         verdicts.energy_excess,
         extensions.offsets,
     )
-    family = sensor.family(fibres)
-    sensor = sensor.with_family(replace(family, dead=family.dead | model.dead))
-    return sensor, model.projection, elements
+    return sensor.plus(dead), model.projection, elements

@@ -13,10 +13,10 @@ from ...numerics.parallel import Mapper
 from ..model import SensorModel
 from ..noise.moments import Products
 from ..subspace.inpainting import is_hole
+from ..subspace.projection import RobustProjection
 from ..subspace.rare_spectra import CLIP
-from ..validity.outliers import RobustProjection
-from .families import Response
 from .offsets import Links
+from .response import Response
 
 SEGMENTS = 8  # pieces of a fibre whose means are compared, to find stripes that come and go
 LINK_SEGMENTS = 6
@@ -114,7 +114,7 @@ def _block(model: ElementModel, window: Window) -> _Block:
     dead = model.dead.take(labels, axis=0)
     missing = unusable | dead
     holes = is_hole(missing)
-    filled, coefficients, impulses, rare, wild_count = model.projection(values, missing)
+    filled, coefficients, impulses, rare, wild_count, _ = model.projection(values, missing)
     levels = model.levels.take(labels, axis=0) + coefficients
     links = _steps_across(fibres, (rows, columns), coefficients, levels, holes)
     holes[length(window[0]) :] = holes[:, length(window[1]) :] = True

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...numerics.arrays import Array, median, running_median
+from ...numerics.arrays import Array, median, mirrored, running_median
+from ...verification.optics import ACROSS_BANDS, NEAR, softness
+from ...verification.trial import Trial, verify
 from ..model import SensorModel
 from .fibre_sums import SEGMENTS, FibreSums
 from .mixture import shrunk
@@ -14,13 +16,13 @@ GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
 FEWEST_VALUES = 8  # behind a gain
 COMMON_ERRORS = 3.0  # from which a gain that all fibres have is dropped
 NEIGHBOURS = 5  # on each side of a fibre
-FALSE_ALARM = 1e-4  # the chance that a sound fibre is called erratic
+FALSE_ALARM = 1e-6  # the chance that a sound fibre is called erratic
 CROWDED = 4  # times the erratic elements of a typical fibre, plus one
 
 
 class Verdicts(NamedTuple):
     gains: Array
-    dead: Array
+    dead: Trial
     explained: float  # the variance, in σ², that the change of gains takes out
     energy_excess: float  # how far above its length a sound fibre's energy strays, in sd
 
@@ -37,15 +39,18 @@ def judge_elements(sums: FibreSums, gains: Array, sensor: SensorModel) -> Verdic
     excess = gains * (1 + slopes) - 1
     believed = 1 + shrunk(excess - _common(excess, np.isfinite(doubt)), doubt)
     broken = (believed < GAIN_RANGE[0]) | (believed > GAIN_RANGE[1])
-    dead = np.zeros(gains.shape, bool)
+    trial = Trial(*np.zeros((2, 1, *gains.shape)))
     if extensions.dead_lines and not sensor.has_few_bands:  # those cannot fill each other
-        dead = broken | _erratic(sums, slopes * (believed - 1) * contrast)
-        dead &= dead.mean(axis=1, keepdims=True) < 0.5  # else too few bands are left to judge by
+        erratic = _erratic(sums, slopes * (believed - 1) * contrast)
+        seen = np.where(broken, np.abs(believed - 1) * np.sqrt(contrast), erratic)
+        seen *= np.mean(seen > 0, axis=1, keepdims=True) < 0.5  # else too few are left to judge by
+        trial = Trial(seen[None], seen[None], _blur(sums, seen > 0))
+    dead = verify(trial).passed & (trial.seen[0] > 0)
     new = np.where(broken | dead, 1, believed).astype(np.float32) if extensions.gains else gains
     stray = ((sums.clipped_squares - counts) / np.sqrt(2 * counts))[(counts > 1) & ~dead]
     return Verdicts(
         new,
-        dead,
+        trial,
         float(np.sum((new - gains) ** 2 * contrast) / counts.sum()),
         float(np.quantile(stray, 0.99)) if stray.size else 0.0,
     )
@@ -65,8 +70,8 @@ def _common(values: Array, known: Array) -> Array:
 
 
 def _erratic(sums: FibreSums, due_to_gain: Array) -> Array:
-    """Fibres whose residual drifts from piece to piece, far more than their neighbours' does
-    and than their own does in other bands."""
+    """By how many standard errors a line's residual drifts from piece to piece more than its
+    neighbours' does, and than its own does in other bands; 0 if that may be chance."""
     lengths, pieces = sums.piece_counts, sums.piece_sums
     scatter = np.sum(pieces**2 / np.maximum(lengths, 1), axis=1)
     scatter -= pieces.sum(axis=1) ** 2 / np.maximum(sums.counts, 1)
@@ -77,4 +82,19 @@ def _erratic(sums: FibreSums, due_to_gain: Array) -> Array:
     erratic = level * freedom > special.chdtri(np.arange(1, SEGMENTS), FALSE_ALARM)[freedom - 1]
     # Elements fail one by one. Many in one fibre are a part of the scene that the subspace lacks.
     count = erratic.sum(axis=1, keepdims=True)
-    return erratic & (count <= CROWDED * (np.median(count) + 1))
+    erratic &= count <= CROWDED * (np.median(count) + 1)
+    return erratic * (level - 1) * np.sqrt(freedom / 2)
+
+
+def _blur(sums: FibreSums, suspects: Array) -> Array:
+    """How gradually each suspect's drift along its line fades in the bands beside it."""
+    lines, bands = np.nonzero(suspects)
+    near = mirrored(bands[:, None] + np.arange(-NEAR, NEAR + 1), suspects.shape[1])
+    totals, lengths = (a[lines[:, None], :, near] for a in (sums.piece_sums, sums.piece_counts))
+    drifts = totals / np.maximum(lengths, 1)
+    drifts -= drifts.mean(axis=2, keepdims=True)
+    blur = np.zeros(suspects.shape)
+    blur[lines, bands] = (
+        softness(np.vecdot(drifts, drifts[:, NEAR, None]), lengths.sum(axis=2) == 0) / ACROSS_BANDS
+    )
+    return blur

@@ -3,6 +3,7 @@
 Every cycle measures the same steps, so their mean is all but free of the scene.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,14 +12,18 @@ from scipy import fft, linalg, ndimage, special
 from ...geometry.fibres import Fibres
 from ...numerics.arrays import Array
 from ...numerics.compiled import kernel
+from ...verification.trial import SURE
 from ..noise.model import FEWEST_BANDS, NORMAL_MEDIAN
-from .families import Response
+from ..proposal import PERIODIC, Shift
+from ..survey import Survey
+from .response import Response
 from .steps import Steps
 
+PERIODIC_RANK = 3  # eigenimages in which a period is looked for, beside the channels
 LONGEST_PERIOD = 64
 FEWEST_CYCLES = 4
 # The least share of the steps' variance that a period explains, and the most that is by chance.
-PERIODIC = ((0.6, 1e-6), (0.15, 1e-14))
+EXPLAINED = ((0.6, 1e-6), (0.15, 1e-14))
 REPEATED, REPEATED_ERRORS = 0.6, 6  # a correlation that shows a repeat; in standard errors too
 CONSISTENT = 10  # a cycle's variance over its error's
 SHARP = 0.5  # the most that neighbouring steps of a cycle may correlate
@@ -27,7 +32,23 @@ AGREED = 0.2  # a median deviation over the standard one; 0.67 if all detectors 
 SPECTRUM_RUN = 15  # bands, or frequencies, over which a power is averaged
 
 
-def find_period(steps: Steps, filters: Array) -> int:
+def periodic_stripes(survey: Survey) -> Iterator[Shift]:
+    steps = survey.steps
+    if not (survey.sensor.extensions.shared_stripes and steps.are_telling):
+        return
+    filters = survey.channels.filters
+    if period := _find_period(steps, np.hstack([filters, survey.basis[:, :PERIODIC_RANK]])):
+        response = _response(steps, filters, period, survey.basis, survey.fibres)
+        yield Shift(
+            PERIODIC,
+            response.scaled(steps.sigma),
+            survey.witness,
+            f"repeat every {period} lines",
+            SURE,
+        )
+
+
+def _find_period(steps: Steps, filters: Array) -> int:
     """The shortest period that explains about as much of the filtered steps as any does, or 0."""
     root = np.sqrt(steps.trust)
     amplitudes, count = steps.mean(steps.segments) @ filters, int(np.count_nonzero(root))
@@ -39,7 +60,7 @@ def find_period(steps: Steps, filters: Array) -> int:
     periods = np.arange(2, min(LONGEST_PERIOD, count // FEWEST_CYCLES) + 1)
     fitted = _cycle_energies(np.ascontiguousarray(amplitudes), steps.trust[:, 0].copy(), periods)
     shares = 1 - (1 - fitted / energy) * (count / (count - periods))[:, None]
-    for period in periods[shares.max(axis=1, initial=0) > PERIODIC[-1][0]].tolist():
+    for period in periods[shares.max(axis=1, initial=0) > EXPLAINED[-1][0]].tolist():
         cycle = _folded(amplitudes, steps.trust, period)
         sharp = np.sum(cycle * np.roll(cycle, 1, axis=0), axis=0) < SHARP * np.sum(cycle**2, axis=0)
         misfit = (amplitudes - _repeated(cycle, len(root))) * root
@@ -66,7 +87,7 @@ def _significance(left: Array, links: int, period: int) -> tuple[Array, Array]:
     """The share that a cycle explains beyond chance, and whether that is enough."""
     chance = special.betainc((links - period) / 2, (period - 1) / 2, left)
     share = 1 - left * links / (links - period)
-    return share, np.any([(share > least) & (chance < most) for least, most in PERIODIC], axis=0)
+    return share, np.any([(share > least) & (chance < most) for least, most in EXPLAINED], axis=0)
 
 
 def _repeat_length(steps: Array) -> int:
@@ -82,13 +103,10 @@ def _repeat_length(steps: Array) -> int:
     return int(np.argmax(again.any(axis=1))) or count
 
 
-def periodic_response(
-    steps: Steps, filters: Array, period: int, basis: Array, fibres: Fibres
-) -> tuple[Response, Steps]:
-    """One offset and gain for each place in the cycle, and the steps without them."""
+def _response(steps: Steps, filters: Array, period: int, basis: Array, fibres: Fibres) -> Response:
+    """One offset and gain for each place in the cycle."""
     links, centre = len(steps.trust), steps.centre
     places = _repeated(np.eye(period), links)
-    measured = steps
     means = steps.mean(steps.segments)
     typical = np.array([np.median(means[place::period], axis=0) for place in range(period)])
     misfit = np.linalg.norm(means - places @ typical, axis=1)
@@ -106,12 +124,7 @@ def periodic_response(
     offset, gain = (cycle - _usual(cycle) for cycle in cycles)
     offset += _common_offset(offset, steps.zero + centre, basis)
     offset, gain = _repeated(offset, links + 1), _repeated(gain, links + 1)
-    rest = replace(
-        measured,
-        segments=segments - places @ offsets,
-        gain_steps=steps.gain_steps - places @ gains * steps.contrast,
-    )
-    return Response.from_logs(fibres, offset, gain, centre), rest
+    return Response.from_logs(fibres, offset, gain, centre)
 
 
 def _usual(cycle: Array) -> Array:

@@ -1,8 +1,8 @@
-"""How far shared stripes stand out from the lines that a scene has of its own.
+"""The evidence for shared stripes that a scene could give with lines of its own.
 
-    prominence = power / (1 + lines) × purity² × impartiality,
+    evidence² = 1.5 × pairs of lines × (1 + lines) / (purity² × impartiality),
 
-where the power of their steps, and that of the steps which stay, are over the steps' errors.
+where `lines` is the power of the steps that stay, over their errors.
 """
 
 import numpy as np
@@ -10,21 +10,19 @@ import numpy as np
 from ...numerics.arrays import Array
 from .steps import Steps
 
-# What stripes need along an axis, at a slant that may be a road's, and at an angle that is given.
-PROMINENT, GUESSED, EXPECTED = 1.5, 4.5, 0.5
-SURE = 3  # times that; short of it, they are taken with a doubt
+PROMINENT = 1.5
 EVEN, EVEN_GAIN = 0.03, 0.12  # a swelling that no line of a scene stays under
 
 
-def prominence(steps: Steps, channel: Array, lines: float, purity: float, is_gain: bool) -> float:
+def by_chance(steps: Steps, channel: Array, lines: float, purity: float, is_gain: bool) -> float:
     """Of one channel's (segments, links, 1) steps, of whose power `purity` is stripe-like.
 
     A gain scales the texture under it, as no line of a scene does, and so may be less even.
     """
     if steps.swelling(channel)[0] < (EVEN_GAIN if is_gain else EVEN):
-        return np.inf
-    power = np.mean(steps.trust * steps.mean(channel) ** 2)
-    return float(power / (1 + lines) * purity**2 * _impartiality(steps, channel))
+        return 0.0
+    power = PROMINENT * (1 + lines) / (purity**2 * _impartiality(steps, channel))
+    return float(np.sqrt(len(steps.trust) * power))
 
 
 def _impartiality(steps: Steps, channel: Array) -> float:

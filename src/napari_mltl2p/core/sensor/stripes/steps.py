@@ -7,18 +7,16 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ..noise.model import FEWEST_BANDS
-from .families import Response
+from .response import Response
 
 SEGMENTS = 5  # each measures a link's step by itself; an odd number, as scenes repeat by halves
 SHORTEST_LINK, FEWEST_LINKS = 40, 24
-SUPPORTED_SHARE, DOUBT = 0.75, 2.0  # a correction is cut if so many errors cannot lift it to this
-ROUGHER = 4.0  # standard errors, from which one link counts as made worse
-PEELINGS = 5
 SUPPORTED = 3.0  # standard errors, from which a spectrum's part in an eigenimage counts
 GAIN_ERRORS = 2.0  # a gain spectrum is dropped unless its power is this many times its error's
 AGREEMENT = 12.0  # the power of large steps over their segments' spread, which proves a stripe
 SWELLING = 0.15  # short of that, no segment's steps may be larger or smaller by more than this,
 HARMLESS = 0.15  # plus this many σ² over the stripes' variance
+FAINTEST_FAMILY = 0.02  # σ², in the steps of a family's elements; fainter ones go with N
 STRIPED_BAND = 2.5  # a band's steps outside the subspace, over their errors, in variance
 STRIPED_ELEMENT = 8.0  # or one step, in standard errors
 
@@ -152,34 +150,8 @@ class Steps:
         response = response.scaled(1 / self.sigma)
         slope = response.slopes
         level = np.diff(response.intercept, axis=0) + np.diff(slope, axis=0) * self.levels
-        return replace(self, segments=self.segments * (1 - (slope[1:] + slope[:-1]) / 2) - level)
-
-    def supported(self, response: Response) -> Response:
-        """A correction without those parts that make flat ground rougher beyond doubt: single
-        fibres first, and then in each band all but the share that makes it smoothest."""
-        before = self.mean(self.segments)
-        variance = np.mean(self.errors(self.segments) ** 2, axis=0)
-        typical = np.median(variance[self.trust[:, 0] > 0], axis=0) if self.trust.any() else 0.0
-        weights = self.trust / (variance + np.maximum(typical, 2 / self.length))
-        level = self.mean(self.levels) * self.sigma
-        means = replace(self, segments=before, levels=level / self.sigma)
-        for _ in range(PEELINGS):  # a wide false stripe shows only at its edges
-            after = means.without(response).segments
-            worse = weights * (after**2 - before**2) > ROUGHER**2
-            if not worse.any():
-                break
-            first, second = (
-                np.abs(response.intercept[side] + response.slopes[side] * level)
-                for side in (np.s_[:-1], np.s_[1:])
-            )
-            kept = np.ones(response.intercept.shape, bool)
-            kept[:-1] &= ~(worse & (first >= second))
-            kept[1:] &= ~(worse & (first < second))
-            response = response.weakened(kept)
-        change = before - means.without(response).segments
-        size = np.sum(weights * change**2, axis=0) + 1e-30
-        share = np.sum(weights * change * before, axis=0) / size
-        doubt = np.sqrt(np.sum((weights * change * (before - share * change)) ** 2, axis=0)) / size
-        return response.weakened(
-            np.where(share + DOUBT * doubt < SUPPORTED_SHARE, share.clip(0), 1)
+        return replace(
+            self,
+            segments=self.segments * (1 - (slope[1:] + slope[:-1]) / 2) - level,
+            gain_steps=self.gain_steps + np.diff(np.log1p(-slope), axis=0) * self.contrast,
         )

@@ -10,10 +10,13 @@ import numpy as np
 from scipy import linalg
 
 from ...geometry.fibres import Fibres
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, Window
+from ...verification.trial import SURE, Trial, verify
 
 STREAKED_BAND = 1.5  # variance across the fibres over variance along them
 STREAKED_MIXTURE = 2.5
+BLOCKS = 4  # of lines, each a part of the trial
+LEAST_MAJORITY = 0.3  # of the votes, that streaks claim
 RUNS = 16  # of neighbouring bands
 CONVINCING = 4.0  # scenes reach about 3 by themselves
 
@@ -40,8 +43,18 @@ class _Variation(NamedTuple):
         return filters
 
 
-def streak_spectra(images: Array, usable: Array, basis: Array, fibres: Fibres) -> Array | None:
-    """The (bands, rank) part of `basis` that belongs in S, or None if there are no streaks.
+class Streaks(NamedTuple):
+    spectra: Array  # (bands, rank): the part of the basis that belongs in S
+    angle: float
+    size: float  # in σ
+    evidence: float
+    share: float  # that has passed the test
+
+
+def find_streaks(
+    images: Array, usable: Array, basis: Array, fibres: Fibres, window: Window
+) -> Streaks | None:
+    """From the eigenimages of a window.
 
     Only what the unstreaked bands cannot predict is taken, which keeps the scene out of S.
     """
@@ -58,7 +71,29 @@ def streak_spectra(images: Array, usable: Array, basis: Array, fibres: Fibres) -
     mixtures = mixtures[:, ratios > STREAKED_MIXTURE]
     spectra = np.zeros_like(basis)
     spectra[~sound] = own_along @ mixtures @ (residuals @ mixtures).T @ basis
-    return spectra
+    strongest = images @ (basis.T @ residuals @ mixtures[:, -1])
+    verdict = verify(_trial(strongest, usable, lag, fibres.labels(*window)), SURE)
+    size = np.sqrt(np.mean(np.square(images[usable] @ spectra[~sound].T)))
+    return Streaks(
+        spectra, fibres.angle, float(size), float(verdict.evidence), float(verdict.share)
+    )
+
+
+def _trial(image: Array, usable: Array, lag: tuple[int, int], labels: Array) -> Trial:
+    """Streaks fall on any ground, and a bridge on a few lines. In each block of lines, a pixel
+    should differ more from its neighbour across than from that along: a sign test."""
+    reach = max(map(abs, lag))
+
+    def shifted(values: Array, down: int, right: int) -> Array:
+        return np.roll(values, (down, right), (0, 1))[reach:-reach, reach:-reach]
+
+    moves = (0, 0), lag, (lag[1], -lag[0])
+    known = np.all([shifted(usable, *move) for move in moves], axis=0)
+    own, along, across = (shifted(image, *move)[known] for move in moves)
+    votes = np.sign(np.abs(own - across) - np.abs(own - along))
+    blocks = np.array_split(votes[np.argsort(shifted(labels, 0, 0)[known], kind="stable")], BLOCKS)
+    seen = np.array([block.sum() / np.sqrt(max(len(block), 1)) for block in blocks])
+    return Trial(seen, np.full(BLOCKS, LEAST_MAJORITY * np.sqrt(len(votes) / BLOCKS)))
 
 
 def _lag_along(fibres: Fibres) -> tuple[int, int]:

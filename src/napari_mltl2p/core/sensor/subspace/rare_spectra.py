@@ -17,14 +17,15 @@ NEIGHBOURHOODS = (
     ((1, 1, 0), (1, 1, 0), 2.0),
     ((0, 0, 2), (0, 0, 3), 2.5),
 )
-COMPACT = 4  # pixels of 3 × 3: more than impulses share by chance in two bands
-SPILL = 0.3  # of a giant, which a fit can spread to other bands, and a target to its edge
+# The same for the mean size of the scores, which shows texture: noise has 0.76 ± 0.14 there.
+TEXTURE = (2, 2, 0), (2, 2, 1), 1.45
 RUN = 512  # sums that are passed over at once, if none is large
-BORDER = np.max([kept for _, kept, _ in NEIGHBOURHOODS], axis=0)
+BORDER = np.array([2, 2, 3])  # the furthest that a neighbourhood reaches
 
 
-def find_rare(scores: Array, noise: Noise) -> Array:
-    """From residuals in units of their noise. Pixels that are odd in most bands are rare too."""
+def find_rare(scores: Array, noise: Noise, spared: Array) -> Array:
+    """From residuals in units of their noise. Pixels that are odd in most bands are rare too, and
+    so are the large values at the flat places `spared`, which proved to be no spikes."""
     levels = np.zeros(scores.shape + 2 * BORDER, np.int8)
     power = _rounded(scores, levels)
     spread = np.sqrt(max(float(median(power.ravel())), 1))
@@ -34,29 +35,16 @@ def find_rare(scores: Array, noise: Noise) -> Array:
         sides = [2 * steps + 1 for steps in summed]
         least = mean * spread * noise.in_box(*sides) * math.prod(sides)
         _mark(rare, _beyond(levels, summed, int(least)), kept)
+    summed, kept, mean = TEXTURE
+    least = mean * spread * noise.grain**0.25 * math.prod(2 * steps + 1 for steps in summed)
+    _mark(rare, _beyond(np.abs(levels), summed, int(least)), kept)
+    centres = np.add(np.unravel_index(spared, scores.shape), BORDER[:, None])
+    _mark(
+        rare,
+        np.ravel_multi_index(tuple(centres), levels.shape).astype(np.int32),
+        NEIGHBOURHOODS[-1][1],
+    )
     return rare
-
-
-@kernel
-def are_compact(scores: Array, giants: Array) -> Array:
-    """Which of these flat indices lie in a target too small for `find_rare`'s clipped sums.
-
-    Unlike a cosmic ray it fills the same pixels in two bands, and unlike a stripe it ends.
-    """
-    height, width, bands = scores.shape
-    found = np.zeros(len(giants), np.bool_)
-    for n, giant in enumerate(giants):
-        pixel, band = divmod(giant, bands)
-        row, column = divmod(pixel, width)
-        scale, below, above, beyond = 1 / (scores[row, column, band] + 1e-30), 0, 0, 0
-        for i in range(max(row - 2, 0), min(row + 3, height)):
-            for j in range(max(column - 2, 0), min(column + 3, width)):
-                if scores[i, j, band] * scale > SPILL:
-                    beyond += max(abs(i - row), abs(j - column)) > 1
-                    below += band > 0 and scores[i, j, band - 1] * scale > SPILL
-                    above += band + 1 < bands and scores[i, j, band + 1] * scale > SPILL
-        found[n] = max(below, above) >= COMPACT and not beyond
-    return found
 
 
 @kernel
@@ -117,15 +105,16 @@ def _mark(rare: Array, centres: Array, reach: tuple[int, int, int]) -> None:
                         rare[i, j, k] = True
 
 
-def noise_in_rare(residual: Array, rare: Array) -> Array:
-    """What Lee's filter over 3 × 3 × 3 values takes for noise: (r − mean) / max(variance, 1)."""
+def noise_in_rare(residual: Array, rare: Array, variances: Array) -> Array:
+    """What Lee's filter over 3 × 3 × 3 values takes for noise: (r − mean) / max(variance, 1),
+    where the variance is over that of the value's noise."""
     noise = np.zeros(residual.shape, np.float32)
-    _lee(np.ascontiguousarray(residual), np.flatnonzero(rare), noise)
+    _lee(np.ascontiguousarray(residual), np.flatnonzero(rare), variances, noise)
     return noise
 
 
 @kernel
-def _lee(residual: Array, where: Array, noise: Array) -> None:
+def _lee(residual: Array, where: Array, least: Array, noise: Array) -> None:
     height, width, bands = residual.shape
     for at in where:
         pixel, band = divmod(at, bands)
@@ -138,5 +127,5 @@ def _lee(residual: Array, where: Array, noise: Array) -> None:
                     squares += residual[i, j, k] * residual[i, j, k]
         mean = total / 27
         noise[row, column, band] = (residual[row, column, band] - mean) / max(
-            squares / 27 - mean * mean, 1
+            (squares / 27 - mean * mean) / least[row, column, band], 1
         )

@@ -17,9 +17,10 @@ from ...numerics.parallel import Mapper, Threads, together
 from ..model import SensorModel
 from ..noise.model import WEAKEST_GRAIN, Noise
 from ..noise.moments import tamed
-from ..validity.outliers import WILD, RobustProjection
+from ..validity.spikes import WILD
 from .basis import HIGHEST_RANK, WEAKEST_SIGNAL, Subspace, along, signal_rank, spectrum, subspace
 from .inpainting import is_hole
+from .projection import RobustProjection
 
 CENTRE_SIDE = 48
 RUN = 16  # bands over which an eigenvector is smoothed
@@ -44,7 +45,7 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     sample, holes = tamed(sensor, sensor.measurements.sample_window(CENTRE_SIDE))
     start = sample.sum(axis=(0, 1)) / max(int(np.count_nonzero(~holes)), 1)
     parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape, paired=True))
-    moments, powers = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), parts)
+    moments, powers, slopes = reduce(lambda a, b: tuple(map(np.add, a, b)), parts)
     pixels, quads, *squares = np.maximum(moments[:, -1, -1], 1)
     single, summed, *coarse = map(_covariance, moments)
     mean = start + moments[0, -1, :-1] / pixels
@@ -54,9 +55,10 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
         weak = vectors[:, bands // 4 : bands * 3 // 4 + 1]
         grain = float(np.median(along(summed, weak) / np.maximum(along(single, weak), 1e-12)))
         basis = projection.subspace.basis[:, :SHOT_RANK]
-        noise = replace(
-            noise, grain=grain if grain > WEAKEST_GRAIN else 1.0, shot=_shot(powers, basis)
-        )
+        shot = _shot(powers, basis)
+        growth = None if shot is None else _growth(slopes)
+        grain = grain if grain > WEAKEST_GRAIN else 1.0
+        noise = replace(noise, grain=grain, shot=shot, growth=growth)
 
     weight = 4 * quads / noise.grain
     blend = (single * pixels + weight * summed / noise.grain) / (pixels + weight)
@@ -129,10 +131,10 @@ def _offer(rest: Array | None, noise: Noise, scale: _Scale) -> tuple[Array, Arra
 
 def _moments(
     sensor: SensorModel, projection: RobustProjection, centre: Array, window: Window
-) -> tuple[Array, Array]:
+) -> tuple[Array, ...]:
     """Products of the bands and a constant at each scale, and those of the residual's power."""
     values, missing, _ = sensor.read(window)
-    filled, coefficients, impulses, _, _ = projection(values - centre, missing)
+    filled, coefficients, impulses, *_ = projection(values - centre, missing)
     present = ~is_hole(missing)
     predicted = missing | impulses
     imputed = predicted[present].sum(axis=0, dtype=np.int32) / max(present.sum(), 1)
@@ -149,11 +151,14 @@ def _moments(
     lost = np.diag(np.append(imputed, 0))
     moments = [_with_constant(sums[whole]) + lost * whole.sum() for sums, whole in scales]
 
-    residual = filled[::2, ::2] - mixed(coefficients[::2, ::2], projection.subspace.basis.T)
+    fitted = mixed(coefficients[::2, ::2], projection.subspace.basis.T)
+    residual = filled[::2, ::2] - fitted
     measured = np.maximum(np.count_nonzero(~predicted[::2, ::2], axis=2), 1)
     power = np.minimum(np.vecdot(residual, residual) / measured, WILD)
     pairs = np.dstack([coefficients[::2, ::2, :SHOT_RANK], power])[present[::2, ::2]]
-    return np.array(moments), _with_constant(pairs)
+    level, misses = (a[present[::2, ::2]] for a in (fitted, np.minimum(residual**2, WILD**2)))
+    terms = np.ones_like(level), level, level**2, misses, level * misses
+    return np.array(moments), _with_constant(pairs), np.array([t.sum(axis=0) for t in terms], float)
 
 
 def _shifted(block: Array) -> list[Array]:
@@ -181,6 +186,13 @@ def _shot(moments: Array, basis: Array) -> Array | None:
     covariance, power = _covariance(moments), moments[-1, -2] / max(moments[-1, -1], 1)
     slopes = np.linalg.lstsq(covariance[:-1, :-1], covariance[:-1, -1])[0] / (power + 1e-30)
     return basis @ slopes if slopes @ covariance[:-1, :-1] @ slopes > WEAKEST_SHOT**2 else None
+
+
+def _growth(sums: Array) -> Array:
+    """The regression of each band's squared residual on its level, over the mean square."""
+    level, spread, power, both = sums[1:] / np.maximum(sums[0], 1)
+    slopes = (both - level * power) / (np.maximum(spread - level**2, 1) * power + 1e-30)
+    return slopes.astype(np.float32)
 
 
 def _denoised(vectors: Array, error: Array) -> Array:

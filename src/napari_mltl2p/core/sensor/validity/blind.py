@@ -1,16 +1,18 @@
 """Fibres that get no light."""
 
+from collections.abc import Iterator
 from functools import partial, reduce
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ...geometry.fibres import Fibres
 from ...numerics.arrays import Array, Window, blocks, in_each_pixel, with_margin
-from ...numerics.parallel import Mapper
+from ...verification.optics import shoulders
+from ...verification.trial import Trial
 from ..model import SensorModel
-from ..noise.moments import FibreMoments
+from ..proposal import DEAD, Replacement
+from ..survey import Survey
 from .censoring import BLANK_WIDTH
 
 FLAT_ERRORS = 5.0  # standard errors by which a blind element's variance may exceed the noise's
@@ -19,26 +21,24 @@ BLIND_BANDS = 0.4  # the share of the bands in which it must be
 TEXTURED = 2.0  # a variance, over the most that a blind element has
 SHORTEST_BLIND = 24  # pixels; a shorter fibre is often flat by itself
 EVEN = 0.2  # the ground on one side must rise by this share of that on the other
-ONE_SIDED = 2  # votes against: beside a dashed line, half of a road has bright on both sides
+SOFT = 0.25  # of an edge that goes on outwards: a shadow fades, and a blind line does not
 DARKEST_SHARE = 0.02  # of the scene; a blind element reads no more than these do
 
 
-class Blind(NamedTuple):
-    elements: Array  # (fibres, bands)
-    undecided: tuple[int, ...] = ()  # fibres that may be blind too, or dark lines in the scene
-
-
-def blind_fibres(sensor: SensorModel, fibres: Fibres, moments: FibreMoments, run: Mapper) -> Blind:
+def blind_lines(survey: Survey) -> Iterator[Replacement]:
     """No light in most bands, so that no other band can show it.
 
     Such a fibre varies only by its noise, and lies well below those on both sides. So may a road,
     but that is brighter than the darkest of the scene.
     """
+    sensor, fibres, moments = survey.sensor, survey.fibres, survey.moments
+    if not sensor.extensions.dead_lines:
+        return
     sigma, pixels = sensor.noise.sigma, moments.pixels
     most = 1 + FLAT_ERRORS * np.sqrt(2 * sensor.noise.grain / np.maximum(pixels, 1))
     flat = (moments.variances / sigma**2 < most) & (pixels >= SHORTEST_BLIND)
     if not (flat.mean(axis=1) > BLIND_BANDS).any():
-        return Blind(np.zeros_like(flat))
+        return
     measured, depth = pixels[:, 0] > 0, np.zeros(flat.shape)
     levels = moments.means[measured] / sigma
     # Also in the mean over the bands, or bright stripes on both sides would make a valley.
@@ -52,7 +52,7 @@ def blind_fibres(sensor: SensorModel, fibres: Fibres, moments: FibreMoments, run
     least = np.where(ndimage.binary_dilation(textured, iterations=2), *BLIND_DEPTHS)
     suspects = np.mean(flat & (depth > least[:, None]), axis=1) > BLIND_BANDS
     if not suspects.any():
-        return Blind(np.zeros_like(flat))
+        return
     values, missing = sensor.read_for_fit(sensor.measurements.sample_window())
     share = min(DARKEST_SHARE + suspects.mean(), 1)
     known, values = (~missing).astype(np.float32), np.where(missing, 0, values)
@@ -63,16 +63,21 @@ def blind_fibres(sensor: SensorModel, fibres: Fibres, moments: FibreMoments, run
         level = np.mean((moments.means[fibre] / sigma)[flat[fibre]])
         suspects[fibre] = brightness.size and level < np.quantile(brightness, share) + 1
     if not suspects.any():
-        return Blind(np.zeros_like(flat))
+        return
     bands = flat[suspects].mean(axis=0) >= BLIND_BANDS
     depths = depth @ bands / max(bands.sum(), 1)
     vote = partial(_votes, sensor, fibres, suspects, bands, depths)
-    both, one = reduce(np.add, run(vote, blocks(sensor.shape)))
-    blind = suspects & (both > ONE_SIDED * one)
-    return Blind(
-        flat & blind[:, None] | (blind & (flat.mean(axis=1) > 0.8))[:, None],
-        tuple(np.flatnonzero(suspects & ~blind & (both > one)).tolist()),
-    )
+    both, one = reduce(np.add, survey.run(vote, blocks(sensor.shape)))
+    elements = suspects[:, None] & (flat | (flat.mean(axis=1) > 0.8)[:, None])
+    # A sign test of the votes, in which a blind line would have all.
+    claimed = np.sqrt(np.maximum(both + one, 1))[None, :, None] * elements
+    agreed = (both - one) / np.maximum(both + one, 1)
+    steps = np.diff(moments.means / sigma @ bands / max(bands.sum(), 1))
+    blur = np.zeros(fibres.count)
+    for (run,) in ndimage.find_objects(ndimage.label(suspects)[0]):
+        blur[run] = shoulders(steps, run.start - 1, run.stop - 1, np.median(np.abs(steps)))
+    trial = Trial(claimed * agreed[:, None], claimed, blur[:, None] / SOFT)
+    yield Replacement(DEAD, fibres, trial, 0.0)
 
 
 def _votes(

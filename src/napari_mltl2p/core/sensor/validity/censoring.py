@@ -16,7 +16,8 @@ from ...numerics.parallel import Mapper
 from .source import Source
 
 BLANK_WIDTH = 7  # an area of one fill spectrum is at least this wide; dead lines are thinner
-SMALLEST_PILE = 5
+DEPTH = 4  # distinct values that are counted at each end
+PILE_ERRORS, STRAY = 3, 0.01  # standard errors of a pile's excess; the share that may lie beyond it
 # The gap between a fill and the data, as a share of the data's range.
 GAP_BELOW_MARK, GAP_ABOVE_MARK, GAP_TO_ANY_VALUE = 0.2, 1.0, 3.0
 HOT_PIXEL_SHARE = 3e-4  # a rarer high value is a hot pixel, unless it is a customary mark
@@ -30,46 +31,57 @@ BLACK_NEIGHBOURS = 8  # at the floor; fewer are noise that touches it
 
 
 class Tail(NamedTuple):
-    """The two outermost distinct values at one end of each band, and how often they occur."""
+    """The outermost distinct values at one end of each band, and how often they occur."""
 
-    values: Array  # (2, bands), times the end's sign, outermost first
+    values: Array  # (DEPTH, bands), times the end's sign, outermost first
     counts: Array
 
     @classmethod
     def of(cls, spectra: Array, sign: int) -> "Tail":
         """Of (pixels, bands) values."""
-        values = np.full((2, spectra.shape[1]), -np.inf, spectra.dtype)
+        values = np.full((DEPTH, spectra.shape[1]), -np.inf, spectra.dtype)
         counts = np.zeros(values.shape, np.intp)
         _outermost(spectra, sign, values, counts)
         return cls(values, counts)
 
     def joined(self, other: "Tail") -> "Tail":
         values, counts = (np.concatenate(pair) for pair in zip(self, other, strict=True))
-        first = values.max(axis=0)
-        kept = np.array([first, np.where(values < first, values, -np.inf).max(axis=0)])
-        return Tail(kept, np.sum(counts * (values == kept[:, None]), axis=1))
+        kept = [values.max(axis=0)]
+        while len(kept) < DEPTH:
+            kept.append(np.where(values < kept[-1], values, -np.inf).max(axis=0))
+        found = np.array(kept)
+        return Tail(found, np.sum(counts * (values == found[:, None]), axis=1))
 
-    def piles(self) -> Array:
-        """The outermost value where more lie on it than next to it, or on it in other bands."""
-        piled = (self.counts[0] >= SMALLEST_PILE) & (self.counts[0] > self.counts[1])
-        shared = piled.sum() > 1 and np.all(self.values[0, piled] == self.values[0].max())
-        piled |= shared & (self.values[0] == self.values[0].max())
-        return np.where(piled, self.values[0], np.inf)
+    def piles(self) -> tuple[Array, Array]:
+        """The value on which far more lie than next to it and beyond it, or on which other bands
+        pile up; and how many do. A stray value beyond a bound does not undo it."""
+        own, inner = self.counts[:-1], self.counts[1:]
+        beyond = np.cumsum(own, axis=0) - own
+        piled = (own - inner > PILE_ERRORS * np.sqrt(own + inner)) & (beyond <= STRAY * own)
+        levels = np.unique(self.values[:-1][piled])
+        if piled.sum() > 1 and len(levels) == 1:
+            piled[0] |= self.values[0] == levels[0]
+        first, bands = piled.argmax(axis=0), np.arange(piled.shape[1])
+        found = piled.any(axis=0)
+        return np.where(found, self.values[first, bands], np.inf), found * own[first, bands]
 
 
 @kernel
 def _outermost(spectra: Array, sign: int, values: Array, counts: Array) -> None:
+    last = len(values) - 1
     for pixel in range(len(spectra)):
         for band in range(spectra.shape[1]):
             value = spectra[pixel, band] if sign > 0 else -spectra[pixel, band]
-            if not value >= values[1, band]:  # as most values are, and NaN
+            if not value >= values[last, band]:  # as most values are, and NaN
                 continue
-            if value > values[0, band]:
-                values[1, band], counts[1, band] = values[0, band], counts[0, band]
-                values[0, band], counts[0, band] = value, 0
-            elif values[1, band] < value < values[0, band]:
-                values[1, band], counts[1, band] = value, 0
-            counts[int(value < values[0, band]), band] += 1
+            place = 0
+            while value < values[place, band]:
+                place += 1
+            if value > values[place, band]:
+                for k in range(last, place, -1):
+                    values[k, band], counts[k, band] = values[k - 1, band], counts[k - 1, band]
+                values[place, band], counts[place, band] = value, 0
+            counts[place, band] += 1
 
 
 def tails(source: Source, run: Mapper) -> tuple[Tail, Tail]:
@@ -119,13 +131,8 @@ class Bounds(NamedTuple):
 
     @classmethod
     def of(cls, low: Tail, high: Tail) -> "Bounds":
-        floor, ceiling = -low.piles(), high.piles()
-        return cls(
-            floor,
-            ceiling,
-            low.counts[0] * np.isfinite(floor),
-            high.counts[0] * np.isfinite(ceiling),
-        )
+        (floor, on_floor), (ceiling, on_ceiling) = low.piles(), high.piles()
+        return cls(-floor, ceiling, on_floor, on_ceiling)
 
     @classmethod
     def none(cls, bands: int) -> "Bounds":

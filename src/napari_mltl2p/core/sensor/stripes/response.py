@@ -1,6 +1,6 @@
-"""S: families of fibres, each fibre with an offset and a gain in every band."""
+"""The response of each line in every band: an offset (DSNU) and a gain (PRNU)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -40,15 +40,13 @@ class Response:
         slope = None if self.slope is None else self.slope.astype(np.float32)
         return Response(self.fibres, (self.intercept * factor).astype(np.float32), slope)
 
-    def then(self, later: "Response") -> "Response":
-        """This correction and then another, as one."""
-        first, second = (self.slopes, later.slopes)
-        intercept = self.intercept * (1 - second) + later.intercept
-        return Response(self.fibres, intercept, first + second - first * second)
-
     def weakened(self, share: Array) -> "Response":
         slope = None if self.slope is None else self.slope * share
         return Response(self.fibres, self.intercept * share, slope).scaled(np.ones(1))
+
+    def sizes(self, reach: Array) -> Array:
+        """The root mean square of the stripes, on values that lie ±`reach` from the centre."""
+        return np.hypot(self.intercept, self.slopes * reach)
 
     def remove(self, values: Array, window: Window, bands: Array | slice = slice(None)) -> None:
         """Take the stripes out of contiguous float32 values, in place."""
@@ -68,42 +66,3 @@ def _subtract(values: Array, labels: Array, intercept: Array, slope: Array) -> N
                 values[row, column, band] = value - (
                     intercept[fibre, band] + slope[fibre, band] * value
                 )
-
-
-@dataclass(frozen=True)
-class StripeFamily:
-    """The stripes that run one way. The responses are in the cube's own units.
-
-    Their covariance across the bands has three parts.
-    """
-
-    fibres: Fibres
-    dead: Array  # (fibres, bands): unresponsive or erratic
-    periodic: Response | None = None  # fibres `period` apart are one detector
-    period: int = 0
-    shared: Response | None = None  # of low rank: dust on the slit, an amplifier, a lamp
-    shared_rank: int = 0
-    among_lines: bool = False  # they exceed the noise, and the scene has lines that run their way
-    undecided: bool = False  # lines that may be shared stripes were left to the scene
-    elements: Response | None = None  # diagonal: each element of the detector has its own
-
-    @property
-    def shared_responses(self) -> list[Response]:
-        return [part for part in (self.periodic, self.shared) if part is not None]
-
-    def then(self, later: "StripeFamily") -> "StripeFamily":
-        """With the periodic and shared stripes that were found once these were out."""
-        shared = self.shared.then(later.shared) if self.shared and later.shared else None
-        return replace(
-            self,
-            periodic=self.periodic or later.periodic,
-            period=self.period or later.period,
-            shared=shared or self.shared or later.shared,
-            shared_rank=self.shared_rank or later.shared_rank,
-            among_lines=self.among_lines if self.shared else later.among_lines,
-            undecided=later.undecided,
-        )
-
-    @classmethod
-    def sound(cls, fibres: Fibres, bands: int) -> "StripeFamily":
-        return cls(fibres, np.zeros((fibres.count, bands), bool))

@@ -1,0 +1,121 @@
+"""Runs the fault models along each direction. A new model goes into one of the two lists."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..geometry.fibres import Fibres
+from ..inputs.settings import Settings
+from ..numerics.arrays import Array
+from ..numerics.parallel import Mapper
+from ..sensor.deciding import decide
+from ..sensor.model import SensorModel
+from ..sensor.noise.moments import FibreMoments, fibre_means
+from ..sensor.proposal import ELEMENTS, PERIODIC, SHARED, Decision, Shift
+from ..sensor.stripes.elements import Elements, fit_elements
+from ..sensor.stripes.innovation import Witness
+from ..sensor.stripes.periodic import periodic_stripes
+from ..sensor.stripes.response import Response
+from ..sensor.stripes.shared import shared_stripes
+from ..sensor.stripes.steps import FAINTEST_FAMILY
+from ..sensor.subspace.basis import Subspace
+from ..sensor.subspace.projection import RobustProjection
+from ..sensor.survey import FaultModel, Survey
+from ..sensor.validity.blind import blind_lines
+
+DEAD_MODELS: tuple[FaultModel, ...] = (blind_lines,)  # first, as dead lines spoil all differences
+STRIPE_MODELS: tuple[FaultModel, ...] = (periodic_stripes, shared_stripes)
+
+UNLIKELY = 1.7  # times the usual evidence; what is expected needs as much less
+SHORT_CAUTION = 40  # times as strong, where the lines are too short for their steps to tell
+STRONG_GAIN = 0.3  # beyond it, the shared stripes are measured a second time
+
+
+def caution_along(fibres: Fibres, settings: Settings, projected: bool) -> float:
+    """A guessed slant may be a road's. A sure one means a map, where no stripe keeps to an axis."""
+    if settings.angle is not None:
+        return 1 / UNLIKELY
+    return 1.0 if fibres.slanted == projected else UNLIKELY
+
+
+def with_line_faults(
+    sensor: SensorModel,
+    scene: Subspace,
+    moments: dict[Fibres, FibreMoments],
+    cautions: dict[Fibres, float],
+    run: Mapper,
+) -> tuple[SensorModel, dict[Fibres, Survey]]:
+    """The model with all that was decided, and what that leaves along each direction."""
+    surveys = {}
+
+    def tried(sensor: SensorModel, fibres: Fibres, models: tuple[FaultModel, ...]) -> SensorModel:
+        caution = 1 / UNLIKELY if sensor.corrects(fibres, SHARED) else cautions[fibres]
+        survey = Survey(sensor, scene, fibres, moments[fibres], run, caution)
+        for model in models:
+            for proposal in model(survey):
+                survey = survey.after(decide(proposal, survey.sensor))
+        surveys[fibres] = survey
+        return survey.sensor
+
+    for models in (DEAD_MODELS, STRIPE_MODELS):
+        for fibres in cautions:
+            sensor = tried(sensor, fibres, models)
+    # Each was measured through the stripes of those after it.
+    for fibres in [f for f in cautions if sensor.corrects(f, SHARED, PERIODIC)][:-1]:
+        others = (d for d in sensor.decisions if d.proposal.fibres != fibres or d.dead is not None)
+        sensor = tried(replace(sensor, decisions=tuple(others)), fibres, STRIPE_MODELS)
+    # Strong gains hide the flat ground that measures them.
+    for decision in sensor.decisions:
+        if decision.made and np.abs(decision.made.slopes).max() > STRONG_GAIN:
+            sensor = tried(sensor, decision.proposal.fibres, (shared_stripes,))
+    return sensor, surveys
+
+
+def striped_directions(
+    sensor: SensorModel, scene: Subspace, surveys: dict[Fibres, Survey], projected: bool
+) -> list[Fibres]:
+    """Those whose elements are to be fitted, the main one first."""
+
+    def strength(fibres: Fibres) -> tuple[float, ...]:
+        steps = surveys[fibres].steps
+        own, shared = steps.in_single_bands(scene.basis), sensor.corrects(fibres, SHARED, PERIODIC)
+        least = FAINTEST_FAMILY * (1 if steps.are_telling else SHORT_CAUTION)
+        if fibres.slanted and projected:  # steps miss stripes that a map projection has frayed
+            return (np.inf,)
+        if fibres.slanted:
+            return (max(own, FAINTEST_FAMILY) if shared or own > least else -1,)
+        given = sensor.measurements.source.given
+        profiled = bool(given and given.pattern and given.pattern.fibres.family == fibres.family)
+        return own * (own > least / 4), shared, profiled, sensor.dead(fibres).mean(), own
+
+    strengths = {fibres: strength(fibres) for fibres in surveys}
+    ordered = sorted(strengths, key=strengths.__getitem__, reverse=True)
+    return ordered[:1] + [f for f in ordered[1:] if strengths[f][0] >= FAINTEST_FAMILY]
+
+
+def with_elements(
+    sensor: SensorModel,
+    scene: Subspace,
+    directions: list[Fibres],
+    moments: dict[Fibres, FibreMoments],
+    witnesses: dict[Fibres, Witness],
+    unit: Array | None,
+    run: Mapper,
+) -> tuple[SensorModel, RobustProjection, tuple[Elements, ...]]:
+    """Fit each direction in turn. Those still to come lose what lies outside the subspace."""
+    extensions, sigma = sensor.extensions, sensor.noise.sigma
+    for fibres in directions[1:]:
+        means = moments[fibres].means / sigma
+        means -= np.average(means, axis=0, weights=moments[fibres].pixels[:, 0])
+        rough = Response(fibres, means - means @ scene.basis @ scene.basis.T).scaled(sigma)
+        sensor = sensor.plus(Decision.assumed(Shift(ELEMENTS, rough, witnesses[fibres], "", 0)))
+    projection = RobustProjection(scene, sensor.noise, extensions.impulses, extensions.rare_spectra)
+    fitted = []
+    for fibres in directions:
+        sensor = sensor.less(ELEMENTS, fibres)
+        means = fibre_means(sensor, fibres, run) if len(directions) > 1 else moments[fibres].means
+        sensor, projection, elements = fit_elements(sensor, projection, fibres, means, unit, run)
+        if fibres in witnesses:
+            sensor = sensor.plus(decide(elements.proposal(1.0, witnesses[fibres]), sensor))
+        fitted.append(elements)
+    return sensor, projection, tuple(fitted)
