@@ -10,7 +10,7 @@ from ..numerics.arrays import Array
 from ..verification.trial import SURE, verify
 from .model import SensorModel
 from .proposal import Decision, Proposal, Replacement, Shift
-from .stripes.innovation import of_elements, of_family, of_lines
+from .stripes.innovation import of_elements, of_family, of_lines, of_pairs
 
 PEELINGS = 5  # a wide false stripe shows only at its edges, and goes a line at a time
 
@@ -52,7 +52,7 @@ def _of_shift(shift: Shift, sensor: SensorModel) -> Decision:
     whole = trial = witness.trial(response)
     share = np.ones(response.intercept.shape, np.float32)
     for _ in range(PEELINGS if witness.by_band else 0):
-        kept = verify(witness.of_pairs(trial)).share
+        kept = verify(of_pairs(trial)).share
         if kept.min(initial=1) > 0.9:
             break
         share *= _blamed(kept, shift, share)

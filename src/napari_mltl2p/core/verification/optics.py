@@ -5,12 +5,14 @@ What happens behind the optics, in the detector or its electronics, can be sharp
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, median, running_median
 from ..numerics.compiled import kernel
+from .trial import CONTRADICTED, ramp
 
 # The share of an edge that lies outside its steepest step, from which it is the scene's.
 ACROSS_PIXELS, ACROSS_BANDS = 0.1, 0.4
 NEXT_BAND = 0.6  # or the correlation of its spectrum from one band to the next
+BROAD = 6  # lines on either side
 NEAR = 6  # bands on either side of a peak that show its shape
 
 
@@ -54,3 +56,17 @@ def shoulders(steps: Array, rise: int, fall: int, error: float) -> float:
     with np.errstate(invalid="ignore", divide="ignore"):
         shares = (outer * np.sign(edges) - error) / np.abs(edges)
     return float(np.nan_to_num(np.fmin(*shares)))  # at the image's border, one edge has to do
+
+
+def broad_part(pattern: Array) -> Array:
+    """Of a (lines, bands) pattern, the plateaus and slopes that chance does not explain.
+
+    A detector's elements err one by one. What a dozen lines have in common is a field or a layer
+    in the scene, and no difference between adjacent lines could prove it to be anything else.
+    """
+    if len(pattern) <= 2 * BROAD:
+        return np.zeros_like(pattern)
+    level = running_median(pattern, BROAD)
+    steps = np.abs(np.diff(pattern, axis=0, prepend=pattern[1:2]))
+    error = np.maximum(running_median(steps, BROAD), median(steps.T)) * np.sqrt(np.pi / 4 / BROAD)
+    return level * ramp(np.abs(level) / (error + 1e-30), *CONTRADICTED)

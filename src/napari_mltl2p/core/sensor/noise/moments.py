@@ -27,6 +27,7 @@ from .model import (
 )
 
 WILDEST = 100  # spreads: the first pass has no other guard against hot pixels
+GLINT = 3  # spreads, in a pixel's median band
 SLANT_TURNS = 3
 CROWDED = 0.4  # eigenimages above the noise, over the bands
 NOISE_FLOOR = 1e-4  # of a band's spread: below it, float32 rounding would pass for signal
@@ -152,12 +153,18 @@ def tamed(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
 
 def clip_wildest(values: Array, sensor: SensorModel) -> None:
     limit = (WILDEST * sensor.measurements.spread / sensor.noise.sigma).astype(np.float32)
-    if not (wild := in_each_pixel(np.abs(values) > limit) > 0).any():
+    beyond = np.abs(values) > limit
+    if not beyond.any():
         return
-    spectra = values[wild]
-    if sensor.extensions.rare_spectra:  # a glint is bright in most bands, and keeps its shape
-        limit = limit * np.fmax(WILDEST * median(np.abs(spectra) / limit), 1)[:, None]
-    values[wild] = np.clip(spectra, -limit, limit)
+    if sensor.extensions.rare_spectra:
+        # An object has company in its band. A glint is bright in most bands, and keeps its shape.
+        padded = np.pad(beyond.view(np.uint8), ((1, 1), (1, 1), (0, 0)))
+        beyond &= (padded[2:, 1:-1] | padded[:-2, 1:-1]) & (
+            padded[1:-1, 2:] | padded[1:-1, :-2]
+        ) == 0
+        wild = in_each_pixel(beyond) > 0
+        beyond[wild] &= (WILDEST * median(np.abs(values[wild]) / limit) < GLINT)[:, None]
+    np.copyto(values, np.clip(values, -limit, limit), where=beyond)
 
 
 def _plain_block(

@@ -25,7 +25,7 @@ SIGNIFICANT = 6.0  # standard scores
 SECOND_SIGNIFICANT = 20.0  # beside stripes along an axis
 DOUBTFUL, CERTAIN = 12.0, 30.0  # lines in a scene reach about 20
 SHARED_LIKENESS = 0.08  # the mean correlation of the brightness along a slant
-STRETCH = 8  # pixels along a slant, over which a map projection's jitter averages out
+STRETCH = 20  # pixels along a slant, over which a map projection's jitter averages out
 WILDEST = 10  # spreads
 TRACE_ANGLE = 5.0  # degrees
 LARGEST_WINDOW = 1024  # on which a slant is refined
@@ -72,7 +72,7 @@ def _find_slant(
     fibres = _fitted(measurements, reveal, angle or found.angle, angle is None, run)
     if angle is None:
         trial = _against_the_axis(_off_axes(images), fibres, measurements.sample_window())
-        if not verify(trial, SURE / 3 if certain else SURE).passed:
+        if not verify(trial, 1.5 * SURE).passed:
             return None
     return fibres, certain
 
@@ -81,12 +81,13 @@ def _against_the_axis(images: Array, fibres: Fibres, window: Window) -> Trial:
     """Where a line steps sideways, its own next pixels must be more alike than those straight on.
     A drift in time, from the end of one row to the start of the next, only looks like a slant."""
     images, labels = (np.moveaxis(a, fibres.axis, 0) for a in (images, fibres.labels(*window)))
-    lag = min(STRETCH, len(images) // 2)
-    along, across = np.mgrid[: len(labels) - lag, : labels.shape[1]]
-    aside = across + labels[:-lag] - labels[lag:]
-    moved = (aside != across) & (aside >= 0) & (aside < labels.shape[1])
-    here, ahead = images[:-lag][moved], images[lag:]
-    gains = np.vecdot(here, ahead[along[moved], aside[moved]] - ahead[moved])
+    gains = np.zeros(labels.shape)
+    for lag in range(STRETCH // 5, min(STRETCH, len(images) // 3) + 1, STRETCH // 5):
+        along, across = np.mgrid[: len(labels) - lag, : labels.shape[1]]
+        aside = across + labels[:-lag] - labels[lag:]
+        moved = (aside != across) & (aside >= 0) & (aside < labels.shape[1])
+        here, ahead = images[:-lag][moved], images[lag:]
+        gains[:-lag][moved] += np.vecdot(here, ahead[along[moved], aside[moved]] - ahead[moved])
     seen = np.array([gains.sum() / (np.linalg.norm(gains) + 1e-30)])
     return Trial(seen, np.abs(seen))
 

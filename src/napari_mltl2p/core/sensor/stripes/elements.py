@@ -12,13 +12,14 @@ import numpy as np
 from ...geometry.fibres import Fibres
 from ...numerics.arrays import Array
 from ...numerics.parallel import Mapper, together
+from ...verification.optics import broad_part
 from ..deciding import decide
 from ..model import SensorModel
 from ..noise.moments import about_fibre_means, with_noise
 from ..proposal import DEAD, ELEMENTS, Replacement, Shift
 from ..subspace.projection import RobustProjection
 from .fibre_sums import ElementModel, sum_fibres
-from .gains import judge_elements
+from .gains import DEAD_EVIDENCE, judge_elements
 from .innovation import Witness
 from .offsets import Profiles, fit_offsets
 from .response import Response
@@ -47,6 +48,7 @@ class Elements:
 
     def proposal(self, sensitivity: float, witness: Witness) -> Shift:
         offsets = fit_offsets(self.profiles, sensitivity) if self.with_offsets else 0 * self.means
+        offsets = offsets - broad_part(offsets)
         slope = 1 - 1 / self.gains
         response = Response(
             self.fibres, offsets - slope * self.means, slope if slope.any() else None
@@ -90,7 +92,7 @@ def fit_elements(
         # A fibre that was missing has only had its mean predicted; put the measured one back.
         means += old.dead * sums.residual / np.maximum(counts, 1)
         wild_share = sums.wild_count / max(counts.sum(), 1)
-        dead = decide(Replacement(DEAD, fibres, verdicts.dead, 0.0), sensor)
+        dead = decide(Replacement(DEAD, fibres, verdicts.dead, DEAD_EVIDENCE), sensor)
         model = ElementModel(
             sensor,
             fibres,

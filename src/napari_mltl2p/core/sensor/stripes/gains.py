@@ -6,13 +6,14 @@ import numpy as np
 from scipy import special
 
 from ...numerics.arrays import Array, median, mirrored, running_median
-from ...verification.optics import ACROSS_BANDS, NEAR, softness
+from ...verification.optics import ACROSS_BANDS, NEAR, broad_part, softness
 from ...verification.trial import Trial, verify
 from ..model import SensorModel
 from .fibre_sums import SEGMENTS, FibreSums
 from .mixture import shrunk
 
 GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
+DEAD_EVIDENCE = 3.0  # standard errors
 FEWEST_VALUES = 8  # behind a gain
 COMMON_ERRORS = 3.0  # from which a gain that all fibres have is dropped
 NEIGHBOURS = 5  # on each side of a fibre
@@ -37,15 +38,17 @@ def judge_elements(sums: FibreSums, gains: Array, sensor: SensorModel) -> Verdic
     slopes = (sums.scene_times_residual - sums.scene * sums.residual / counts) / contrast
     doubt = np.where(counts >= FEWEST_VALUES, 1 / contrast, np.inf)
     excess = gains * (1 + slopes) - 1
-    believed = 1 + shrunk(excess - _common(excess, np.isfinite(doubt)), doubt)
-    broken = (believed < GAIN_RANGE[0]) | (believed > GAIN_RANGE[1])
+    excess -= _common(excess, np.isfinite(doubt))
+    believed = 1 + shrunk(excess - broad_part(excess), doubt)
+    broken = _is_out_of_range(believed)
     trial = Trial(*np.zeros((2, 1, *gains.shape)))
     if extensions.dead_lines and not sensor.has_few_bands:  # those cannot fill each other
         erratic = _erratic(sums, slopes * (believed - 1) * contrast)
-        seen = np.where(broken, np.abs(believed - 1) * np.sqrt(contrast), erratic)
+        alone = broken & ~_is_out_of_range(running_median(believed, NEIGHBOURS))
+        seen = np.where(alone, np.abs(believed - 1) * np.sqrt(contrast), erratic)
         seen *= np.mean(seen > 0, axis=1, keepdims=True) < 0.5  # else too few are left to judge by
         trial = Trial(seen[None], seen[None], _blur(sums, seen > 0))
-    dead = verify(trial).passed & (trial.seen[0] > 0)
+    dead = verify(trial, DEAD_EVIDENCE).passed & (trial.seen[0] > 0)
     new = np.where(broken | dead, 1, believed).astype(np.float32) if extensions.gains else gains
     stray = ((sums.clipped_squares - counts) / np.sqrt(2 * counts))[(counts > 1) & ~dead]
     return Verdicts(
@@ -54,6 +57,10 @@ def judge_elements(sums: FibreSums, gains: Array, sensor: SensorModel) -> Verdic
         float(np.sum((new - gains) ** 2 * contrast) / counts.sum()),
         float(np.quantile(stray, 0.99)) if stray.size else 0.0,
     )
+
+
+def _is_out_of_range(gains: Array) -> Array:
+    return (gains < GAIN_RANGE[0]) | (gains > GAIN_RANGE[1])
 
 
 def _common(values: Array, known: Array) -> Array:

@@ -59,14 +59,6 @@ class Witness:
             scale = np.minimum(scale, 1 / np.maximum(rough, 1)[..., None])
         return Trial(self._seen * scale, (self._seen - left) * scale)
 
-    def of_pairs(self, trial: Trial) -> Trial:
-        """(segments, pairs of lines, bands or 1)."""
-        if not self.by_band:
-            return trial.pooled(lambda terms: terms.sum(axis=2, keepdims=True))
-        return trial.pooled(
-            lambda terms: NEAR_BANDS * ndimage.uniform_filter1d(terms, NEAR_BANDS, mode="constant")
-        )
-
     def of_lone_lines(self, trial: Trial, response: Response, runs: list[slice]) -> Trial:
         """(segments, runs). The unit is what the same spectrum finds between the other lines."""
         pairs = [slice(max(run.start - 1, 0), run.stop) for run in runs]
@@ -92,6 +84,26 @@ class Witness:
             across = shoulders(profile, rise, fall, error / 2) / ACROSS_PIXELS
             blurs[n] = min(across, likeness / NEXT_BAND)
         return Trial(seen / levels, claimed / levels, blurs)
+
+
+def of_pairs(trial: Trial) -> Trial:
+    """(segments, pairs of lines, bands), each with the bands beside it.
+
+    What is sharp across the bands cannot be a feature of the scene that ends along the line, so
+    there the segments count together, and one that a spike has spoilt does no harm.
+    """
+    parts = trial.pooled(_near_bands)
+    whole = parts.pooled(lambda terms: terms.sum(axis=0, keepdims=True))
+    spectra = trial.seen.sum(axis=0)
+    onward = spectra * np.pad(spectra[:, 1:], ((0, 0), (0, 1)))
+    is_smooth = _near_bands(onward) > NEXT_BAND * _near_bands(spectra**2)
+    return Trial(
+        np.vstack([parts.seen, whole.seen]), np.vstack([parts.claimed * is_smooth, whole.claimed])
+    )
+
+
+def _near_bands(terms: Array) -> Array:
+    return NEAR_BANDS * ndimage.uniform_filter1d(terms, NEAR_BANDS, mode="constant")
 
 
 def of_elements(trial: Trial) -> Trial:

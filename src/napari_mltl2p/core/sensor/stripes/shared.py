@@ -86,7 +86,9 @@ def shared_stripes(survey: Survey) -> Iterator[Shift]:
     witness = Witness(steps, channels.filters[:, sharp][:, proven] / np.sqrt(len(segments)))
     response = Response.from_logs(survey.fibres, stripes @ offsets, stripes @ gains, centre)
     patterns = f", in {proven.sum()} patterns" * int(proven.sum() > 1)
-    description = f"are shared by many bands, as {'a gain' if gains.any() else 'an offset'}{patterns}"
+    description = (
+        f"are shared by many bands, as {'a gain' if gains.any() else 'an offset'}{patterns}"
+    )
     yield Shift(SHARED, response.scaled(steps.sigma), witness, description, max(needed, SURE))
 
 

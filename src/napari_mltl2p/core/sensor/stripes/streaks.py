@@ -11,10 +11,10 @@ from scipy import linalg
 
 from ...geometry.fibres import Fibres
 from ...numerics.arrays import Array, Window
-from ...verification.trial import SURE, Trial, verify
+from ...verification.trial import SURE, Trial, ramp, verify
 
-STREAKED_BAND = 1.5  # variance across the fibres over variance along them
-STREAKED_MIXTURE = 2.5
+STREAKED_BAND = 1.5, 2.5  # variance across the fibres over variance along them
+STREAKED_MIXTURE = 2.0, 3.0
 BLOCKS = 4  # of lines, each a part of the trial
 LEAST_MAJORITY = 0.3  # of the votes, that streaks claim
 RUNS = 16  # of neighbouring bands
@@ -32,15 +32,14 @@ class _Variation(NamedTuple):
         inside = self.basis.T @ filters
         return filters.T @ filters + inside.T @ self.inner @ inside
 
-    def residual_filters(self, targets: Array, predictors: Array) -> Array:
-        """One column for each target band, which takes from it its regression on the predictors.
-        By Woodbury's identity, the system has the size of the subspace."""
-        known, wanted = self.basis[predictors], self.basis[targets]
-        filters = np.zeros((len(targets), len(wanted)))
-        filters[targets] = np.eye(len(wanted))
-        system = np.eye(len(self.inner)) + self.inner @ (known.T @ known)
-        filters[predictors] = -known @ np.linalg.solve(system, self.inner @ wanted.T)
-        return filters
+    def residual_filters(self, targets: Array, weights: Array) -> Array:
+        """One column for each target band, which takes from it its regression on the bands that
+        have some weight. By Woodbury's identity, the system has the size of the subspace."""
+        known, wanted = self.basis * weights[:, None], self.basis[targets]
+        system = np.eye(len(self.inner)) + self.inner @ (known.T @ self.basis)
+        return np.eye(len(targets))[:, targets] - known @ np.linalg.solve(
+            system, self.inner @ wanted.T
+        )
 
 
 class Streaks(NamedTuple):
@@ -60,17 +59,19 @@ def find_streaks(
     """
     lag = _lag_along(fibres)
     along, across = (_variation(images, usable, basis, step) for step in (lag, (lag[1], -lag[0])))
-    sound = _sound_bands(along, across)
+    direction = _directions(along, across)
+    sound = direction < STREAKED_BAND[0]
     if sound.all() or sound.sum() < len(sound) / 3:
         return None
-    residuals = along.residual_filters(~sound, sound)
+    residuals = along.residual_filters(~sound, _soundness(direction))
     own_along = along.of(residuals)
     ratios, mixtures = linalg.eigh(across.of(residuals), own_along)
     if ratios[-1] < CONVINCING:
         return None
-    mixtures = mixtures[:, ratios > STREAKED_MIXTURE]
+    mixtures = mixtures * np.sqrt(ramp(ratios, *STREAKED_MIXTURE))
     spectra = np.zeros_like(basis)
     spectra[~sound] = own_along @ mixtures @ (residuals @ mixtures).T @ basis
+    spectra *= ramp(direction, *STREAKED_BAND)[:, None]
     strongest = images @ (basis.T @ residuals @ mixtures[:, -1])
     verdict = verify(_trial(strongest, usable, lag, fibres.labels(*window)), SURE)
     size = np.sqrt(np.mean(np.square(images[usable] @ spectra[~sound].T)))
@@ -117,19 +118,23 @@ def _variation(images: Array, usable: Array, basis: Array, lag: tuple[int, int])
     return _Variation(basis.astype(np.float64), variation - 0.9 * np.eye(len(variation)))
 
 
-def _sound_bands(along: _Variation, across: _Variation) -> Array:
-    """Bands in which what distant sound bands cannot predict has no direction.
+def _directions(along: _Variation, across: _Variation) -> Array:
+    """For each band, the variance across over along, of what distant sound bands cannot predict.
 
     Near bands are left out as predictors because they share a band's streaks, and hide them.
     """
     bands = len(along.basis)
-    position, sound = np.arange(bands) * RUNS // bands, np.ones(bands, bool)
-    for near in (5, 3, 1, 1, 1):
-        before = sound.copy()
+    position, ratios = np.arange(bands) * RUNS // bands, np.zeros(bands)
+    for near in (5, 3, 1, 1):
+        weights = _soundness(ratios)
         for run in range(RUNS):
-            filters = along.residual_filters(position == run, before & (abs(position - run) > near))
-            ratio = across.of(filters).diagonal() / along.of(filters).diagonal()
-            sound[position == run] = ratio < STREAKED_BAND
-        if near == 1 and np.array_equal(sound, before):
-            break
-    return sound
+            filters = along.residual_filters(
+                position == run, weights * (abs(position - run) > near)
+            )
+            ratios[position == run] = across.of(filters).diagonal() / along.of(filters).diagonal()
+    return ratios
+
+
+def _soundness(ratios: Array) -> Array:
+    """A band's weight as a predictor. It fades, or one band at the limit would tip many others."""
+    return 1 - ramp(ratios, 1.2, STREAKED_BAND[0])

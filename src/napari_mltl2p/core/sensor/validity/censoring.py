@@ -17,7 +17,7 @@ from .source import Source
 
 BLANK_WIDTH = 7  # an area of one fill spectrum is at least this wide; dead lines are thinner
 DEPTH = 4  # distinct values that are counted at each end
-PILE_ERRORS, STRAY = 3, 0.01  # standard errors of a pile's excess; the share that may lie beyond it
+PILE_ERRORS, STRAY = 3, 1e-3  # standard errors of a pile's excess; the share that may lie beyond it
 # The gap between a fill and the data, as a share of the data's range.
 GAP_BELOW_MARK, GAP_ABOVE_MARK, GAP_TO_ANY_VALUE = 0.2, 1.0, 3.0
 HOT_PIXEL_SHARE = 3e-4  # a rarer high value is a hot pixel, unless it is a customary mark
@@ -57,7 +57,7 @@ class Tail(NamedTuple):
         pile up; and how many do. A stray value beyond a bound does not undo it."""
         own, inner = self.counts[:-1], self.counts[1:]
         beyond = np.cumsum(own, axis=0) - own
-        piled = (own - inner > PILE_ERRORS * np.sqrt(own + inner)) & (beyond <= STRAY * own)
+        piled = (own - inner > PILE_ERRORS * np.sqrt(own + inner)) & (beyond <= 1 + STRAY * own)
         levels = np.unique(self.values[:-1][piled])
         if piled.sum() > 1 and len(levels) == 1:
             piled[0] |= self.values[0] == levels[0]
