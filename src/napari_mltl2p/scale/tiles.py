@@ -92,7 +92,8 @@ def restore_tiled(
     parts: tuple[Part, ...] = ("clean", "stripes", "residual")
     dtype = output_type(restorer.data)
     clean, stripes, residual = (LazyCube(shape, dtype, partial(store.compute, p)) for p in parts)
-    doubted = doubts(outcome, (slice(0, shape[0]), slice(0, shape[1])), store.parts)
+    whole = slice(0, shape[0]), slice(0, shape[1])
+    doubted = doubts(outcome, whole, store.parts, Threads(checkpoint, threads))
     warn(doubted)
     used = has_pattern(estimates.given)
     return Tiled(clean, stripes, residual, findings(estimates), doubted, estimates.fibres, used)
@@ -123,14 +124,14 @@ class _Store:
                 ) from None
             self._pieces.append(((strip, columns), path))
 
-    def parts(self, parts: tuple[Part, ...], window: Window, bands: Array) -> list[Array]:
-        return [self.compute(part, window, bands) for part in parts]
-
     def compute(self, part: Part, window: Window, bands: Array) -> Array:
+        return self.parts((part,), window, bands)[0]
+
+    def parts(self, parts: tuple[Part, ...], window: Window, bands: Array) -> list[Array]:
         steps = tuple(slice(None, None, span.step) for span in window)
         window = slice(window[0].start, window[0].stop), slice(window[1].start, window[1].stop)
         shape = (length(window[0]), length(window[1]), len(bands))
-        values = np.empty(shape, output_type(self._outcome.data))
+        wholes = [np.empty(shape, output_type(self._outcome.data)) for _ in parts]
         for piece, path in self._pieces:
             rows, columns = (
                 slice(max(a.start, b.start), min(a.stop, b.stop))
@@ -139,5 +140,7 @@ class _Store:
             if length(rows) > 0 and length(columns) > 0:
                 solution = pickle.loads(path.read_bytes())
                 place = relative(rows, window[0]), relative(columns, window[1])
-                values[place] = self._outcome.compute(solution, part, (rows, columns), bands)
-        return values[steps]
+                found = self._outcome.parts(solution, parts, (rows, columns), bands)
+                for whole, values in zip(wholes, found, strict=True):
+                    whole[place] = values
+        return [whole[steps] for whole in wholes]

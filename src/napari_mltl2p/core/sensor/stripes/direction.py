@@ -9,7 +9,7 @@ from scipy import fft, ndimage, sparse
 
 from ...geometry.alignment import aligned
 from ...geometry.fibres import Fibres
-from ...numerics.arrays import Array, Window, energy, gram, length, mixed, spans
+from ...numerics.arrays import Array, Window, gram, length, mixed, spans
 from ...numerics.compiled import kernel
 from ...numerics.parallel import Mapper
 from ..noise.model import FEWEST_BANDS, can_regress
@@ -73,25 +73,6 @@ def find_fibres(measurements: Measurements, angle: float | None, run: Mapper) ->
     if found.angle % 90 == 0:
         return Fibres(shape, found.angle)
     return _fitted(measurements, reveal, found.angle, angle is None, run)
-
-
-class StripeGauge:
-    """The strongest stripes in a cube, and on their scale, those in what became of it."""
-
-    def __init__(self, values: Array, usable: Array) -> None:
-        self._usable, self._reveal = usable, _stripe_filter([_Strip(values, usable)], map)
-        detail = self._detail(values)
-        self.found, self._energy = strongest_direction(detail), energy(detail) + 1e-20
-
-    def left_in(self, values: Array) -> Direction:
-        detail = self._detail(values)
-        left = strongest_direction(detail)
-        return left._replace(score=left.score * energy(detail) / self._energy)
-
-    def _detail(self, values: Array) -> Array:
-        """The filter lets some of the scene through, but that is smooth."""
-        images = self._reveal(_Strip(values, self._usable))
-        return images - ndimage.uniform_filter(images, (3, 3, 1))
 
 
 def _fitted(

@@ -1,0 +1,89 @@
+"""Suspects as sentences: what was seen, where, in which bands, and what to try."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...inputs.settings import Settings
+from ...numerics.arrays import length
+from ..findings import direction
+from .suspects import Kind, Suspect
+
+MOST_DOUBTS = 4
+MOST_LISTED = 3  # places, or runs of bands, in one sentence
+
+MARK_AS_BAD = "mark them as bad (bad)"
+CALIBRATE = "use dark and white references or a detector profile (detector)"
+KEEP = "mark them to keep (keep)"
+SENTENCES: dict[Kind, str] = {
+    "stripes": "Stripes {way} remain in L, {where}. If they are not part of the scene, raise "
+    "Stripe sensitivity (sensitivity), or {otherwise}.",
+    "tone": "A regular ripple remains in L, {where}. If it is not part of the scene, it may be "
+    "interference: leave out those bands (skip_bands), or filter it out first.",
+    "edge": "L has straight edges {way} that are sharper than optics allow, {where}. If they are "
+    f"not part of the scene, {MARK_AS_BAD}, or if blocks of lines differ, {CALIBRATE}.",
+    "break": "L has lines {way} at which the scene's texture breaks off, {where}. If they are "
+    f"stuck, noisy or out of place, {MARK_AS_BAD}.",
+    "shadow": "L has soft, dark lines {way}, {where}. If they are the shadows of dirt on the slit, "
+    f"{CALIBRATE}.",
+    "drawn": "L has lines {way} that the input has not, {where}. If a part of such a line is "
+    f"scene, mark it to keep (keep); if it is a fault, mark that part as bad (bad).",
+    "soft": "S holds lines {way} that are as blurred as the scene, {where}. If they are part of "
+    f"it, {KEEP}.",
+    "patch": "Patches far beyond the noise were taken out of L, {where}. If they are part of the "
+    f"scene, {KEEP}.",
+    "residual": "The residual holds some of the scene, {where}. Lower Denoising strength "
+    "(strength), or {rank}.",
+}
+WRONG_ANGLE = (
+    "The stripes are {way}, but this run looked for them {looked}. Unset Stripe angle (angle), or "
+    "use the auto preset. They remain {where}."
+)
+
+
+def worded(suspects: list[Suspect], settings: Settings, band_count: int) -> Iterator[str]:
+    """One sentence for those of each kind and direction, in the order of their strongest."""
+    for _ in range(MOST_DOUBTS):
+        if not suspects:
+            return
+        first = suspects[0]
+        alike = [s for s in suspects if s.kind == first.kind and s.runs_at(first.angle)]
+        suspects = [suspect for suspect in suspects if suspect not in alike]
+        yield _sentence(first, f"{_places(alike)}, in {_bands(alike, band_count)}", settings)
+
+
+def _sentence(suspect: Suspect, where: str, settings: Settings) -> str:
+    way, extensions = direction(suspect.angle or 0), settings.extensions
+    if suspect.kind == "stripes" and not (settings.angle is None or suspect.runs_at(settings.angle)):
+        return WRONG_ANGLE.format(way=way, looked=direction(settings.angle), where=where)
+    return SENTENCES[suspect.kind].format(
+        way=way,
+        where=where,
+        otherwise=CALIBRATE if extensions.offsets else "use the auto preset",
+        rank="raise Subspace rank (rank)" if extensions.subspace else "use the auto preset",
+    )
+
+
+def _places(suspects: list[Suspect]) -> str:
+    def extent(name: str, span: slice) -> str:
+        return f"{name}{'s' * (length(span) > 1)} {_range(span.start, span.stop - 1)}"
+
+    windows = [suspect.window for suspect in suspects[:MOST_LISTED]]
+    places = [f"{extent('row', rows)} × {extent('column', columns)}" for rows, columns in windows]
+    if more := len(suspects) - len(places):
+        places.append(f"{more} more place{'s' * (more > 1)}")
+    return "at " + " and ".join(filter(None, [", ".join(places[:-1]), places[-1]]))
+
+
+def _bands(suspects: list[Suspect], band_count: int) -> str:
+    bands = np.unique(np.concatenate([suspect.bands for suspect in suspects[:MOST_LISTED]]))
+    runs = np.split(bands, np.flatnonzero(np.diff(bands) > 1) + 1)
+    if len(bands) == band_count > 1:
+        return "all bands"
+    if len(runs) > MOST_LISTED:
+        return f"{len(bands)} of the bands {_range(bands[0], bands[-1])}"
+    return f"band{'s' * (len(bands) > 1)} " + ", ".join(_range(run[0], run[-1]) for run in runs)
+
+
+def _range(first: int, last: int) -> str:
+    return f"{first}–{last}" if last > first else f"{first}"
