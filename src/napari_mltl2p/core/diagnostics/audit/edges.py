@@ -17,7 +17,7 @@ from .suspects import Suspect
 BLURRED = 0.12  # of an edge's height in the step beside it, from which it may be the scene's
 RIPPLED = -0.3  # and below which it is one of several, as in crop rows
 FAINTEST = 0.5  # σ, over all bands
-STRAIGHTEST = 0.45  # the agreement along a run, beyond half of the scene's own
+STRAIGHTEST = 0.47  # the agreement along a run, beyond the scene's own
 SEAM = 4.0  # the agreement along a whole line, over that of a typical line
 
 
@@ -71,14 +71,16 @@ class Steps:
 
 
 def sharp_runs(steps: Steps, crosswise: Steps) -> Iterator[Suspect]:
-    """Lines, parts of lines and blocks. The edges that cross them show what the scene can do."""
+    """Lines, parts of lines and blocks. The typical line, and the straightest of the edges that
+    cross them, show what the scene scores by itself."""
     if steps.panel.height < RUN:
         return
     runs = Runs.sliding(steps.panel.height, RUN)
     means, shares, matters = steps.compared(runs)
     outer = shares.max(axis=0)  # the other may be the far side of a line
-    agreement = dot(means, means) * (matters & (outer > RIPPLED) & (outer < BLURRED))
-    scores = (in_pairs(agreement) - crosswise.straightness / 2) / STRAIGHTEST
+    agreement, sharp = dot(means, means), matters & (outer > RIPPLED) & (outer < BLURRED)
+    by_itself = (crosswise.straightness + 2 * np.median(agreement.max(axis=0))) / 3
+    scores = (in_pairs(agreement * sharp) - by_itself) / STRAIGHTEST
     yield from steps.panel.on_lines("edge", scores, runs, steps.spectrum)
 
 

@@ -59,10 +59,11 @@ class Panel:
     def is_full(self) -> bool:
         return bool(self.usable.all())
 
-    def covariance(self, changes: Array) -> Array:
-        """Of the images, over the usable pixels."""
-        flat = changes.reshape(len(changes), -1)
-        return (flat @ flat.T).astype(np.float64) / (flat.shape[1] * self.usable.mean())
+    def covariance(self, changes: Array, others: Array | None = None) -> Array:
+        """Of the images with themselves or with others, over the usable pixels."""
+        one = changes.reshape(len(changes), -1)
+        other = one if others is None else others.reshape(one.shape)
+        return (one @ other.T).astype(np.float64) / (one.shape[1] * self.usable.mean())
 
     def whitener(self, changes: Array, noise: float) -> Array:
         """The matrix under which a length is a Mahalanobis distance from such changes, so that

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, linalg, ndimage
@@ -12,46 +13,73 @@ from .suspects import SAME_ANGLE, Suspect
 
 AT_RIGHT_ANGLES = ((1, 0), (0, 1)), ((1, 1), (1, -1))  # steps down and across
 NEGLIGIBLE = 0.1  # σ² of change from one pixel to the next
-MANY_SPECTRA = 3.3  # the ratio of the variances across and along, in the third-worst spectrum
+MANY_SPECTRA = 2.8  # the ratio of the variances across and along, in the third-worst spectrum
 WIDESPREAD = 2.2  # the ratio of the median changes, in the worst
-PEAK = 2.4  # of a tone's power, over that of the frequencies beside it
+JAGGED = -0.2
+MOST_SPECTRA = 6
+PEAK = 2.6  # of a tone's power, over that of the frequencies beside it
+FINEST = 0.44  # cycles per pixel that the optics pass
 FAINTEST_TONE = 0.3  # σ² in each band, which is added to the latter
 
 
 def stripes(panel: Panel) -> Iterator[Suspect]:
-    """Spectra that change far more one way than at right angles to it.
+    """Spectra that are far rougher one way than at right angles to it.
 
     They are the generalised eigenvectors of the two ways' covariances, as in the maximum noise
-    fraction transform. A road gives one or two such spectra, and only in a few pixels.
+    fraction transform (Green et al. 1988). A road gives one or two, and only in a few pixels.
     """
     found = []
     for steps in AT_RIGHT_ANGLES:
-        changes = [panel.difference(panel.clean, *step) for step in steps]
-        one, other = (panel.covariance(change) for change in changes)
-        # Rounding must not pass for a change, where the scene is far above the noise.
-        floor = np.diag(NEGLIGIBLE + 1e-5 * (one + other).diagonal())
-        ratios, filters = linalg.eigh(one + floor, other + floor)
-        found.append(_anisotropy(*changes, ratios[::-1], filters[:, ::-1]))
-        found.append(_anisotropy(*changes[::-1], 1 / ratios, filters))
-    score, filters, across = max(found, key=lambda each: each[0])
+        one, other = (_Way.of(panel, *step) for step in steps)
+        found += [_rougher(one, other), _rougher(other, one)]
+    score, filters, spectra = max(found, key=lambda each: each[0])
     if score >= 1:
-        spectrum = panel.covariance(across) @ filters.T
-        suspect = panel.everywhere("stripes", score, spectrum / np.linalg.norm(spectrum, axis=0))
+        suspect = panel.everywhere("stripes", score, spectra)
         yield replace(suspect, angle=_angle(panel, mix(filters, panel.clean)))
 
 
-def _anisotropy(
-    across: Array, along: Array, ratios: Array, filters: Array
-) -> tuple[float, Array, Array]:
-    """The score, the filters that show the stripes, and the changes across them."""
-    filters = (filters / np.linalg.norm(filters, axis=0)).T[:3].astype(np.float32)
+class _Way(NamedTuple):
+    """L's changes from each pixel to the next, one way."""
+
+    changes: Array
+    covariance: Array
+    step: tuple[int, int]
+
+    @classmethod
+    def of(cls, panel: Panel, down: int, across: int) -> "_Way":
+        changes = panel.difference(panel.clean, down, across)
+        return cls(changes, panel.covariance(changes), (down, across))
+
+
+def _rougher(across: _Way, along: _Way) -> tuple[float, Array, Array]:
+    """The score, the filters that show the stripes, and their spectra."""
+    # Rounding must not pass for a change, where the scene is far above the noise.
+    floor = np.diag(NEGLIGIBLE + 1e-5 * (across.covariance + along.covariance).diagonal())
+    ratios, vectors = linalg.eigh(across.covariance + floor, along.covariance + floor)
+    chosen = np.flatnonzero(ratios > WIDESPREAD)[::-1][:MOST_SPECTRA]
+    filters = (vectors / np.linalg.norm(vectors, axis=0)).T[chosen].astype(np.float32)
+    if not chosen.size:
+        return 0, filters, filters.T
+    images = mix(filters, across.changes)
+    jagged = _likeness(images, across.step) < JAGGED
+    if not jagged.any():
+        return 0, filters, filters.T
+    filters, images, ratios = filters[jagged], images[jagged], ratios[chosen[jagged]]
     many = ratios[2] / MANY_SPECTRA if len(ratios) > 2 else 0
-    widespread = 0.0
-    if ratios[0] > WIDESPREAD:
-        sizes = (np.abs(mix(filters[:1], change)) for change in (across, along))
-        large, small = (np.median(size[size > 0]) if size.any() else 0 for size in sizes)
-        widespread = large / (small + 0.5) / WIDESPREAD
-    return max(many, widespread), filters if many > widespread else filters[:1], across
+    large, small = (
+        np.median(np.abs(image[image != 0])) if image.any() else 0
+        for image in (images[0], mix(filters[:1], along.changes))
+    )
+    widespread = large / (small + 0.5) / WIDESPREAD
+    filters = filters[: 3 if many > widespread else 1]
+    spectra = across.covariance @ filters.T
+    return max(many, widespread), filters, spectra / np.linalg.norm(spectra, axis=0)
+
+
+def _likeness(changes: Array, step: tuple[int, int]) -> Array:
+    """The correlation of each change with the next: −½ for stripes, and over 0 in a blurred scene."""
+    products = changes * np.roll(changes, step, axis=(1, 2))
+    return products.sum(axis=(1, 2)) / (np.sum(changes**2, axis=(1, 2)) + 1e-9)
 
 
 def _angle(panel: Panel, images: Array) -> float:
@@ -85,7 +113,8 @@ def tones(panel: Panel) -> Iterator[Suspect]:
     power = Runs.parts(panel.height, 4)(spectra.real**2 + spectra.imag**2)
     reach = round(2.5 * size / width)  # just beyond the taper's main lobe
     around = np.mean(beside(power, reach), axis=0) + FAINTEST_TONE * len(panel.bands)
-    peaks = (power / around).min(axis=1)
+    ordered = np.sort(power / around, axis=1)
+    peaks = np.where(fft.rfftfreq(size) > FINEST, ordered[:, 2], ordered[:, 0])
     peaks[:, : reach + 1] = 0
     image, frequency = np.unravel_index(peaks.argmax(), peaks.shape)
     if (score := peaks[image, frequency] / PEAK) >= 1:

@@ -25,6 +25,7 @@ class Removed(NamedTuple):
     """What was taken out of a panel, in all bands and in σ."""
 
     residual: Array  # (some pixels, bands)
+    energy: Array  # (rows, columns): the residual's mean square, over that of the pixel's noise
     likeness: Array  # (2, rows, columns): D − L times that of the pixel below, and to the right
 
 
@@ -67,6 +68,7 @@ class Reader:
         )
         return panel, Removed(
             np.concatenate([strip.removed.residual for strip in strips]),
+            np.concatenate([strip.removed.energy for strip in strips]),
             np.concatenate([strip.removed.likeness for strip in strips], axis=1),
         )
 
@@ -115,4 +117,8 @@ class Reader:
         likeness[0, :-1] = np.einsum("ijk,ijk->ij", removed[1:], removed[:-1])
         likeness[1, :, :-1] = np.einsum("ijk,ijk->ij", removed[:, 1:], removed[:, :-1])
         sample = residual.reshape(-1, bands)[np.flatnonzero(missing < 0.5)[::stride]]
-        return _Strip(images.reshape(3, -1, rows, columns), missing, Removed(sample, likeness))
+        energy = np.einsum("ijk,ijk->ij", residual, residual) / bands
+        if (variances := self.estimates.sensor.noise.in_pixels(clean)) is not None:
+            energy /= np.maximum(variances, 1)
+        images = images.reshape(3, -1, rows, columns)
+        return _Strip(images, missing, Removed(sample, energy, likeness))

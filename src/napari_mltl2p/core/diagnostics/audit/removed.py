@@ -1,21 +1,24 @@
 """Scene that was taken out of L, and is now in S or in the residual."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
-from ...numerics.arrays import Array, Window
+from ...numerics.arrays import Array, Window, running_median
 from ...sensor.subspace.basis import along, noise_edge, spectrum
 from .edges import BLURRED, Steps
-from .panel import RUN, Panel, Runs, affected, beside, dot, in_cube
+from .panel import RUN, WHOLE_LINE, Panel, Runs, affected, beside, dot, in_cube
 from .reading import Reader, Removed
 from .suspects import Suspect
 
 DRAWN = 0.5  # by how much better the steps along a run agree in L than in the input
 STANDS_OUT = 5.0  # a line or patch, over what is taken out around it
 SOFT_LINE = 2.0  # σ, over all bands
+COPIED = 0.2  # of the texture that is left in L
 PATCH = 9.0  # σ², over all bands, that neighbouring pixels have in common
+NOISIER = 0.2  # a run's residual variance, beyond that of the lines nearby
 LARGEST_RESIDUAL = 2.5  # its variance in any spectral direction, over the noise edge
 LARGEST_IN_SIGNAL = 1.8  # and in an eigenimage, where L keeps some of the noise
 NEGLIGIBLE = 1e-4  # of the cube's variance
@@ -50,6 +53,20 @@ def soft_lines(panel: Panel) -> Iterator[Suspect]:
     yield from panel.on_lines("soft", scores, whole, lambda _, line: profile[..., line])
 
 
+def scene_in_stripes(panel: Panel) -> Iterator[Suspect]:
+    """The slope of S's texture on L's in each band, down and across. Gains average out of it."""
+    slopes, textures = [], []
+    for step in ((1, 0), (0, 1)):
+        taken, left = (panel.difference(part, *step) for part in (panel.stripes, panel.clean))
+        texture = along(panel.covariance(left), panel.basis.T)
+        slopes.append(along(panel.covariance(taken, left), panel.basis.T) / (texture + 1))
+        textures.append(texture)
+    slope = np.min(slopes, axis=0)
+    scores = np.minimum(slope / COPIED, slope * np.sqrt(np.min(textures, axis=0)))
+    if scores.max() >= 1:
+        yield Suspect("copy", panel.window, affected(panel.bands, scores), float(scores.max()))
+
+
 def patches(panel: Panel, removed: Removed, read: Reader) -> Iterator[Suspect]:
     """Spots that lost one spectrum in several pixels. An impulse has one, and a stripe goes on."""
     shared = removed.likeness.min(axis=0) * panel.usable / len(panel.bands)
@@ -69,6 +86,28 @@ def patches(panel: Panel, removed: Removed, read: Reader) -> Iterator[Suspect]:
         lost: Array = read.whitened(in_cube(worst, panel.window))[2].ravel()
         bands, score = affected(panel.bands, np.abs(lost)), float(np.sqrt(scores[row, column]))
         yield Suspect("patch", in_cube(place, panel.window), bands, score)
+
+
+def noisy_lines(panel: Panel, removed: Removed) -> Iterator[Suspect]:
+    """Runs whose residual exceeds that of the lines nearby, and more so than any run across."""
+    if min(panel.usable.shape) < WHOLE_LINE:
+        return
+    energy = np.minimum(removed.energy, 3) * panel.usable  # or a few pixels would decide
+    excesses = []
+    for values in (energy, energy.T):
+        means = Runs.sliding(len(values), WHOLE_LINE)(values)
+        nearby = np.maximum(running_median(means.T, 4).T, 0.8)
+        excesses.append(means / nearby - 1)
+    for angle, excess, crosswise in zip((0.0, 90.0), excesses, excesses[::-1], strict=True):
+        scores = (excess - max(crosswise.max(), 0) / 2) / NOISIER
+        if scores.max() >= 1:
+            turned = panel.turned() if angle else panel
+            runs, residual = Runs.sliding(turned.height, WHOLE_LINE), turned.destriped - turned.clean
+            yield from turned.on_lines("noisy", scores, runs, partial(_on_line, residual))
+
+
+def _on_line(images: Array, rows: slice, line: int) -> Array:
+    return images[:, rows, line]
 
 
 def scene_in_residual(panel: Panel, removed: Removed, read: Reader) -> Iterator[Suspect]:

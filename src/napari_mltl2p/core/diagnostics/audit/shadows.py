@@ -39,6 +39,7 @@ def _scores(panel: Panel, brightness: Array, reach: int) -> Array:
     signs = np.clip(contrast / (np.abs(median(contrast.T)) / 2 + 0.15), -1, 1)
     darker = signs.sum(axis=0) / np.maximum(usable.sum(axis=0), WHOLE_LINE)
     scores = (depths > SHALLOWEST) * EXCEPTIONS / (1.01 - darker)
+    scores[:reach] = scores[-reach:] = 0  # mirrored, any slope would be a dip
     for line in np.flatnonzero(scores > EXCEPTIONS * 3):
         scores[line] *= _texture_kept(panel.clean[:, usable[:, line]], line, reach) > SHOWS_THROUGH
     return scores

@@ -8,13 +8,12 @@ from ...geometry.fibres import Fibres
 from ...inputs.settings import Settings
 from ...numerics.arrays import Window, length, spans
 from ...numerics.parallel import Mapper
-from . import edges, patterns, removed, shadows, texture
-from .panel import RUN
+from . import edges, outlines, patterns, removed, shadows, texture
 from .reading import Reader
 from .suspects import Suspect, confirmed, merged
 
-SIDE, OVERLAP = 128, 4  # of panels, in pixels. An edge between two must lie inside one
-SHORTEST_SIDE = 3 * RUN // 4 + 1
+SIDE, OVERLAP = 128, 8  # of panels, in pixels. A line and its surroundings must lie inside one
+SHORTEST_SIDE = 16
 MOST_KEPT = 256  # suspects, while the panels go by
 
 
@@ -46,7 +45,10 @@ def _checks(read: Reader, window: Window) -> Iterator[Suspect]:
     yield from patterns.stripes(panel)
     yield from removed.patches(panel, taken_out, read)
     yield from removed.scene_in_residual(panel, taken_out, read)
+    yield from removed.scene_in_stripes(panel)
     columns, rows = edges.Steps(panel), edges.Steps(panel.turned())
+    yield from outlines.sharp_outlines(columns, rows)
+    yield from removed.noisy_lines(panel, taken_out)
     for steps, crosswise in ((columns, rows), (rows, columns)):
         yield from edges.sharp_runs(steps, crosswise)
         yield from edges.seams(steps)

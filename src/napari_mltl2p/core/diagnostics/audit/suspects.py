@@ -9,8 +9,8 @@ import numpy as np
 from ...numerics.arrays import Window, length
 
 Kind = Literal[
-    "stripes", "tone", "edge", "break", "shadow",  # in L
-    "drawn", "soft", "patch", "residual",  # in what was taken out
+    "stripes", "tone", "edge", "outline", "break", "repeat", "shadow",  # in L
+    "drawn", "soft", "copy", "patch", "noisy", "residual",  # in what was taken out
 ]  # fmt: skip
 
 GROWTH = 0.15  # of the score that is asked for, with the logarithm of the number of chances

@@ -22,6 +22,12 @@ SENTENCES: dict[Kind, str] = {
     "interference: leave out those bands (skip_bands), or filter it out first.",
     "edge": "L has straight edges {way} that are sharper than optics allow, {where}. If they are "
     f"not part of the scene, {MARK_AS_BAD}, or if blocks of lines differ, {CALIBRATE}.",
+    "outline": "L has spots or scratches that are sharper than optics allow, {where}. If they are "
+    f"not part of the scene, {MARK_AS_BAD}.",
+    "repeat": "L has lines {way} that repeat their neighbours, {where}. If frames were frozen or "
+    f"duplicated, {MARK_AS_BAD}.",
+    "noisy": "The residual is far larger on some lines {way} than beside them, {where}. If they "
+    f"are noisy or respond wrongly, {MARK_AS_BAD}; if they are scene, {KEEP}.",
     "break": "L has lines {way} at which the scene's texture breaks off, {where}. If they are "
     f"stuck, noisy or out of place, {MARK_AS_BAD}.",
     "shadow": "L has soft, dark lines {way}, {where}. If they are the shadows of dirt on the slit, "
@@ -30,7 +36,9 @@ SENTENCES: dict[Kind, str] = {
     f"scene, mark it to keep (keep); if it is a fault, mark that part as bad (bad).",
     "soft": "S holds lines {way} that are as blurred as the scene, {where}. If they are part of "
     f"it, {KEEP}.",
-    "patch": "Patches far beyond the noise were taken out of L, {where}. If they are part of the "
+    "copy": "S holds the scene's own texture, {where}. Mark what it shows to keep (keep), or "
+    "switch off the family of stripes that holds it (families).",
+    "patch": "Patches were changed by far more than the noise, {where}. If they are part of the "
     f"scene, {KEEP}.",
     "residual": "The residual holds some of the scene, {where}. Lower Denoising strength "
     "(strength), or {rank}.",

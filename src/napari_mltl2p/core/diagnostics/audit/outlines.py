@@ -1,0 +1,51 @@
+"""Blots, blocks and scratches in L: outlines of any shape that are sharper than optics allow."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from ...numerics.arrays import Array
+from .edges import BLURRED, Steps
+from .panel import affected, dot, in_cube, mix
+from .suspects import Suspect
+
+HIGH = 25.0  # a step's squared Mahalanobis distance
+FAINTEST = 2.0  # σ, over all bands
+ABRUPT = 10.0  # its square over that of the step beside it
+SHORTEST = 11.0  # such steps in one outline, in a scene that has no others
+SCATTERED = 20.0  # other outlines, for which it must be twice as long
+
+
+def sharp_outlines(columns: Steps, rows: Steps) -> Iterator[Suspect]:
+    """The longest chain of sharp steps. A scene that is sharp itself has many short ones."""
+    panel, sharp = columns.panel, (_sharp(columns), _sharp(rows))
+    counts = np.pad(sharp[0], ((0, 0), (0, 1))).astype(int) + np.pad(sharp[1].T, ((0, 1), (0, 0)))
+    if counts.sum() < SHORTEST:
+        return
+    labels, outlines = ndimage.label(ndimage.maximum_filter(counts > 0, 2), np.ones((3, 3)))
+    lengths = np.bincount(labels.ravel(), counts.ravel())
+    if (score := lengths.max() / SHORTEST / (1 + outlines / SCATTERED)) >= 1:
+        outline = labels == lengths.argmax()
+        steps = [
+            way.raw[:, chosen & inside[:, :-1]]
+            for way, chosen, inside in zip((columns, rows), sharp, (outline, outline.T), strict=True)
+        ]
+        sizes = np.linalg.norm(panel.basis @ np.hstack(steps), axis=1)
+        window = in_cube(ndimage.find_objects(outline.astype(int))[0], panel.window)
+        yield Suspect("outline", window, affected(panel.bands, sizes), float(score))
+
+
+def _sharp(steps: Steps) -> Array:
+    """(rows, borders): high steps of which the one on their outer side shares nothing."""
+    panel, sizes = steps.panel, dot(steps.raw, steps.raw)
+    # In a very quiet cube, any small object has a spectrum that is all its own.
+    whitened = mix(panel.whitener(steps.raw, noise=2 + 0.01 * float(sizes.mean())), steps.raw)
+    energy = dot(whitened, whitened)
+    products = dot(whitened[..., 1:], whitened[..., :-1])
+    own, left, right = energy[:, 1:-1], products[:, :-1], products[:, 1:]
+    outer = np.where(left > right, energy[:, :-2], energy[:, 2:])
+    high = (own > HIGH) & (sizes[:, 1:-1] > FAINTEST**2 * len(panel.bands))
+    abrupt = (own > ABRUPT * outer) & (np.abs(np.maximum(left, right)) < BLURRED * own)
+    seen = panel.usable[:, :-3] & panel.usable[:, 3:]
+    return np.pad(high & abrupt & seen, ((0, 0), (1, 1)))
