@@ -5,19 +5,18 @@ of that edge's height. A fault behind the optics steps at once.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
 from ...numerics.arrays import Array
-from .panel import RUN, WHOLE_LINE, Panel, Runs, beside, dot, in_pairs, mix
+from .panel import RUN, SHORT_RUN, WHOLE_LINE, Panel, Runs, dot, in_pairs, mix
 from .suspects import Suspect
 
 BLURRED = 0.12  # of an edge's height in the step beside it, from which it may be the scene's
 RIPPLED = -0.3  # and below which it is one of several, as in crop rows
 FAINTEST = 0.5  # σ, over all bands
-STRAIGHTEST = 0.47  # the agreement along a run, beyond the scene's own
+STRAIGHTEST = 0.5  # the agreement along a run, beyond the scene's own
 SEAM = 4.0  # the agreement along a whole line, over that of a typical line
 
 
@@ -39,32 +38,24 @@ class Steps:
         self.roughness = ndimage.uniform_filter(rough[:, 1:] + rough[:, :-1], 5) / 2 + typical / 2
         self.weights = 1 / np.sqrt(dot(self.whitened, self.whitened) + self.roughness)
         self.directions = self.whitened * self.weights
+        self.short_runs = Runs.sliding(panel.height, SHORT_RUN)
+        means = self.short_runs(self.directions)
+        self.short_agreement = dot(means, means)  # sharp or not; high in a scene of ruled lines
 
-    @cached_property
-    def straightness(self) -> float:
-        """The best agreement of short runs, sharp or not. It is high in a scene of ruled lines."""
-        means = Runs.sliding(self.panel.height, 2 * RUN // 3)(self.directions)
-        return float(dot(means, means).max())
+    def shares(self, rows: slice, border: int) -> Array:
+        """Of a run's mean direction, in the steps to its left and right.
 
-    def compared(self, runs: Runs) -> tuple[Array, Array, Array]:
-        """Over each run: the mean direction, the shares of it that the steps to the left and
-        right have, and whether it is large enough to matter."""
-        means = runs(self.directions)
-        shares = np.array([dot(means, runs(side)) for side in self._sides])
-        steps = runs(self.raw * self.weights) / runs(self.weights)
-        matters = dot(steps, steps) > FAINTEST**2 * len(self.panel.bands)
-        return means, shares / (dot(means, means) + 1e-9), matters
-
-    @cached_property
-    def _sides(self) -> list[Array]:
-        left, right = beside(self.whitened, 1)
-        # At the panel's border, nothing shows that a step is sharp.
-        left[..., 0], right[..., -1] = self.whitened[..., 0], self.whitened[..., -1]
-        if not self.panel.is_full:
-            usable = self.panel.usable
-            np.copyto(left[..., 1:], self.whitened[..., 1:], where=~usable[:, :-2])
-            np.copyto(right[..., :-1], self.whitened[..., :-1], where=~usable[:, 2:])
-        return [left * self.weights, right * self.weights]
+        They are 1 where nothing shows that the step is sharp, or it is too faint to matter.
+        """
+        weights, usable = self.weights[rows, border], self.panel.usable[rows]
+        if not 0 < border < self.raw.shape[2] - 1:
+            return np.ones(2)
+        weights = weights * usable[:, border - 1 : border + 3].all(axis=1)
+        left, own, right = (weights @ self.whitened[:, rows, border - 1 : border + 2]).T
+        step = self.raw[:, rows, border] @ weights
+        if step @ step <= (FAINTEST * weights.sum()) ** 2 * len(self.panel.bands):
+            return np.ones(2)
+        return np.array([own @ left, own @ right]) / (own @ own)
 
     def spectrum(self, rows: slice, border: int) -> Array:
         return self.raw[:, rows, border] @ self.weights[rows, border]
@@ -76,11 +67,15 @@ def sharp_runs(steps: Steps, crosswise: Steps) -> Iterator[Suspect]:
     if steps.panel.height < RUN:
         return
     runs = Runs.sliding(steps.panel.height, RUN)
-    means, shares, matters = steps.compared(runs)
-    outer = shares.max(axis=0)  # the other may be the far side of a line
-    agreement, sharp = dot(means, means), matters & (outer > RIPPLED) & (outer < BLURRED)
-    by_itself = (crosswise.straightness + 2 * np.median(agreement.max(axis=0))) / 3
-    scores = (in_pairs(agreement * sharp) - by_itself) / STRAIGHTEST
+    means = runs(steps.directions)
+    agreement = dot(means, means)
+    by_itself = (crosswise.short_agreement.max() + 2 * np.median(agreement.max(axis=0))) / 3
+    sharp = np.zeros_like(agreement)
+    # A run that falls just short may still be the partner of another.
+    for run, border in np.argwhere(agreement > by_itself + STRAIGHTEST - 0.1):
+        outer = steps.shares(runs[run], border).max()  # the other may be a line's far side
+        sharp[run, border] = agreement[run, border] * (RIPPLED < outer < BLURRED)
+    scores = (in_pairs(sharp) - by_itself) / STRAIGHTEST
     yield from steps.panel.on_lines("edge", scores, runs, steps.spectrum)
 
 
@@ -89,11 +84,13 @@ def seams(steps: Steps) -> Iterator[Suspect]:
     height = steps.panel.height
     if height < WHOLE_LINE:
         return
-    whole = Runs.parts(height, 1)
-    means, shares, matters = steps.compared(whole)
-    lone = matters & np.all((shares > RIPPLED) & (shares < BLURRED), axis=0)
+    whole, quarters = Runs.parts(height, 1), Runs.parts(height, 4)(steps.directions)
+    means = quarters.mean(axis=1, keepdims=True)
     agreement = dot(means, means) + 1e-9
-    weakest = dot(Runs.parts(height, 4)(steps.directions), means).min(axis=0).clip(0)
-    typical = np.median(agreement[:, steps.panel.usable[:, 1:].any(axis=0)]) + 0.1 / height
-    scores = np.sqrt(lone * weakest**2 / agreement / (SEAM * typical))
-    yield from steps.panel.on_lines("edge", scores, whole, steps.spectrum)
+    weakest = dot(quarters, means).min(axis=0).clip(0)
+    typical = np.median(agreement[:, steps.panel.usable.any(axis=0)[1:]]) + 0.1 / height
+    scores = weakest / np.sqrt(agreement * SEAM * typical)
+    for border in np.flatnonzero(scores >= 1):
+        shares = steps.shares(whole[0], border)
+        scores[0, border] *= shares.min() > RIPPLED and shares.max() < BLURRED
+    yield from steps.panel.on_lines("seam", scores, whole, steps.spectrum)

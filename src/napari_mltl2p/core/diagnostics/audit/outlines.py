@@ -5,16 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, length
 from .edges import BLURRED, Steps
 from .panel import affected, dot, in_cube, mix
-from .suspects import Suspect
+from .suspects import Kind, Suspect
 
 HIGH = 25.0  # a step's squared Mahalanobis distance
 FAINTEST = 2.0  # σ, over all bands
 ABRUPT = 10.0  # its square over that of the step beside it
-SHORTEST = 11.0  # such steps in one outline, in a scene that has no others
+SHORTEST = 12.5  # such steps in one outline, in a scene that has no others
 SCATTERED = 20.0  # other outlines, for which it must be twice as long
+THIN = 3  # its length over its width, from which it is a part of a line
 
 
 def sharp_outlines(columns: Steps, rows: Steps) -> Iterator[Suspect]:
@@ -29,11 +30,16 @@ def sharp_outlines(columns: Steps, rows: Steps) -> Iterator[Suspect]:
         outline = labels == lengths.argmax()
         steps = [
             way.raw[:, chosen & inside[:, :-1]]
-            for way, chosen, inside in zip((columns, rows), sharp, (outline, outline.T), strict=True)
+            for way, chosen, inside in zip(
+                (columns, rows), sharp, (outline, outline.T), strict=True
+            )
         ]
         sizes = np.linalg.norm(panel.basis @ np.hstack(steps), axis=1)
         window = in_cube(ndimage.find_objects(outline.astype(int))[0], panel.window)
-        yield Suspect("outline", window, affected(panel.bands, sizes), float(score))
+        height, width = map(length, window)
+        angle = 0.0 if height > THIN * width else 90.0 if width > THIN * height else None
+        kind: Kind = "outline" if angle is None else "edge"
+        yield Suspect(kind, window, affected(panel.bands, sizes), float(score), angle)
 
 
 def _sharp(steps: Steps) -> Array:

@@ -10,6 +10,7 @@ from ...numerics.arrays import Array, Window
 from .suspects import Kind, Suspect
 
 RUN = 24  # pixels; a scene is often straight for fewer
+SHORT_RUN = 2 * RUN // 3
 WHOLE_LINE = 2 * RUN  # the shortest line of which it tells that it is alike from end to end
 MOST_LINES = 8  # that one check reports of one panel
 AFFECTED = 1 / 3  # of a suspect's size in its worst band
@@ -56,14 +57,18 @@ class Panel:
         return change
 
     @cached_property
+    def fullness(self) -> float:
+        return float(self.usable.mean())
+
+    @property
     def is_full(self) -> bool:
-        return bool(self.usable.all())
+        return self.fullness == 1
 
     def covariance(self, changes: Array, others: Array | None = None) -> Array:
         """Of the images with themselves or with others, over the usable pixels."""
         one = changes.reshape(len(changes), -1)
         other = one if others is None else others.reshape(one.shape)
-        return (one @ other.T).astype(np.float64) / (one.shape[1] * self.usable.mean())
+        return (one @ other.T).astype(np.float64) / (one.shape[1] * self.fullness)
 
     def whitener(self, changes: Array, noise: float) -> Array:
         """The matrix under which a length is a Mahalanobis distance from such changes, so that
@@ -120,6 +125,9 @@ class Runs:
     def __call__(self, values: Array) -> Array:
         """(…, rows, columns) becomes (…, runs, columns)."""
         return self._weights @ values
+
+    def __getitem__(self, run: int) -> slice:
+        return slice(int(self.starts[run]), int(self.starts[run]) + self.length)
 
     @cached_property
     def _weights(self) -> Array:

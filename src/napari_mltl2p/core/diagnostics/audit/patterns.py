@@ -15,10 +15,11 @@ AT_RIGHT_ANGLES = ((1, 0), (0, 1)), ((1, 1), (1, -1))  # steps down and across
 NEGLIGIBLE = 0.1  # σ² of change from one pixel to the next
 MANY_SPECTRA = 2.8  # the ratio of the variances across and along, in the third-worst spectrum
 WIDESPREAD = 2.2  # the ratio of the median changes, in the worst
-JAGGED = -0.2
-MOST_SPECTRA = 6
+JAGGED = -0.2  # the correlation of adjacent changes across stripes is below this
+MOST_SPECTRA = 6  # that are looked at
+LEADING = 12  # eigenimages, among which any tone that matters is
 PEAK = 2.6  # of a tone's power, over that of the frequencies beside it
-FINEST = 0.44  # cycles per pixel that the optics pass
+FINEST = 0.47  # cycles per pixel that the optics pass
 FAINTEST_TONE = 0.3  # σ² in each band, which is added to the latter
 
 
@@ -36,6 +37,13 @@ def stripes(panel: Panel) -> Iterator[Suspect]:
     if score >= 1:
         suspect = panel.everywhere("stripes", score, spectra)
         yield replace(suspect, angle=_angle(panel, mix(filters, panel.clean)))
+
+
+def missed_stripes(panel: Panel, angle: float) -> Iterator[Suspect]:
+    """Stripes in L or in the residual that do not run at the angle which the run was given."""
+    for suspect in stripes(replace(panel, clean=panel.destriped)):
+        if not suspect.runs_at(angle):
+            yield replace(suspect, kind="missed")
 
 
 class _Way(NamedTuple):
@@ -61,7 +69,7 @@ def _rougher(across: _Way, along: _Way) -> tuple[float, Array, Array]:
     if not chosen.size:
         return 0, filters, filters.T
     images = mix(filters, across.changes)
-    jagged = _likeness(images, across.step) < JAGGED
+    jagged = _correlation(images, across.step) < JAGGED
     if not jagged.any():
         return 0, filters, filters.T
     filters, images, ratios = filters[jagged], images[jagged], ratios[chosen[jagged]]
@@ -76,8 +84,8 @@ def _rougher(across: _Way, along: _Way) -> tuple[float, Array, Array]:
     return max(many, widespread), filters, spectra / np.linalg.norm(spectra, axis=0)
 
 
-def _likeness(changes: Array, step: tuple[int, int]) -> Array:
-    """The correlation of each change with the next: −½ for stripes, and over 0 in a blurred scene."""
+def _correlation(changes: Array, step: tuple[int, int]) -> Array:
+    """Of each change with the next: −½ for stripes, and over 0 in a blurred scene."""
     products = changes * np.roll(changes, step, axis=(1, 2))
     return products.sum(axis=(1, 2)) / (np.sum(changes**2, axis=(1, 2)) + 1e-9)
 
@@ -103,21 +111,22 @@ def tones(panel: Panel) -> Iterator[Suspect]:
 
     It must be in all four quarters of the rows, which the crop rows of one field are not.
     """
-    steps = panel.difference(panel.clean, 0, 1)
+    steps = panel.difference(panel.clean[:LEADING], 0, 1)
     width = steps.shape[2]
     if width < RUN:
         return
     taper = np.hanning(width + 2)[1:-1].astype(np.float32)
-    size = fft.next_fast_len(3 * width // 4, real=True) * 2
+    size = fft.next_fast_len(5 * width // 8, real=True) * 2
     spectra = fft.rfft(steps * (taper / np.linalg.norm(taper)), size)
     power = Runs.parts(panel.height, 4)(spectra.real**2 + spectra.imag**2)
     reach = round(2.5 * size / width)  # just beyond the taper's main lobe
     around = np.mean(beside(power, reach), axis=0) + FAINTEST_TONE * len(panel.bands)
     ordered = np.sort(power / around, axis=1)
-    peaks = np.where(fft.rfftfreq(size) > FINEST, ordered[:, 2], ordered[:, 0])
+    peaks = np.where(fft.rfftfreq(size) > FINEST, ordered[:, 2] / 2, ordered[:, 0])
     peaks[:, : reach + 1] = 0
     image, frequency = np.unravel_index(peaks.argmax(), peaks.shape)
     if (score := peaks[image, frequency] / PEAK) >= 1:
         waves = spectra[..., frequency]
-        spectrum = waves @ waves[image].conj()
+        spectrum = np.zeros(len(panel.clean), complex)
+        spectrum[:LEADING] = waves @ waves[image].conj()
         yield panel.everywhere("tone", np.sqrt(score), np.c_[spectrum.real, spectrum.imag])

@@ -12,7 +12,9 @@ from ...sensor.estimates import Estimates
 from ...sensor.subspace.inpainting import fill_from_neighbours
 from .panel import Panel
 
-Compute = Callable[[tuple[Literal["clean", "stripes", "residual"], ...], Window, Array], list[Array]]
+Compute = Callable[
+    [tuple[Literal["clean", "stripes", "residual"], ...], Window, Array], list[Array]
+]
 RuledOn = Callable[[Window, Array], Array]  # which values of a window and some bands to pass over
 
 PROBES = 3  # directions outside the signal's subspace, where L should hold next to nothing
@@ -25,8 +27,8 @@ class Removed(NamedTuple):
     """What was taken out of a panel, in all bands and in σ."""
 
     residual: Array  # (some pixels, bands)
-    energy: Array  # (rows, columns): the residual's mean square, over that of the pixel's noise
-    likeness: Array  # (2, rows, columns): D − L times that of the pixel below, and to the right
+    likeness: Array  # of D − L with its neighbours, as `_likeness` gives it
+    energy: Array  # (rows, columns): the residual's mean square, over the pixel's noise
 
 
 class _Strip(NamedTuple):
@@ -68,8 +70,8 @@ class Reader:
         )
         return panel, Removed(
             np.concatenate([strip.removed.residual for strip in strips]),
-            np.concatenate([strip.removed.energy for strip in strips]),
             np.concatenate([strip.removed.likeness for strip in strips], axis=1),
+            np.concatenate([strip.removed.energy for strip in strips]),
         )
 
     def whitened(self, window: Window) -> tuple[Array, Array, Array, Array]:
@@ -113,12 +115,17 @@ class Reader:
             [(part.reshape(-1, bands) @ self.basis).T for part in (clean, residual, removed)]
         )
         missing = in_each_pixel(excused) / bands
-        likeness = np.zeros((2, rows, columns), np.float32)
-        likeness[0, :-1] = np.einsum("ijk,ijk->ij", removed[1:], removed[:-1])
-        likeness[1, :, :-1] = np.einsum("ijk,ijk->ij", removed[:, 1:], removed[:, :-1])
         sample = residual.reshape(-1, bands)[np.flatnonzero(missing < 0.5)[::stride]]
         energy = np.einsum("ijk,ijk->ij", residual, residual) / bands
         if (variances := self.estimates.sensor.noise.in_pixels(clean)) is not None:
             energy /= np.maximum(variances, 1)
         images = images.reshape(3, -1, rows, columns)
-        return _Strip(images, missing, Removed(sample, energy, likeness))
+        return _Strip(images, missing, Removed(sample, _likeness(removed), energy))
+
+
+def _likeness(spectra: Array) -> Array:
+    """(2, rows, columns): the mean product with the pixel below, and with that to the right."""
+    products = np.zeros((2, *spectra.shape[:2]), np.float32)
+    products[0, :-1] = np.einsum("ijk,ijk->ij", spectra[1:], spectra[:-1])
+    products[1, :, :-1] = np.einsum("ijk,ijk->ij", spectra[:, 1:], spectra[:, :-1])
+    return products / spectra.shape[2]

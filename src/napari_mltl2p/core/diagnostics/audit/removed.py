@@ -1,24 +1,25 @@
 """Scene that was taken out of L, and is now in S or in the residual."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
-from ...numerics.arrays import Array, Window, running_median
+from ...numerics.arrays import Array, running_median, with_margin
 from ...sensor.subspace.basis import along, noise_edge, spectrum
-from .edges import BLURRED, Steps
-from .panel import RUN, WHOLE_LINE, Panel, Runs, affected, beside, dot, in_cube
+from .edges import BLURRED, RIPPLED, Steps
+from .panel import RUN, Panel, Runs, affected, beside, dot, in_cube
 from .reading import Reader, Removed
-from .suspects import Suspect
+from .suspects import Kind, Suspect
 
 DRAWN = 0.5  # by how much better the steps along a run agree in L than in the input
 STANDS_OUT = 5.0  # a line or patch, over what is taken out around it
-SOFT_LINE = 2.0  # σ, over all bands
+SOFT_LINE = 1.0  # σ, over all bands
+ONE_SPECTRUM = 0.8  # the squared cosine between two spectra that count as the same
 COPIED = 0.2  # of the texture that is left in L
 PATCH = 9.0  # σ², over all bands, that neighbouring pixels have in common
-NOISIER = 0.2  # a run's residual variance, beyond that of the lines nearby
+SPOT = 4  # pixels a side
+LOUD = 1.4  # the residual's variance in a spot, over the noise's
 LARGEST_RESIDUAL = 2.5  # its variance in any spectral direction, over the noise edge
 LARGEST_IN_SIGNAL = 1.8  # and in an eigenimage, where L keeps some of the noise
 NEGLIGIBLE = 1e-4  # of the cube's variance
@@ -26,27 +27,32 @@ NEGLIGIBLE = 1e-4  # of the cube's variance
 
 def drawn_lines(steps: Steps) -> Iterator[Suspect]:
     """Edges that L has and the input has not, as where a stripe is taken out beyond its end."""
-    panel, runs = steps.panel, Runs.sliding(steps.panel.height, 2 * RUN // 3)
-    taken = panel.difference(panel.stripes, 0, 1)
-    weights = steps.weights / runs.length
-    after, change = (runs(values * weights) / runs(weights) for values in (steps.raw, taken))
-    before, means = after + change, runs(steps.directions)
-    new = 1 - dot(before, before) / (dot(after, after) + 1e-9)
-    matters = dot(change, change) > len(panel.bands)
-    scores = matters * new.clip(0) * dot(means, means) / DRAWN
+    panel, runs = steps.panel, steps.short_runs
+    scores = np.zeros_like(steps.short_agreement)
+    for run, border in np.argwhere(steps.short_agreement > DRAWN):
+        rows = runs[run]
+        weights = steps.weights[rows, border] / steps.weights[rows, border].sum()
+        after = steps.raw[:, rows, border] @ weights
+        taken = (panel.stripes[:, rows, border + 1] - panel.stripes[:, rows, border]) @ weights
+        if taken @ taken > len(panel.bands):
+            new = 1 - np.sum((after + taken) ** 2) / (after @ after)
+            scores[run, border] = new * steps.short_agreement[run, border] / DRAWN
     yield from panel.on_lines("drawn", scores, runs, steps.spectrum)
 
 
 def soft_lines(panel: Panel) -> Iterator[Suspect]:
-    """Lone lines in S that are blurred on both sides, and so came through the optics."""
+    """Lone lines in S that fade out sideways, as the scene does and a detector's stripe does not.
+
+    A seam that was only smoothed over leaves two such lines of opposite sign, back to back.
+    """
     whole = Runs.parts(panel.height, 1)
-    profile = whole(panel.stripes * panel.usable)
+    profile = whole(panel.stripes if panel.is_full else panel.stripes * panel.usable)
     energy = dot(profile, profile) + 1e-9
-    soft = np.ones(energy.shape, bool)
-    for side in beside(profile, 1):
-        shared = dot(profile, side)
-        alike = shared**2 > 0.8 * energy * dot(side, side)
-        soft &= alike & (shared > BLURRED * energy) & (shared < (1 - BLURRED) * energy)
+    sides = beside(profile, 1)
+    shares = np.array([dot(profile, side) for side in sides]) / energy
+    alike = shares**2 * energy > ONE_SPECTRUM * np.array([dot(side, side) for side in sides])
+    fading, opposite = (shares > BLURRED) & (shares < 1 - BLURRED), shares < RIPPLED
+    soft = np.all(alike & (fading | opposite), axis=0) & fading.any(axis=0)
     least = max(SOFT_LINE**2 * len(panel.bands), STANDS_OUT**2 * np.median(energy))
     scores = soft * np.sqrt(energy / least)
     scores[:, [0, -1]] = 0
@@ -55,59 +61,54 @@ def soft_lines(panel: Panel) -> Iterator[Suspect]:
 
 def scene_in_stripes(panel: Panel) -> Iterator[Suspect]:
     """The slope of S's texture on L's in each band, down and across. Gains average out of it."""
-    slopes, textures = [], []
+    scores = np.full(len(panel.bands), np.inf)
     for step in ((1, 0), (0, 1)):
         taken, left = (panel.difference(part, *step) for part in (panel.stripes, panel.clean))
-        texture = along(panel.covariance(left), panel.basis.T)
-        slopes.append(along(panel.covariance(taken, left), panel.basis.T) / (texture + 1))
-        textures.append(texture)
-    slope = np.min(slopes, axis=0)
-    scores = np.minimum(slope / COPIED, slope * np.sqrt(np.min(textures, axis=0)))
+        texture = along(panel.covariance(left), panel.basis.T).clip(0)
+        slope = along(panel.covariance(taken, left), panel.basis.T) / (texture + 1)
+        scores = np.minimum(scores, slope / COPIED)
+        if scores.max() < 1:
+            return
+        # The copy must exceed the noise, and be most of S: traces of stripes correlate too.
+        others = np.maximum(along(panel.covariance(taken), panel.basis.T) / 2, 1)
+        scores *= slope**2 * texture > others
     if scores.max() >= 1:
         yield Suspect("copy", panel.window, affected(panel.bands, scores), float(scores.max()))
 
 
 def patches(panel: Panel, removed: Removed, read: Reader) -> Iterator[Suspect]:
     """Spots that lost one spectrum in several pixels. An impulse has one, and a stripe goes on."""
-    shared = removed.likeness.min(axis=0) * panel.usable / len(panel.bands)
+    shared = removed.likeness.min(axis=0) * panel.usable
     if shared.max() < PATCH:
         return
-    either = removed.likeness.max(axis=0) / len(panel.bands)
-    on_lines = [
-        ndimage.median_filter(either, size, mode="mirror") for size in ((RUN, 1), (1, RUN))
-    ]
+    either = removed.likeness.max(axis=0)
+    on_lines = running_median(either, RUN // 2), running_median(either.T, RUN // 2).T
     scores = shared / np.maximum(PATCH, STANDS_OUT**2 * np.maximum(*on_lines))
+    yield from _worst_spot("patch", np.sqrt(scores.clip(0)), panel, read)
+
+
+def spots_in_residual(panel: Panel, removed: Removed, read: Reader) -> Iterator[Suspect]:
+    """Small areas in which most pixels have a residual far beyond their noise."""
+    samples = SPOT**2 * len(panel.bands) / read.estimates.sensor.noise.footprint
+    limit = LOUD + STANDS_OUT * np.sqrt(2 / samples)  # few bands scatter more
+    energy = np.minimum(removed.energy, 2 * limit) * panel.usable
+    typical = max(np.median(energy[panel.usable]), 1)
+    scores = ndimage.uniform_filter(energy, SPOT, mode="constant") / (limit * typical)
+    yield from _worst_spot("residual", scores, panel, read)
+
+
+def _worst_spot(kind: Kind, scores: Array, panel: Panel, read: Reader) -> Iterator[Suspect]:
+    """Its bands are those in which L differs from the input around its worst pixel."""
     row, column = np.unravel_index(scores.argmax(), scores.shape)
-    if scores[row, column] >= 1:
-        labels = ndimage.label(scores >= 1, np.ones((3, 3)))[0]
-        rows, columns = ndimage.find_objects(labels)[labels[row, column] - 1]
-        place = slice(rows.start, rows.stop + 1), slice(columns.start, columns.stop + 1)
-        worst: Window = slice(row, row + 1), slice(column, column + 1)
-        lost: Array = read.whitened(in_cube(worst, panel.window))[2].ravel()
-        bands, score = affected(panel.bands, np.abs(lost)), float(np.sqrt(scores[row, column]))
-        yield Suspect("patch", in_cube(place, panel.window), bands, score)
-
-
-def noisy_lines(panel: Panel, removed: Removed) -> Iterator[Suspect]:
-    """Runs whose residual exceeds that of the lines nearby, and more so than any run across."""
-    if min(panel.usable.shape) < WHOLE_LINE:
+    if scores[row, column] < 1:
         return
-    energy = np.minimum(removed.energy, 3) * panel.usable  # or a few pixels would decide
-    excesses = []
-    for values in (energy, energy.T):
-        means = Runs.sliding(len(values), WHOLE_LINE)(values)
-        nearby = np.maximum(running_median(means.T, 4).T, 0.8)
-        excesses.append(means / nearby - 1)
-    for angle, excess, crosswise in zip((0.0, 90.0), excesses, excesses[::-1], strict=True):
-        scores = (excess - max(crosswise.max(), 0) / 2) / NOISIER
-        if scores.max() >= 1:
-            turned = panel.turned() if angle else panel
-            runs, residual = Runs.sliding(turned.height, WHOLE_LINE), turned.destriped - turned.clean
-            yield from turned.on_lines("noisy", scores, runs, partial(_on_line, residual))
-
-
-def _on_line(images: Array, rows: slice, line: int) -> Array:
-    return images[:, rows, line]
+    labels = ndimage.label(scores >= 1, np.ones((3, 3)))[0]
+    spot = ndimage.find_objects(labels)[labels[row, column] - 1]
+    worst = slice(row, row + 1), slice(column, column + 1)
+    spot, worst = (with_margin(w, 1, scores.shape)[0] for w in (spot, worst))
+    change = np.linalg.norm(read.whitened(in_cube(worst, panel.window))[2], axis=(0, 1))
+    bands = affected(panel.bands, change)
+    yield Suspect(kind, in_cube(spot, panel.window), bands, float(scores[row, column]))
 
 
 def scene_in_residual(panel: Panel, removed: Removed, read: Reader) -> Iterator[Suspect]:

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...numerics.arrays import Array, median
-from .panel import WHOLE_LINE, Panel, Runs, beside, dot
+from .panel import WHOLE_LINE, Panel, Runs, beside
 from .suspects import Suspect
 
 REACHES = (2, 3, 4)  # pixels from a shadow's middle to the light
 SHALLOWEST = 1.0  # σ, in the mean of the bands
 SHOWS_THROUGH = 0.5  # the least share of the texture beside it that it has too
-EXCEPTIONS = 0.16  # twice the share of the line on which it may be no darker
+EXCEPTIONS = 0.15  # twice the share of the line on which it may be no darker
 
 
 def shadows(panel: Panel) -> Iterator[Suspect]:
@@ -32,22 +32,22 @@ def shadows(panel: Panel) -> Iterator[Suspect]:
 
 def _scores(panel: Panel, brightness: Array, reach: int) -> Array:
     """A sign test of each line against the mean of the lines at `reach`."""
-    usable = panel.usable & np.all(beside(panel.usable, reach), axis=0)
-    left, right = ((side - brightness) * usable for side in beside(brightness, reach))
-    depths = np.minimum(median(left.T), median(right.T))
-    contrast = (left + right) / 2
+    left, middle, right = np.s_[:, : -2 * reach], np.s_[:, reach:-reach], np.s_[:, 2 * reach :]
+    usable = panel.usable[left] & panel.usable[middle] & panel.usable[right]
+    contrast = ((brightness[left] + brightness[right]) / 2 - brightness[middle]) * usable
     signs = np.clip(contrast / (np.abs(median(contrast.T)) / 2 + 0.15), -1, 1)
     darker = signs.sum(axis=0) / np.maximum(usable.sum(axis=0), WHOLE_LINE)
-    scores = (depths > SHALLOWEST) * EXCEPTIONS / (1.01 - darker)
-    scores[:reach] = scores[-reach:] = 0  # mirrored, any slope would be a dip
-    for line in np.flatnonzero(scores > EXCEPTIONS * 3):
-        scores[line] *= _texture_kept(panel.clean[:, usable[:, line]], line, reach) > SHOWS_THROUGH
+    scores = np.pad(EXCEPTIONS / (1.01 - darker), reach)
+    for line in np.flatnonzero(scores >= 1):
+        place = np.ix_(usable[:, line - reach], [line - reach, line, line + reach])
+        scores[line] *= _is_shadow(brightness[place], panel.clean[:, *place])
     return scores
 
 
-def _texture_kept(images: Array, line: int, reach: int) -> float:
-    sides = [side[line] for side in beside(np.arange(images.shape[2]), reach)]
-    under, around = images[..., line], images[..., sides].mean(axis=2)
-    under, around = (a - a.mean(axis=1, keepdims=True) for a in (under, around))
-    larger = max(dot(under, under).sum(), dot(around, around).sum())
-    return float(dot(under, around).sum() / (larger + 1e-9))
+def _is_shadow(brightness: Array, images: Array) -> bool:
+    """Whether the middle of three lines is a dip, not an edge's foot, and has their texture."""
+    shallower, deeper = np.sort(np.median(brightness[:, ::2] - brightness[:, 1:2], axis=0))
+    texture = images - images.mean(axis=1, keepdims=True)
+    under, around = texture[..., 1], texture[..., ::2].mean(axis=2)
+    kept = np.vdot(under, around) > SHOWS_THROUGH * max(np.sum(under**2), np.sum(around**2))
+    return bool(kept and shallower > max(SHALLOWEST, deeper / 4))

@@ -8,11 +8,13 @@ import numpy as np
 
 from ...numerics.arrays import Window, length
 
-Kind = Literal[
-    "stripes", "tone", "edge", "outline", "break", "repeat", "shadow",  # in L
-    "drawn", "soft", "copy", "patch", "noisy", "residual",  # in what was taken out
-]  # fmt: skip
+InClean = Literal[
+    "stripes", "tone", "edge", "seam", "outline", "break", "repeat", "shadow", "shifted"
+]
+InRemoved = Literal["drawn", "soft", "copy", "patch", "residual", "missed"]
+Kind = InClean | InRemoved
 
+END_TO_END = "seam", "shadow"  # a scene has these too, but seldom in a third of a line's panels
 GROWTH = 0.15  # of the score that is asked for, with the logarithm of the number of chances
 SAME_ANGLE = 5.0  # degrees
 
@@ -39,14 +41,21 @@ class Suspect:
             a.start <= b.stop and b.start <= a.stop for a, b in pairs
         )
 
+    def covers(self, other: "Suspect") -> bool:
+        """Whether it says all that there is to say of the other's lines."""
+        pairs = zip(self.window, other.window, strict=True)
+        as_large = all(3 * length(a) >= length(b) for a, b in pairs)
+        return self.angle is not None and self.touches(other) and as_large
+
     def joined(self, other: "Suspect", panels: int) -> "Suspect":
-        """Over both windows, and otherwise as the stronger."""
+        """Over both windows and their bands, and otherwise as the stronger."""
         rows, columns = (
             slice(min(a.start, b.start), max(a.stop, b.stop))
             for a, b in zip(self.window, other.window, strict=True)
         )
         stronger = max(self, other, key=lambda suspect: suspect.score)
-        return replace(stronger, window=(rows, columns), panels=panels)
+        bands = tuple(sorted({*self.bands, *other.bands}))
+        return replace(stronger, window=(rows, columns), bands=bands, panels=panels)
 
 
 def merged(known: list[Suspect], new: Iterable[Suspect], one_panel: bool = False) -> list[Suspect]:
@@ -62,23 +71,17 @@ def merged(known: list[Suspect], new: Iterable[Suspect], one_panel: bool = False
     return sorted(known, key=lambda suspect: -suspect.score)
 
 
-def confirmed(suspects: list[Suspect], region: Window, panels: int) -> list[Suspect]:
-    """Those that chance does not explain in so many panels, and that no stronger one repeats.
+def confirmed(suspects: list[Suspect], grid: tuple[int, int]) -> list[Suspect]:
+    """Those that chance does not explain in a grid of panels, and that no stronger one covers.
 
     The largest of n scores with an exponential tail grows as log n (Gumbel). A suspect that many
     panels show had fewer chances than one that a single panel shows.
     """
     kept: list[Suspect] = []
     for suspect in suspects:
-        chances = max(panels / suspect.panels, 1)
-        if suspect.score < 1 + GROWTH * np.log(chances) or _is_short_shadow(suspect, region):
-            continue
-        if not any(other.touches(suspect) for other in kept):
+        chances = max(grid[0] * grid[1] / suspect.panels, 1)
+        on_its_line = grid[int(suspect.angle == 90)] if suspect.kind in END_TO_END else 1
+        likely = suspect.score >= 1 + GROWTH * np.log(chances) and 3 * suspect.panels >= on_its_line
+        if likely and (suspect.kind == "missed" or not any(k.covers(suspect) for k in kept)):
             kept.append(suspect)
     return kept
-
-
-def _is_short_shadow(suspect: Suspect, region: Window) -> bool:
-    """Dirt shades a line from end to end, so a shorter shadow is the scene's."""
-    along = int(suspect.angle == 90)
-    return suspect.kind == "shadow" and 2 * length(suspect.window[along]) < length(region[along])

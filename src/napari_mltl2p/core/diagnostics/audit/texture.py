@@ -13,8 +13,8 @@ from .suspects import Suspect
 
 LAG = 3  # pixels along the line, over which texture is measured
 UNRELATED = 0.4  # the share of their texture that two lines lack in common, beyond those nearby
-ALONE = 0.87
-REPEATED = 4.0
+ALONE = 0.87  # what the share counts for at a lone border, such as a tear
+REPEATED = 0.01  # of the usual difference from line to line, in variance
 
 
 def broken_texture(panel: Panel) -> Iterator[Suspect]:
@@ -30,8 +30,7 @@ def broken_texture(panel: Panel) -> Iterator[Suspect]:
     own = total - 2 * dot(whitened[..., 1:], whitened[..., :-1])
     weights = 1 / np.sqrt(total + total.mean() + 1e-9)  # or one bright object would decide
     # Where there is little texture, or few usable pixels, the share says little.
-    noise = 4 * np.sum(whitener**2)
-    floor = noise + 0.1 * total.mean()
+    floor = 4 * np.sum(whitener**2) + 0.1 * total.mean()
     shares = np.sum(own * weights, axis=0) / np.sum((total + floor) * weights, axis=0)
     enough = both.sum(axis=0) >= WHOLE_LINE - LAG
     nearby = running_median(np.where(enough, shares, 1)[:, None], 4).T
@@ -41,17 +40,19 @@ def broken_texture(panel: Panel) -> Iterator[Suspect]:
     def spectra(_: slice, border: int) -> Array:
         return texture[..., border + 1] - texture[..., border]
 
-    def repeated(_: slice, border: int) -> Array:
-        return texture[..., border]
+    yield from panel.on_lines("break", scores, Runs.parts(panel.height, 1), spectra)
 
+
+def repeated_lines(panel: Panel) -> Iterator[Suspect]:
+    """Textured lines that equal their neighbours even in their noise: duplicated frames."""
+    if panel.height < WHOLE_LINE:
+        return
+    data = panel.destriped[[0, -1]] + panel.stripes[[0, -1]]  # mostly scene, and mostly noise
+    texture = panel.difference(data, LAG, 0)
+    both = panel.usable[LAG:] & panel.usable[:-LAG]
+    both = both[:, 1:] & both[:, :-1]
+    own, total = (np.sum(a**2 * both, axis=1) for a in (np.diff(texture), texture[..., 1:]))
+    same = np.all(own < REPEATED * total, axis=0) & (both.sum(axis=0) >= WHOLE_LINE - LAG)
+    same &= np.all(own < REPEATED * np.median(own, axis=1, keepdims=True), axis=0)
     whole = Runs.parts(panel.height, 1)
-    yield from panel.on_lines("break", scores, whole, spectra)
-
-    differences = np.sum(own * weights, axis=0) / np.sum(noise * weights, axis=0)
-    around = running_median(differences[:, None], 10).T
-    scores = enough * (differences < 1.5) * around / np.maximum(differences, 1) / REPEATED
-    for border in np.flatnonzero(scores >= 1):  # lines that were interpolated are alike too
-        lines = np.s_[..., border : border + 2]
-        replaced = np.var(panel.stripes[lines], axis=1).sum()
-        scores[0, border] *= replaced < 0.1 * np.var(panel.clean[lines], axis=1).sum()
-    yield from panel.on_lines("repeat", scores, whole, repeated)
+    yield from panel.on_lines("repeat", 2.0 * same[None], whole, lambda *_: panel.basis.sum(axis=0))

@@ -21,36 +21,37 @@ SENTENCES: dict[Kind, str] = {
     "tone": "A regular ripple remains in L, {where}. If it is not part of the scene, it may be "
     "interference: leave out those bands (skip_bands), or filter it out first.",
     "edge": "L has straight edges {way} that are sharper than optics allow, {where}. If they are "
-    f"not part of the scene, {MARK_AS_BAD}, or if blocks of lines differ, {CALIBRATE}.",
+    f"not part of the scene, {MARK_AS_BAD}.",
+    "seam": "L steps sharply from one line to the next {way}, {where}. If blocks of lines differ, "
+    f"as amplifiers do, {CALIBRATE}; if a few lines are faulty, {MARK_AS_BAD}.",
     "outline": "L has spots or scratches that are sharper than optics allow, {where}. If they are "
     f"not part of the scene, {MARK_AS_BAD}.",
     "repeat": "L has lines {way} that repeat their neighbours, {where}. If frames were frozen or "
     f"duplicated, {MARK_AS_BAD}.",
-    "noisy": "The residual is far larger on some lines {way} than beside them, {where}. If they "
-    f"are noisy or respond wrongly, {MARK_AS_BAD}; if they are scene, {KEEP}.",
+    "shifted": "Neighbouring bands lie a pixel or more apart, {where}. Register the bands first, "
+    "or restore each detector's by themselves (skip_bands).",
     "break": "L has lines {way} at which the scene's texture breaks off, {where}. If they are "
     f"stuck, noisy or out of place, {MARK_AS_BAD}.",
     "shadow": "L has soft, dark lines {way}, {where}. If they are the shadows of dirt on the slit, "
     f"{CALIBRATE}.",
     "drawn": "L has lines {way} that the input has not, {where}. If a part of such a line is "
-    f"scene, mark it to keep (keep); if it is a fault, mark that part as bad (bad).",
+    "scene, mark it to keep (keep); if it is a fault, mark that part as bad (bad).",
     "soft": "S holds lines {way} that are as blurred as the scene, {where}. If they are part of "
-    f"it, {KEEP}.",
+    f"it, {KEEP}. If they are shadows or seams, part of them is still in L: {CALIBRATE}.",
     "copy": "S holds the scene's own texture, {where}. Mark what it shows to keep (keep), or "
     "switch off the family of stripes that holds it (families).",
     "patch": "Patches were changed by far more than the noise, {where}. If they are part of the "
     f"scene, {KEEP}.",
     "residual": "The residual holds some of the scene, {where}. Lower Denoising strength "
     "(strength), or {rank}.",
+    "missed": "The stripes are {way}, but this run looked for them {looked}. Unset Stripe angle "
+    "(angle), or use the auto preset. They were seen {where}.",
 }
-WRONG_ANGLE = (
-    "The stripes are {way}, but this run looked for them {looked}. Unset Stripe angle (angle), or "
-    "use the auto preset. They remain {where}."
-)
 
 
 def worded(suspects: list[Suspect], settings: Settings, band_count: int) -> Iterator[str]:
     """One sentence for those of each kind and direction, in the order of their strongest."""
+    suspects = sorted(suspects, key=lambda s: s.kind != "missed")  # it explains the others
     for _ in range(MOST_DOUBTS):
         if not suspects:
             return
@@ -61,11 +62,10 @@ def worded(suspects: list[Suspect], settings: Settings, band_count: int) -> Iter
 
 
 def _sentence(suspect: Suspect, where: str, settings: Settings) -> str:
-    way, extensions = direction(suspect.angle or 0), settings.extensions
-    if suspect.kind == "stripes" and not (settings.angle is None or suspect.runs_at(settings.angle)):
-        return WRONG_ANGLE.format(way=way, looked=direction(settings.angle), where=where)
+    extensions = settings.extensions
     return SENTENCES[suspect.kind].format(
-        way=way,
+        way=direction(suspect.angle or 0),
+        looked=direction(settings.angle or 0),
         where=where,
         otherwise=CALIBRATE if extensions.offsets else "use the auto preset",
         rank="raise Subspace rank (rank)" if extensions.subspace else "use the auto preset",
