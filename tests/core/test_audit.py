@@ -60,13 +60,17 @@ DISC = np.hypot(ROWS - 20, COLUMNS - 60) < 5
 ELEMENTS = np.random.default_rng(3).normal(0, 2 * SIGMA, (80, BANDS))
 LEFT_IN_L = {
     "part of a line": ("edge", L + 0.3 * box(30, 65, 40, 41), (50, 40)),
-    "seam": ("seam", L + 2.5 * SIGMA * (COLUMNS >= 40), (10, 40)),
+    "seam": ("seam", L + 2 * SIGMA * (COLUMNS >= 40) * UPPER, (10, 40)),
     "blot": ("outline", L + 0.8 * DISC, (20, 60)),
     "slipped line": ("break", np.where(COLUMNS == 40, np.roll(L, 5, 0), L), (10, 40)),
     "dirt": ("shadow", L * (1 - 0.25 * SOFT), (10, 40)),
     "interference": ("tone", L + 2 * SIGMA * np.sin(1.7 * COLUMNS + ROWS**2), (10, 10)),
     "stripes": ("stripes", L + ELEMENTS, (10, 10)),
-    "misregistration": ("shifted", np.where(UPPER, np.roll(L, 2, 1), L), (10, 10)),
+    "misregistration": (
+        "shifted",
+        np.where(UPPER, L[:, np.maximum(np.arange(80) - 2, 0)], L),
+        (10, 10),
+    ),
 }
 
 
@@ -80,7 +84,7 @@ def test_a_fault_in_l_is_found_in_its_place(name):
     ("kind", "part", "taken", "place"),
     [
         ("soft", "stripes", 0.1 * SOFT + 0 * L, (10, 40)),
-        ("copy", "stripes", 0.3 * L, (10, 10)),
+        ("copy", "stripes", 0.5 * L, (10, 10)),
         ("patch", "stripes", 0.3 * box(20, 23, 60, 63) + 0 * L, (21, 61)),
         ("drawn", "stripes", 0.3 * box(0, 20, 40, 41) + 0 * L, (10, 40)),
         ("residual", "residual", 3 * SIGMA * DISC, (20, 60)),

@@ -1,5 +1,6 @@
 """A real detector's faults, from the simulator, cost little more than white noise."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -63,6 +64,12 @@ def restored(name):
     return restore(faulty(name))
 
 
+def unwarned(data, **options):
+    """For lines that stay in L, which the audit rightly doubts."""
+    with warnings.catch_warnings(action="ignore"):
+        return restore(data, **options)
+
+
 def without(path):
     return Settings().changed({path: False})
 
@@ -80,7 +87,6 @@ def test_a_cameras_faults_are_removed_together(camera):
     assert lab.mpsnr(restore(data).clean, TRUTH) > lab.mpsnr(data, TRUTH) + 8
 
 
-@pytest.mark.filterwarnings("ignore::napari_mltl2p.RestorationWarning")
 @pytest.mark.parametrize(
     ("path", "name"),
     [
@@ -93,7 +99,7 @@ def test_a_cameras_faults_are_removed_together(camera):
     ],
 )
 def test_what_is_switched_off_stays_in_l(path, name):
-    result = restore(faulty(name), settings=without(path))
+    result = unwarned(faulty(name), settings=without(path))
     assert lab.mpsnr(result.clean, TRUTH) < lab.mpsnr(restored(name).clean, TRUTH) - 5
     assert FAULTS[name][2] not in " ".join(result.findings)
 
@@ -168,7 +174,7 @@ def test_waves_that_swell_and_fade_along_the_columns_stay_in_l(seed):
     field = np.random.default_rng(seed).standard_normal((200, 64))
     waves = ndimage.gaussian_filter1d(field, 12, axis=0)[68:132, :, None] * np.linspace(1, 2, 40)
     truth = TRUTH + 0.1 * waves / waves.std()
-    assert psnr(restore(noisy(truth, 0.005)).clean, truth) > psnr(noisy(truth, 0.005), truth) + 3
+    assert psnr(unwarned(noisy(truth, 0.005)).clean, truth) > psnr(noisy(truth, 0.005), truth) + 3
 
 
 def test_a_faint_plume_stays_in_l():
@@ -181,7 +187,7 @@ def test_a_scene_that_repeats_along_the_stripes_is_no_harder():
     item = TRUTH[:32]
     stripes = striped(item) - noisy(item)
     one, four = (
-        psnr(restore(noisy(np.tile(item, tiles), 0.005) + stripes[0]).clean, np.tile(item, tiles))
+        psnr(unwarned(noisy(np.tile(item, tiles), 0.005) + stripes[0]).clean, np.tile(item, tiles))
         for tiles in ((1, 1, 1), (4, 1, 1))
     )
     assert four > one - 1

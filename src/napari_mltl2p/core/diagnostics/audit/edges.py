@@ -88,9 +88,9 @@ def seams(steps: Steps) -> Iterator[Suspect]:
     means = quarters.mean(axis=1, keepdims=True)
     agreement = dot(means, means) + 1e-9
     weakest = dot(quarters, means).min(axis=0).clip(0)
-    typical = np.median(agreement[:, steps.panel.usable.any(axis=0)[1:]]) + 0.1 / height
+    typical = np.quantile(agreement, 1 - steps.panel.fullness / 2) + 0.1 / height
     scores = weakest / np.sqrt(agreement * SEAM * typical)
-    for border in np.flatnonzero(scores >= 1):
+    for border in np.flatnonzero(scores >= 1).tolist():
         shares = steps.shares(whole[0], border)
         scores[0, border] *= shares.min() > RIPPLED and shares.max() < BLURRED
     yield from steps.panel.on_lines("seam", scores, whole, steps.spectrum)

@@ -15,25 +15,25 @@ FAINTEST = 2.0  # σ, over all bands
 ABRUPT = 10.0  # its square over that of the step beside it
 SHORTEST = 12.5  # such steps in one outline, in a scene that has no others
 SCATTERED = 20.0  # other outlines, for which it must be twice as long
+LARGEST = 0.04  # of the steps, which show how sharp the scene is
+UNBLURRED = 0.5  # if so many of those are abrupt, sharpness says nothing
 THIN = 3  # its length over its width, from which it is a part of a line
 
 
 def sharp_outlines(columns: Steps, rows: Steps) -> Iterator[Suspect]:
     """The longest chain of sharp steps. A scene that is sharp itself has many short ones."""
-    panel, sharp = columns.panel, (_sharp(columns), _sharp(rows))
-    counts = np.pad(sharp[0], ((0, 0), (0, 1))).astype(int) + np.pad(sharp[1].T, ((0, 1), (0, 0)))
+    (across, one), (down, other) = _sharp(columns), _sharp(rows)
+    if min(one, other) > UNBLURRED:
+        return
+    panel = columns.panel
+    counts = np.pad(across, ((0, 0), (0, 1))).astype(int) + np.pad(down.T, ((0, 1), (0, 0)))
     if counts.sum() < SHORTEST:
         return
     labels, outlines = ndimage.label(ndimage.maximum_filter(counts > 0, 2), np.ones((3, 3)))
     lengths = np.bincount(labels.ravel(), counts.ravel())
     if (score := lengths.max() / SHORTEST / (1 + outlines / SCATTERED)) >= 1:
         outline = labels == lengths.argmax()
-        steps = [
-            way.raw[:, chosen & inside[:, :-1]]
-            for way, chosen, inside in zip(
-                (columns, rows), sharp, (outline, outline.T), strict=True
-            )
-        ]
+        steps = columns.raw[:, across & outline[:, :-1]], rows.raw[:, down & outline[:-1].T]
         sizes = np.linalg.norm(panel.basis @ np.hstack(steps), axis=1)
         window = in_cube(ndimage.find_objects(outline.astype(int))[0], panel.window)
         height, width = map(length, window)
@@ -42,8 +42,9 @@ def sharp_outlines(columns: Steps, rows: Steps) -> Iterator[Suspect]:
         yield Suspect(kind, window, affected(panel.bands, sizes), float(score), angle)
 
 
-def _sharp(steps: Steps) -> Array:
-    """(rows, borders): high steps of which the one on their outer side shares nothing."""
+def _sharp(steps: Steps) -> tuple[Array, float]:
+    """Which high steps share nothing with that on their outer side, as (rows, borders), and the
+    share of the scene's largest steps that are so abrupt."""
     panel, sizes = steps.panel, dot(steps.raw, steps.raw)
     # In a very quiet cube, any small object has a spectrum that is all its own.
     whitened = mix(panel.whitener(steps.raw, noise=2 + 0.01 * float(sizes.mean())), steps.raw)
@@ -54,4 +55,6 @@ def _sharp(steps: Steps) -> Array:
     high = (own > HIGH) & (sizes[:, 1:-1] > FAINTEST**2 * len(panel.bands))
     abrupt = (own > ABRUPT * outer) & (np.abs(np.maximum(left, right)) < BLURRED * own)
     seen = panel.usable[:, :-3] & panel.usable[:, 3:]
-    return np.pad(high & abrupt & seen, ((0, 0), (1, 1)))
+    largest = sizes[:, 1:-1] >= np.quantile(sizes, 1 - LARGEST)
+    share = float(abrupt[largest].mean()) if largest.any() else 0.0
+    return np.pad(high & abrupt & seen, ((0, 0), (1, 1))), share

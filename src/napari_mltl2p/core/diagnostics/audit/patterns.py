@@ -11,7 +11,9 @@ from ...numerics.arrays import Array
 from .panel import RUN, Panel, Runs, beside, mix
 from .suspects import SAME_ANGLE, Suspect
 
-AT_RIGHT_ANGLES = ((1, 0), (0, 1)), ((1, 1), (1, -1))  # steps down and across
+# Steps down and across. Stripes midway between two of the first four show only faintly in those.
+AT_RIGHT_ANGLES = ((1, 0), (0, 1)), ((1, 1), (1, -1)), ((2, 1), (1, -2)), ((1, 2), (2, -1))
+FAINTLY = 1.4  # the least ratio of variances that is looked into
 NEGLIGIBLE = 0.1  # σ² of change from one pixel to the next
 MANY_SPECTRA = 2.8  # the ratio of the variances across and along, in the third-worst spectrum
 WIDESPREAD = 2.2  # the ratio of the median changes, in the worst
@@ -29,8 +31,10 @@ def stripes(panel: Panel) -> Iterator[Suspect]:
     They are the generalised eigenvectors of the two ways' covariances, as in the maximum noise
     fraction transform (Green et al. 1988). A road gives one or two, and only in a few pixels.
     """
-    found = []
-    for steps in AT_RIGHT_ANGLES:
+    found: list[tuple[float, Array, Array]] = []
+    for number, steps in enumerate(AT_RIGHT_ANGLES):
+        if number == 2 and not any(score for score, _, _ in found):
+            return
         one, other = (_Way.of(panel, *step) for step in steps)
         found += [_rougher(one, other), _rougher(other, one)]
     score, filters, spectra = max(found, key=lambda each: each[0])
@@ -64,7 +68,7 @@ def _rougher(across: _Way, along: _Way) -> tuple[float, Array, Array]:
     # Rounding must not pass for a change, where the scene is far above the noise.
     floor = np.diag(NEGLIGIBLE + 1e-5 * (across.covariance + along.covariance).diagonal())
     ratios, vectors = linalg.eigh(across.covariance + floor, along.covariance + floor)
-    chosen = np.flatnonzero(ratios > WIDESPREAD)[::-1][:MOST_SPECTRA]
+    chosen = np.flatnonzero(ratios > FAINTLY)[::-1][:MOST_SPECTRA]
     filters = (vectors / np.linalg.norm(vectors, axis=0)).T[chosen].astype(np.float32)
     if not chosen.size:
         return 0, filters, filters.T
@@ -113,7 +117,7 @@ def tones(panel: Panel) -> Iterator[Suspect]:
     """
     steps = panel.difference(panel.clean[:LEADING], 0, 1)
     width = steps.shape[2]
-    if width < RUN:
+    if min(width, panel.height) < RUN:
         return
     taper = np.hanning(width + 2)[1:-1].astype(np.float32)
     size = fft.next_fast_len(5 * width // 8, real=True) * 2

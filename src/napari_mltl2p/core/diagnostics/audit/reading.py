@@ -20,7 +20,7 @@ RuledOn = Callable[[Window, Array], Array]  # which values of a window and some 
 PROBES = 3  # directions outside the signal's subspace, where L should hold next to nothing
 MOST_MISSING = 0.1  # of a pixel's bands, beyond what the fullest pixels lack
 FILL_ROUNDS = 4
-SAMPLE = 8  # pixels of the residual that are kept for each band
+SAMPLE = 16  # pixels of the residual that are kept for each band
 
 
 class Removed(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from ...numerics.arrays import Array, running_median, with_margin
+from ...numerics.arrays import Array, length, running_median, with_margin
 from ...sensor.subspace.basis import along, noise_edge, spectrum
 from .edges import BLURRED, RIPPLED, Steps
 from .panel import RUN, Panel, Runs, affected, beside, dot, in_cube
@@ -19,8 +19,8 @@ ONE_SPECTRUM = 0.8  # the squared cosine between two spectra that count as the s
 COPIED = 0.2  # of the texture that is left in L
 PATCH = 9.0  # σ², over all bands, that neighbouring pixels have in common
 SPOT = 4  # pixels a side
-LOUD = 1.4  # the residual's variance in a spot, over the noise's
-LARGEST_RESIDUAL = 2.5  # its variance in any spectral direction, over the noise edge
+LOUD = 1.5  # the residual's variance in a spot, over the noise's
+LARGEST_RESIDUAL = 1.5  # σ² in any spectral direction, beyond the noise edge
 LARGEST_IN_SIGNAL = 1.8  # and in an eigenimage, where L keeps some of the noise
 NEGLIGIBLE = 1e-4  # of the cube's variance
 
@@ -84,6 +84,13 @@ def patches(panel: Panel, removed: Removed, read: Reader) -> Iterator[Suspect]:
     either = removed.likeness.max(axis=0)
     on_lines = running_median(either, RUN // 2), running_median(either.T, RUN // 2).T
     scores = shared / np.maximum(PATCH, STANDS_OUT**2 * np.maximum(*on_lines))
+    if scores.max() < 1:
+        return
+    labels = ndimage.label(either > PATCH / STANDS_OUT, np.ones((3, 3)))[0]
+    for label, window in enumerate(ndimage.find_objects(labels), start=1):
+        if max(map(length, window)) >= RUN:  # a slanted stripe
+            line = labels == label
+            scores[line] *= shared[line] > STANDS_OUT**2 * np.median(either[line])
     yield from _worst_spot("patch", np.sqrt(scores.clip(0)), panel, read)
 
 
@@ -121,7 +128,7 @@ def scene_in_residual(panel: Panel, removed: Removed, read: Reader) -> Iterator[
     strong = read.estimates.projection.subspace.strong.basis
     directions = np.hstack([spectrum(moments)[1], strong])
     edge = noise_edge(bands, pixels / noise.footprint)
-    limits = np.full(directions.shape[1], LARGEST_RESIDUAL * edge)
+    limits = np.full(directions.shape[1], edge + LARGEST_RESIDUAL)
     variances = along(moments, directions)
     if sensor.extensions.whiten:
         limits[bands:] = LARGEST_IN_SIGNAL

@@ -22,6 +22,9 @@ def shadows(panel: Panel) -> Iterator[Suspect]:
         return
     brightness = np.tensordot(panel.basis.mean(axis=0), panel.clean, 1)
     scores = np.max([_scores(panel, brightness, reach) for reach in REACHES], axis=0)
+    if scores.max() >= 1:  # waves and layers have as many bright lines as dark ones
+        bright = np.max([_scores(panel, -brightness, reach) for reach in REACHES], axis=0)
+        scores *= 2 * np.sum(bright >= 1) < np.sum(scores >= 1)
 
     def spectrum(_: slice, line: int) -> Array:
         profile = panel.clean.mean(axis=1)
@@ -39,8 +42,8 @@ def _scores(panel: Panel, brightness: Array, reach: int) -> Array:
     darker = signs.sum(axis=0) / np.maximum(usable.sum(axis=0), WHOLE_LINE)
     scores = np.pad(EXCEPTIONS / (1.01 - darker), reach)
     for line in np.flatnonzero(scores >= 1):
-        place = np.ix_(usable[:, line - reach], [line - reach, line, line + reach])
-        scores[line] *= _is_shadow(brightness[place], panel.clean[:, *place])
+        rows, three = usable[:, line - reach], slice(line - reach, line + reach + 1, reach)
+        scores[line] *= _is_shadow(brightness[rows, three], panel.clean[:, rows, three])
     return scores
 
 

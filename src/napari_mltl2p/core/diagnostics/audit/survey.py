@@ -63,7 +63,8 @@ def _checks(read: Reader, settings: Settings, window: Window) -> Iterator[Suspec
     yield from removed.scene_in_residual(panel, taken_out, read)
     yield from removed.scene_in_stripes(panel)
     columns, rows = edges.Steps(panel), edges.Steps(panel.turned())
-    yield from outlines.sharp_outlines(columns, rows)
+    if all(settings.families.values().values()):  # or the lines that stay would join up
+        yield from outlines.sharp_outlines(columns, rows)
     for steps, crosswise in ((columns, rows), (rows, columns)):
         yield from edges.sharp_runs(steps, crosswise)
         yield from edges.seams(steps)
