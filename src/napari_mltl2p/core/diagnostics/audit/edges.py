@@ -13,11 +13,13 @@ from ...numerics.arrays import Array
 from .panel import RUN, SHORT_RUN, WHOLE_LINE, Panel, Runs, dot, in_pairs, mix
 from .suspects import Suspect
 
-BLURRED = 0.12  # of an edge's height in the step beside it, from which it may be the scene's
-RIPPLED = -0.3  # and below which it is one of several, as in crop rows
+BLURRED = 0.09  # of an edge's height in the step beside it, from which it may be the scene's
+RIPPLED = -0.15  # and below which it is one of several, as in crop rows
+OPPOSITE = -0.5  # or the near side of a line
+BROAD = 0.25  # the same as BLURRED, in the spectra as they are
 FAINTEST = 0.5  # σ, over all bands
-STRAIGHTEST = 0.5  # the agreement along a run, beyond the scene's own
-SEAM = 4.0  # the agreement along a whole line, over that of a typical line
+STRAIGHTEST = 0.47  # the agreement along a run, beyond the scene's own
+SEAM = 2.9  # the agreement along a whole line, over that of a typical line
 
 
 class Steps:
@@ -42,19 +44,24 @@ class Steps:
         means = self.short_runs(self.directions)
         self.short_agreement = dot(means, means)  # sharp or not; high in a scene of ruled lines
 
-    def shares(self, rows: slice, border: int) -> Array:
-        """Of a run's mean direction, in the steps to its left and right.
+    def around(self, steps: Array, rows: slice, border: int) -> Array:
+        """(3, images): the mean of some steps over a run, and to its left and right."""
+        seen = self.panel.usable[rows, border - 1 : border + 3].all(axis=1)
+        weights = self.weights[rows, border] * seen
+        return (weights @ steps[:, rows, border - 1 : border + 2]).T / (weights.sum() + 1e-9)
+
+    def shares(self, steps: Array, rows: slice, border: int) -> Array:
+        """Of a run's mean step, in those to its left and right.
 
         They are 1 where nothing shows that the step is sharp, or it is too faint to matter.
         """
-        weights, usable = self.weights[rows, border], self.panel.usable[rows]
         if not 0 < border < self.raw.shape[2] - 1:
             return np.ones(2)
-        weights = weights * usable[:, border - 1 : border + 3].all(axis=1)
-        left, own, right = (weights @ self.whitened[:, rows, border - 1 : border + 2]).T
-        step = self.raw[:, rows, border] @ weights
-        if step @ step <= (FAINTEST * weights.sum()) ** 2 * len(self.panel.bands):
+        if np.sum(self.around(self.raw, rows, border)[1] ** 2) < FAINTEST**2 * len(
+            self.panel.bands
+        ):
             return np.ones(2)
+        left, own, right = self.around(steps, rows, border)
         return np.array([own @ left, own @ right]) / (own @ own)
 
     def spectrum(self, rows: slice, border: int) -> Array:
@@ -73,7 +80,7 @@ def sharp_runs(steps: Steps, crosswise: Steps) -> Iterator[Suspect]:
     sharp = np.zeros_like(agreement)
     # A run that falls just short may still be the partner of another.
     for run, border in np.argwhere(agreement > by_itself + STRAIGHTEST - 0.1):
-        outer = steps.shares(runs[run], border).max()  # the other may be a line's far side
+        outer = steps.shares(steps.whitened, runs[run], border).max()  # the other may be −1
         sharp[run, border] = agreement[run, border] * (RIPPLED < outer < BLURRED)
     scores = (in_pairs(sharp) - by_itself) / STRAIGHTEST
     yield from steps.panel.on_lines("edge", scores, runs, steps.spectrum)
@@ -91,6 +98,17 @@ def seams(steps: Steps) -> Iterator[Suspect]:
     typical = np.quantile(agreement, 1 - steps.panel.fullness / 2) + 0.1 / height
     scores = weakest / np.sqrt(agreement * SEAM * typical)
     for border in np.flatnonzero(scores >= 1).tolist():
-        shares = steps.shares(whole[0], border)
-        scores[0, border] *= shares.min() > RIPPLED and shares.max() < BLURRED
+        scores[0, border] *= _is_lone_and_sharp(steps, whole[0], border)
     yield from steps.panel.on_lines("seam", scores, whole, steps.spectrum)
+
+
+def _is_lone_and_sharp(steps: Steps, rows: slice, border: int) -> bool:
+    """Against its height in the input, since S may hold a part of it."""
+    left_in = steps.spectrum(rows, border) / steps.weights[rows, border].sum()
+    taken = np.diff(steps.panel.stripes[:, rows, border : border + 2].mean(axis=1))[:, 0]
+    height = 1 + taken @ left_in / (left_in @ left_in + 1e-9)
+    whitened, raw = (steps.shares(some, rows, border) for some in (steps.whitened, steps.raw))
+    if whitened.min() == 1 or height < 0.5:  # one that S made is a drawn line
+        return False
+    sharp = whitened.max() < BLURRED * height and raw.max() < BROAD * height
+    return bool(sharp and whitened.min() > OPPOSITE * height)

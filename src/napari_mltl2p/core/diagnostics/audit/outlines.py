@@ -6,14 +6,14 @@ import numpy as np
 from scipy import ndimage
 
 from ...numerics.arrays import Array, length
-from .edges import BLURRED, Steps
+from .edges import Steps
 from .panel import affected, dot, in_cube, mix
 from .suspects import Kind, Suspect
 
 HIGH = 25.0  # a step's squared Mahalanobis distance
 FAINTEST = 2.0  # σ, over all bands
 ABRUPT = 10.0  # its square over that of the step beside it
-SHORTEST = 12.5  # such steps in one outline, in a scene that has no others
+SHORTEST = 13.0  # such steps in one outline, in a scene that has no others
 SCATTERED = 20.0  # other outlines, for which it must be twice as long
 LARGEST = 0.04  # of the steps, which show how sharp the scene is
 UNBLURRED = 0.5  # if so many of those are abrupt, sharpness says nothing
@@ -53,7 +53,7 @@ def _sharp(steps: Steps) -> tuple[Array, float]:
     own, left, right = energy[:, 1:-1], products[:, :-1], products[:, 1:]
     outer = np.where(left > right, energy[:, :-2], energy[:, 2:])
     high = (own > HIGH) & (sizes[:, 1:-1] > FAINTEST**2 * len(panel.bands))
-    abrupt = (own > ABRUPT * outer) & (np.abs(np.maximum(left, right)) < BLURRED * own)
+    abrupt = own > ABRUPT * np.maximum(outer, np.abs(np.maximum(left, right)))
     seen = panel.usable[:, :-3] & panel.usable[:, 3:]
     largest = sizes[:, 1:-1] >= np.quantile(sizes, 1 - LARGEST)
     share = float(abrupt[largest].mean()) if largest.any() else 0.0

@@ -15,12 +15,12 @@ from .suspects import SAME_ANGLE, Suspect
 AT_RIGHT_ANGLES = ((1, 0), (0, 1)), ((1, 1), (1, -1)), ((2, 1), (1, -2)), ((1, 2), (2, -1))
 FAINTLY = 1.4  # the least ratio of variances that is looked into
 NEGLIGIBLE = 0.1  # σ² of change from one pixel to the next
-MANY_SPECTRA = 2.8  # the ratio of the variances across and along, in the third-worst spectrum
+MANY_SPECTRA = 2.5  # the ratio of the variances across and along, in the third-worst spectrum
 WIDESPREAD = 2.2  # the ratio of the median changes, in the worst
 JAGGED = -0.2  # the correlation of adjacent changes across stripes is below this
 MOST_SPECTRA = 6  # that are looked at
 LEADING = 12  # eigenimages, among which any tone that matters is
-PEAK = 2.6  # of a tone's power, over that of the frequencies beside it
+PEAK = 2.35  # of a tone's power, over that of the frequencies beside it
 FINEST = 0.47  # cycles per pixel that the optics pass
 FAINTEST_TONE = 0.3  # σ² in each band, which is added to the latter
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ...numerics.arrays import Array, length, running_median, with_margin
 from ...sensor.subspace.basis import along, noise_edge, spectrum
-from .edges import BLURRED, RIPPLED, Steps
+from .edges import BLURRED, OPPOSITE, Steps
 from .panel import RUN, Panel, Runs, affected, beside, dot, in_cube
 from .reading import Reader, Removed
 from .suspects import Kind, Suspect
@@ -19,7 +19,7 @@ ONE_SPECTRUM = 0.8  # the squared cosine between two spectra that count as the s
 COPIED = 0.2  # of the texture that is left in L
 PATCH = 9.0  # σ², over all bands, that neighbouring pixels have in common
 SPOT = 4  # pixels a side
-LOUD = 1.5  # the residual's variance in a spot, over the noise's
+LOUD = 1.45  # the residual's variance in a spot, over the noise's
 LARGEST_RESIDUAL = 1.5  # σ² in any spectral direction, beyond the noise edge
 LARGEST_IN_SIGNAL = 1.8  # and in an eigenimage, where L keeps some of the noise
 NEGLIGIBLE = 1e-4  # of the cube's variance
@@ -51,7 +51,7 @@ def soft_lines(panel: Panel) -> Iterator[Suspect]:
     sides = beside(profile, 1)
     shares = np.array([dot(profile, side) for side in sides]) / energy
     alike = shares**2 * energy > ONE_SPECTRUM * np.array([dot(side, side) for side in sides])
-    fading, opposite = (shares > BLURRED) & (shares < 1 - BLURRED), shares < RIPPLED
+    fading, opposite = (shares > BLURRED) & (shares < 1 - BLURRED), shares < OPPOSITE
     soft = np.all(alike & (fading | opposite), axis=0) & fading.any(axis=0)
     least = max(SOFT_LINE**2 * len(panel.bands), STANDS_OUT**2 * np.median(energy))
     scores = soft * np.sqrt(energy / least)
@@ -69,8 +69,8 @@ def scene_in_stripes(panel: Panel) -> Iterator[Suspect]:
         scores = np.minimum(scores, slope / COPIED)
         if scores.max() < 1:
             return
-        # The copy must exceed the noise, and be most of S: traces of stripes correlate too.
-        others = np.maximum(along(panel.covariance(taken), panel.basis.T) / 2, 1)
+        # The copy must exceed the noise, and be much of S: traces of stripes correlate too.
+        others = np.maximum(along(panel.covariance(taken), panel.basis.T) / 5, 1)
         scores *= slope**2 * texture > others
     if scores.max() >= 1:
         yield Suspect("copy", panel.window, affected(panel.bands, scores), float(scores.max()))

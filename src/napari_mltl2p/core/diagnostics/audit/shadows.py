@@ -14,7 +14,7 @@ from .suspects import Suspect
 REACHES = (2, 3, 4)  # pixels from a shadow's middle to the light
 SHALLOWEST = 1.0  # σ, in the mean of the bands
 SHOWS_THROUGH = 0.5  # the least share of the texture beside it that it has too
-EXCEPTIONS = 0.15  # twice the share of the line on which it may be no darker
+EXCEPTIONS = 0.145  # twice the share of the line on which it may be no darker
 
 
 def shadows(panel: Panel) -> Iterator[Suspect]:
@@ -24,7 +24,7 @@ def shadows(panel: Panel) -> Iterator[Suspect]:
     scores = np.max([_scores(panel, brightness, reach) for reach in REACHES], axis=0)
     if scores.max() >= 1:  # waves and layers have as many bright lines as dark ones
         bright = np.max([_scores(panel, -brightness, reach) for reach in REACHES], axis=0)
-        scores *= 2 * np.sum(bright >= 1) < np.sum(scores >= 1)
+        scores *= np.sum(bright >= 1) < max(np.sum(scores >= 1), 4)
 
     def spectrum(_: slice, line: int) -> Array:
         profile = panel.clean.mean(axis=1)
