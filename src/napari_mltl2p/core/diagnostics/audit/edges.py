@@ -15,11 +15,11 @@ from .suspects import Suspect
 
 BLURRED = 0.09  # of an edge's height in the step beside it, from which it may be the scene's
 RIPPLED = -0.15  # and below which it is one of several, as in crop rows
-OPPOSITE = -0.5  # or the near side of a line
-BROAD = 0.25  # the same as BLURRED, in the spectra as they are
+OPPOSITE = -0.5  # below this, it is the other side of a line
+BROAD = 0.25  # as BLURRED, for steps that are not whitened
 FAINTEST = 0.5  # σ, over all bands
 STRAIGHTEST = 0.47  # the agreement along a run, beyond the scene's own
-SEAM = 2.9  # the agreement along a whole line, over that of a typical line
+SEAM = 3.2  # the agreement along a whole line, over that of a typical line
 
 
 class Steps:
@@ -37,8 +37,8 @@ class Steps:
         self.whitened, along = mix(whitener, self.raw), mix(whitener, along)
         rough = np.pad(dot(along, along), ((0, 1), (0, 0)), "edge")
         typical = np.median(rough[panel.usable]) + np.float32(0.04)
-        self.roughness = ndimage.uniform_filter(rough[:, 1:] + rough[:, :-1], 5) / 2 + typical / 2
-        self.weights = 1 / np.sqrt(dot(self.whitened, self.whitened) + self.roughness)
+        roughness = ndimage.uniform_filter(rough[:, 1:] + rough[:, :-1], 5) / 2 + typical / 2
+        self.weights = 1 / np.sqrt(dot(self.whitened, self.whitened) + roughness)
         self.directions = self.whitened * self.weights
         self.short_runs = Runs.sliding(panel.height, SHORT_RUN)
         means = self.short_runs(self.directions)
@@ -57,9 +57,8 @@ class Steps:
         """
         if not 0 < border < self.raw.shape[2] - 1:
             return np.ones(2)
-        if np.sum(self.around(self.raw, rows, border)[1] ** 2) < FAINTEST**2 * len(
-            self.panel.bands
-        ):
+        _, step, _ = self.around(self.raw, rows, border)
+        if step @ step < FAINTEST**2 * len(self.panel.bands):
             return np.ones(2)
         left, own, right = self.around(steps, rows, border)
         return np.array([own @ left, own @ right]) / (own @ own)
@@ -95,6 +94,7 @@ def seams(steps: Steps) -> Iterator[Suspect]:
     means = quarters.mean(axis=1, keepdims=True)
     agreement = dot(means, means) + 1e-9
     weakest = dot(quarters, means).min(axis=0).clip(0)
+    # The median of the lines that are usable, since the others have no agreement.
     typical = np.quantile(agreement, 1 - steps.panel.fullness / 2) + 0.1 / height
     scores = weakest / np.sqrt(agreement * SEAM * typical)
     for border in np.flatnonzero(scores >= 1).tolist():

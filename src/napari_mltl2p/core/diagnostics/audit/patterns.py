@@ -15,7 +15,7 @@ from .suspects import SAME_ANGLE, Suspect
 AT_RIGHT_ANGLES = ((1, 0), (0, 1)), ((1, 1), (1, -1)), ((2, 1), (1, -2)), ((1, 2), (2, -1))
 FAINTLY = 1.4  # the least ratio of variances that is looked into
 NEGLIGIBLE = 0.1  # σ² of change from one pixel to the next
-MANY_SPECTRA = 2.5  # the ratio of the variances across and along, in the third-worst spectrum
+MANY_SPECTRA = 2.7  # the ratio of the variances across and along, in the third-worst spectrum
 WIDESPREAD = 2.2  # the ratio of the median changes, in the worst
 JAGGED = -0.2  # the correlation of adjacent changes across stripes is below this
 MOST_SPECTRA = 6  # that are looked at
@@ -29,7 +29,7 @@ def stripes(panel: Panel) -> Iterator[Suspect]:
     """Spectra that are far rougher one way than at right angles to it.
 
     They are the generalised eigenvectors of the two ways' covariances, as in the maximum noise
-    fraction transform (Green et al. 1988). A road gives one or two, and only in a few pixels.
+    fraction transform. A road gives one or two, and only in a few pixels.
     """
     found: list[tuple[float, Array, Array]] = []
     for number, steps in enumerate(AT_RIGHT_ANGLES):
@@ -113,7 +113,8 @@ def _angle(panel: Panel, images: Array) -> float:
 def tones(panel: Panel) -> Iterator[Suspect]:
     """A narrow peak in the power spectra of the rows, whatever its phase in each.
 
-    It must be in all four quarters of the rows, which the crop rows of one field are not.
+    It must be in all four quarters of the rows, which the crop rows of one field are not. For a
+    tone that is finer than the optics pass, two will do.
     """
     steps = panel.difference(panel.clean[:LEADING], 0, 1)
     width = steps.shape[2]

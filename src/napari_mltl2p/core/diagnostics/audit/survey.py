@@ -33,9 +33,7 @@ def _overlapping(span: slice) -> list[slice]:
 
 
 def _in_panel(read: Reader, settings: Settings, region: Window, window: Window) -> list[Suspect]:
-    wanted = (
-        suspect for suspect in _checks(read, settings, window) if _is_wanted(suspect, settings)
-    )
+    wanted = (s for s in _checks(read, settings, window) if _is_wanted(s, settings))
     return merged([], (_widened(suspect, region) for suspect in wanted), one_panel=True)
 
 

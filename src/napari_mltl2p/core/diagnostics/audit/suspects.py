@@ -15,7 +15,7 @@ InRemoved = Literal["drawn", "soft", "copy", "patch", "residual", "missed"]
 Kind = InClean | InRemoved
 
 END_TO_END = "seam", "shadow"  # a scene has these too, but seldom in a third of a line's panels
-GROWTH = 0.15  # of the score that is asked for, with the logarithm of the number of chances
+GROWTH = 0.08  # of the score that is asked for, with the logarithm of the number of chances
 SAME_ANGLE = 5.0  # degrees
 
 
