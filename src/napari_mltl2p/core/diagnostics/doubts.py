@@ -8,15 +8,18 @@ from scipy import ndimage
 
 from ..inputs.given import Given
 from ..inputs.marks import ALL, UNMARKED
-from ..numerics.arrays import Window, row_blocks
+from ..numerics.arrays import Array, Window, row_blocks
 from ..numerics.parallel import Mapper, Threads, single_threaded_blas
 from ..pipeline.outcome import Outcome
 from ..sensor.noise.moments import CROWDED
+from ..sensor.proposal import SHARED
 from ..sensor.validity.censoring import BLANK_WIDTH
 from .audit.reading import Compute, Reader, RuledOn
 from .audit.survey import audit
 from .audit.wording import worded
+from .words import direction
 
+HARMLESS = 0.25  # σ², over the whole cube
 UNPROFILED = 0.9  # of the stripes' variance
 LEAST_UNMARKED = 0.25  # of the values
 LEAST_IN_SPECTRA = 0.75  # of those in the pixels that are left; gaps in a spectrum cost more
@@ -37,18 +40,24 @@ def doubts(
     """`compute` gives parts of the result in a window of `region`, and in some bands."""
     estimates, settings = outcome.estimates, outcome.settings
     with single_threaded_blas():
-        checks = _given, _idle_profile, _undeclared
+        checks = _given, _idle_profile, _undeclared, _close_calls, _idle_verdicts
         in_model = [doubt for check in checks for doubt in check(outcome)]
-        read = Reader(estimates, compute, _ruled_on(estimates.given))
+        read = Reader(estimates, compute, _ruled_on(outcome))
         suspects = audit(read, settings, region, run or Threads())
         return (*in_model, *_crowded(outcome), *worded(suspects, settings, len(read.bands)))
 
 
-def _ruled_on(given: Given | None) -> RuledOn | None:
+def _ruled_on(outcome: Outcome) -> RuledOn | None:
     """The values that the user has decided on, which the audit must not doubt."""
-    if not (given and given.hides_values):
+    given = outcome.estimates.given
+    if not (given and (given.hides_values or outcome.rejected)):
         return None
-    return lambda window, bands: given.verdicts(window, bands) != UNMARKED
+
+    def ruled_on(window: Window, bands: Array) -> Array:
+        rejected = outcome.rejected.lines(window, np.arange(len(bands)))
+        return np.asarray(rejected | (given.verdicts(window, bands) != UNMARKED))
+
+    return ruled_on
 
 
 def _given(outcome: Outcome) -> Iterator[str]:
@@ -97,6 +106,40 @@ def _undeclared(outcome: Outcome) -> Iterator[str]:
             "A border of one spectrum looks like a fill, but was not declared, and was left out. "
             "Give its value as the no-data value (nodata)."
         )
+
+
+def _close_calls(outcome: Outcome) -> Iterator[str]:
+    """Shared stripes that matter, and that a little more or less evidence would have tipped."""
+    sensor = outcome.estimates.sensor
+    ruled = sensor.ruled(accepted=True) + sensor.ruled(accepted=False)
+    for decision in sensor.decisions:
+        kind, fibres = decision.proposal.kind, decision.proposal.fibres
+        if kind != SHARED or not decision.is_close or any(s.family == fibres.family for s in ruled):
+            continue
+        made, left = (np.mean(sensor.sizes(decision, made) ** 2) for made in (True, False))
+        if made > max(left, HARMLESS):
+            yield (
+                f"The scene has lines of its own {direction(fibres.angle)}, which are hard to "
+                "tell from stripes. If S shows them, reject those corrections, or switch off "
+                "Shared stripes (extensions.shared_stripes)."
+            )
+        elif left > HARMLESS:
+            yield (
+                f"Lines {direction(fibres.angle)} that many bands share were left in L, as they "
+                "may be the scene's. If they are stripes, accept those corrections, or set Stripe "
+                f"angle (angle) to {fibres.angle:.4g}."
+            )
+
+
+def _idle_verdicts(outcome: Outcome) -> Iterator[str]:
+    estimates = outcome.estimates
+    for subject in estimates.sensor.ruled(accepted=True):
+        if subject.ends and not any(subject.is_same(e.subject) for e in estimates.ledger):
+            row, column = subject.ends[0]
+            yield (
+                f"A correction of the line through row {row}, column {column} was accepted, but "
+                "this run proposes none there. To replace that line, mark it as bad (bad)."
+            )
 
 
 def _crowded(outcome: Outcome) -> Iterator[str]:

@@ -20,7 +20,6 @@ TEXTURE_GROWTH = 2.5  # the least, in variance, from the finest detail to the ne
 LONGEST_LAG = 8  # bands
 STEADY_BANDS = 25  # over which the correlation is taken to be the same
 WEAKEST_CORRELATION = 0.15  # between neighbours; less changes the result too little to risk it
-CHANCE_CORRELATION = 5.0  # over √samples
 NEGLIGIBLE_CORRELATION = 0.03
 COMPLETION_ROUNDS = 40
 SCENE_EXCESS = 1.6  # the pixels' correlated variance over their finest detail's, if it is scene
@@ -173,8 +172,7 @@ def correlated_noise(found: Covariances, sigma: Array, vectors: Array) -> Noise:
     # Neighbours that correlate by ρ both ways leave (1 − ρ)² in the detail, and (1 + ρ)² in a sum.
     grain = (2 - np.sqrt(min(fineness, 1))) ** 2
     grain = float(grain) if grain > WEAKEST_GRAIN else 1.0
-    weakest = max(WEAKEST_CORRELATION, CHANCE_CORRELATION / np.sqrt(found.detail_samples))
-    covariance = _band_covariance(pixels, detail / min(max(fineness, 0.01), 1), vectors, weakest)
+    covariance = _band_covariance(pixels, detail / min(max(fineness, 0.01), 1), vectors)
     if covariance is None:
         return Noise(sigma, None, grain)
     level = np.sqrt(covariance.diagonal())
@@ -183,7 +181,7 @@ def correlated_noise(found: Covariances, sigma: Array, vectors: Array) -> Noise:
     return Noise(sigma * level, correlation, grain)
 
 
-def _band_covariance(pixels: Array, detail: Array, vectors: Array, weakest: float) -> Array | None:
+def _band_covariance(pixels: Array, detail: Array, vectors: Array) -> Array | None:
     """The banded Σ that equals the detail's covariance C outside the signal: Q(C − Σ)Q = 0.
 
     Inside the signal's subspace the noise cannot be seen. Being banded and steady carries it there.
@@ -193,7 +191,7 @@ def _band_covariance(pixels: Array, detail: Array, vectors: Array, weakest: floa
     least = np.minimum(_unpredicted(detail), 1)
     covariance = _completed(seen, np.diag(seen.diagonal()), least, signal, 3)
     level = np.sqrt(covariance.diagonal())
-    if np.abs(_steady(covariance.diagonal(1).copy(), level)).max() < weakest:
+    if np.abs(_steady(covariance.diagonal(1).copy(), level)).max() < WEAKEST_CORRELATION:
         return None
     for _ in range(2):
         level = np.sqrt(covariance.diagonal())

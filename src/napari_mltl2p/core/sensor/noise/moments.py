@@ -217,7 +217,8 @@ def with_noise(
 ) -> tuple[SensorModel, Subspace]:
     """The model with the noise that covariances in its present σ show, and the signal's subspace.
 
-    With `unit`, all bands get the same noise level on that scale. A `held` noise stays as it is.
+    With `unit`, all bands get the same noise level on that scale. If the correlation is `held`,
+    none is looked for, and a noise that has one stays as it is.
     """
     extensions, old = sensor.extensions, sensor.noise.sigma
     bands, modelled = len(old), extensions.need_statistics()
@@ -233,7 +234,7 @@ def with_noise(
         whitened = found.pixels / np.outer(noise.sigma, noise.sigma)
         return subspace(whitened, found.samples / noise.footprint, noise.correlation)
 
-    if held:
+    if held and sensor.noise.correlation is not None:
         whole, rank = signal(replace(sensor.noise, sigma=np.ones(bands)))
         return sensor, whole.first(max(rank, 1))
     in_runs = modelled and bands >= FEWEST_BANDS and found.samples >= SPARE_SAMPLES
@@ -244,7 +245,12 @@ def with_noise(
         noise = Noise(unit / old * np.median(old * noise.sigma / unit))
     whole, rank = signal(noise)
     if learnt := regressed and modelled and extensions.noise_covariance and unit is None:
-        noise = correlated_noise(found, noise.sigma, whole.basis.astype(np.float64)).at_least(least)
+        vectors = whole.basis.astype(np.float64)
+        noise = (
+            replace(noise, grain=sensor.noise.grain)
+            if held
+            else correlated_noise(found, noise.sigma, vectors).at_least(least)
+        )
     if noise.correlation is not None:
         whole, rank = signal(noise)
     elif noise.grain > 1:

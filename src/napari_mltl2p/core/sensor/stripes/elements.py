@@ -25,6 +25,7 @@ from .offsets import Profiles, fit_offsets
 from .response import Response
 
 BY_CHANCE = 0.45  # evidence over √elements; a fit to noise alone reaches 0.2 to 0.35
+PLENTY = 4  # squares of 2 × 2 pixels for each band
 MOST_PASSES = 6
 # Another pass is not worth its time once this one has changed less than:
 USUAL_DRIFT, LARGEST_DRIFT = 0.03, 0.2  # of log σ, in nine bands of ten and in any
@@ -72,21 +73,17 @@ def fit_elements(
     start = (means / sensor.noise.sigma).astype(np.float32)
     model = ElementModel(sensor, fibres, projection, start, np.ones_like(start), start != start)
     unrest: list[float] = []
-    held = False
     for _ in range(MOST_PASSES):
         old, sums = model, sum_fibres(model, run)
         covariances = about_fibre_means(sums.products, sums.deviations, sums.pixels)
+        # The fit of a correlation is ill-conditioned. Made again and again, or on few pixels, it
+        # would turn one count more in the cube into another noise model.
+        held = bool(unrest) or covariances.detail_samples < PLENTY * len(covariances.pixels)
         verdicts, refined = together(
             partial(judge_elements, sums, old.gains, old.sensor),
             partial(with_noise, old.sensor, covariances, unit, held),
         )
         (sensor, subspace), counts = refined, sums.counts
-        # Fitted again and again, correlated noise drifts, and one count can change it greatly.
-        held = (
-            old.sensor.noise.correlation is not None
-            and sensor.noise.correlation is not None
-            and (held or not unrest)
-        )
         change = old.sensor.noise.sigma / sensor.noise.sigma
         means = old.means + sums.deviations / np.maximum(sums.pixels, 1) * old.gains
         # A fibre that was missing has only had its mean predicted; put the measured one back.
