@@ -4,18 +4,22 @@ import base64
 import json
 import os
 import zlib
+from dataclasses import asdict
 from math import prod
 from pathlib import Path
 
 from .core.inputs.marks import BAD, KEEP, UNMARKED, Mark, Marks, Span
+from .core.inputs.rulings import KINDS, Ruling, Subject
 from .io.model.errors import FileError
 from .io.model.text import size_text
 from .io.sidecars.record import release
 from .io.writing.atomic import replacing
 
-FORMAT, VERSION = "mltl2p-marks", 1
+FORMAT, VERSION = "mltl2p-marks", 2
 SUFFIX = ".marks.json"
 VERDICTS = {BAD: "bad", KEEP: "keep", UNMARKED: "unmarked"}
+RULINGS = "reject", "accept"
+FAMILIES = "", "columns", "rows", "slanted"
 LARGEST = 500 * 10**6  # bytes, of a file and of its masks' bits
 
 
@@ -38,6 +42,9 @@ def save_marks(path: str | os.PathLike[str], marks: Marks, *, overwrite: bool = 
         "origin": marks.origin,
         "skipped_bands": marks.skipped,
         "marks": parts,
+        "corrections": [
+            {"verdict": RULINGS[accepted], **asdict(subject)} for subject, accepted in marks.rulings
+        ],
     }
     with replacing(Path(path).expanduser(), overwrite=overwrite) as draft:
         draft.write_text(json.dumps(fields) + "\n", "utf-8")
@@ -70,7 +77,10 @@ def load_marks(path: str | os.PathLike[str]) -> Marks:
             )
             room -= len(parts[-1].bits)
         shape, origin = _numbers(fields["shape"], 3, 1), _numbers(fields["origin"], 3)
-        marks = Marks(shape, origin, tuple(parts), name=path.name)
+        rulings = tuple(
+            _ruling(**entry) for entry in fields.get("corrections", ())
+        )  # from version 2
+        marks = Marks(shape, origin, tuple(parts), name=path.name, rulings=rulings)
         return marks.with_skipped(fields["skipped_bands"])
     except (KeyError, TypeError, ValueError, zlib.error):
         raise FileError(f"{path} is damaged: its marks do not add up. Save them again.") from None
@@ -93,6 +103,18 @@ def _mark(
     if len(bits) != expected or not stream.eof:
         raise ValueError("The mask is not of its shape.")
     return Mark({name: v for v, name in VERDICTS.items()}[verdict], tuple(spans), shape, bits)
+
+
+def _ruling(
+    verdict: str, kind: str, family: str, left: bool, ends: list[list[int]], bands: list[int]
+) -> Ruling:
+    if kind not in KINDS or family not in FAMILIES or type(left) is not bool:
+        raise ValueError("There is no such correction.")
+    pixels = tuple((row, column) for row, column in (_numbers(end, 2) for end in ends))
+    if len(pixels) != 2 * bool(bands):
+        raise ValueError("A lone line has two ends and some bands, and a family neither.")
+    subject = Subject(kind, family, left, pixels, _numbers(bands, len(bands)))
+    return Ruling(subject, bool(RULINGS.index(verdict)))
 
 
 def _numbers(values: list[int], count: int, least: int = 0) -> tuple[int, ...]:

@@ -10,6 +10,7 @@ from napari_mltl2p import Marks, Settings, load_marks, load_settings, read_cube,
 from napari_mltl2p.io.model.summary import summary
 
 KEPT = Path(__file__).parent / "kept" / "v1.marks.json"
+LINE = json.loads(KEPT.with_name("v2.marks.json").read_text())["corrections"][0]
 
 
 def some_marks():
@@ -32,6 +33,14 @@ def test_the_file_of_version_1_opens_whole():
     assert np.array_equal(marks.verdicts(), some_marks().verdicts())
 
 
+def test_the_file_of_version_2_opens_whole():
+    marks = load_marks(KEPT.with_name("v2.marks.json"))
+    assert np.array_equal(marks.verdicts(), some_marks().verdicts())
+    (line,), (family,) = marks.ruled(accepted=False), marks.ruled(accepted=True)
+    assert (line.family, line.ends, line.bands) == ("columns", ((0, 11), (0, 12)), (1, 2))
+    assert (family.kind, family.family, family.left) == ("shared stripes", "rows", True)
+
+
 def test_a_kept_result_names_its_marks_profile_and_references():
     path = KEPT.with_name("v2-given.h5")
     facts = summary(read_cube(path))
@@ -44,7 +53,11 @@ def test_a_kept_result_names_its_marks_profile_and_references():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "Upgrade"),
+        ({"version": 3}, "Upgrade"),
+        ({"corrections": [{"verdict": "reject"}]}, "damaged"),
+        ({"corrections": [LINE | {"kind": "roads"}]}, "damaged"),
+        ({"corrections": [LINE | {"ends": [[0, 7]]}]}, "damaged"),
+        ({"corrections": [LINE | {"verdict": "maybe"}]}, "damaged"),
         ({"format": "mltl2p-settings"}, "holds no marks"),
         ({"shape": [20, 30]}, "damaged"),
         ({"skipped_bands": [10]}, "damaged"),

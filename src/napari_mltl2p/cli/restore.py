@@ -35,12 +35,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--report", metavar="PAGE", type=Path, help="also write an HTML page on the results"
     )
+    group.add_argument(
+        "--corrections", metavar="FILE", type=Path, help="also list what was decided, as a .csv"
+    )
     options.add_settings(parser)
     group = parser.add_argument_group("what you know")
     group.add_argument(
         "--detector", metavar="FILE", type=Path, help="a profile from mltl2p calibrate"
     )
-    group.add_argument("--marks", metavar="FILE", type=Path, help="marks saved from the window")
+    group.add_argument(
+        "--marks", metavar="FILE", type=Path, help="saved marks, with any verdicts on corrections"
+    )
     group.add_argument(
         "--skip-bands",
         metavar="A:B,...",
@@ -76,6 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
         memory=arguments.memory,
         scheduler=arguments.scheduler,
         report=arguments.report,
+        corrections=arguments.corrections,
         open_cube=partial(options.open_cube, arguments=arguments),
         marks=arguments.marks and load_marks(arguments.marks),
         skip_bands=tuple(arguments.skip_bands),

@@ -9,6 +9,7 @@ from ..io.sidecars.record import release
 from ..io.writing.atomic import replacing, require_writable
 from .drawing import HEIGHT, WIDTH
 from .evidence import Evidence
+from .table import Row
 
 TEMPLATE = Path(__file__).with_name("report.html")
 
@@ -23,6 +24,7 @@ class Chapter:
     findings: Sequence[str] = ()
     warnings: Sequence[str] = ()
     error: str = ""
+    corrections: Sequence[Row] = ()
 
 
 def require_reportable(path: Path, overwrite: bool) -> None:

@@ -24,6 +24,7 @@ from ..io.writing.conversion import saved_type
 from ..io.writing.saving import SOURCE, files_of, part_path, require_savable
 from ..proof.evidence import Evidence
 from ..proof.report import Chapter, require_reportable, write_report
+from ..proof.table import Row, require_tabulable, write_table
 from .job import Account, Job, Output
 from .naming import by_product, files_read, identity, result_name, targets
 from .scheduling import cluster_workers, collected_warnings, connect
@@ -53,6 +54,7 @@ class Request:
     memory: int | None = None
     scheduler: str | None = None
     report: Path | None = None
+    corrections: Path | None = None
     open_cube: Callable[[Path], Cube] = open_lazily
     marks: Marks | None = None
     skip_bands: tuple[int | slice, ...] = ()  # counted in the file, before any crop
@@ -96,6 +98,7 @@ class Entry:
     warnings: tuple[str, ...] = ()
     error: str = ""
     evidence: tuple[Evidence, ...] = ()
+    corrections: tuple[Row, ...] = ()
     is_interrupted: bool = False  # whatever it has written by now is its own to replace
 
     @property
@@ -113,6 +116,8 @@ class Batch:
         places = targets(list(self._groups), request.output, request.format)
         if request.report:
             require_reportable(request.report, request.overwrite)
+        if request.corrections:
+            require_tabulable(request.corrections, request.overwrite)
         self.entries = [Entry(source, target) for source, target in places.items()]
         self._inputs = {
             file for path in (*sources, *request.protected) for file in files_read(path)
@@ -149,9 +154,21 @@ class Batch:
             for entry in self.entries:
                 if entry.state == "running":
                     entry.state, entry.is_interrupted = "waiting", True
+        if path := self.request.corrections:
+            write_table(
+                path, ((e.source.name, e.corrections) for e in self.entries), self.request.overwrite
+            )
         if path := self.request.report:
             chapters = [
-                Chapter(e.source.name, e.state, e.evidence, e.findings, e.warnings, e.error)
+                Chapter(
+                    e.source.name,
+                    e.state,
+                    e.evidence,
+                    e.findings,
+                    e.warnings,
+                    e.error,
+                    e.corrections,
+                )
                 for e in self.entries
             ]
             write_report(path, chapters, self.request.settings, self.request.overwrite)
@@ -299,6 +316,7 @@ def _advance(
 def _settle(entry: Entry, account: Account) -> None:
     entry.seconds, entry.findings = account.seconds, tuple(account.findings)
     entry.warnings = tuple(dict.fromkeys([*entry.warnings, *account.warnings]))
+    entry.corrections = tuple(account.corrections)
     entry.evidence, entry.state = tuple(account.evidence), "restored"
 
 

@@ -17,6 +17,7 @@ from ..core.pipeline.restorer import Checkpoint, Restorer
 from ..io import Cube, write_cube
 from ..io.reading import loaded
 from ..proof.evidence import Evidence, gather
+from ..proof.table import Row, rows
 from .planning import fits_in_memory
 from .scheduling import collected_warnings
 from .tiles import Tiled, restore_tiled
@@ -31,6 +32,7 @@ class Account(NamedTuple):
     findings: list[str]
     warnings: list[str]  # the doubts are among them
     evidence: list[Evidence]
+    corrections: list[Row]
 
 
 class Output(NamedTuple):
@@ -63,7 +65,7 @@ class Job:
     def run(self, report: Report, tiled: bool, checkpoint: Checkpoint = None) -> Account:
         """Restore and save."""
         start, cubes, findings, doubts = time.perf_counter(), [], list[str](), list[str]()
-        evidence = []
+        evidence, corrections = [], []
         with collected_warnings() as caught:
             for job in (self, *self.also):
                 result = job._tiled(report, checkpoint) if tiled else job._whole(report, checkpoint)
@@ -74,11 +76,12 @@ class Job:
                     evidence.append(gather(job.cube, cubes[-1], stripes, result.fibres))
                 whose = f"{job.cube.source}: " * (job is not self)
                 findings += [whose + finding for finding in result.findings]
+                corrections += rows(result.corrections, whose)
                 doubts += [whose + doubt for doubt in result.doubts]
             self._save("L", cubes[0], report, cubes[1:])  # last, as it marks the job as done
         others = (str(warning) for warning in caught if not isinstance(warning, RestorationWarning))
         warnings = [*doubts, *dict.fromkeys(others)]
-        return Account(time.perf_counter() - start, findings, warnings, evidence)
+        return Account(time.perf_counter() - start, findings, warnings, evidence, corrections)
 
     def run_on_worker(self) -> Account:
         return self.run(lambda *_: None, tiled=False)
@@ -123,7 +126,7 @@ class Job:
         views = step.clean_view, step.stripes_view, step.residual_view
         estimates = restorer.estimate(self.settings)
         used = has_pattern(estimates.given)
-        return Tiled(*views, step.findings, step.doubts, estimates.fibres, used)
+        return Tiled(*views, step.findings, step.doubts, estimates.fibres, used, step.corrections)
 
     def _tiled(self, report: Report, checkpoint: Checkpoint) -> Tiled:
         return restore_tiled(

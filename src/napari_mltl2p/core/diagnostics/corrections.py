@@ -9,12 +9,11 @@ import numpy as np
 
 from ..geometry.fibres import Fibres, Sums
 from ..inputs.correction import Correction
-from ..inputs.rulings import Subject
+from ..inputs.rulings import DEAD, NOISY, SPIKES, STREAKS, Subject
 from ..numerics.arrays import Array, Window, length
 from ..numerics.parallel import single_threaded_blas
 from ..sensor.estimates import Estimates
 from ..sensor.ledger import Entry
-from ..sensor.proposal import DEAD, NOISY, SPIKES, STREAKS
 from ..sensor.subspace.inpainting import fill_from_neighbours, is_hole
 from .words import direction, listed, percent
 

@@ -8,11 +8,11 @@ from scipy import ndimage
 
 from ..inputs.given import Given
 from ..inputs.marks import ALL, UNMARKED
+from ..inputs.rulings import SHARED
 from ..numerics.arrays import Array, Window, row_blocks
 from ..numerics.parallel import Mapper, Threads, single_threaded_blas
 from ..pipeline.outcome import Outcome
 from ..sensor.noise.moments import CROWDED
-from ..sensor.proposal import SHARED
 from ..sensor.validity.censoring import BLANK_WIDTH
 from .audit.reading import Compute, Reader, RuledOn
 from .audit.survey import audit
@@ -134,7 +134,8 @@ def _close_calls(outcome: Outcome) -> Iterator[str]:
 def _idle_verdicts(outcome: Outcome) -> Iterator[str]:
     estimates = outcome.estimates
     for subject in estimates.sensor.ruled(accepted=True):
-        if subject.ends and not any(subject.is_same(e.subject) for e in estimates.ledger):
+        own = [entry for entry in estimates.ledger if subject.is_same(entry.subject)]
+        if subject.ends and not any(entry.size**2 > HARMLESS for entry in own):
             row, column = subject.ends[0]
             yield (
                 f"A correction of the line through row {row}, column {column} was accepted, but "

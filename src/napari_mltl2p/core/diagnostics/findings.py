@@ -7,10 +7,10 @@ import numpy as np
 from ..inputs.correction import Correction
 from ..inputs.given import Given
 from ..inputs.marks import BAD
+from ..inputs.rulings import DEAD, SPIKES
 from ..inputs.settings import Settings
 from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
-from ..sensor.proposal import DEAD, SPIKES
 from .words import direction, listed, percent
 
 

@@ -8,6 +8,11 @@ import numpy as np
 from ..geometry.fibres import Fibres
 from ..numerics.arrays import Array
 
+# The kinds of corrections. Saved marks hold these names.
+ELEMENTS, SHARED, PERIODIC = "stripes", "shared stripes", "periodic stripes"
+DEAD, NOISY, STREAKS, SPIKES = "dead lines", "noisy lines", "streaks", "spikes"
+KINDS = ELEMENTS, SHARED, PERIODIC, DEAD, NOISY, STREAKS, SPIKES
+
 Pixel = tuple[int, int]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..geometry.fibres import Fibres
 from ..inputs.given import Given
+from ..inputs.rulings import PERIODIC, SHARED
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Sliceable
 from ..numerics.parallel import Mapper
@@ -13,7 +14,6 @@ from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
 from ..sensor.noise.model import Noise
 from ..sensor.noise.moments import FibreMoments, plain_moments, with_noise
-from ..sensor.proposal import PERIODIC, SHARED
 from ..sensor.stripes.direction import find_directions, find_fibres
 from ..sensor.subspace.basis import Subspace
 from ..sensor.subspace.signal_space import SignalSpace, signal_space

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..geometry.fibres import Fibres
+from ..inputs.rulings import ELEMENTS, PERIODIC, SHARED
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array
 from ..numerics.parallel import Mapper
 from ..sensor.deciding import decide
 from ..sensor.model import SensorModel
 from ..sensor.noise.moments import FibreMoments, fibre_means
-from ..sensor.proposal import ELEMENTS, PERIODIC, SHARED, Decision, Shift
+from ..sensor.proposal import Decision, Shift
 from ..sensor.stripes.elements import Elements, fit_elements
 from ..sensor.stripes.innovation import Witness
 from ..sensor.stripes.periodic import periodic_stripes

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..inputs.marks import BAD, KEEP
+from ..inputs.rulings import NOISY, SPIKES, STREAKS
 from ..inputs.settings import Settings
 from ..numerics.arrays import (
     BLOCK_VALUES,
@@ -25,7 +26,6 @@ from ..numerics.preprocessing import algebraic_inverse_anscombe, inverse_anscomb
 from ..numerics.views import LazyCube
 from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
-from ..sensor.proposal import NOISY, SPIKES, STREAKS
 from .memory import release_freed_memory
 from .rejecting import Rejected
 from .solution import BOUND, KEPT, REPLACED, SCENE, SPARED, SPIKE, Solution
@@ -163,13 +163,15 @@ class Outcome:
         """What the rejected corrections took. The solver ran without it, so nothing else moves."""
         rejected = self.rejected
         with np.errstate(invalid="ignore", over="ignore"):  # in no-data
-            without = partial(self._destriped, solution, window, working, measured)
-            change = without(rejected.sensor, rejected.kinds) - without(self.estimates.sensor)
-            change[_is_replaced(marks)] = 0
+            values = self._destriped(
+                solution, window, working, measured, rejected.sensor, rejected.kinds
+            )
+            _put(values, _is_replaced(marks), destriped)
             whole = rejected.lines(window, working) | (
                 (marks == SPIKE) & (SPIKES in rejected.kinds)
             )
-            return np.where(whole, self._as_fitted(window, working, measured) - destriped, change)
+            _put(values, whole, self._as_fitted(window, working, measured))
+            return values - destriped
 
     def _as_fitted(self, window: Window, working: Array, measured: Array) -> Array:
         """The input after any profile and preprocessing."""

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.fibres import Fibres
+from ..inputs.rulings import DEAD
 from ..numerics.arrays import Array, Window
 from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
-from ..sensor.proposal import DEAD, Decision
+from ..sensor.proposal import Decision
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from ..geometry.fibres import Fibres, Sums
 from ..inputs.given import Given, Pattern
 from ..inputs.marks import BAD, KEEP, UNMARKED
-from ..inputs.rulings import Subject
+from ..inputs.rulings import ELEMENTS, SPIKES, STREAKS, Subject
 from ..inputs.settings import Phase, Settings
 from ..numerics.arrays import Array, Window, length, row_blocks
 from ..numerics.parallel import Threads
@@ -17,7 +17,6 @@ from ..solver.stripe_term import REFERENCE_LENGTH, gamma_for_excess
 from .deciding import decide
 from .ledger import Entry, ledger
 from .model import SensorModel
-from .proposal import ELEMENTS, SPIKES, STREAKS
 from .stripes.elements import Elements
 from .stripes.innovation import Witness
 from .stripes.streaks import Streaks, find_streaks

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..geometry.fibres import Fibres
 from ..geometry.lone import LONE, MOST_LISTED, lone_lines
-from ..inputs.rulings import Subject
+from ..inputs.rulings import DEAD, Subject
 from ..numerics.arrays import Array
 from ..verification.trial import Trial
 from .model import SensorModel
-from .proposal import DEAD, Decision, Replacement, Shift
+from .proposal import Decision, Replacement, Shift
 
 FAINT = 0.1  # of a lone line's largest size, or of σ: what is fainter is in no mask
 

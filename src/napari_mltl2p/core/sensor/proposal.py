@@ -11,8 +11,6 @@ from ..verification.trial import Trial
 from .stripes.innovation import Witness
 from .stripes.response import Response
 
-DEAD, PERIODIC, SHARED, ELEMENTS = "dead lines", "periodic stripes", "shared stripes", "stripes"
-NOISY, STREAKS, SPIKES = "noisy lines", "streaks", "spikes"
 CLOSE = 1.7  # times the evidence that is needed
 
 

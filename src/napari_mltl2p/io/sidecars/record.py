@@ -38,6 +38,9 @@ def given_facts(record: Mapping[str, Any] | None) -> dict[str, str]:
             said += [
                 f"skipped bands {bands_text(bands)}" for bands in [marks["skipped_bands"]] if bands
             ]
+            for verdict in ("rejected", "accepted"):
+                if count := marks.get(verdict):
+                    said.append(f"{count} correction{'s' * (count > 1)} {verdict}")
             facts["Marks"] = f"{marks['name']}: " * bool(marks["name"]) + ", ".join(said)
         if profile := record.get("detector"):
             facts["Detector"] = f"{profile['name'] or 'a profile'} ({profile['id']})"

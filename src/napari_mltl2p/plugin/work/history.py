@@ -8,12 +8,12 @@ from pathlib import Path
 from qtpy.QtCore import QObject, Signal
 
 from ...core.inputs.settings import PRESETS, Settings
+from ...io.writing.tables import write_csv
 from .knowledge import Knowledge, describe_marks
 from .model import Model
 from .run import Run
 from .scoring import FORMATS
 from .source import Source
-from .tables import write_csv
 
 MOST_ROWS = 200
 MOST_RESULTS = 5

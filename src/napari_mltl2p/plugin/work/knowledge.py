@@ -41,7 +41,8 @@ def describe_marks(marks: Marks) -> str:
     verdicts = [part.verdict for part in marks.parts]
     words = [_counted(verdicts.count(v), name) for v, name in KINDS.items() if v in verdicts]
     left_out = [f"{_counted(len(marks.skipped), 'band')} left out"] if marks.skipped else []
-    return ", ".join(words + left_out)
+    ruled = [f"{_counted(len(marks.rulings), 'correction')} overruled"] if marks.rulings else []
+    return ", ".join(words + left_out + ruled)
 
 
 def _counted(count: int, name: str) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...proof.evidence import gather
 from ...proof.report import Chapter, write_report
+from ...proof.table import rows
 from .jobs import Checkpoint
 from .run import Frame
 from .scoring import BLIND, formatted
@@ -24,6 +25,13 @@ def report(frame: Frame, path: Path, checkpoint: Checkpoint) -> Iterator[Path]:
     doubts = [*[UNFINISHED] * (not frame.is_final), *(run.doubts if frame.is_last else ())]
     warnings = [*dict.fromkeys([*run.warnings, *doubts]), *[RETUNED] * run.retuned]
     checkpoint()
-    chapter = Chapter(run.name, frame.title, [evidence], run.findings, warnings)
+    chapter = Chapter(
+        run.name,
+        frame.title,
+        [evidence],
+        run.findings,
+        warnings,
+        corrections=rows(frame.step.corrections),
+    )
     write_report(path, [chapter], frame.settings, overwrite=True)
     yield path

@@ -155,7 +155,6 @@ class _Solve:
         self.settings, self.hold, self.is_done = settings, False, False
         self.doubts: tuple[str, ...] = ()
         self._source, self.restorer, self._last = source, source.restorer, resume
-        self._findings: tuple[str, ...] | None = None
         # Each job has a checkpoint of its own. Going through `self` would make a cycle, and the
         # solver's arrays would outlive a stopped run.
         job = self._job = SimpleNamespace(checkpoint=None)
@@ -178,10 +177,8 @@ class _Solve:
             # Some changes of settings make the solver start over.
             points = (*(earlier for earlier in points if earlier.place < point.place), point)
             estimates = restorer.estimate(self.settings, checkpoint=checkpoint)
-            if self._findings is None:  # they follow from the estimates, so all steps have the same
-                self._findings = step.findings
             self._last, result = step, Result(source, restorer, estimates, step)
-            yield _Iteration(result, points, seconds + now - start, self._findings)
+            yield _Iteration(result, points, seconds + now - start, step.findings)
             if self.hold and point.place != (2, self.settings.phase2.iterations):
                 return
         self.doubts = self._last.doubts if self._last else ()

@@ -10,9 +10,9 @@ from ...core.geometry.fibres import Fibres
 from ...core.inputs.marks import BAD, KEEP, UNMARKED, Marks
 from ...core.numerics.arrays import Array, Sliceable, Window, length
 from ...core.sensor.estimates import Estimates
+from ...io.writing.tables import write_csv
 from .jobs import Checkpoint
 from .source import Source, row_blocks
-from .tables import write_csv
 
 STANDARD_ERRORS = 4  # of a fibre's mean, from which S stands clear of the noise
 STRIPED_PART = 1 / 3  # of a fibre, over which it must do so; impulses alone cover less

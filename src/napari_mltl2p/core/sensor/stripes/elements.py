@@ -10,13 +10,14 @@ from functools import partial
 import numpy as np
 
 from ...geometry.fibres import Fibres
+from ...inputs.rulings import DEAD, ELEMENTS
 from ...numerics.arrays import Array
 from ...numerics.parallel import Mapper, together
 from ...verification.optics import broad_part
 from ..deciding import decide
 from ..model import SensorModel
 from ..noise.moments import about_fibre_means, with_noise
-from ..proposal import DEAD, ELEMENTS, Replacement, Shift
+from ..proposal import Replacement, Shift
 from ..subspace.projection import RobustProjection
 from .fibre_sums import ElementModel, sum_fibres
 from .gains import DEAD_EVIDENCE, judge_elements

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import fft, linalg, ndimage, special
 
 from ...geometry.fibres import Fibres
+from ...inputs.rulings import PERIODIC
 from ...numerics.arrays import Array
 from ...numerics.compiled import kernel
 from ...verification.trial import SURE
 from ..noise.model import FEWEST_BANDS, NORMAL_MEDIAN
-from ..proposal import PERIODIC, Shift
+from ..proposal import Shift
 from ..survey import Survey
 from .response import Response
 from .steps import Steps

@@ -11,10 +11,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...inputs.rulings import SHARED
 from ...numerics.arrays import mixed
 from ...verification.trial import SURE
 from ..noise.moments import tamed
-from ..proposal import SHARED, Shift
+from ..proposal import Shift
 from ..survey import Survey
 from .channels import SCENE_RANK, find_channels
 from .innovation import Witness

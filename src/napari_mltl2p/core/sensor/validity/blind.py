@@ -7,11 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from ...geometry.fibres import Fibres
+from ...inputs.rulings import DEAD
 from ...numerics.arrays import Array, Window, blocks, in_each_pixel, with_margin
 from ...verification.optics import shoulders
 from ...verification.trial import Trial
 from ..model import SensorModel
-from ..proposal import DEAD, Replacement
+from ..proposal import Replacement
 from ..survey import Survey
 from .censoring import BLANK_WIDTH
 

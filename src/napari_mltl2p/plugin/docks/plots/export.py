@@ -10,7 +10,7 @@ from qtpy.QtGui import QImage, QPainter, QTextDocument
 from qtpy.QtSvg import QSvgGenerator
 
 from ....io.writing.atomic import replacing
-from ...work.tables import write_csv
+from ....io.writing.tables import write_csv
 
 KINDS = (".svg", ".png", ".csv")
 HEADER = ("series", "x axis", "x", "y axis", "y", "value")

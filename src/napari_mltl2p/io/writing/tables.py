@@ -4,19 +4,25 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ...io.writing.atomic import replacing
+from .atomic import replacing
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_csv(
+    path: str | Path,
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    overwrite: bool = True,
+    encoding: str = "utf-8",
+) -> None:
     """Replace the file whole, or not at all."""
     with (
-        replacing(Path(path), overwrite=True) as temporary,
-        temporary.open("w", newline="", encoding="utf-8") as file,
+        replacing(Path(path), overwrite=overwrite) as temporary,
+        temporary.open("w", newline="", encoding=encoding, errors="replace") as file,
     ):
         writer = csv.writer(file)
-        writer.writerow(header)
+        writer.writerow(map(_inert, header))
         writer.writerows(map(_inert, row) for row in rows)
 
 
