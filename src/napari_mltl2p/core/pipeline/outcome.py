@@ -99,10 +99,10 @@ class Outcome:
         only_clean = parts == ("clean",) and not self.rejected
         clean, destriped = self._restored(solution, only_clean, window, working, known, marks)
         if self.rejected:
-            free = ~absent & (marks != SCENE) & (marks != BOUND)
             change = self._put_back(solution, window, working, known, marks, destriped)
             for values in (clean, destriped):
-                np.add(values, change, out=values, where=free)
+                np.add(values, change, out=values, where=~absent & (marks != SCENE))
+        self._bound((clean, destriped), working, known, marks)
         replaced, derived = _is_replaced(marks), ~np.isin(bands, originals)
         if not plain:
             # A band that is a mix of others keeps what that mix does not explain.
@@ -211,15 +211,22 @@ class Outcome:
             if self.settings.denoise and solution.rare_noise.nnz and not self._poisson:
                 sigma = self.estimates.sensor.noise.sigma[working].astype(clean.dtype)
                 clean -= solution.dense(solution.rare_noise, window, working) * sigma
+        return clean, destriped
+
+    def _bound(
+        self, parts: tuple[Array, ...], working: Array, measured: Array, marks: Array
+    ) -> None:
+        """In place: clipped values stay as they came, and no other is moved across a bound."""
         bounds = self.estimates.sensor.measurements.bounds.of_bands(working)
         if bounds.floor_count.any() or bounds.ceiling_count.any():
-            floor, ceiling = (bound.astype(clean.dtype) for bound in bounds[:2])
-            as_it_came = (marks == BOUND) | ((measured == ceiling) & ~replaced)
-            for values in (clean, destriped):
-                _put(values, (values < floor) & ~scene, floor)
-                _put(values, (values > ceiling) & ~scene, ceiling)
+            floor, ceiling = (bound.astype(parts[0].dtype) for bound in bounds[:2])
+            as_it_came = (marks == BOUND) | ((measured == ceiling) & ~_is_replaced(marks))
+            beyond = ((measured < floor) | (measured > ceiling)) & ~_is_replaced(marks)
+            bounded = (marks != SCENE) & ~beyond
+            for values in parts:
+                _put(values, (values < floor) & bounded, floor)
+                _put(values, (values > ceiling) & bounded, ceiling)
                 _put(values, as_it_came, measured)
-        return clean, destriped
 
     def _predicted(self, solution: Solution, window: Window, working: Array) -> Array:
         """The solver's L."""

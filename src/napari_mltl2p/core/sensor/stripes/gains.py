@@ -9,15 +9,15 @@ from ...numerics.arrays import Array, median, mirrored, running_median
 from ...verification.optics import ACROSS_BANDS, NEAR, broad_part, softness
 from ...verification.trial import Trial, verify
 from ..model import SensorModel
-from .fibre_sums import SEGMENTS, FibreSums
+from .fibre_sums import FibreSums
 from .mixture import shrunk
 
 GAIN_RANGE = (0.6, 1.7)  # beyond it, a detector element is dead
 DEAD_EVIDENCE = 3.0  # standard errors
 FEWEST_VALUES = 8  # behind a gain
 COMMON_ERRORS = 3.0  # from which a gain that all fibres have is dropped
-NEIGHBOURS = 5  # on each side of a fibre
-FALSE_ALARM = 1e-6  # the chance that a sound fibre is called erratic
+NEIGHBOURS = 12  # on each side of a fibre
+FALSE_DISCOVERIES = 0.01  # the share of sound elements among those that are called erratic
 CROWDED = 4  # times the erratic elements of a typical fibre, plus one
 
 
@@ -86,11 +86,18 @@ def _erratic(sums: FibreSums, due_to_gain: Array) -> Array:
     level = np.maximum(scatter - np.maximum(due_to_gain, 0), 0) / freedom
     level /= np.maximum(running_median(level, NEIGHBOURS), 1)
     level /= np.maximum(median(level)[:, None], 1)
-    erratic = level * freedom > special.chdtri(np.arange(1, SEGMENTS), FALSE_ALARM)[freedom - 1]
+    erratic = _discoveries(special.chdtrc(freedom, level * freedom))
     # Elements fail one by one. Many in one fibre are a part of the scene that the subspace lacks.
     count = erratic.sum(axis=1, keepdims=True)
     erratic &= count <= CROWDED * (np.median(count) + 1)
     return erratic * (level - 1) * np.sqrt(freedom / 2)
+
+
+def _discoveries(chances: Array) -> Array:
+    """The more faults there are, the less proof each needs (Benjamini and Hochberg, 1995)."""
+    ordered = np.sort(chances[chances < FALSE_DISCOVERIES])
+    allowed = FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1) / chances.size
+    return chances <= ordered[ordered <= allowed].max(initial=-1)
 
 
 def _blur(sums: FibreSums, suspects: Array) -> Array:
