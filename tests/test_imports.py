@@ -18,6 +18,7 @@ MAY_USE = {
     "proof": {"core", "io", "lab"},
     "scale": {"arguments", "core", "io", "proof"},
 }
+LAYERS = "numerics geometry inputs verification solver sensor diagnostics pipeline calibration"
 ROOMS = {"work": set(), "canvas": {"work"}, "docks": {"work", "canvas", "workspace"}}
 GUI = {"napari", "qtpy", "PyQt6", "PySide6", "magicgui", "superqt", "pyqtgraph"}
 
@@ -39,6 +40,13 @@ def test_a_folder_uses_only_those_below_it(folder):
     names = [name for path in (PACKAGE / folder).rglob("*.py") for name in imported(path)]
     used = {name[1] for name in names if name[0] == "napari_mltl2p"}
     assert used - {folder} == MAY_USE[folder]
+
+
+@pytest.mark.parametrize("layer", LAYERS.split())
+def test_a_layer_of_the_core_uses_only_those_before_it(layer):
+    names = [name for path in (PACKAGE / "core" / layer).rglob("*.py") for name in imported(path)]
+    used = {name[2] for name in names if name[:2] == ["napari_mltl2p", "core"]}
+    assert used <= {layer, *LAYERS.partition(layer)[0].split()}
 
 
 def test_no_modules_import_each_other_in_a_circle():

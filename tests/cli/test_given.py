@@ -1,5 +1,6 @@
 """Marks, skipped bands, a detector profile and references on the command line."""
 
+import csv
 import shutil
 from pathlib import Path
 
@@ -64,6 +65,24 @@ def test_all_lines_up_with_a_crop_and_is_named_in_the_result_and_the_report(run)
         assert f"camera.h5 ({PROFILE.digest[:16]})" in text
     printed = run(f"restore day/a.hdr -o b.hdr --settings out/a.hdr --skip-bands 0 {QUICK}")[1]
     assert "To use its detector profile too" in printed
+
+
+def test_verdicts_in_the_marks_are_obeyed_and_listed(run):
+    data = NOISY.copy()
+    data[:, 9] = 0
+    write_cube("day/=b.hdr", data)
+    (dead,) = (c for c in restore(data).corrections if "column 9" in c.summary)
+    save_marks("no.json", Marks(data.shape).with_rejected(dead))
+    line = "restore day/=b.hdr -o b.hdr --marks no.json --corrections c.csv"
+    assert run(f"{line} --report r.html")[0] == 0
+    assert not read_cube("b.hdr").data[:, 9].any()
+    rows = csv.DictReader(Path("c.csv").read_text("utf-8-sig").splitlines())
+    (row,) = (row for row in rows if "column 9" in row["summary"])
+    assert (row["cube"], row["kind"], row["applied"]) == ("'=b.hdr", "dead lines", "False")
+    assert row["summary"] in Path("r.html").read_text("utf-8")
+    for table, words in (("c.csv", "c.csv"), ("c.txt", "end the name c.txt in .csv")):
+        status, printed = run(f"restore day/a.hdr -o a.hdr --corrections {table}")
+        assert status == 1 and words in printed and not Path("a.hdr").exists()
 
 
 @pytest.mark.parametrize("format", ["envi", "npy", "source"])

@@ -149,6 +149,14 @@ def test_a_profile_that_fits_in_part_says_so():
     assert "look sound" in correction.doubts[0] and not correction.dead.any()
 
 
+def test_sound_values_in_a_profile_s_dead_elements_are_kept():
+    data, dead = capture(TRUTH), np.eye(*SHAPE[1:], dtype=bool)
+    with pytest.warns(RestorationWarning, match="look sound in this cube, and were kept"):
+        result = restore(data, detector=replace(learnt(), dead=dead))
+    plain = restore(data, detector=replace(learnt(), dead=np.zeros_like(dead)))
+    assert np.array_equal(result.stripes, plain.stripes)
+
+
 def test_a_capture_of_another_camera_is_named():
     with pytest.warns(RestorationWarning, match="not in capture 3"):
         calibrate([*captures(), capture(TRUTH, 1, 0)])

@@ -21,7 +21,7 @@ from napari_mltl2p.core.sensor.stripes.integration import _from_neighbours
 from napari_mltl2p.core.sensor.stripes.mixture import Mixture
 from napari_mltl2p.core.sensor.subspace.basis import Subspace, principal, spectrum
 from napari_mltl2p.core.sensor.subspace.inpainting import fill_from_subspace
-from napari_mltl2p.core.sensor.subspace.rare_spectra import NEIGHBOURHOODS, _beyond, are_compact
+from napari_mltl2p.core.sensor.subspace.rare_spectra import NEIGHBOURHOODS, _beyond
 from napari_mltl2p.core.sensor.validity.censoring import Bounds, Tail
 from napari_mltl2p.core.sensor.validity.spikes import _above_neighbours, _jumps
 from napari_mltl2p.core.solver import tucker
@@ -274,22 +274,6 @@ def test_the_filters_from_both_ends_give_the_posterior_without_a_fibres_own_prio
         covariance = np.linalg.inv(change.T @ (change / doubt) + others)[fibre]
         assert variance[fibre] == pytest.approx(covariance[fibre])
         assert mean[fibre] == pytest.approx(covariance @ change.T @ (steps / doubt))
-
-
-@pytest.mark.parametrize(
-    ("feature", "compact"),
-    [
-        (np.s_[3:5, 3:5, 1:3], True),
-        (np.s_[:2, 6:, 3:], True),  # in a corner
-        (np.s_[3:5, 3:5, 2], False),  # a cosmic ray on a frame camera
-        (np.s_[3, 3:6, 1:4], False),  # and on a push-broom one
-        (np.s_[2:, 3:5, 1:3], False),  # a stripe
-    ],
-)
-def test_a_compact_target_ends_and_fills_two_bands(rng, feature, compact):
-    scores = rng.standard_normal((8, 8, 5)).astype(np.float32)
-    scores[feature] -= 20
-    assert set(are_compact(scores, np.flatnonzero(scores < -10))) == {compact}
 
 
 @pytest.mark.parametrize("strongest", [10, 9e3, 1e5, 1e9])

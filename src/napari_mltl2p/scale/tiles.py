@@ -98,7 +98,9 @@ def restore_tiled(
     dtype = output_type(restorer.data)
     clean, stripes, residual = (LazyCube(shape, dtype, partial(store.compute, p)) for p in parts)
     whole = slice(0, shape[0]), slice(0, shape[1])
-    doubted = doubts(outcome, whole, store.parts, Threads(checkpoint, threads))
+    doubted = doubts(
+        outcome.estimates, outcome.settings, whole, store.parts, Threads(checkpoint, threads)
+    )
     warn(doubted)
     used = has_pattern(estimates.given)
     made = corrections(

@@ -9,10 +9,12 @@ from scipy import ndimage
 from ..inputs.given import Given
 from ..inputs.marks import ALL, UNMARKED
 from ..inputs.rulings import SHARED
+from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Window, row_blocks
 from ..numerics.parallel import Mapper, Threads, single_threaded_blas
-from ..pipeline.outcome import Outcome
+from ..sensor.estimates import Estimates
 from ..sensor.noise.moments import CROWDED
+from ..sensor.rejecting import Rejected
 from ..sensor.validity.censoring import BLANK_WIDTH
 from .audit.reading import Compute, Reader, RuledOn
 from .audit.survey import audit
@@ -35,33 +37,37 @@ def warn(doubts: Iterable[str]) -> None:
 
 
 def doubts(
-    outcome: Outcome, region: Window, compute: Compute, run: Mapper | None = None
+    estimates: Estimates,
+    settings: Settings,
+    region: Window,
+    compute: Compute,
+    run: Mapper | None = None,
 ) -> tuple[str, ...]:
     """`compute` gives parts of the result in a window of `region`, and in some bands."""
-    estimates, settings = outcome.estimates, outcome.settings
     with single_threaded_blas():
         checks = _given, _idle_profile, _undeclared, _close_calls, _idle_verdicts
-        in_model = [doubt for check in checks for doubt in check(outcome)]
-        read = Reader(estimates, compute, _ruled_on(outcome))
+        in_model = [doubt for check in checks for doubt in check(estimates)]
+        in_model += _crowded(estimates, settings)
+        read = Reader(estimates, compute, _ruled_on(estimates))
         suspects = audit(read, settings, region, run or Threads())
-        return (*in_model, *_crowded(outcome), *worded(suspects, settings, len(read.bands)))
+        return (*in_model, *worded(suspects, settings, len(read.bands)))
 
 
-def _ruled_on(outcome: Outcome) -> RuledOn | None:
+def _ruled_on(estimates: Estimates) -> RuledOn | None:
     """The values that the user has decided on, which the audit must not doubt."""
-    given = outcome.estimates.given
-    if not (given and (given.hides_values or outcome.rejected)):
+    given, rejected = estimates.given, Rejected(estimates)
+    if not (given and (given.hides_values or rejected)):
         return None
 
     def ruled_on(window: Window, bands: Array) -> Array:
-        rejected = outcome.rejected.lines(window, np.arange(len(bands)))
-        return np.asarray(rejected | (given.verdicts(window, bands) != UNMARKED))
+        lines = rejected.lines(window, np.arange(len(bands)))
+        return np.asarray(lines | (given.verdicts(window, bands) != UNMARKED))
 
     return ruled_on
 
 
-def _given(outcome: Outcome) -> Iterator[str]:
-    if given := outcome.estimates.given:
+def _given(estimates: Estimates) -> Iterator[str]:
+    if given := estimates.given:
         yield from given.doubts
         share = given.marks.unmarked_share
         if share < LEAST_UNMARKED or (
@@ -78,8 +84,8 @@ def _given(outcome: Outcome) -> Iterator[str]:
             )
 
 
-def _idle_profile(outcome: Outcome) -> Iterator[str]:
-    if outcome.estimates.unprofiled_share > UNPROFILED:
+def _idle_profile(estimates: Estimates) -> Iterator[str]:
+    if estimates.unprofiled_share > UNPROFILED:
         yield (
             "The detector profile holds little of this cube's stripes, so the run had to find them "
             "alone. Check that it is of this camera, and that references are used as they were "
@@ -93,8 +99,8 @@ def _has_bad_area(given: Given) -> bool:
     return bool(ndimage.minimum_filter(bad, BLANK_WIDTH, mode="constant").any())
 
 
-def _undeclared(outcome: Outcome) -> Iterator[str]:
-    measurements = outcome.estimates.sensor.measurements
+def _undeclared(estimates: Estimates) -> Iterator[str]:
+    measurements = estimates.sensor.measurements
     for value in measurements.fills:
         done = "left out" if value in measurements.source.nodata else "taken for data"
         yield (
@@ -108,9 +114,9 @@ def _undeclared(outcome: Outcome) -> Iterator[str]:
         )
 
 
-def _close_calls(outcome: Outcome) -> Iterator[str]:
+def _close_calls(estimates: Estimates) -> Iterator[str]:
     """Shared stripes that matter, and that a little more or less evidence would have tipped."""
-    sensor = outcome.estimates.sensor
+    sensor = estimates.sensor
     ruled = sensor.ruled(accepted=True) + sensor.ruled(accepted=False)
     for decision in sensor.decisions:
         kind, fibres = decision.proposal.kind, decision.proposal.fibres
@@ -131,8 +137,7 @@ def _close_calls(outcome: Outcome) -> Iterator[str]:
             )
 
 
-def _idle_verdicts(outcome: Outcome) -> Iterator[str]:
-    estimates = outcome.estimates
+def _idle_verdicts(estimates: Estimates) -> Iterator[str]:
     for subject in estimates.sensor.ruled(accepted=True):
         own = [entry for entry in estimates.ledger if subject.is_same(entry.subject)]
         if subject.ends and not any(entry.size**2 > HARMLESS for entry in own):
@@ -143,10 +148,10 @@ def _idle_verdicts(outcome: Outcome) -> Iterator[str]:
             )
 
 
-def _crowded(outcome: Outcome) -> Iterator[str]:
-    sensor, space = outcome.estimates.sensor, outcome.estimates.space
+def _crowded(estimates: Estimates, settings: Settings) -> Iterator[str]:
+    sensor, space = estimates.sensor, estimates.space
     # Stripes that the settings leave in would count as scene.
-    destriped = sensor.extensions.offsets and all(outcome.settings.families.values().values())
+    destriped = sensor.extensions.offsets and all(settings.families.values().values())
     strong = len(space.directions.first(space.rank).strong.variances)
     crowded = destriped and sensor.noise.grain > 1 and strong > CROWDED * sensor.shape[2]
     if crowded or sensor.noise.textured:

@@ -95,7 +95,7 @@ def _noise(estimates: Estimates) -> Iterator[str]:
         yield "Neighbouring pixels share their noise, as after a map projection."
     if noise.crowded:
         yield "The bands hardly predict each other, so the noise was taken from the finest detail."
-    if noise.shot is not None:
+    if noise.growth is not None:
         yield "The noise grows with the signal."
 
 

@@ -18,6 +18,7 @@ from ..sensor.stripes.innovation import Witness
 from ..sensor.stripes.periodic import periodic_stripes
 from ..sensor.stripes.response import Response
 from ..sensor.stripes.shared import shared_stripes
+from ..sensor.stripes.step_sums import measure_steps
 from ..sensor.stripes.steps import FAINTEST_FAMILY
 from ..sensor.subspace.basis import Subspace
 from ..sensor.subspace.projection import RobustProjection
@@ -115,8 +116,12 @@ def with_elements(
     for fibres in directions:
         sensor = sensor.less(ELEMENTS, fibres)
         means = fibre_means(sensor, fibres, run) if len(directions) > 1 else moments[fibres].means
-        sensor, projection, elements = fit_elements(sensor, projection, fibres, means, unit, run)
-        if fibres in witnesses:
+        known = fibres in witnesses
+        steps = witnesses[fibres].steps if known else measure_steps(sensor, scene, fibres, run)
+        sensor, projection, elements = fit_elements(
+            sensor, projection, fibres, means, steps, unit, run
+        )
+        if known:
             sensor = sensor.plus(decide(elements.proposal(1.0, witnesses[fibres]), sensor))
         fitted.append(elements)
     return sensor, projection, tuple(fitted)

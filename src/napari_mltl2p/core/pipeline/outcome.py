@@ -26,8 +26,8 @@ from ..numerics.preprocessing import algebraic_inverse_anscombe, inverse_anscomb
 from ..numerics.views import LazyCube
 from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
+from ..sensor.rejecting import Rejected
 from .memory import release_freed_memory
-from .rejecting import Rejected
 from .solution import BOUND, KEPT, REPLACED, SCENE, SPARED, SPIKE, Solution
 
 Part = Literal["clean", "stripes", "residual"]

@@ -47,7 +47,7 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
     start = np.empty((*shape, bands if basis is None else estimates.rank), np.float32)
     holes = np.empty(shape, bool)
     noise, levels = estimates.sensor.noise, estimates.noise_levels
-    variances = None if noise.shot is None else np.empty(shape, np.float32)
+    variances = None if noise.growth is None else np.empty(shape, np.float32)
     labels = estimates.fibres.labels(*window)
     labels = labels - labels.min()
     halo = BLANK_WIDTH if settings.fill_lines else REACH

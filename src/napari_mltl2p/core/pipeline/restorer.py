@@ -146,7 +146,9 @@ class Restorer:
         findings, corrections, strips = last.findings, last.corrections, last._solution.strips()
         del last
         clean, stripes = outcome.arrays(strips, ("clean", "stripes"))
-        doubted = doubts(outcome, region, partial(outcome.parts_of, clean, stripes))
+        doubted = doubts(
+            outcome.estimates, settings, region, partial(outcome.parts_of, clean, stripes)
+        )
         return Result(clean, stripes, settings, findings, doubted, corrections)
 
     def _outcome(

@@ -112,7 +112,7 @@ class Step:
     @cached_property
     def doubts(self) -> tuple[str, ...]:
         compute = partial(self._outcome.parts, self._solution)
-        return doubts(self._outcome, self._solution.window, compute)
+        return doubts(self._outcome.estimates, self.settings, self._solution.window, compute)
 
     @property
     def nbytes(self) -> int:

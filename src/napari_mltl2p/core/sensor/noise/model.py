@@ -34,9 +34,7 @@ class Noise:
     sigma: Array  # of each band
     correlation: Array | None = None  # (bands, bands); None if the bands are independent
     grain: float = 1.0  # the variance of a 2 × 2 sum over that of four independent values
-    # Shot noise, for x in σ from the mean. The solver needs one variance for a whole pixel.
-    shot: Array | None = None  # (bands,): a pixel's variance is σ²·(1 + shot·x)
-    growth: Array | None = None  # (bands,): one value's is σ²·(1 + growth × x)
+    growth: Array | None = None  # (bands,): at x σ from the mean, the variance is σ²(1 + growth·x)
     crowded: bool = False  # the scene fills so many dimensions that no band is predicted well
     textured: bool = False  # even the finest detail is mostly scene, so that σ is a guess
 
@@ -50,9 +48,9 @@ class Noise:
 
     def in_pixels(self, spectra: Array) -> Array | None:
         """Each pixel's variance over the mean one."""
-        if self.shot is None:
+        if self.growth is None:
             return None
-        return np.clip(1 + spectra @ self.shot.astype(np.float32), *VARIANCE_RANGE)
+        return np.clip(1 + spectra @ self.growth / len(self.growth), *VARIANCE_RANGE)
 
     def in_values(self, spectra: Array) -> Array:
         """Each value's variance over σ², or 1 if that is more."""

@@ -22,8 +22,9 @@ from ..subspace.projection import RobustProjection
 from .fibre_sums import ElementModel, sum_fibres
 from .gains import DEAD_EVIDENCE, judge_elements
 from .innovation import Witness
-from .offsets import Profiles, fit_offsets
+from .offsets import Links, Profiles, fit_offsets
 from .response import Response
+from .steps import Steps
 
 BY_CHANCE = 0.45  # evidence over √elements; a fit to noise alone reaches 0.2 to 0.35
 PLENTY = 4  # squares of 2 × 2 pixels for each band
@@ -66,6 +67,7 @@ def fit_elements(
     projection: RobustProjection,
     fibres: Fibres,
     means: Array,
+    steps: Steps,
     unit: Array | None,
     run: Mapper,
 ) -> tuple[SensorModel, RobustProjection, Elements]:
@@ -112,7 +114,9 @@ def fit_elements(
         if unrest[-1] < 1 or (len(unrest) > 2 and unrest[-1] > PROGRESS * min(unrest[:-1])):
             break
     independent = counts * ~model.dead / sensor.noise.grain
-    profiles = Profiles(means, independent, old.projection.subspace, sums.links, change)
+    about_means = steps.without(model.deviations.scaled(sensor.noise.sigma))
+    links = Links.of(about_means, old.sensor.noise.sigma, old.projection.subspace.basis)
+    profiles = Profiles(means, independent, old.projection.subspace, links, change)
     elements = Elements(
         fibres,
         sensor.noise.sigma,

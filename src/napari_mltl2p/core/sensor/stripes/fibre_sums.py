@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.fibres import Fibres, LabelSums, Sums
-from ...numerics.arrays import Array, Window, blocks, length, mixed
+from ...numerics.arrays import Array, Window, blocks, mixed
 from ...numerics.compiled import kernel
 from ...numerics.parallel import Mapper
 from ..model import SensorModel
@@ -15,11 +15,9 @@ from ..noise.moments import Products
 from ..subspace.inpainting import is_hole
 from ..subspace.projection import RobustProjection
 from ..subspace.rare_spectra import CLIP
-from .offsets import Links
 from .response import Response
 
 SEGMENTS = 8  # pieces of a fibre whose means are compared, to find stripes that come and go
-LINK_SEGMENTS = 6
 
 
 @dataclass(frozen=True)
@@ -41,11 +39,6 @@ class ElementModel:
         """What leaves only them."""
         return Response(self.fibres, self.means / self.gains, 1 - 1 / self.gains)
 
-    @cached_property
-    def levels(self) -> Array:
-        """The fibres' means in the subspace."""
-        return self.means @ self.projection.subspace.basis
-
 
 @dataclass(frozen=True)
 class FibreSums:
@@ -60,7 +53,6 @@ class FibreSums:
     clipped_squares: Array
     piece_counts: Array  # (fibres, SEGMENTS, bands)
     piece_sums: Array  # of the clipped residual
-    links: Links
     products: Products
     wild_count: int
 
@@ -71,7 +63,7 @@ class FibreSums:
 
 def sum_fibres(model: ElementModel, run: Mapper) -> FibreSums:
     count, bands = model.means.shape
-    totals = [LabelSums(count * pieces) for pieces in (1, SEGMENTS, LINK_SEGMENTS)]
+    totals = [LabelSums(count * pieces) for pieces in (1, SEGMENTS)]
     products, wild_count = None, 0
     for block in run(partial(_block, model), blocks(model.sensor.shape, paired=True)):
         for total, part in zip(totals, block.sums, strict=True):
@@ -91,33 +83,26 @@ def sum_fibres(model: ElementModel, run: Mapper) -> FibreSums:
         clipped_squares,
         piece_counts,
         piece_sums,
-        _links(*(total.reshape(count, LINK_SEGMENTS, -1)[:-1] for total in totals[2].sums)),
         products,
         wild_count,
     )
 
 
 class _Block(NamedTuple):
-    sums: list[tuple[Array, list[Array]]]  # by fibre, by piece, and by segment of a link
+    sums: list[tuple[Array, list[Array]]]  # by fibre, and by piece
     products: Products
     wild_count: int
 
 
 def _block(model: ElementModel, window: Window) -> _Block:
-    # One more fibre is read, only to link this block's last one to the next block's first.
     fibres, across = model.fibres, 1 - model.fibres.axis
-    longer = slice(window[across].start, min(window[across].stop + 1, fibres.shape[across]))
-    rows, columns = (window[0], longer) if across else (longer, window[1])
-    values, unusable = model.sensor.read_for_fit((rows, columns))
-    labels = fibres.labels(rows, columns)
-    model.deviations.remove(values, (rows, columns))
+    values, unusable = model.sensor.read_for_fit(window)
+    labels = fibres.labels(*window)
+    model.deviations.remove(values, window)
     dead = model.dead.take(labels, axis=0)
     missing = unusable | dead
     holes = is_hole(missing)
     filled, coefficients, impulses, rare, wild_count, _ = model.projection(values, missing)
-    levels = model.levels.take(labels, axis=0) + coefficients
-    links = _steps_across(fibres, (rows, columns), coefficients, levels, holes)
-    holes[length(window[0]) :] = holes[:, length(window[1]) :] = True
     filled[holes] = 0
 
     # Dead fibres are measured too, so that each pass judges them afresh.
@@ -126,7 +111,7 @@ def _block(model: ElementModel, window: Window) -> _Block:
     scene = mixed(coefficients[..., :strong], basis[:, :strong].T)
     if strong < basis.shape[1]:
         values -= mixed(_shared(coefficients[..., strong:], across), basis[:, strong:].T)
-    by_fibre, by_piece = Sums(labels), Sums(fibres.segments(rows, columns, SEGMENTS))
+    by_fibre, by_piece = Sums(labels), Sums(fibres.segments(*window, SEGMENTS))
     sums, pieces = (
         np.zeros((count, len(by.present), len(basis)), np.float32)
         for count, by in ((6, by_fibre), (2, by_piece))
@@ -136,7 +121,7 @@ def _block(model: ElementModel, window: Window) -> _Block:
     places = by_fibre.places, by_piece.places
     _add_up((values, scene, filled), holes, verdicts, CLIP, places, (sums, pieces), imputed)
     return _Block(
-        [(by_fibre.present, [by_fibre(~holes), *sums]), (by_piece.present, [*pieces]), links],
+        [(by_fibre.present, [by_fibre(~holes), *sums]), (by_piece.present, [*pieces])],
         Products.of(filled, holes, imputed),
         wild_count,
     )
@@ -194,71 +179,3 @@ def _shared(weak: Array, across: int) -> Array:
     low, high = np.minimum(lines[:-2], lines[2:]), np.maximum(lines[:-2], lines[2:])
     np.moveaxis(shared, across, 0)[1:-1] = np.clip(lines[1:-1], low, high)
     return shared
-
-
-def _steps_across(
-    fibres: Fibres, window: Window, deviations: Array, levels: Array, holes: Array
-) -> tuple[Array, list[Array]]:
-    """Steps from each pixel to the next across the fibres, weighted towards flat ground, and
-    summed for each segment of each link."""
-    pieces, deviations, levels, holes = (
-        np.ascontiguousarray(np.moveaxis(a, fibres.axis, 0))
-        for a in (fibres.segments(*window, LINK_SEGMENTS), deviations, levels, holes)
-    )
-    first, last = pieces.min(), pieces.max()
-    weights = np.zeros((last - first + 1, 1), np.float32)
-    steps = np.zeros((len(weights), levels.shape[2]), np.float32)
-    _add_steps(pieces, first, deviations, levels, holes, weights, steps)
-    return np.arange(first, last + 1), [weights, steps]
-
-
-@kernel
-def _add_steps(
-    pieces: Array,
-    first: int,
-    deviations: Array,
-    levels: Array,
-    holes: Array,
-    weights: Array,
-    steps: Array,
-) -> None:
-    """The fibres run down the first axis."""
-    height, width, rank = levels.shape
-    along = np.empty(width, np.float32)
-    for i in range(height):
-        above, below = max(i - 1, 0), min(i + 1, height - 1)
-        for j in range(width):
-            along[j] = _distance(levels[above, j], levels[below, j]) / max(below - above, 1) ** 2
-        for j in range(width - 1):
-            apart = pieces[i, j + 1] // LINK_SEGMENTS - pieces[i, j] // LINK_SEGMENTS
-            if apart == 1 and not (holes[i, j] or holes[i, j + 1]):
-                activity = _distance(levels[i, j], levels[i, j + 1]) + along[j] + along[j + 1]
-                weight, place = np.float32(1 / (activity + 4 * rank)), pieces[i, j] - first
-                weights[place, 0] += weight
-                for k in range(rank):
-                    steps[place, k] += weight * (deviations[i, j, k] - deviations[i, j + 1, k])
-
-
-@kernel
-def _distance(a: Array, b: Array) -> float:
-    """Squared."""
-    total = np.float32(0)
-    for k in range(len(a)):
-        total += (a[k] - b[k]) * (a[k] - b[k])
-    return float(total)
-
-
-def _links(weights: Array, steps: Array) -> Links:
-    """Segments of a link measure the same step, so their disagreement shows its error.
-
-    Halves show errors that last along the fibre, and shorter segments those of a repeating scene.
-    """
-    whole = weights.sum(axis=1) + 1e-30
-    mean = steps.sum(axis=1) / whole
-
-    def variance(count: int) -> Array:
-        w, s = (a.reshape(len(a), count, -1, a.shape[2]).sum(axis=2) for a in (weights, steps))
-        scatter = np.sum(w * (s / (w + 1e-30) - mean[:, None]) ** 2, axis=1) / (count - 1)
-        return scatter.sum(axis=0) / whole.sum()
-
-    return Links(mean, np.maximum(variance(2), variance(LINK_SEGMENTS)), whole / whole.mean())

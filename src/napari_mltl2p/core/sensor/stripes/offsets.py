@@ -21,6 +21,7 @@ from ...numerics.parallel import together
 from ..noise.model import FEWEST_BANDS, NORMAL_MEDIAN
 from ..subspace.basis import Subspace, noise_edge, principal
 from .mixture import Mixture
+from .steps import Steps
 
 ROUNDS, FIRST_ROUNDS = 7, 3  # in all, and before layers are looked for
 SETTLED = 0.015  # σ: the offsets' change after which no more rounds follow
@@ -44,6 +45,14 @@ class Links(NamedTuple):
     step: Array  # (fibres − 1, rank): as the pixels suggest, whatever the offsets
     variance: Array  # (rank,): of the error of a step whose weight is 1
     weight: Array  # (fibres − 1, 1): about 1, and 0 where two fibres never meet
+
+    @classmethod
+    def of(cls, steps: Steps, sigma: Array, basis: Array) -> "Links":
+        """From the steps that are left once the fibres' means are out."""
+        segments, whole = steps.segments * (steps.sigma / sigma) @ basis, steps.weights.sum(axis=0)
+        whole = np.sqrt(whole) + 1e-30
+        variance = np.sum(whole * steps.errors(segments) ** 2, axis=1).mean(axis=0) / whole.sum()
+        return cls(-steps.mean(segments), variance, whole / whole.mean())
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,7 @@ def _response(steps: Steps, filters: Array, period: int, basis: Array, fibres: F
     offsets = shapes @ steps.offset_spectra(segments, places @ shapes, basis)
     cycles = (np.cumsum(a, axis=0) - a for a in (offsets, gains))
     offset, gain = (cycle - _usual(cycle) for cycle in cycles)
-    offset += _common_offset(offset, steps.zero + centre, basis)
+    offset += _common_offset(offset, steps.zero + centre, np.c_[1 / steps.sigma, basis])
     offset, gain = _repeated(offset, links + 1), _repeated(gain, links + 1)
     return Response.from_logs(fibres, offset, gain, centre)
 
@@ -139,6 +139,7 @@ def _common_offset(offsets: Array, spectrum: Array, basis: Array) -> Array:
     """A few detectors' offsets do not average to zero, and no step shows what they have in common.
 
     It makes the mean spectrum jagged, by a known amount, so a Wiener filter takes it from there.
+    `basis` holds spectra that are no sign of it, the likeliest first.
     """
     period, bands = offsets.shape
     if bands < FEWEST_BANDS:
@@ -147,7 +148,7 @@ def _common_offset(offsets: Array, spectrum: Array, basis: Array) -> Array:
     size = np.median(np.abs(offsets), axis=0) / NORMAL_MEDIAN
     size = np.minimum(ndimage.median_filter(size, SPECTRUM_RUN, mode="mirror"), 3 * size)
     scale = np.maximum(size, 0.1 * size.max() + 1e-12)
-    smooth = np.column_stack([basis[:, : bands // 4], np.ones(bands)]) / scale[:, None]
+    smooth = np.column_stack([basis[:, : bands // 4 + 1], np.ones(bands)]) / scale[:, None]
     rest = spectrum / scale - smooth @ np.linalg.lstsq(smooth, spectrum / scale)[0]
     coefficients = fft.dct(rest, norm="ortho")
     expected = np.mean(

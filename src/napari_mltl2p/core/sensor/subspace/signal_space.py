@@ -28,7 +28,6 @@ OVERLAP = 2.25  # 4 × 4 sums at step 2 are worth one independent sample in so m
 COARSE_MARGIN = 1.1
 MOST_COARSE = 2  # directions beyond the fine scale's: each costs time, and adds noise
 SURE = 0.08  # the squared error of an eigenvector that no other scale need improve
-SHOT_RANK = 3  # eigenimages that predict a pixel's noise
 WEAKEST_SHOT = 0.15  # the variation of the pixels' variance that is worth following
 
 
@@ -45,7 +44,7 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     sample, holes = tamed(sensor, sensor.measurements.sample_window(CENTRE_SIDE))
     start = sample.sum(axis=(0, 1)) / max(int(np.count_nonzero(~holes)), 1)
     parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape, paired=True))
-    moments, powers, slopes = reduce(lambda a, b: tuple(map(np.add, a, b)), parts)
+    moments, slopes = reduce(lambda a, b: tuple(map(np.add, a, b)), parts)
     pixels, quads, *squares = np.maximum(moments[:, -1, -1], 1)
     single, summed, *coarse = map(_covariance, moments)
     mean = start + moments[0, -1, :-1] / pixels
@@ -54,11 +53,9 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     if sensor.extensions.noise_covariance and sensor.extensions.whiten and not few:
         weak = vectors[:, bands // 4 : bands * 3 // 4 + 1]
         grain = float(np.median(along(summed, weak) / np.maximum(along(single, weak), 1e-12)))
-        basis = projection.subspace.basis[:, :SHOT_RANK]
-        shot = _shot(powers, basis)
-        growth = None if shot is None else _growth(slopes)
+        growth = _growth(slopes, single)
         grain = grain if grain > WEAKEST_GRAIN else 1.0
-        noise = replace(noise, grain=grain, shot=shot, growth=growth)
+        noise = replace(noise, grain=grain, growth=growth)
 
     weight = 4 * quads / noise.grain
     blend = (single * pixels + weight * summed / noise.grain) / (pixels + weight)
@@ -153,12 +150,9 @@ def _moments(
 
     fitted = mixed(coefficients[::2, ::2], projection.subspace.basis.T)
     residual = filled[::2, ::2] - fitted
-    measured = np.maximum(np.count_nonzero(~predicted[::2, ::2], axis=2), 1)
-    power = np.minimum(np.vecdot(residual, residual) / measured, WILD)
-    pairs = np.dstack([coefficients[::2, ::2, :SHOT_RANK], power])[present[::2, ::2]]
     level, misses = (a[present[::2, ::2]] for a in (fitted, np.minimum(residual**2, WILD**2)))
     terms = np.ones_like(level), level, level**2, misses, level * misses
-    return np.array(moments), _with_constant(pairs), np.array([t.sum(axis=0) for t in terms], float)
+    return np.array(moments), np.array([t.sum(axis=0) for t in terms], float)
 
 
 def _shifted(block: Array) -> list[Array]:
@@ -181,18 +175,13 @@ def _covariance(moments: Array) -> Array:
     return (moments[:-1, :-1] - np.outer(sums, sums) / count) / count
 
 
-def _shot(moments: Array, basis: Array) -> Array | None:
-    """The regression of the pixels' residual power on their brightness, over the mean power."""
-    covariance, power = _covariance(moments), moments[-1, -2] / max(moments[-1, -1], 1)
-    slopes = np.linalg.lstsq(covariance[:-1, :-1], covariance[:-1, -1])[0] / (power + 1e-30)
-    return basis @ slopes if slopes @ covariance[:-1, :-1] @ slopes > WEAKEST_SHOT**2 else None
-
-
-def _growth(sums: Array) -> Array:
-    """The regression of each band's squared residual on its level, over the mean square."""
+def _growth(sums: Array, covariance: Array) -> Array | None:
+    """The photon transfer: each band's squared residual regressed on its level, over the mean
+    square. None if that hardly tells one pixel's noise from another's."""
     level, spread, power, both = sums[1:] / np.maximum(sums[0], 1)
     slopes = (both - level * power) / (np.maximum(spread - level**2, 1) * power + 1e-30)
-    return slopes.astype(np.float32)
+    matters = slopes @ covariance @ slopes > (WEAKEST_SHOT * len(slopes)) ** 2
+    return slopes.astype(np.float32) if matters else None
 
 
 def _denoised(vectors: Array, error: Array) -> Array:

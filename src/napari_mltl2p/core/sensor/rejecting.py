@@ -8,9 +8,9 @@ import numpy as np
 from ..geometry.fibres import Fibres
 from ..inputs.rulings import DEAD
 from ..numerics.arrays import Array, Window
-from ..sensor.estimates import Estimates
-from ..sensor.model import SensorModel
-from ..sensor.proposal import Decision
+from .estimates import Estimates
+from .model import SensorModel
+from .proposal import Decision
 
 
 @dataclass(frozen=True)

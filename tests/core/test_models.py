@@ -1,0 +1,107 @@
+"""What every fault model must do. A new model needs one row in FAULTS, and nothing else."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scenes import noisy, offsets, psnr, scene
+from scipy import ndimage
+
+from napari_mltl2p import restore
+from napari_mltl2p.core.inputs.rulings import KINDS, NOISY
+from napari_mltl2p.core.pipeline.line_faults import DEAD_MODELS, STRIPE_MODELS
+
+pytestmark = pytest.mark.filterwarnings("ignore::napari_mltl2p.RestorationWarning")
+
+SIGMA = 0.02
+SOUND_SCENES, FALSE_ALARMS = 40, 0.05  # the share of them in which a model may act
+ROWS, COLUMNS, BANDS = np.ogrid[:72, :72, :40]
+
+
+def ground(seed):
+    """Fields with a texture, blurred as by optics."""
+    fine = np.random.default_rng(seed).standard_normal((72, 72, 1))
+    return ndimage.gaussian_filter(
+        (0.3 + scene(72, 72, 40, seed)) * (1 + 0.1 * fine), (0.6, 0.6, 0)
+    )
+
+
+def ragged(cube, rng):
+    lines = np.floor(ROWS - 0.4 * COLUMNS + 0.7 * np.sin(COLUMNS / 25 + ROWS / 30) + 30).astype(int)
+    spectra = ndimage.gaussian_filter1d(rng.standard_normal((3, 40)), 1, axis=1) * (BANDS[0] > 27)
+    stripes = rng.normal(0, 0.15, (110, 3)) @ spectra + offsets(110, 40, SIGMA, 0.5)
+    return cube + stripes[lines[..., 0]]
+
+
+# Each model's kind of correction, and its own fault.
+FAULTS = {
+    "blind_lines": ("dead lines", lambda cube, rng: cube * ~np.isin(COLUMNS, [20, 47])),
+    "periodic_stripes": (
+        "periodic stripes",
+        lambda cube, rng: cube + rng.normal(0, 0.04, (6, 40))[ROWS % 6, BANDS],
+    ),
+    "shared_stripes": (
+        "shared stripes",
+        lambda cube, rng: cube * (1 - 0.2 * (rng.random((72, 1)) < 0.12)),
+    ),
+    "offsets": ("stripes", lambda cube, rng: cube + offsets(72, 40, size=0.1)),
+    "gains": ("stripes", lambda cube, rng: cube * (1 + offsets(72, 40, size=0.25))),
+    "erratic elements": ("dead lines", lambda cube, rng: cube + offsets(72, 40) * (ROWS > 30)),
+    "spikes": ("spikes", lambda cube, rng: cube + (rng.random(cube.shape) < 0.002)),
+    "streaks": ("streaks", ragged),
+}
+# A change to a cube, and the same change to its L.
+CHANGES = {
+    "units": lambda cube: 1000 * cube + 500,
+    "units of each band": lambda cube: cube * np.geomspace(1e2, 1e4, 40),
+    "flips": lambda cube: cube[::-1, ::-1, ::-1],
+    "a quarter turn": np.rot90,
+    "a crop": lambda cube: cube[3:, :-2],
+}
+
+
+def faulty(model):
+    return noisy(FAULTS[model][1](ground(0), np.random.default_rng(0)), SIGMA)
+
+
+@cache
+def restored(model):
+    return restore(faulty(model))
+
+
+@cache
+def on_sound_scenes():
+    return [restore(noisy(ground(seed), SIGMA, seed)) for seed in range(SOUND_SCENES)]
+
+
+def acts(result, kind):
+    return any(c.applied and c.kind == kind for c in result.corrections)
+
+
+def test_every_model_and_every_kind_has_a_row():
+    assert {model.__name__ for model in (*DEAD_MODELS, *STRIPE_MODELS)} <= set(FAULTS)
+    # Noisy lines are the solver's own ℓ2,p term.
+    assert {kind for kind, _ in FAULTS.values()} == set(KINDS) - {NOISY}
+
+
+@pytest.mark.parametrize("model", FAULTS)
+def test_it_finds_its_own_fault(model):
+    result, fault = restored(model), faulty(model) - noisy(ground(0), SIGMA)
+    assert acts(result, FAULTS[model][0])
+    assert np.std(result.stripes - fault) < 0.5 * np.std(fault)
+    assert psnr(result.clean, ground(0)) > psnr(noisy(ground(0), SIGMA), ground(0)) + 3
+
+
+@pytest.mark.parametrize("kind", sorted({kind for kind, _ in FAULTS.values()}))
+def test_it_leaves_sound_scenes_alone(kind):
+    assert np.mean([acts(result, kind) for result in on_sound_scenes()]) <= FALSE_ALARMS
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("model", FAULTS)
+def test_it_is_indifferent_to(model, change):
+    changed = CHANGES[change]
+    result, wanted = restore(changed(faulty(model))), changed(restored(model).clean)
+    unit = changed(faulty(model) * 0 + SIGMA) - changed(faulty(model) * 0)
+    assert acts(result, FAULTS[model][0])
+    assert np.std((result.clean - wanted) / unit) < (0.15 if "units" in change else 0.5)
