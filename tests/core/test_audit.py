@@ -26,8 +26,8 @@ UPPER = np.arange(BANDS) >= 12
 @cache
 def ground(rows=72, columns=80, seed=0):
     """Textured fields, seen through optics."""
-    grain = np.random.default_rng(seed).normal(0, 0.15, (rows, columns, 1))
-    fields = (scene(rows, columns, BANDS, seed) + 0.3) * (1 + grain)
+    inflation = np.random.default_rng(seed).normal(0, 0.15, (rows, columns, 1))
+    fields = (scene(rows, columns, BANDS, seed) + 0.3) * (1 + inflation)
     return ndimage.gaussian_filter(fields, (0.7, 0.7, 0))
 
 

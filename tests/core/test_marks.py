@@ -80,12 +80,12 @@ def test_marks_are_small_and_a_column_fits_a_capture_of_any_length():
 def test_bad_values_are_replaced_whatever_they_hold(settings):
     places = np.s_[:, 5], np.s_[5:20, 20:35, 10], np.s_[30, 30, 7], np.s_[..., 15]
     marks = Marks(SHAPE).with_bad(bad := mask(*places))
-    wild, empty = (np.where(bad, np.float32(value), STRIPED) for value in (-3e4, np.nan))
-    step = last(wild, settings, marks=marks)
+    outlying, empty = (np.where(bad, np.float32(value), STRIPED) for value in (-3e4, np.nan))
+    step = last(outlying, settings, marks=marks)
     assert np.array_equal(step.clean, last(empty, settings, marks=marks).clean)
     errors = [psnr(step.clean[place], TRUTH[place]) for place in places]
     assert min(errors) > (22 if settings == AUTO else 17)  # paper has 22 dB on the rest
-    assert np.allclose(step.stripes[bad], (wild - step.clean)[bad])
+    assert np.allclose(step.stripes[bad], (outlying - step.clean)[bad])
     assert f"Marked as bad, and replaced: {bad.sum():,} values, in bands 0–23." in step.findings
     assert "Bad in every band, and only interpolated: 40 pixels." in step.findings
 

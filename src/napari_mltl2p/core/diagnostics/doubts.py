@@ -153,7 +153,7 @@ def _crowded(estimates: Estimates, settings: Settings) -> Iterator[str]:
     # Stripes that the settings leave in would count as scene.
     destriped = sensor.extensions.offsets and all(settings.families.values().values())
     strong = len(space.directions.first(space.rank).strong.variances)
-    crowded = destriped and sensor.noise.grain > 1 and strong > CROWDED * sensor.shape[2]
+    crowded = destriped and sensor.noise.inflation > 1 and strong > CROWDED * sensor.shape[2]
     if crowded or sensor.noise.textured:
         yield (
             "The bands are too few to predict each other well, and what was taken for noise has "

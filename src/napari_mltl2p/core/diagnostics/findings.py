@@ -91,7 +91,7 @@ def _noise(estimates: Estimates) -> Iterator[str]:
         levels = np.sqrt(noise.correlation.diagonal())
         strongest = np.max(noise.correlation.diagonal(1) / (levels[1:] * levels[:-1]))
         yield f"Neighbouring bands share their noise, with a correlation of up to {strongest:.1f}."
-    if noise.grain > 1:
+    if noise.inflation > 1:
         yield "Neighbouring pixels share their noise, as after a map projection."
     if noise.crowded:
         yield "The bands hardly predict each other, so the noise was taken from the finest detail."

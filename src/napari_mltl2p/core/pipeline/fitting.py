@@ -80,8 +80,10 @@ def estimate(
     # Writing out the angle must not change the result, as it would by deciding a close call.
     others = {*sensor.directions, *striped, *(f for f in directions if f.slanted)} - {striped[0]}
     only = not others and not any(d.is_close for d in sensor.decisions if d.proposal.kind == SHARED)
-    wild = projection.wild_share
-    found = Estimates(sensor, striped[0], only, unit, elements, space, wild, space.rank, witnesses)
+    outlying = projection.spike_share
+    found = Estimates(
+        sensor, striped[0], only, unit, elements, space, outlying, space.rank, witnesses
+    )
     return found.tuned(settings)
 
 

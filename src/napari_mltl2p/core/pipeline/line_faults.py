@@ -13,13 +13,13 @@ from ..sensor.deciding import decide
 from ..sensor.model import SensorModel
 from ..sensor.noise.moments import FibreMoments, fibre_means
 from ..sensor.proposal import Decision, Shift
+from ..sensor.stripes.difference_sums import measure_differences
+from ..sensor.stripes.differences import FAINTEST_FAMILY
 from ..sensor.stripes.elements import Elements, fit_elements
 from ..sensor.stripes.innovation import Witness
 from ..sensor.stripes.periodic import periodic_stripes
 from ..sensor.stripes.response import Response
 from ..sensor.stripes.shared import shared_stripes
-from ..sensor.stripes.step_sums import measure_steps
-from ..sensor.stripes.steps import FAINTEST_FAMILY
 from ..sensor.subspace.basis import Subspace
 from ..sensor.subspace.projection import RobustProjection
 from ..sensor.survey import FaultModel, Survey
@@ -79,7 +79,7 @@ def striped_directions(
     """Those whose elements are to be fitted, the main one first."""
 
     def strength(fibres: Fibres) -> tuple[float, ...]:
-        steps = surveys[fibres].steps
+        steps = surveys[fibres].differences
         own, shared = steps.in_single_bands(scene.basis), sensor.corrects(fibres, SHARED, PERIODIC)
         least = FAINTEST_FAMILY * (1 if steps.are_telling else SHORT_CAUTION)
         if fibres.slanted and projected:  # steps miss stripes that a map projection has frayed
@@ -117,7 +117,11 @@ def with_elements(
         sensor = sensor.less(ELEMENTS, fibres)
         means = fibre_means(sensor, fibres, run) if len(directions) > 1 else moments[fibres].means
         known = fibres in witnesses
-        steps = witnesses[fibres].steps if known else measure_steps(sensor, scene, fibres, run)
+        steps = (
+            witnesses[fibres].differences
+            if known
+            else measure_differences(sensor, scene, fibres, run)
+        )
         sensor, projection, elements = fit_elements(
             sensor, projection, fibres, means, steps, unit, run
         )

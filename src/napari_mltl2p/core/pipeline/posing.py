@@ -24,7 +24,7 @@ from ..sensor.subspace.kriging import fill_lines
 from ..sensor.subspace.projection import REACH
 from ..sensor.subspace.rare_spectra import noise_in_rare
 from ..sensor.validity.censoring import BLANK_WIDTH
-from ..sensor.validity.spikes import WILD
+from ..sensor.validity.spikes import OUTLIER
 from ..solver.problem import Problem, packed
 from ..solver.stripe_term import compressed
 from .solution import BOUND, KEPT, REPLACED, SPARED, SPIKE
@@ -68,7 +68,7 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
             impulses &= ~missing
             missing |= impulses
             marks += np.int8(SPIKE) * impulses + np.int8(KEPT) * (rare & ~impulses)
-            spared = (marks.take(tried["place"]) == KEPT) & (tried["size"] > WILD)
+            spared = (marks.take(tried["place"]) == KEPT) & (tried["size"] > OUTLIER)
             marks.put(tried["place"][spared & extensions.impulses], SPARED)
             spikes = np.array(
                 [_sums(tried[marks.take(tried["place"]) == m]) for m in (SPIKE, SPARED)]

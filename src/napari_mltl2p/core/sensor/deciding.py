@@ -76,7 +76,7 @@ def _of_shift(shift: Shift, sensor: SensorModel) -> Decision:
 
 def _blamed(kept: Array, shift: Shift, share: Array) -> Array:
     """From a share for each pair of lines to one for the line with the larger correction."""
-    steps, response = shift.witness.steps, shift.response
+    steps, response = shift.witness.differences, shift.response
     level = steps.mean(steps.levels) * steps.sigma
     first, second = (
         share[side] * np.abs(response.intercept[side] + response.slopes[side] * level)

@@ -24,7 +24,7 @@ from .subspace.inpainting import is_hole
 from .subspace.projection import RobustProjection
 from .subspace.signal_space import SignalSpace
 from .validity.measurements import Reading
-from .validity.source import SAMPLE_SIDE
+from .validity.raw_cube import SAMPLE_SIDE
 
 STRIPED = 4.0  # a fibre counts as striped from this many standard errors of its mean
 LEAST_EXCESS = 6.0  # standard deviations of a sound fibre's energy, beyond which S frees a fibre
@@ -40,7 +40,7 @@ class Estimates:
     unit: Array | None  # each band's 0–1 range, where the solver works on that scale
     elements: tuple[Elements, ...]  # the main family's first
     space: SignalSpace
-    wild_share: float
+    spike_share: float
     rank: int
     witnesses: dict[Fibres, Witness] = field(default_factory=dict)  # to try the elements anew
     sensitivity: float = 1.0
@@ -158,7 +158,7 @@ class Estimates:
         sensor, subspace = self.sensor, self.space.directions.first(self.rank)
         switches = sensor.extensions.impulses, sensor.extensions.rare_spectra
         forced = Subject(SPIKES, left=True) in sensor.ruled(accepted=True)
-        return RobustProjection(subspace, sensor.noise, *switches, self.wild_share, forced)
+        return RobustProjection(subspace, sensor.noise, *switches, self.spike_share, forced)
 
     @cached_property
     def noise_levels(self) -> Array:

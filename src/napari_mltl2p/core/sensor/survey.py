@@ -11,9 +11,9 @@ from .model import SensorModel
 from .noise.moments import FibreMoments
 from .proposal import Decision, Proposal
 from .stripes.channels import SCENE_RANK, Channels, find_channels
+from .stripes.difference_sums import measure_differences
+from .stripes.differences import Differences
 from .stripes.innovation import Witness
-from .stripes.step_sums import measure_steps
-from .stripes.steps import Steps
 from .subspace.basis import Subspace
 
 
@@ -29,8 +29,8 @@ class Survey:
     caution: float = 1.0  # times the usual proof, as the direction is less or more likely
 
     @cached_property
-    def steps(self) -> Steps:
-        return measure_steps(self.sensor, self.scene, self.fibres, self.run)
+    def differences(self) -> Differences:
+        return measure_differences(self.sensor, self.scene, self.fibres, self.run)
 
     @cached_property
     def basis(self) -> Array:
@@ -39,18 +39,20 @@ class Survey:
 
     @cached_property
     def channels(self) -> Channels:
-        return find_channels(self.steps, self.steps.segments, self.basis)
+        return find_channels(self.differences, self.differences.segments, self.basis)
 
     @cached_property
     def witness(self) -> Witness:
-        return Witness.in_bands(self.steps, self.scene.basis)
+        return Witness.in_bands(self.differences, self.scene.basis)
 
     def after(self, decision: Decision) -> "Survey":
         """A shift's effect on the steps is known, so they need no new pass."""
         later = replace(self, sensor=self.sensor.plus(decision))
-        if decision.dead is None and "steps" in vars(self):
+        if decision.dead is None and "differences" in vars(self):
             made = decision.made
-            vars(later)["steps"] = self.steps.without(made) if made else self.steps
+            vars(later)["differences"] = (
+                self.differences.without(made) if made else self.differences
+            )
         return later
 
 

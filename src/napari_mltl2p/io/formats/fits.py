@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..conventions.variables import LARGEST_METADATA, Variable
-from ..lazy.sources import RawSource, Source
+from ..lazy.sources import RawSource, StoredArray
 from ..lazy.views import OtherSign
 from ..lazy.window import Key, Sliceable
 from ..model.errors import extra, require_size, warn
@@ -26,7 +26,7 @@ TIME = "TIME|UTC|UT1|TAI|TT|TDB|TCB|TCG|GPS|LOCAL|M?JD"
 AUXILIARY = r"stat|i?var(iance)?|err|dq|wmap|noise|sigma|weights?"
 
 
-class CompressedSource(Source):
+class CompressedSource(StoredArray):
     """One tile-compressed image."""
 
     def __init__(self, path: Path, number: int, shape: tuple[int, ...], dtype: str) -> None:

@@ -11,7 +11,7 @@ import imagecodecs
 import numpy as np
 import PIL.Image
 
-from ..lazy.sources import Source
+from ..lazy.sources import StoredArray
 from ..lazy.views import stacked
 from ..lazy.window import Key, Sliceable, Window
 from ..model.errors import FileError, blaming, warn
@@ -35,7 +35,7 @@ class Band(NamedTuple):
     is_writable: bool
 
 
-class PictureSource(Source):
+class PictureSource(StoredArray):
     """One image in a format with no metadata, which should be like the first."""
 
     def __init__(self, path: Path, first: Path, like: np.ndarray) -> None:

@@ -20,7 +20,7 @@ from numpy.typing import DTypeLike
 from ..conventions.bands import describe_bands
 from ..conventions.dimensions import roles
 from ..conventions.variables import Variable
-from ..lazy.sources import Source
+from ..lazy.sources import StoredArray
 from ..lazy.views import Joined, Masked
 from ..lazy.window import Key, Sliceable, Window, spans
 from ..model.axes import PICTURE_BANDS
@@ -69,7 +69,7 @@ def opened(name: Path | str, driver: str, mode: str = "r", **more: object) -> It
             yield dataset
 
 
-class RasterSource(Source):
+class RasterSource(StoredArray):
     """Values as (band, row, column). `page` is GDAL's prefix for a TIFF's page."""
 
     def __init__(

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 from ..conventions.variables import Variable, as_variables
-from ..lazy.sources import Blocks, Source
+from ..lazy.sources import Blocks, StoredArray
 from ..lazy.window import Key
 from ..model.axes import AXES
 from ..model.cube import Cube
@@ -31,7 +31,7 @@ PLAIN = (h5py.h5t.INTEGER, h5py.h5t.FLOAT, h5py.h5t.STRING, h5py.h5t.ENUM, h5py.
 FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32015: "zstd"}
 
 
-class DatasetSource(Source):
+class DatasetSource(StoredArray):
     """One data set."""
 
     def __init__(self, path: Path, dataset: h5py.Dataset) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..conventions.layout import CONVENTIONS, cf_variables
 from ..conventions.variables import Variable, as_variables
-from ..lazy.sources import Blocks, Source
+from ..lazy.sources import Blocks, StoredArray
 from ..lazy.window import Key, row_blocks
 from ..model.cube import Cube
 from ..model.errors import FileError, warn
@@ -31,7 +31,7 @@ CHUNK = (16, 256, 1024)
 COMPRESSOR: dict[str, str | int] = {"id": "zstd", "level": 1}  # GDAL lacks Blosc, an older default
 
 
-class ArraySource(Source):
+class ArraySource(StoredArray):
     """One array."""
 
     def __init__(self, path: Path, array: "zarr.Array") -> None:

@@ -22,7 +22,7 @@ def stamp(path: Path) -> tuple[int, int] | None:
     return (status.st_size, status.st_mtime_ns) if path.is_file() else None
 
 
-class Source:
+class StoredArray:
     """An array in a file, indexed by one forward slice an axis."""
 
     def __init__(self, path: Path, shape: Sequence[int], dtype: DTypeLike) -> None:
@@ -44,7 +44,7 @@ class Source:
         raise FileError(f"{self.path.name} cannot be changed in place. Save in another format.")
 
 
-class RawSource(Source):
+class RawSource(StoredArray):
     """Values in C order from a byte offset on. `strides`, in bytes, allow for gaps."""
 
     def __init__(
@@ -89,7 +89,7 @@ class RawSource(Source):
                 yield slice(at, at + count), mapped[:: run.step, *key[1:]]
 
 
-class WholeSource(Source):
+class WholeSource(StoredArray):
     """An array that can only be read whole: it is, once, when first needed."""
 
     def __init__(

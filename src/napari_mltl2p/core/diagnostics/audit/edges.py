@@ -22,7 +22,7 @@ STRAIGHTEST = 0.47  # the agreement along a run, beyond the scene's own
 SEAM = 3.2  # the agreement along a whole line, over that of a typical line
 
 
-class Steps:
+class Gradients:
     """From each column to the next, as directions: shortened to under 1 by the ground's roughness.
 
     The squared length of their mean over a run is their agreement, from 0 to 1. It is a spatial
@@ -67,7 +67,7 @@ class Steps:
         return self.raw[:, rows, border] @ self.weights[rows, border]
 
 
-def sharp_runs(steps: Steps, crosswise: Steps) -> Iterator[Suspect]:
+def sharp_runs(steps: Gradients, crosswise: Gradients) -> Iterator[Suspect]:
     """Lines, parts of lines and blocks. The typical line, and the straightest of the edges that
     cross them, show what the scene scores by itself."""
     if steps.panel.height < RUN:
@@ -85,7 +85,7 @@ def sharp_runs(steps: Steps, crosswise: Steps) -> Iterator[Suspect]:
     yield from steps.panel.on_lines("edge", scores, runs, steps.spectrum)
 
 
-def seams(steps: Steps) -> Iterator[Suspect]:
+def seams(steps: Gradients) -> Iterator[Suspect]:
     """Lone steps that are the same from end to end, which shows far fainter ones."""
     height = steps.panel.height
     if height < WHOLE_LINE:
@@ -102,7 +102,7 @@ def seams(steps: Steps) -> Iterator[Suspect]:
     yield from steps.panel.on_lines("seam", scores, whole, steps.spectrum)
 
 
-def _is_lone_and_sharp(steps: Steps, rows: slice, border: int) -> bool:
+def _is_lone_and_sharp(steps: Gradients, rows: slice, border: int) -> bool:
     """Against its height in the input, since S may hold a part of it."""
     left_in = steps.spectrum(rows, border) / steps.weights[rows, border].sum()
     taken = np.diff(steps.panel.stripes[:, rows, border : border + 2].mean(axis=1))[:, 0]

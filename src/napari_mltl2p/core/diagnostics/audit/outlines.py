@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...numerics.arrays import Array, length
-from .edges import Steps
+from .edges import Gradients
 from .panel import affected, dot, in_cube, mix
 from .suspects import Kind, Suspect
 
@@ -20,7 +20,7 @@ UNBLURRED = 0.5  # if so many of those are abrupt, sharpness says nothing
 THIN = 3  # its length over its width, from which it is a part of a line
 
 
-def sharp_outlines(columns: Steps, rows: Steps) -> Iterator[Suspect]:
+def sharp_outlines(columns: Gradients, rows: Gradients) -> Iterator[Suspect]:
     """The longest chain of sharp steps. A scene that is sharp itself has many short ones."""
     (across, one), (down, other) = _sharp(columns), _sharp(rows)
     if min(one, other) > UNBLURRED:
@@ -42,7 +42,7 @@ def sharp_outlines(columns: Steps, rows: Steps) -> Iterator[Suspect]:
         yield Suspect(kind, window, affected(panel.bands, sizes), float(score), angle)
 
 
-def _sharp(steps: Steps) -> tuple[Array, float]:
+def _sharp(steps: Gradients) -> tuple[Array, float]:
     """Which high steps share nothing with that on their outer side, as (rows, borders), and the
     share of the scene's largest steps that are so abrupt."""
     panel, sizes = steps.panel, dot(steps.raw, steps.raw)

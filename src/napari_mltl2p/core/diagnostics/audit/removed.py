@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ...numerics.arrays import Array, length, running_median, with_margin
 from ...sensor.subspace.basis import along, noise_edge, spectrum
-from .edges import BLURRED, OPPOSITE, Steps
+from .edges import BLURRED, OPPOSITE, Gradients
 from .panel import RUN, Panel, Runs, affected, beside, dot, in_cube
 from .reading import Reader, Removed
 from .suspects import Kind, Suspect
@@ -25,7 +25,7 @@ LARGEST_IN_SIGNAL = 1.8  # and in an eigenimage, where L keeps some of the noise
 NEGLIGIBLE = 1e-4  # of the cube's variance
 
 
-def drawn_lines(steps: Steps) -> Iterator[Suspect]:
+def drawn_lines(steps: Gradients) -> Iterator[Suspect]:
     """Edges that L has and the input has not, as where a stripe is taken out beyond its end."""
     panel, runs = steps.panel, steps.short_runs
     scores = np.zeros_like(steps.short_agreement)

@@ -60,7 +60,7 @@ def _checks(read: Reader, settings: Settings, window: Window) -> Iterator[Suspec
     yield from removed.spots_in_residual(panel, taken_out, read)
     yield from removed.scene_in_residual(panel, taken_out, read)
     yield from removed.scene_in_stripes(panel)
-    columns, rows = edges.Steps(panel), edges.Steps(panel.turned())
+    columns, rows = edges.Gradients(panel), edges.Gradients(panel.turned())
     if all(settings.families.values().values()):  # or the lines that stay would join up
         yield from outlines.sharp_outlines(columns, rows)
     for steps, crosswise in ((columns, rows), (rows, columns)):

@@ -1,5 +1,9 @@
-"""N: a level for each band that grows with the signal, and correlations between near bands and
-near pixels."""
+"""The noise N: a level for each band that grows with the signal, and correlations between near
+bands and near pixels.
+
+The level is a band's residual after regression on the others (Roger and Arnold, 1996), or with few
+bands the median of its finest spatial detail (Donoho and Johnstone, 1994).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,7 +29,7 @@ COMPLETION_ROUNDS = 40
 SCENE_EXCESS = 1.6  # the pixels' correlated variance over their finest detail's, if it is scene
 STRUCTURED, BEYOND_NOISE = 1.3, 1000
 EIGENVALUE_FLOOR = 0.05
-WEAKEST_GRAIN = 1.2
+LEAST_INFLATION = 1.2
 VARIANCE_RANGE = (0.15, 4.0)  # of a pixel, over the mean
 
 
@@ -33,7 +37,7 @@ VARIANCE_RANGE = (0.15, 4.0)  # of a pixel, over the mean
 class Noise:
     sigma: Array  # of each band
     correlation: Array | None = None  # (bands, bands); None if the bands are independent
-    grain: float = 1.0  # the variance of a 2 × 2 sum over that of four independent values
+    inflation: float = 1.0  # the variance of a 2 × 2 sum over that of four independent values
     growth: Array | None = None  # (bands,): at x σ from the mean, the variance is σ²(1 + growth·x)
     crowded: bool = False  # the scene fills so many dimensions that no band is predicted well
     textured: bool = False  # even the finest detail is mostly scene, so that σ is a guess
@@ -41,7 +45,7 @@ class Noise:
     @property
     def footprint(self) -> float:
         """About how many pixels hold one independent value."""
-        return float(self.grain**1.5)
+        return float(self.inflation**1.5)
 
     def at_least(self, sigma: Array) -> "Noise":
         return replace(self, sigma=np.maximum(self.sigma, sigma))
@@ -58,7 +62,7 @@ class Noise:
 
     def in_box(self, rows: int, columns: int, bands: int) -> float:
         """The level of a sum over a box, over what independent values would give."""
-        neighbours = np.sqrt(self.grain) - 1
+        neighbours = np.sqrt(self.inflation) - 1
         variance = np.prod([1 + 2 * neighbours * (1 - 1 / side) for side in (rows, columns)])
         if self.correlation is not None:
             lags = np.arange(1, bands)
@@ -75,7 +79,7 @@ class Noise:
     def along(self, basis: Array) -> Array:
         """The level that the noise has in a few pixels of each eigenimage together, in σ."""
         spectral = 1 if self.correlation is None else along(self.correlation, basis)
-        return np.sqrt(self.grain * spectral * np.ones(basis.shape[1])).astype(np.float32)
+        return np.sqrt(self.inflation * spectral * np.ones(basis.shape[1])).astype(np.float32)
 
 
 class Covariances(NamedTuple):
@@ -151,7 +155,7 @@ def untextured_noise(sample: Array) -> Noise:
     # If even what a band has by itself grows, it is mostly texture, and only bounds the noise.
     # The guess errs low, since noise that is left does less harm than texture that is lost.
     growth = float(np.median(further / own))
-    own = np.minimum(own, fine**2) / max(growth / WEAKEST_GRAIN, 1) ** 2
+    own = np.minimum(own, fine**2) / max(growth / LEAST_INFLATION, 1) ** 2
     level = np.minimum(fine, np.sqrt(np.maximum(white, own)))
     return Noise(
         level, textured=bool(growth > TEXTURE_GROWTH and np.mean(2 * white < fine**2) > 0.5)
@@ -168,15 +172,15 @@ def correlated_noise(found: Covariances, sigma: Array, vectors: Array) -> Noise:
     weak = vectors[:, bands // 2 :]
     fineness = float(np.median(along(detail, weak) / np.maximum(along(pixels, weak), 1e-12)))
     # Neighbours that correlate by ρ both ways leave (1 − ρ)² in the detail, and (1 + ρ)² in a sum.
-    grain = (2 - np.sqrt(min(fineness, 1))) ** 2
-    grain = float(grain) if grain > WEAKEST_GRAIN else 1.0
+    inflation = (2 - np.sqrt(min(fineness, 1))) ** 2
+    inflation = float(inflation) if inflation > LEAST_INFLATION else 1.0
     covariance = _band_covariance(pixels, detail / min(max(fineness, 0.01), 1), vectors)
     if covariance is None:
-        return Noise(sigma, None, grain)
+        return Noise(sigma, None, inflation)
     level = np.sqrt(covariance.diagonal())
     values, vectors = spectrum(covariance / np.outer(level, level))
     correlation = vectors * np.maximum(values, EIGENVALUE_FLOOR) @ vectors.T
-    return Noise(sigma * level, correlation, grain)
+    return Noise(sigma * level, correlation, inflation)
 
 
 def _band_covariance(pixels: Array, detail: Array, vectors: Array) -> Array | None:

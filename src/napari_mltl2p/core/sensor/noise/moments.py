@@ -26,7 +26,7 @@ from .model import (
     untextured_noise,
 )
 
-WILDEST = 100  # spreads: the first pass has no other guard against hot pixels
+FARTHEST = 100  # spreads: the first pass has no other guard against hot pixels
 GLINT = 3  # spreads, in a pixel's median band
 SLANT_TURNS = 3
 CROWDED = 0.4  # eigenimages above the noise, over the bands
@@ -130,7 +130,7 @@ def fibre_means(sensor: SensorModel, fibres: Fibres, run: Mapper) -> Array:
 
     def block(window: Window) -> tuple[Array, list[Array]]:
         add = Sums(fibres.labels(*window))
-        return add.present, _moments(*tamed(sensor, window), add)
+        return add.present, _moments(*despiked(sensor, window), add)
 
     total = LabelSums(fibres.count)
     for part in run(block, blocks(sensor.shape)):
@@ -138,12 +138,12 @@ def fibre_means(sensor: SensorModel, fibres: Fibres, run: Mapper) -> Array:
     return total.sums[0] / np.maximum(total.sums[2], 1) * sensor.noise.sigma
 
 
-def tamed(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
-    """Values with no gaps or wild ones, for when there is no subspace to predict them, and the
+def despiked(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
+    """Values with no gaps or spikes, for when there is no subspace to predict them, and the
     pixels that have too little data, which are zero."""
     values, missing = sensor.read_for_fit(window)
     holes = is_hole(missing)
-    clip_wildest(values, sensor)
+    winsorise(values, sensor)
     if sensor.extensions.impulses:
         missing |= obvious_spikes(values, missing)
     fill_from_neighbours(values, missing)
@@ -151,8 +151,8 @@ def tamed(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
     return values, holes
 
 
-def clip_wildest(values: Array, sensor: SensorModel) -> None:
-    limit = (WILDEST * sensor.measurements.spread / sensor.noise.sigma).astype(np.float32)
+def winsorise(values: Array, sensor: SensorModel) -> None:
+    limit = (FARTHEST * sensor.measurements.spread / sensor.noise.sigma).astype(np.float32)
     beyond = np.abs(values) > limit
     if not beyond.any():
         return
@@ -162,15 +162,15 @@ def clip_wildest(values: Array, sensor: SensorModel) -> None:
         beyond &= (padded[2:, 1:-1] | padded[:-2, 1:-1]) & (
             padded[1:-1, 2:] | padded[1:-1, :-2]
         ) == 0
-        wild = in_each_pixel(beyond) > 0
-        beyond[wild] &= (WILDEST * median(np.abs(values[wild]) / limit) < GLINT)[:, None]
+        outlying = in_each_pixel(beyond) > 0
+        beyond[outlying] &= (FARTHEST * median(np.abs(values[outlying]) / limit) < GLINT)[:, None]
     np.copyto(values, np.clip(values, -limit, limit), where=beyond)
 
 
 def _plain_block(
     sensor: SensorModel, directions: list[Fibres], window: Window
 ) -> tuple[list[tuple[Array, list[Array]]], Products, float]:
-    values, holes = tamed(sensor, window)
+    values, holes = despiked(sensor, window)
     precise = values.astype(np.float64)
     adders = [Sums(fibres.labels(*window)) for fibres in directions]
     sums = [(add.present, _moments(values, holes, add)) for add in adders]
@@ -247,13 +247,13 @@ def with_noise(
     if learnt := regressed and modelled and extensions.noise_covariance and unit is None:
         vectors = whole.basis.astype(np.float64)
         noise = (
-            replace(noise, grain=sensor.noise.grain)
+            replace(noise, inflation=sensor.noise.inflation)
             if held
             else correlated_noise(found, noise.sigma, vectors).at_least(least)
         )
     if noise.correlation is not None:
         whole, rank = signal(noise)
-    elif noise.grain > 1:
+    elif noise.inflation > 1:
         rank = signal_rank(whole.variances + 1, found.samples / noise.footprint)
     strong = np.count_nonzero(whole.variances[:rank] > 1)
     if learnt and strong > CROWDED * bands and bands <= HIGHEST_RANK:

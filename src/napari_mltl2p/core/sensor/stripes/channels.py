@@ -12,7 +12,7 @@ from scipy import linalg
 from ...numerics.arrays import Array
 from ..noise.model import FEWEST_BANDS
 from ..subspace.basis import noise_edge, principal
-from .steps import Steps
+from .differences import Differences
 
 SCENE_RANK = 32  # the errors' covariance is full in so many eigenimages, and diagonal outside
 SCENE_EDGE = 2.2  # a scene's steps have heavy tails, and reach this far beyond the noise edge
@@ -26,7 +26,7 @@ class Channels(NamedTuple):
     elements: Array  # (bands,): the variance of steps that each band has by itself
 
 
-def find_channels(steps: Steps, segments: Array, basis: Array) -> Channels:
+def find_channels(steps: Differences, segments: Array, basis: Array) -> Channels:
     """Diagonalise the steps' covariance T against R + D: the errors', and the elements' own."""
     root, (bands, rank) = np.sqrt(steps.trust), basis.shape
     count = int(np.count_nonzero(root))

@@ -26,7 +26,7 @@ SECOND_SIGNIFICANT = 20.0  # beside stripes along an axis
 DOUBTFUL, CERTAIN = 12.0, 30.0  # lines in a scene reach about 20
 SHARED_LIKENESS = 0.08  # the mean correlation of the brightness along a slant
 STRETCH = 20  # pixels along a slant, over which a map projection's jitter averages out
-WILDEST = 10  # spreads
+FARTHEST = 10  # spreads
 TRACE_ANGLE = 5.0  # degrees
 LARGEST_WINDOW = 1024  # on which a slant is refined
 
@@ -142,7 +142,7 @@ def _off_axes(images: Array) -> Array:
 
 def _brightness(strip: "_Strip") -> Array:
     """The fine detail of the mean over the bands, as one image."""
-    image = np.clip(strip.values, -WILDEST, WILDEST).mean(axis=2, keepdims=True)
+    image = np.clip(strip.values, -FARTHEST, FARTHEST).mean(axis=2, keepdims=True)
     image = (image - ndimage.median_filter(image, (3, 3, 1))) * strip.usable[..., None]
     return np.clip(image / (1.25 * np.abs(image).mean() + np.float32(1e-20)), -4, 4)
 

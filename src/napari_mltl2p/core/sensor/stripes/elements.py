@@ -19,12 +19,12 @@ from ..model import SensorModel
 from ..noise.moments import about_fibre_means, with_noise
 from ..proposal import Replacement, Shift
 from ..subspace.projection import RobustProjection
+from .differences import Differences
 from .fibre_sums import ElementModel, sum_fibres
 from .gains import DEAD_EVIDENCE, judge_elements
 from .innovation import Witness
-from .offsets import Links, Profiles, fit_offsets
+from .offsets import Profiles, SceneChange, fit_offsets
 from .response import Response
-from .steps import Steps
 
 BY_CHANCE = 0.45  # evidence over √elements; a fit to noise alone reaches 0.2 to 0.35
 PLENTY = 4  # squares of 2 × 2 pixels for each band
@@ -67,7 +67,7 @@ def fit_elements(
     projection: RobustProjection,
     fibres: Fibres,
     means: Array,
-    steps: Steps,
+    steps: Differences,
     unit: Array | None,
     run: Mapper,
 ) -> tuple[SensorModel, RobustProjection, Elements]:
@@ -91,12 +91,12 @@ def fit_elements(
         means = old.means + sums.deviations / np.maximum(sums.pixels, 1) * old.gains
         # A fibre that was missing has only had its mean predicted; put the measured one back.
         means += old.dead * sums.residual / np.maximum(counts, 1)
-        wild_share = sums.wild_count / max(counts.sum(), 1)
+        spike_share = sums.spike_count / max(counts.sum(), 1)
         dead = decide(Replacement(DEAD, fibres, verdicts.dead, DEAD_EVIDENCE), sensor)
         model = ElementModel(
             sensor,
             fibres,
-            replace(old.projection, subspace=subspace, noise=sensor.noise, wild_share=wild_share),
+            replace(old.projection, subspace=subspace, noise=sensor.noise, spike_share=spike_share),
             (means * change).astype(np.float32),
             verdicts.gains,
             dead.share > 0,
@@ -113,10 +113,10 @@ def fit_elements(
         )
         if unrest[-1] < 1 or (len(unrest) > 2 and unrest[-1] > PROGRESS * min(unrest[:-1])):
             break
-    independent = counts * ~model.dead / sensor.noise.grain
+    independent = counts * ~model.dead / sensor.noise.inflation
     about_means = steps.without(model.deviations.scaled(sensor.noise.sigma))
-    links = Links.of(about_means, old.sensor.noise.sigma, old.projection.subspace.basis)
-    profiles = Profiles(means, independent, old.projection.subspace, links, change)
+    pairs = SceneChange.of(about_means, old.sensor.noise.sigma, old.projection.subspace.basis)
+    profiles = Profiles(means, independent, old.projection.subspace, pairs, change)
     elements = Elements(
         fibres,
         sensor.noise.sigma,

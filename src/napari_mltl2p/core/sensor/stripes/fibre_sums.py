@@ -54,7 +54,7 @@ class FibreSums:
     piece_counts: Array  # (fibres, SEGMENTS, bands)
     piece_sums: Array  # of the clipped residual
     products: Products
-    wild_count: int
+    spike_count: int
 
     @cached_property
     def counts(self) -> Array:
@@ -64,12 +64,12 @@ class FibreSums:
 def sum_fibres(model: ElementModel, run: Mapper) -> FibreSums:
     count, bands = model.means.shape
     totals = [LabelSums(count * pieces) for pieces in (1, SEGMENTS)]
-    products, wild_count = None, 0
+    products, spike_count = None, 0
     for block in run(partial(_block, model), blocks(model.sensor.shape, paired=True)):
         for total, part in zip(totals, block.sums, strict=True):
             total.add(*part)
         products = block.products if products is None else products + block.products
-        wild_count += block.wild_count
+        spike_count += block.spike_count
     assert products is not None
     pixels, deviations, scene, scene_squares, cross, residual, clipped_squares = totals[0].sums
     piece_counts, piece_sums = (total.reshape(count, SEGMENTS, bands) for total in totals[1].sums)
@@ -84,14 +84,14 @@ def sum_fibres(model: ElementModel, run: Mapper) -> FibreSums:
         piece_counts,
         piece_sums,
         products,
-        wild_count,
+        spike_count,
     )
 
 
 class _Block(NamedTuple):
     sums: list[tuple[Array, list[Array]]]  # by fibre, and by piece
     products: Products
-    wild_count: int
+    spike_count: int
 
 
 def _block(model: ElementModel, window: Window) -> _Block:
@@ -102,7 +102,7 @@ def _block(model: ElementModel, window: Window) -> _Block:
     dead = model.dead.take(labels, axis=0)
     missing = unusable | dead
     holes = is_hole(missing)
-    filled, coefficients, impulses, rare, wild_count, _ = model.projection(values, missing)
+    filled, coefficients, impulses, rare, spike_count, _ = model.projection(values, missing)
     filled[holes] = 0
 
     # Dead fibres are measured too, so that each pass judges them afresh.
@@ -123,7 +123,7 @@ def _block(model: ElementModel, window: Window) -> _Block:
     return _Block(
         [(by_fibre.present, [by_fibre(~holes), *sums]), (by_piece.present, [*pieces])],
         Products.of(filled, holes, imputed),
-        wild_count,
+        spike_count,
     )
 
 

@@ -1,4 +1,7 @@
-"""Verdicts on each element of the detector: its gain, and whether it is dead."""
+"""Each detector element's gain (PRNU), and whether it is dead or erratic.
+
+The gain is the slope of the element's values on what the other bands predict for them.
+"""
 
 from typing import NamedTuple
 
@@ -36,10 +39,10 @@ def judge_elements(sums: FibreSums, gains: Array, sensor: SensorModel) -> Verdic
     counts, extensions = np.maximum(sums.counts, 1), sensor.extensions
     contrast = np.maximum(sums.scene_squares - sums.scene**2 / counts, 1e-9)
     slopes = (sums.scene_times_residual - sums.scene * sums.residual / counts) / contrast
-    doubt = np.where(counts >= FEWEST_VALUES, 1 / contrast, np.inf)
+    error_variance = np.where(counts >= FEWEST_VALUES, 1 / contrast, np.inf)
     excess = gains * (1 + slopes) - 1
-    excess -= _common(excess, np.isfinite(doubt))
-    believed = 1 + shrunk(excess - broad_part(excess), doubt)
+    excess -= _common(excess, np.isfinite(error_variance))
+    believed = 1 + shrunk(excess - broad_part(excess), error_variance)
     broken = _is_out_of_range(believed)
     trial = Trial(*np.zeros((2, 1, *gains.shape)))
     if extensions.dead_lines and not sensor.has_few_bands:  # those cannot fill each other

@@ -14,8 +14,8 @@ from ...numerics.arrays import Array, median, mixed
 from ...verification.optics import ACROSS_PIXELS, NEXT_BAND, shoulders
 from ...verification.trial import Trial
 from ..noise.model import NORMAL_MEDIAN
+from .differences import Differences
 from .response import Response
-from .steps import Steps
 
 BLOCKS = 3  # of lines, in each of which a family must show
 NEAR_BANDS = 5  # that are tried together
@@ -23,12 +23,12 @@ NEAR_BANDS = 5  # that are tried together
 
 @dataclass(frozen=True)
 class Witness:
-    steps: Steps
+    differences: Differences
     filters: Array  # (bands, channels), through which the scene's part of a segment is about 1
     by_band: bool = False  # whether each channel is one band
 
     @classmethod
-    def in_bands(cls, steps: Steps, basis: Array) -> "Witness":
+    def in_bands(cls, steps: Differences, basis: Array) -> "Witness":
         """For stripes of any spectrum. `basis` holds the scene's eigenimages."""
         errors = (steps.segments - steps.mean(steps.segments))[steps.weights[..., 0] > 0]
         errors = np.vstack([errors, np.zeros(len(basis))]).astype(np.float32)
@@ -43,7 +43,7 @@ class Witness:
 
     @cached_property
     def _seen(self) -> Array:
-        return self._filtered(self.steps.segments)
+        return self._filtered(self.differences.segments)
 
     @cached_property
     def _roughness(self) -> Array:
@@ -52,7 +52,10 @@ class Witness:
     def trial(self, response: Response) -> Trial:
         """(segments, pairs of lines, channels). Rough ground is a poor witness, whether that shows
         in a segment's weight or in most of its bands."""
-        left, weights = self._filtered(self.steps.without(response).segments), self.steps.weights
+        left, weights = (
+            self._filtered(self.differences.without(response).segments),
+            self.differences.weights,
+        )
         scale = np.sqrt(np.minimum(weights / (np.median(weights) + 1e-30), 1), dtype=np.float32)
         if self.by_band:
             rough = np.minimum(_spread(left, axis=2), self._roughness)
@@ -65,8 +68,8 @@ class Witness:
         seen, claimed, _ = trial.pooled(
             lambda terms: np.array([terms[:, some].sum(axis=(1, 2)) for some in pairs]).T
         )
-        measured, left = map(self.steps.mean, (self._seen, trial.seen - trial.claimed))
-        sizes = response.intercept / self.steps.sigma
+        measured, left = map(self.differences.mean, (self._seen, trial.seen - trial.claimed))
+        sizes = response.intercept / self.differences.sigma
         levels, blurs = np.ones((2, len(runs)))
         for n, (run, some) in enumerate(zip(runs, pairs, strict=True)):
             spectrum = sizes[run][np.argmax(np.vecdot(sizes[run], sizes[run]))]
@@ -74,7 +77,8 @@ class Witness:
             way /= np.linalg.norm(way) + 1e-30
             error, profile = float(_spread(left @ way)), measured @ way
             levels[n] = (
-                _spread(((trial.seen - trial.claimed) @ way)[self.steps.weights[..., 0] > 0]) + 1e-6
+                _spread(((trial.seen - trial.claimed) @ way)[self.differences.weights[..., 0] > 0])
+                + 1e-6
             )
             rise, fall = sorted(
                 some.start + int(pick(profile[some])) for pick in (np.argmax, np.argmin)

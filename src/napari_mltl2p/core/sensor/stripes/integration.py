@@ -1,11 +1,12 @@
-"""From steps between fibres to each fibre's stripe, for independent spectral channels.
+"""Integrates the differences between adjacent lines to each line's stripe, channel by channel.
 
 The steps are s = Δa + scene + error. Across the fibres, stripes a are rough and come back to zero,
 while the scene is smooth or wanders off. Their power spectra tell them apart:
 
     P(ω) = Σ θⱼ φⱼ(ω) + E(ω),
 
-where E is measured from the segments' disagreement and θ ≥ 0 is fitted by maximum likelihood.
+where E is measured from the segments' disagreement and θ ≥ 0 is fitted by maximum likelihood
+(Whittle, 1953). A Wiener filter then integrates dense stripes, and a Kalman smoother sparse ones.
 """
 
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ SPECTRUM_ROUNDS = 40
 PRIOR_ROUNDS = 8
 ROUGH_SHARE, STRIPE_SHARE = 0.68, 0.45  # of the steps' power: with edges, and without
 EDGE_REACH = 3  # fibres, within which an edge has to come back
-FULL_TRUST = 0.7  # times a link's sureness: how far its step is taken as it is
+FULL_TRUST = 0.7  # times a pair's sureness: how far its step is taken as it is
 WIDEST = 12  # fibres, in a sparse stripe; a wider one lies between edges in the scene
 MEDIAN_REACH = 3
 IMPUTATIONS = 16
@@ -35,7 +36,7 @@ WHITE_ERROR = 0.7  # of the least error at any frequency, which noise scatters
 
 
 @dataclass(frozen=True)
-class StepSpectra:
+class DifferenceSpectra:
     """Each array is (frequencies, channels)."""
 
     coefficients: Array  # the steps' sine transform
@@ -45,8 +46,8 @@ class StepSpectra:
     error: Array
 
     @classmethod
-    def fit(cls, steps: Array, errors: Array) -> "StepSpectra":
-        """Of (links, channels) steps and (samples, links, channels) errors of even variance."""
+    def fit(cls, steps: Array, errors: Array) -> "DifferenceSpectra":
+        """Of (pairs, channels) steps and (samples, pairs, channels) errors of even variance."""
         count, omega = len(steps), _frequencies(len(steps))
         coefficients = fft.dst(steps, 1, axis=0, norm="ortho")
         error = np.mean(fft.dst(errors, 1, axis=1, norm="ortho") ** 2, axis=0)
@@ -85,9 +86,9 @@ class StepSpectra:
         pure = (rough > ROUGH_SHARE * total) & (stripes > STRIPE_SHARE * total)
         return pure & (stripes > np.max(rough, where=~pure, initial=0))
 
-    def of_channels(self, chosen: Array) -> "StepSpectra":
+    def of_channels(self, chosen: Array) -> "DifferenceSpectra":
         names = ("coefficients", "stripes", "wandering", "smooth", "error")
-        return StepSpectra(*(getattr(self, name)[:, chosen] for name in names))
+        return DifferenceSpectra(*(getattr(self, name)[:, chosen] for name in names))
 
 
 def _frequencies(count: int) -> Array:
@@ -100,13 +101,13 @@ def _differencing(count: int) -> Array:
 
 
 def integrate(
-    steps: Array, errors: Array, trust: Array, spectra: StepSpectra, nuisance: Array
+    steps: Array, errors: Array, trust: Array, spectra: DifferenceSpectra, nuisance: Array
 ) -> Array:
     """The posterior mean of a, (fibres, channels): sparse where a few fibres explain the steps.
 
     `nuisance` is the variance of what else is white across the fibres, and is not to be taken.
     """
-    # A link's error follows from its flat ground, and from its own segments' disagreement.
+    # A pair's error follows from its flat ground, and from its own segments' disagreement.
     own = np.mean(errors**2, axis=0) / (np.mean(errors**2 * trust, axis=(0, 1)) + 1e-30)
     sureness = 2 / (1 / (trust + 1e-9) + own)
     dense = _wiener(steps, sureness, spectra, nuisance)
@@ -116,11 +117,11 @@ def integrate(
     )
     white = WHITE_ERROR * np.min(spectra.error / _differencing(len(steps)), axis=0)
     stripes = dense
-    for scene, doubt, size in (
+    for scene, error_variance, size in (
         _by_spectrum(steps, trust, spectra, white),
         _by_median(steps, spectra),
     ):
-        sparse, few = _sparse(steps - scene, doubt / sureness, size, white + nuisance)
+        sparse, few = _sparse(steps - scene, error_variance / sureness, size, white + nuisance)
         left = np.mean(trust * (steps - np.diff(sparse, axis=0)) ** 2, axis=0)
         stripes = np.where(few & (left < allowed), sparse, stripes)
         allowed = np.where(
@@ -129,13 +130,13 @@ def integrate(
     return stripes
 
 
-def _wiener(steps: Array, sureness: Array, spectra: StepSpectra, nuisance: Array) -> Array:
+def _wiener(steps: Array, sureness: Array, spectra: DifferenceSpectra, nuisance: Array) -> Array:
     """Under a Gaussian prior. In a channel of stripes, edges are stripes too, if they come back."""
     differencing = _differencing(len(steps))
     edges = spectra.wandering * differencing / (differencing + EDGE_REACH**-2)
     gain = np.maximum(spectra.stripes + edges - nuisance * differencing, 0) / spectra.total
     known, fitted = np.minimum(FULL_TRUST * sureness, 1), np.zeros_like(steps)
-    for _ in range(IMPUTATIONS):  # a doubtful link takes its step from the fit
+    for _ in range(IMPUTATIONS):  # a doubtful pair takes its step from the fit
         filled = fitted + known * (steps - fitted)
         fitted = fft.idst(gain * fft.dst(filled, 1, axis=0), 1, axis=0)
     stripes = np.cumsum(np.pad(fitted, ((1, 0), (0, 0))), axis=0)
@@ -146,11 +147,11 @@ class _Start(NamedTuple):
     """For the sparse fit."""
 
     scene: Array  # its smooth part of the steps
-    doubt: Array  # the variance of what else it adds to a step
+    error_variance: Array  # the variance of what else it adds to a step
     size: Array  # of the stripes
 
 
-def _by_spectrum(steps: Array, trust: Array, spectra: StepSpectra, white: Array) -> _Start:
+def _by_spectrum(steps: Array, trust: Array, spectra: DifferenceSpectra, white: Array) -> _Start:
     """The error is matched where it matters: at the frequencies where the filter is undecided."""
     differencing, scene = _differencing(len(steps)), spectra.smooth / spectra.total
     smooth = fft.idst(spectra.coefficients * scene, 1, axis=0, norm="ortho")
@@ -164,25 +165,25 @@ def _by_spectrum(steps: Array, trust: Array, spectra: StepSpectra, white: Array)
     )
 
 
-def _by_median(steps: Array, spectra: StepSpectra) -> _Start:
+def _by_median(steps: Array, spectra: DifferenceSpectra) -> _Start:
     """One wide stripe has a spectrum much like a scene's, but its two steps escape a median."""
     smooth = running_median(steps, MEDIAN_REACH)
     typical = (np.quantile(np.abs(steps - smooth), 0.68, axis=0)) ** 2
-    doubt = np.maximum(typical, spectra.error.mean(axis=0))
-    return _Start(smooth, doubt, np.mean((steps - smooth) ** 2, axis=0) + doubt)
+    error_variance = np.maximum(typical, spectra.error.mean(axis=0))
+    return _Start(smooth, error_variance, np.mean((steps - smooth) ** 2, axis=0) + error_variance)
 
 
-def _sparse(steps: Array, doubt: Array, size: Array, white: Array) -> tuple[Array, Array]:
+def _sparse(steps: Array, error_variance: Array, size: Array, white: Array) -> tuple[Array, Array]:
     """Under a spike-and-slab prior; and whether its slab holds only a few narrow stripes."""
     variance = size + np.zeros((len(steps) + 1, 1))
-    mean, blur = _from_neighbours(steps, doubt, variance + white)
+    mean, blur = _from_neighbours(steps, error_variance, variance + white)
     dense = mean * variance / (variance + white + blur)
     dense -= np.median(dense, axis=0)
     mixture = Mixture.guess(dense, white + np.zeros_like(dense))
     variance = mixture.posterior(dense, white + blur / 4).variance + np.minimum(blur, variance) / 2
-    vaguest = 1e6 * median(doubt.T)
+    vaguest = 1e6 * median(error_variance.T)
     for _ in range(PRIOR_ROUNDS):
-        mean, blur = _from_neighbours(steps, doubt, variance + white)
+        mean, blur = _from_neighbours(steps, error_variance, variance + white)
         known = np.where(blur < vaguest, blur + white, np.inf)
         mixture = mixture.refitted(mean, known)
         posterior = mixture.posterior(mean, known)
@@ -192,11 +193,11 @@ def _sparse(steps: Array, doubt: Array, size: Array, white: Array) -> tuple[Arra
     return posterior.mean, few & ~wide
 
 
-def _from_neighbours(steps: Array, doubt: Array, prior: Array) -> tuple[Array, Array]:
+def _from_neighbours(steps: Array, error_variance: Array, prior: Array) -> tuple[Array, Array]:
     """Mean and variance of each a given the steps and all priors but its own: a Kalman filter
     from each end."""
     (ahead, pull_ahead), (back, pull_back) = (
-        _filter(*(np.ascontiguousarray(a[::way]) for a in (way * steps, doubt, prior)))
+        _filter(*(np.ascontiguousarray(a[::way]) for a in (way * steps, error_variance, prior)))
         for way in (1, -1)
     )
     both = ahead + back[::-1]
@@ -204,12 +205,12 @@ def _from_neighbours(steps: Array, doubt: Array, prior: Array) -> tuple[Array, A
 
 
 @kernel
-def _filter(steps: Array, doubt: Array, prior: Array) -> tuple[Array, Array]:
+def _filter(steps: Array, error_variance: Array, prior: Array) -> tuple[Array, Array]:
     """The precision of each a from the fibres before it, and that times its mean."""
     precision, pull = np.zeros(prior.shape), np.zeros(prior.shape)
     for fibre in range(len(steps)):
         for k in range(steps.shape[1]):
             variance = 1 / (precision[fibre, k] + 1 / prior[fibre, k])
-            precision[fibre + 1, k] = sure = 1 / (variance + doubt[fibre, k])
+            precision[fibre + 1, k] = sure = 1 / (variance + error_variance[fibre, k])
             pull[fibre + 1, k] = sure * (pull[fibre, k] * variance + steps[fibre, k])
     return precision, pull

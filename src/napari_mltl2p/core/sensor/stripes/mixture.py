@@ -1,4 +1,7 @@
-"""Tells stripes from chance: a spike-and-slab model of one number per fibre and band."""
+"""Tells stripes from chance, in a table of one number for each line and band.
+
+The prior is a spike and slab (Mitchell and Beauchamp, 1988), fitted to each band by EM.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

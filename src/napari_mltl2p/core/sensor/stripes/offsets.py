@@ -1,4 +1,4 @@
-"""One offset for each element of the detector.
+"""Each detector element's offset (DSNU), by iteratively reweighted least squares.
 
 A fibre's mean spectrum is m = μ + E·c + offset + noise. The subspace E tells the scene's part c
 from stripes that differ from band to band. What it cannot tell, the neighbours do: where the
@@ -20,13 +20,13 @@ from ...numerics.arrays import Array, median, running_median
 from ...numerics.parallel import together
 from ..noise.model import FEWEST_BANDS, NORMAL_MEDIAN
 from ..subspace.basis import Subspace, noise_edge, principal
+from .differences import Differences
 from .mixture import Mixture
-from .steps import Steps
 
 ROUNDS, FIRST_ROUNDS = 7, 3  # in all, and before layers are looked for
 SETTLED = 0.015  # σ: the offsets' change after which no more rounds follow
 LEAST_FREEDOM = 0.02  # of a value, against its own pull on the fit
-LEAST_LINK_VARIANCE = 1e-3
+LEAST_CHANGE_VARIANCE = 1e-3
 ROAD_SMOOTHNESS = 0.9  # steps between bands over the values' size; 1.4 for independent bands
 ROAD_SCORE = 2  # standard errors, in the median band
 ROAD_BANDS = 5  # over which a road's spectrum is smooth
@@ -39,7 +39,7 @@ SHORT_FIBRE = 40  # values
 MOST_LAYERS = 6
 
 
-class Links(NamedTuple):
+class SceneChange(NamedTuple):
     """How the scene's coefficients c differ from each fibre to the next."""
 
     step: Array  # (fibres − 1, rank): as the pixels suggest, whatever the offsets
@@ -47,7 +47,7 @@ class Links(NamedTuple):
     weight: Array  # (fibres − 1, 1): about 1, and 0 where two fibres never meet
 
     @classmethod
-    def of(cls, steps: Steps, sigma: Array, basis: Array) -> "Links":
+    def of(cls, steps: Differences, sigma: Array, basis: Array) -> "SceneChange":
         """From the steps that are left once the fibres' means are out."""
         segments, whole = steps.segments * (steps.sigma / sigma) @ basis, steps.weights.sum(axis=0)
         whole = np.sqrt(whole) + 1e-30
@@ -62,7 +62,7 @@ class Profiles:
     means: Array  # (fibres, bands)
     counts: Array  # (fibres, bands): independent values behind each mean
     subspace: Subspace
-    links: Links
+    change: SceneChange
     unit: Array | float = 1.0  # that σ in terms of the final one
 
 
@@ -75,7 +75,7 @@ class _Fit(NamedTuple):
 
 
 def fit_offsets(profiles: Profiles, sensitivity: float) -> Array:
-    """Return the (fibres, bands) offsets, by iteratively reweighted least squares."""
+    """The (fibres, bands) offsets."""
     counts = profiles.counts
     seen = counts > 0
     with np.errstate(divide="ignore"):
@@ -91,14 +91,14 @@ def fit_offsets(profiles: Profiles, sensitivity: float) -> Array:
     for fibre in _roads(residual, noise + mixture.dense):
         outside = residual[fibre]
         jagged = outside - ndimage.median_filter(outside, ROAD_BANDS, mode="mirror")
-        own_doubt = np.maximum(np.median(np.diff(outside) ** 2) - mixture.dense, noise[fibre])
-        offsets[fibre] = mixture.posterior(jagged[None], own_doubt).mean
+        own_error = np.maximum(np.median(np.diff(outside) ** 2) - mixture.dense, noise[fibre])
+        offsets[fibre] = mixture.posterior(jagged[None], own_error).mean
     return offsets * seen * profiles.unit
 
 
 def _start(means: Array, noise: Array, profiles: Profiles) -> _Fit:
     basis = profiles.subspace.basis.astype(np.float64)
-    rough = _rough_offsets(means, basis, profiles.links) * np.isfinite(noise)
+    rough = _rough_offsets(means, basis, profiles.change) * np.isfinite(noise)
     mixture = Mixture.guess(rough, noise)
     return _Fit(
         means, mixture, 1 / (noise + mixture.posterior(rough, noise).variance), rough, rough
@@ -117,9 +117,9 @@ def _reweighted(fit: _Fit, noise: Array, profiles: Profiles, rounds: int) -> _Fi
         means, residual = (means - shift) * seen, (residual - shift) * seen
         # Judge each value by a fit that leaves it out, or it would hide behind its own pull.
         freedom = np.maximum(1 - weights * variance, LEAST_FREEDOM)
-        alone, doubt = residual / freedom, noise + variance / freedom
-        mixture = mixture.refitted(alone, doubt)
-        posterior = mixture.posterior(alone, doubt)
+        alone, error_variance = residual / freedom, noise + variance / freedom
+        mixture = mixture.refitted(alone, error_variance)
+        posterior = mixture.posterior(alone, error_variance)
         moved = np.abs(posterior.mean - fit.offsets)
         fit = _Fit(means, mixture, 1 / (noise + posterior.variance), residual, posterior.mean)
         if np.sqrt(np.mean(moved**2)) < SETTLED:
@@ -130,7 +130,7 @@ def _reweighted(fit: _Fit, noise: Array, profiles: Profiles, rounds: int) -> _Fi
 def _with_layers(profiles: Profiles, fit: _Fit) -> Profiles | None:
     """Add to the subspace what is the same all along the fibres, and so is not in the deviations,
     but is smooth across both the fibres and the bands. No detector makes that."""
-    known, links, (count, bands) = profiles.subspace, profiles.links, fit.residual.shape
+    known, change, (count, bands) = profiles.subspace, profiles.change, fit.residual.shape
     width = LAYER_FIBRES if count >= 4 * LAYER_FIBRES else 3
     smooth = running_median(fit.residual, width // 2)
     roughness = np.median(np.abs(np.diff(fit.residual, axis=0)), axis=0) / NORMAL_MEDIAN / 2**0.5
@@ -158,8 +158,8 @@ def _with_layers(profiles: Profiles, fit: _Fit) -> Profiles | None:
         subspace=Subspace(
             np.hstack([known.basis, basis]), np.r_[known.variances, profile.var(axis=0)]
         ),
-        links=Links(
-            np.hstack([links.step, step]), np.r_[links.variance, step.var(axis=0)], links.weight
+        change=SceneChange(
+            np.hstack([change.step, step]), np.r_[change.variance, step.var(axis=0)], change.weight
         ),
     )
 
@@ -169,25 +169,25 @@ def _likeness(columns: Array) -> Array:
     return np.sum(columns[1:] * columns[:-1], axis=0) / (np.sum(columns**2, axis=0) + 1e-300)
 
 
-def _rough_offsets(means: Array, basis: Array, links: Links) -> Array:
+def _rough_offsets(means: Array, basis: Array, change: SceneChange) -> Array:
     """Values as large as the offsets, to start from."""
     bands, rank = basis.shape
     if 2 * rank <= bands:
         return means - means @ basis @ basis.T
     # The subspace leaves too little over, so look for a jump up and a jump back down.
-    jumps = np.pad(np.diff(means, axis=0) - links.step @ basis.T, ((1, 1), (0, 0)), "edge")
+    jumps = np.pad(np.diff(means, axis=0) - change.step @ basis.T, ((1, 1), (0, 0)), "edge")
     jumps[0], jumps[-1] = -jumps[0], -jumps[-1]
     spikes = np.median([jumps[:-1], -jumps[1:], np.zeros_like(means)], axis=0)
     in_most_bands = np.median(np.abs(spikes), axis=1, keepdims=True)  # as a road would be
     return np.sign(spikes) * np.maximum(np.abs(spikes) - in_most_bands * (bands > 2), 0)
 
 
-def _roads(outside: Array, doubt: Array) -> Array:
+def _roads(outside: Array, error_variance: Array) -> Array:
     """Fibres that leave the subspace in most bands, and smoothly: a material of their own.
     An element's offset jumps from band to band."""
     if outside.shape[1] < FEWEST_BANDS:
         return np.empty(0, int)
-    scores = np.abs(outside) / np.sqrt(doubt)
+    scores = np.abs(outside) / np.sqrt(error_variance)
     steps = np.median(np.abs(np.diff(outside, axis=1)), axis=1)
     smooth = steps < ROAD_SMOOTHNESS * np.median(np.abs(outside), axis=1)
     return np.flatnonzero(smooth & (np.median(scores, axis=1) > ROAD_SCORE))
@@ -196,13 +196,13 @@ def _roads(outside: Array, doubt: Array) -> Array:
 def _solve_scene(
     weights: Array, evidence: Array, products: Array, profiles: Profiles
 ) -> tuple[Array, Array]:
-    """The fibres' coefficients c, from their own spectra and their links, and the variance of E·c.
+    """The fibres' coefficients c, from their own spectra and the steps, and the variance of E·c.
 
     `products` holds the lower triangle of e·eᵀ for each band's row e of E.
     """
     from ...numerics.kernels.inverse import inverses
 
-    links, variances = profiles.links, profiles.subspace.variances
+    change, variances = profiles.change, profiles.subspace.variances
     count, rank = evidence.shape
     rows, columns = np.tril_indices(rank)
     places = np.empty((rank, rank), np.intp)
@@ -218,15 +218,15 @@ def _solve_scene(
     size = np.sum(trust * (alone**2 - blur), axis=0) / trust.sum(axis=0)
     size = np.maximum(size, 2 * (variances + 0.1) / length)
     prior = 1 / np.maximum(size, alone**2 / 4 - blur)
-    firmness = links.weight / (links.variance + LEAST_LINK_VARIANCE)
-    errors = np.diff(alone, axis=0) - links.step
+    firmness = change.weight / (change.variance + LEAST_CHANGE_VARIANCE)
+    errors = np.diff(alone, axis=0) - change.step
     surprise = np.mean(errors**2 * firmness / (1 + firmness * (blur[1:] + blur[:-1])), axis=1)
     stiffness = firmness / np.maximum(surprise / 2, 1)[:, None] ** 2
     forces, springs = np.zeros((2, count + 1, rank))
-    forces[1:-1], springs[1:-1] = stiffness * links.step, stiffness
+    forces[1:-1], springs[1:-1] = stiffness * change.step, stiffness
     held = springs[1:] + springs[:-1]
 
-    # For the variance, each link pulls as hard as it and its far end allow. That end is
+    # For the variance, each pair pulls as hard as it and its far end allow. That end is
     # about as firm as a fibre in an endless even chain.
     sure = 1 / blur + prior
     far, pulled = np.sqrt(sure * (sure + 2 * held)), prior.copy()
@@ -241,8 +241,8 @@ def _solve_scene(
     return scene, variance
 
 
-def _solve_chain(triangles: Array, diagonals: Array, links: Array, right: Array) -> Array:
-    """The x of (Aₙ + diagonalₙ)·xₙ − linkₙ₋₁·xₙ₋₁ − linkₙ·xₙ₊₁ = rightₙ, for all fibres n."""
+def _solve_chain(triangles: Array, diagonals: Array, springs: Array, right: Array) -> Array:
+    """The x of (Aₙ + diagonalₙ)·xₙ − springₙ₋₁·xₙ₋₁ − springₙ·xₙ₊₁ = rightₙ, for all fibres n."""
     from ...numerics.kernels.banded import solve_banded
 
     count, rank = right.shape
@@ -250,5 +250,5 @@ def _solve_chain(triangles: Array, diagonals: Array, links: Array, right: Array)
     banded = np.zeros((count, rank, rank + 1))
     banded[:, columns, rows - columns] = triangles
     banded[..., 0] += diagonals
-    banded[:-1, :, rank] = -links
+    banded[:-1, :, rank] = -springs
     return solve_banded(banded.reshape(-1, rank + 1), right.ravel()).reshape(count, rank)

@@ -1,6 +1,7 @@
 """Stripes that repeat: a scanner's few detectors take the lines in turn, or read-outs alternate.
 
-Every cycle measures the same steps, so their mean is all but free of the scene.
+Every cycle measures the same steps, so their mean is all but free of the scene. The period is found
+by epoch folding: an analysis of the variance between the places in a cycle.
 """
 
 from collections.abc import Iterator
@@ -17,8 +18,8 @@ from ...verification.trial import SURE
 from ..noise.model import FEWEST_BANDS, NORMAL_MEDIAN
 from ..proposal import Shift
 from ..survey import Survey
+from .differences import Differences
 from .response import Response
-from .steps import Steps
 
 PERIODIC_RANK = 3  # eigenimages in which a period is looked for, beside the channels
 LONGEST_PERIOD = 64
@@ -34,7 +35,7 @@ SPECTRUM_RUN = 15  # bands, or frequencies, over which a power is averaged
 
 
 def periodic_stripes(survey: Survey) -> Iterator[Shift]:
-    steps = survey.steps
+    steps = survey.differences
     if not (survey.sensor.extensions.shared_stripes and steps.are_telling):
         return
     filters = survey.channels.filters
@@ -49,7 +50,7 @@ def periodic_stripes(survey: Survey) -> Iterator[Shift]:
         )
 
 
-def _find_period(steps: Steps, filters: Array) -> int:
+def _find_period(steps: Differences, filters: Array) -> int:
     """The shortest period that explains about as much of the filtered steps as any does, or 0."""
     root = np.sqrt(steps.trust)
     amplitudes, count = steps.mean(steps.segments) @ filters, int(np.count_nonzero(root))
@@ -75,24 +76,24 @@ def _find_period(steps: Steps, filters: Array) -> int:
             continue
         share, sure = _significance(left, independent, period)
         # It also repeats its disagreements along the fibre.
-        doubt = np.mean(
+        error_variance = np.mean(
             [_folded(sample, steps.trust, period) ** 2 for sample in errors], axis=(0, 1)
         )
-        sure &= np.mean(cycle**2, axis=0) > CONSISTENT * doubt
+        sure &= np.mean(cycle**2, axis=0) > CONSISTENT * error_variance
         explained[period] = np.sum(share * (sure & sharp))
     best = max(explained.values(), default=0)
     return min(period for period, share in explained.items() if share > 0.9 * best) if best else 0
 
 
-def _significance(left: Array, links: int, period: int) -> tuple[Array, Array]:
+def _significance(left: Array, pairs: int, period: int) -> tuple[Array, Array]:
     """The share that a cycle explains beyond chance, and whether that is enough."""
-    chance = special.betainc((links - period) / 2, (period - 1) / 2, left)
-    share = 1 - left * links / (links - period)
+    chance = special.betainc((pairs - period) / 2, (period - 1) / 2, left)
+    share = 1 - left * pairs / (pairs - period)
     return share, np.any([(share > least) & (chance < most) for least, most in EXPLAINED], axis=0)
 
 
 def _repeat_length(steps: Array) -> int:
-    """After how many links some channel's steps come again; all of them, if none does."""
+    """After how many pairs some channel's steps come again; all of them, if none does."""
     count = len(steps)
     overlap = count - np.arange(count // 2 + 1)[:, None]
     padded = fft.next_fast_len(count + len(overlap), real=True)
@@ -100,14 +101,16 @@ def _repeat_length(steps: Array) -> int:
     products = fft.irfft(power, padded, axis=0)[: len(overlap)]
     likeness = products / overlap / (products[0] / count + 1e-300)
     again = likeness > np.maximum(REPEATED, REPEATED_ERRORS / np.sqrt(overlap))
-    again &= np.minimum.accumulate(likeness) < 0  # near links are alike in any smooth scene
+    again &= np.minimum.accumulate(likeness) < 0  # near pairs are alike in any smooth scene
     return int(np.argmax(again.any(axis=1))) or count
 
 
-def _response(steps: Steps, filters: Array, period: int, basis: Array, fibres: Fibres) -> Response:
+def _response(
+    steps: Differences, filters: Array, period: int, basis: Array, fibres: Fibres
+) -> Response:
     """One offset and gain for each place in the cycle."""
-    links, centre = len(steps.trust), steps.centre
-    places = _repeated(np.eye(period), links)
+    pairs, centre = len(steps.trust), steps.centre
+    places = _repeated(np.eye(period), pairs)
     means = steps.mean(steps.segments)
     typical = np.array([np.median(means[place::period], axis=0) for place in range(period)])
     misfit = np.linalg.norm(means - places @ typical, axis=1)
@@ -124,7 +127,7 @@ def _response(steps: Steps, filters: Array, period: int, basis: Array, fibres: F
     cycles = (np.cumsum(a, axis=0) - a for a in (offsets, gains))
     offset, gain = (cycle - _usual(cycle) for cycle in cycles)
     offset += _common_offset(offset, steps.zero + centre, np.c_[1 / steps.sigma, basis])
-    offset, gain = _repeated(offset, links + 1), _repeated(gain, links + 1)
+    offset, gain = _repeated(offset, pairs + 1), _repeated(gain, pairs + 1)
     return Response.from_logs(fibres, offset, gain, centre)
 
 
@@ -175,11 +178,11 @@ def _cycle_energies(values: Array, trust: Array, periods: Array) -> Array:
     energies = np.zeros((len(periods), values.shape[1]))
     for n, period in enumerate(periods):
         sums, weights = np.zeros((period, values.shape[1])), np.zeros(period)
-        for link in range(len(values)):
-            place = link % period
-            weights[place] += trust[link]
+        for pair in range(len(values)):
+            place = pair % period
+            weights[place] += trust[pair]
             for k in range(values.shape[1]):
-                sums[place, k] += trust[link] * values[link, k]
+                sums[place, k] += trust[pair] * values[pair, k]
         for place in range(period):
             for k in range(values.shape[1]):
                 energies[n, k] += sums[place, k] ** 2 / (weights[place] + 1e-30)

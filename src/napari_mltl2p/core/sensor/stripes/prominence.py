@@ -8,14 +8,16 @@ where `lines` is the power of the steps that stay, over their errors.
 import numpy as np
 
 from ...numerics.arrays import Array
-from .steps import Steps
+from .differences import Differences
 
 PROMINENT = 1.5
 EVEN, EVEN_GAIN = 0.03, 0.12  # a swelling that no line of a scene stays under
 
 
-def by_chance(steps: Steps, channel: Array, lines: float, purity: float, is_gain: bool) -> float:
-    """Of one channel's (segments, links, 1) steps, of whose power `purity` is stripe-like.
+def by_chance(
+    steps: Differences, channel: Array, lines: float, purity: float, is_gain: bool
+) -> float:
+    """Of one channel's (segments, pairs, 1) steps, of whose power `purity` is stripe-like.
 
     A gain scales the texture under it, as no line of a scene does, and so may be less even.
     """
@@ -25,8 +27,8 @@ def by_chance(steps: Steps, channel: Array, lines: float, purity: float, is_gain
     return float(np.sqrt(len(steps.trust) * power))
 
 
-def _impartiality(steps: Steps, channel: Array) -> float:
-    """1 if the large steps lie on links that are as flat and as steady as the rest, and else less.
+def _impartiality(steps: Differences, channel: Array) -> float:
+    """1 if the large steps lie on pairs that are as flat and as steady as the rest, and else less.
     A stripe falls on any ground, while a line in the scene is rough."""
     mean, trusted = steps.mean(channel), steps.trust[:, 0] > 0
     scatter = np.sum((steps.weights > 0) * (channel - mean) ** 2, axis=0)[trusted] + 1e-300

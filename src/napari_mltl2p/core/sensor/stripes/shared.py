@@ -14,25 +14,25 @@ import numpy as np
 from ...inputs.rulings import SHARED
 from ...numerics.arrays import mixed
 from ...verification.trial import SURE
-from ..noise.moments import tamed
+from ..noise.moments import despiked
 from ..proposal import Shift
 from ..survey import Survey
 from .channels import SCENE_RANK, find_channels
+from .differences import FAINTEST_FAMILY
 from .innovation import Witness
-from .integration import StepSpectra, integrate
+from .integration import DifferenceSpectra, integrate
 from .prominence import by_chance
 from .response import Response
-from .steps import FAINTEST_FAMILY
 from .streaks import find_streaks
 
 GAIN_ROUNDS = 3
-DIMMEST = 0.3  # the least brightness that a link is taken to have, over the mean
+DIMMEST = 0.3  # the least brightness that a pair is taken to have, over the mean
 GAIN_SHARE = 0.005  # of a stripe's variance, from which it counts as a gain
 FAINT = 0.25  # σ²: if such stripes are scene, taking them costs less than denoising gains
 
 
 def shared_stripes(survey: Survey) -> Iterator[Shift]:
-    steps, scene = survey.steps, survey.scene.first(SCENE_RANK)
+    steps, scene = survey.differences, survey.scene.first(SCENE_RANK)
     if not (survey.sensor.extensions.shared_stripes and steps.are_telling):
         return
     if survey.channels.filters.size and _is_ragged(survey):
@@ -46,7 +46,7 @@ def shared_stripes(survey: Survey) -> Iterator[Shift]:
         amplitudes, errors = (
             a @ channels.filters for a in (steps.mean(segments), steps.errors(segments))
         )
-        spectra = StepSpectra.fit(amplitudes * root, errors * root)
+        spectra = DifferenceSpectra.fit(amplitudes * root, errors * root)
         sharp = spectra.are_stripes()
         if not sharp.any():
             return
@@ -54,7 +54,7 @@ def shared_stripes(survey: Survey) -> Iterator[Shift]:
         if not (again and gains.any()):
             break
         filters, measured = channels.filters[:, sharp], amplitudes[:, sharp]
-        for _ in range(GAIN_ROUNDS):  # a link's step is in proportion to its brightness
+        for _ in range(GAIN_ROUNDS):  # a pair's step is in proportion to its brightness
             lit = 1 + (steps.mean(steps.levels) - centre) @ (filters * gains.T)
             even = measured / np.maximum(lit, DIMMEST)
             gains = steps.gain_spectra(even)
@@ -99,5 +99,5 @@ def _is_ragged(survey: Survey) -> bool:
     if not (fibres.slanted and sensor.extensions.streaks and sensor.extensions.subspace):
         return False
     window = sensor.measurements.sample_window()
-    values, holes = tamed(sensor, window)
+    values, holes = despiked(sensor, window)
     return find_streaks(mixed(values, basis), ~holes, basis, fibres, window) is not None

@@ -2,6 +2,7 @@
 
 Georectification makes such stripes ragged, so no offset per fibre removes them. They are known
 by their shape instead: mixtures of eigenimages that change far more across the fibres than along.
+That is a maximum noise fraction transform (Green et al., 1988).
 """
 
 from typing import NamedTuple

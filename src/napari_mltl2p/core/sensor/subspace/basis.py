@@ -1,4 +1,5 @@
-"""The spectral subspace that holds the signal, from a covariance of the bands."""
+"""The spectral subspace that holds the signal: the principal components of the whitened bands
+that stand above the noise, as in HySime (Bioucas-Dias and Nascimento, 2008)."""
 
 from dataclasses import dataclass
 from functools import cached_property

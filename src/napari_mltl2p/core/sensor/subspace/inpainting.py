@@ -1,4 +1,5 @@
-"""First guesses for missing values: from other bands where there are any, else from neighbours."""
+"""First guesses for missing values: from the pixel's other bands where there are any, as in
+FastHyIn (Zhuang and Bioucas-Dias, 2018), and else from its neighbours."""
 
 import numpy as np
 

@@ -2,7 +2,7 @@
 
 Around each missing pixel, the measured ones show how a pixel follows from those on both sides of a
 gap. The weighted least-squares filter, min Σ w·(x − aᵀcontext)² + λ‖a − linear‖², follows edges at
-any angle, which an interpolation along the row cannot.
+any angle, which an interpolation along the row cannot (Li and Orchard, 2001).
 """
 
 from itertools import product

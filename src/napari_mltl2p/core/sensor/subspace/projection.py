@@ -10,15 +10,15 @@ from ...numerics.arrays import Array, in_each_pixel, mixed
 from ...numerics.compiled import kernel
 from ...verification.trial import verify
 from ..noise.model import FEWEST_BANDS, Noise
-from ..validity.spikes import WILD, spike_trial, stand_alone
+from ..validity.spikes import OUTLIER, spike_trial, stand_alone
 from .basis import Subspace
 from .inpainting import fill_from_subspace
 from .rare_spectra import CLIP, find_rare
 
 REACH = 2  # how many pixels away a value can influence the verdict on another
-GIANT = 2  # times the limit: large enough to bend the fit of its pixel
-GIANT_ROUNDS = 4
-SPILL = 0.3  # of a giant, which a fit can spread to other bands
+GROSS = 2  # times the limit: large enough to bend the fit of its pixel
+GROSS_ROUNDS = 4
+SPILL = 0.3  # of a gross outlier, which a fit can spread to other bands
 STANDING = 2.5  # times the mean size in the pixel
 LEAST_FREEDOM = 0.2  # of a band's noise, that the projection leaves in its residual
 TRIED = np.dtype([("place", np.intp), ("size", np.float32), ("evidence", np.float32)])
@@ -29,7 +29,7 @@ class Projected(NamedTuple):
     coefficients: Array  # (rows, columns, rank)
     impulses: Array
     rare: Array
-    wild_count: int  # lone values beyond WILD
+    spike_count: int  # lone values beyond OUTLIER
     tried: Array = np.empty(0, TRIED)  # the values that were proposed as spikes
 
 
@@ -41,13 +41,15 @@ class RobustProjection:
     noise: Noise
     impulses: bool
     rare_spectra: bool
-    wild_share: float = 0.0  # of values beyond WILD: the more impulses, the less proof each needs
+    spike_share: float = (
+        0.0  # of values beyond OUTLIER: the more impulses, the less proof each needs
+    )
     forced: bool = False  # the user has accepted the spikes that fail the test
 
     @cached_property
     def limit(self) -> float:
         """From how many σ a value is more likely an impulse than noise."""
-        return float(np.clip(np.sqrt(-2 * np.log(min(self.wild_share + 1e-9, 1))), CLIP, WILD))
+        return float(np.clip(np.sqrt(-2 * np.log(min(self.spike_share + 1e-9, 1))), CLIP, OUTLIER))
 
     def __call__(self, block: Array, missing: Array) -> Projected:
         filled = block.copy()
@@ -56,72 +58,72 @@ class RobustProjection:
         if not (self.impulses or self.rare_spectra):
             return Projected(filled, coefficients, impulses, rare, 0)
 
-        measured, giants = filled, np.empty(0, np.intp)
+        measured, gross = filled, np.empty(0, np.intp)
         scores, peaks = self._scores(measured, coefficients)
-        if self.impulses and peaks.max() > GIANT * self.limit:
+        if self.impulses and peaks.max() > GROSS * self.limit:
             measured = filled.copy()
-            pixels = np.flatnonzero(peaks > GIANT * self.limit)
-            giants = self._rescore_around_giants(measured, missing, scores, pixels)
+            pixels = np.flatnonzero(peaks > GROSS * self.limit)
+            gross = self._rescore_without_gross(measured, missing, scores, pixels)
         suspects, standing = _suspects(scores, self.limit)
-        large = suspects[(standing > self.limit) | np.isin(suspects, giants)]
+        large = suspects[(standing > self.limit) | np.isin(suspects, gross)]
         contrast = np.sqrt(self.subspace.covariance.diagonal(), dtype=np.float32)
         verdict = verify(spike_trial(measured, scores, missing, contrast, large))
         passed, sizes = verdict.passed | self.forced, np.abs(scores.take(large))
         tried = np.rec.fromarrays([large, sizes, verdict.evidence], TRIED)
         # What is likelier a spike than noise goes, unless it lies in a rare feature.
-        proven = passed & ((verdict.evidence > self.limit) | self.forced) & (sizes > WILD)
+        proven = passed & ((verdict.evidence > self.limit) | self.forced) & (sizes > OUTLIER)
         spikes, likely, spared = large[proven], large[passed & ~proven], large[~passed]
         if self.impulses:
             scores.put(spikes, 0)
         if self.rare_spectra:
             rare = find_rare(scores, self.noise, spared) > missing
-        wild_count = len(spikes)
+        spike_count = len(spikes)
         if self.impulses:
             impulses.put(spikes, True)
             rare.put(spikes, False)
             impulses.put(likely[~rare.take(likely)], True)
-            # A giant that is kept stays out of the fit too, or it would bend the other bands.
+            # A gross outlier that is kept stays out of the fit too, or it would bend the rest.
             unfit = impulses.copy()
-            unfit.put(giants, True)
+            unfit.put(gross, True)
             again = in_each_pixel(unfit) > 0
             filled, spectra, gaps = measured, measured[again], missing[again]
             if spectra.size:
                 coefficients[again] = self._project(spectra, gaps | unfit[again])
                 filled[again] = np.where(gaps | impulses[again], spectra, filled[again])
-        return Projected(filled, coefficients, impulses, rare, int(wild_count), tried)
+        return Projected(filled, coefficients, impulses, rare, int(spike_count), tried)
 
-    def _rescore_around_giants(
+    def _rescore_without_gross(
         self, measured: Array, missing: Array, scores: Array, pixels: Array
     ) -> Array:
-        """A giant impulse spills into its pixel's other bands. Score those pixels again in place,
+        """A gross outlier spills into its pixel's other bands. Score those pixels again in place,
         by fits that leave out the largest values in turn. Return these values' flat indices."""
         bands = measured.shape[2]
         spectra, gaps, scored = (a.reshape(-1, bands) for a in (measured, missing, scores))
-        giants = np.zeros(spectra.shape, bool)
-        for number in range(GIANT_ROUNDS):
-            sizes = np.abs(scored[pixels]) * ~giants[pixels]
+        gross = np.zeros(spectra.shape, bool)
+        for number in range(GROSS_ROUNDS):
+            sizes = np.abs(scored[pixels]) * ~gross[pixels]
             least = np.maximum(
                 STANDING * np.maximum(sizes.mean(axis=1), 1),
                 SPILL * sizes.max(axis=1),
             )
-            new = sizes > np.maximum(least, GIANT * self.limit)[:, None]
+            new = sizes > np.maximum(least, GROSS * self.limit)[:, None]
             if not number and bands >= FEWEST_BANDS and min(measured.shape[:2]) > 1:
                 # With few bands, the fit can spill more than it leaves; the neighbours cannot.
-                alone = stand_alone(measured, pixels, GIANT * WILD) & ~gaps[pixels]
+                alone = stand_alone(measured, pixels, GROSS * OUTLIER) & ~gaps[pixels]
                 some = in_each_pixel(alone) > 0
                 new[some] = alone[some]
             some = in_each_pixel(new) > 0
             pixels, new = pixels[some], new[some]
             if not pixels.size:
                 break
-            giants[pixels] |= new
+            gross[pixels] |= new
             own, unknown = spectra[pixels], gaps[pixels]
             fitted = own.copy()
-            coefficients = self._project(fitted, unknown | giants[pixels])
+            coefficients = self._project(fitted, unknown | gross[pixels])
             np.copyto(own, fitted, where=unknown)
             spectra[pixels] = own
             scored[pixels] = self._scores(own[None], coefficients[None])[0][0]
-        return np.flatnonzero(giants)
+        return np.flatnonzero(gross)
 
     def _project(self, block: Array, missing: Array) -> Array:
         fill_from_subspace(block, missing, self.subspace)

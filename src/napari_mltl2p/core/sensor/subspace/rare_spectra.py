@@ -1,4 +1,5 @@
-"""Features outside the subspace that neighbouring bands or pixels confirm. L keeps them."""
+"""Finds features outside the subspace that neighbouring bands or pixels confirm, by a scan
+statistic over small boxes. L keeps them, under Lee's filter (Lee, 1980)."""
 
 import math
 
@@ -36,7 +37,7 @@ def find_rare(scores: Array, noise: Noise, spared: Array) -> Array:
         least = mean * spread * noise.in_box(*sides) * math.prod(sides)
         _mark(rare, _beyond(levels, summed, int(least)), kept)
     summed, kept, mean = TEXTURE
-    least = mean * spread * noise.grain**0.25 * math.prod(2 * steps + 1 for steps in summed)
+    least = mean * spread * noise.inflation**0.25 * math.prod(2 * steps + 1 for steps in summed)
     _mark(rare, _beyond(np.abs(levels), summed, int(least)), kept)
     centres = np.add(np.unravel_index(spared, scores.shape), BORDER[:, None])
     _mark(

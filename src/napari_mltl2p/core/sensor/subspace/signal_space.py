@@ -15,9 +15,9 @@ from scipy import fft, ndimage
 from ...numerics.arrays import Array, Window, blocks, corners, gram, mixed
 from ...numerics.parallel import Mapper, Threads, together
 from ..model import SensorModel
-from ..noise.model import WEAKEST_GRAIN, Noise
-from ..noise.moments import tamed
-from ..validity.spikes import WILD
+from ..noise.model import LEAST_INFLATION, Noise
+from ..noise.moments import despiked
+from ..validity.spikes import OUTLIER
 from .basis import HIGHEST_RANK, WEAKEST_SIGNAL, Subspace, along, signal_rank, spectrum, subspace
 from .inpainting import is_hole
 from .projection import RobustProjection
@@ -35,13 +35,13 @@ class SignalSpace(NamedTuple):
     mean: Array
     directions: Subspace  # all of them, strongest first
     rank: int
-    noise: Noise  # with its grain and its growth with the signal
+    noise: Noise  # with its inflation and its growth with the signal
 
 
 def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper) -> SignalSpace:
     bands, noise = sensor.shape[2], sensor.noise
     # The subspace goes through the mean, and need not hold the bands' medians.
-    sample, holes = tamed(sensor, sensor.measurements.sample_window(CENTRE_SIDE))
+    sample, holes = despiked(sensor, sensor.measurements.sample_window(CENTRE_SIDE))
     start = sample.sum(axis=(0, 1)) / max(int(np.count_nonzero(~holes)), 1)
     parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape, paired=True))
     moments, slopes = reduce(lambda a, b: tuple(map(np.add, a, b)), parts)
@@ -52,18 +52,18 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     few = sensor.has_few_bands
     if sensor.extensions.noise_covariance and sensor.extensions.whiten and not few:
         weak = vectors[:, bands // 4 : bands * 3 // 4 + 1]
-        grain = float(np.median(along(summed, weak) / np.maximum(along(single, weak), 1e-12)))
+        inflation = float(np.median(along(summed, weak) / np.maximum(along(single, weak), 1e-12)))
         growth = _growth(slopes, single)
-        grain = grain if grain > WEAKEST_GRAIN else 1.0
-        noise = replace(noise, grain=grain, growth=growth)
+        inflation = inflation if inflation > LEAST_INFLATION else 1.0
+        noise = replace(noise, inflation=inflation, growth=growth)
 
-    weight = 4 * quads / noise.grain
-    blend = (single * pixels + weight * summed / noise.grain) / (pixels + weight)
+    weight = 4 * quads / noise.inflation
+    blend = (single * pixels + weight * summed / noise.inflation) / (pixels + weight)
     samples = (pixels + weight) ** 2 / (pixels + 6 * weight) / noise.footprint  # for the same error
     scales = [_Scale(blend, samples, 1.0)]
     for covariance, count in zip(coarse, squares, strict=True):
         if count > bands:
-            scales.append(_Scale(covariance, count / OVERLAP / noise.grain**0.5, COARSE_MARGIN))
+            scales.append(_Scale(covariance, count / OVERLAP / noise.inflation**0.5, COARSE_MARGIN))
     least = signal_rank(values, pixels / noise.footprint)
     if noise.correlation is not None:
         least = subspace(single, pixels / noise.footprint, noise.correlation)[1]
@@ -150,7 +150,7 @@ def _moments(
 
     fitted = mixed(coefficients[::2, ::2], projection.subspace.basis.T)
     residual = filled[::2, ::2] - fitted
-    level, misses = (a[present[::2, ::2]] for a in (fitted, np.minimum(residual**2, WILD**2)))
+    level, misses = (a[present[::2, ::2]] for a in (fitted, np.minimum(residual**2, OUTLIER**2)))
     terms = np.ones_like(level), level, level**2, misses, level * misses
     return np.array(moments), np.array([t.sum(axis=0) for t in terms], float)
 

@@ -1,7 +1,7 @@
 """The 0–1 scale of each band, on which the paper's settings are quoted.
 
 Noise would stretch a band's range by nearly half, so it is measured on a low-rank fit. The results
-of `paper` follow that fit closely and must not change, so it shares no code with `outliers.py`.
+of `paper` follow that fit closely and must not change, so it shares no code with `projection.py`.
 """
 
 from dataclasses import replace
@@ -15,8 +15,8 @@ from .basis import Subspace
 from .inpainting import is_hole
 
 RANK = 8
-IMPULSE, GIANT = 5, 10  # σ. A giant bends the fit of its pixel
-STANDING = 2.5  # times the mean size in the pixel, for a giant
+IMPULSE, GROSS = 5, 10  # σ. A gross outlier bends the fit of its pixel
+STANDING = 2.5  # times the mean size in the pixel, for a gross outlier
 LEAST_FREEDOM = 0.2  # of a band's noise, that the fit leaves in its residual
 MOST_ITERATIONS, TOLERANCE = 20, 0.01  # of the conjugate gradients
 
@@ -53,9 +53,9 @@ def _without_impulses(spectra: Array, gaps: Array, subspace: Subspace) -> Array:
 
     spectra = _filled(spectra, gaps, subspace)
     sizes, level = misfit(spectra, spectra)
-    giants = sizes > np.maximum(STANDING * level, GIANT)
-    if (bent := giants.any(axis=1)).any():
-        filled = _filled(spectra[bent], (gaps | giants)[bent], subspace)
+    gross = sizes > np.maximum(STANDING * level, GROSS)
+    if (bent := gross.any(axis=1)).any():
+        filled = _filled(spectra[bent], (gaps | gross)[bent], subspace)
         spectra[bent] = np.where(gaps[bent], filled, spectra[bent])
         sizes[bent], level[bent] = misfit(spectra[bent], filled)
     impulses = sizes > IMPULSE * level

@@ -36,7 +36,7 @@ def blind_lines(survey: Survey) -> Iterator[Replacement]:
     if not sensor.extensions.dead_lines:
         return
     sigma, pixels = sensor.noise.sigma, moments.pixels
-    most = 1 + FLAT_ERRORS * np.sqrt(2 * sensor.noise.grain / np.maximum(pixels, 1))
+    most = 1 + FLAT_ERRORS * np.sqrt(2 * sensor.noise.inflation / np.maximum(pixels, 1))
     flat = (moments.variances / sigma**2 < most) & (pixels >= SHORTEST_BLIND)
     if not (flat.mean(axis=1) > BLIND_BANDS).any():
         return

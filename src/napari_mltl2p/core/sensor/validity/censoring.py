@@ -13,7 +13,7 @@ from scipy import ndimage
 from ...numerics.arrays import Array, Window
 from ...numerics.compiled import kernel
 from ...numerics.parallel import Mapper
-from .source import Source
+from .raw_cube import RawCube
 
 BLANK_WIDTH = 7  # an area of one fill spectrum is at least this wide; dead lines are thinner
 DEPTH = 4  # distinct values that are counted at each end
@@ -84,7 +84,7 @@ def _outermost(spectra: Array, sign: int, values: Array, counts: Array) -> None:
             counts[place, band] += 1
 
 
-def tails(source: Source, run: Mapper) -> tuple[Tail, Tail]:
+def tails(source: RawCube, run: Mapper) -> tuple[Tail, Tail]:
     """The low end and the high end."""
 
     def strip(window: Window) -> tuple[Tail, Tail]:
@@ -181,7 +181,7 @@ def _in_company(mask: Array, where: Array, pixels: int, run: int, out: Array) ->
         out[row, column, band] |= count >= pixels
 
 
-def without_blank_areas(source: Source, run: Mapper) -> Source:
+def without_blank_areas(source: RawCube, run: Mapper) -> RawCube:
     """Georectified scenes often pad their corners with one spectrum, and do not say so."""
     height, width, _ = source.shape
     corners = [(0, 0), (0, width - 1), (height - 1, 0), (height - 1, width - 1)]

@@ -12,8 +12,8 @@ from ...inputs.settings import Settings
 from ...numerics.arrays import Array, Sliceable, Window, in_each_pixel
 from ...numerics.parallel import Mapper, together
 from .censoring import Bounds, find_fill, is_customary_mark, tails, without_blank_areas
+from .raw_cube import SAMPLE_SIDE, RawCube, fullest_window, quantum
 from .redundancy import BandMap, map_bands
-from .source import SAMPLE_SIDE, Source, fullest_window, quantum
 
 SHORTEST_STUCK_LINE = 8  # shorter runs of one value happen by chance in integer data
 CLEAREST_PIXELS, MORE_CLIPPED = (
@@ -36,7 +36,7 @@ class Reading(NamedTuple):
 class Measurements:
     """Arrays have one entry for each working band."""
 
-    source: Source
+    source: RawCube
     bands: BandMap
     fills: dict[float, int]  # undeclared fill values, and how often each occurs
     bounds: Bounds
@@ -166,7 +166,7 @@ def find_measurements(
     """Find fills, bounds, stuck lines, and the bands that are empty, constant or redundant."""
     offered = given.bands if given else np.arange(data.shape[2])
     extensions, band_count = settings.extensions, len(offered)
-    source = Source(
+    source = RawCube(
         data,
         () if nodata is None else (nodata,),
         settings.preprocessing.anscombe,
@@ -243,7 +243,7 @@ def _of_all_bands(found: BandMap, lowest: Array, given: Given) -> BandMap:
     return whole
 
 
-def _ranges(source: Source, run: Mapper) -> _Ranges:
+def _ranges(source: RawCube, run: Mapper) -> _Ranges:
     def lines(window: Window) -> tuple[_Lines, _Lines, Array]:
         values = source.stored(window)
         valid = ~np.isnan(values)
@@ -264,14 +264,14 @@ def _ranges(source: Source, run: Mapper) -> _Ranges:
     return _Ranges(rows, columns, 2 * depth > depth.max())
 
 
-def _sample(source: Source, usable: Array) -> Array:
+def _sample(source: RawCube, usable: Array) -> Array:
     """(pixels, bands) as stored, from the fullest part of the cube."""
     spectra = source.stored(fullest_window(usable)).reshape(-1, source.shape[2])
     return spectra[:: max(len(spectra) // SAMPLE_PIXELS, 1) | 1]
 
 
 def _centre_and_spread(sample: Array, low: Array, high: Array) -> tuple[Array, Array]:
-    """Medians and quartile ranges, so that a few wild values do not cost the rest its precision."""
+    """Medians and quartile ranges, so that a few outliers do not cost the rest its precision."""
     ordered = np.sort(sample, axis=0).astype(np.float64)  # NaN sorts last
     count = np.count_nonzero(~np.isnan(sample), axis=0)
     first, middle, third = (ordered[count * k // 4, np.arange(len(count))] for k in (1, 2, 3))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...numerics.arrays import Array
-from .source import quantum
+from .raw_cube import quantum
 
 FEWEST_PIXELS = 32
 COPY_MISMATCH = 1e-10  # 1 − |correlation|

@@ -1,7 +1,7 @@
 """Spikes: cosmic rays, hot pixels, salt and pepper.
 
 A value that the other bands do not predict is proposed. The pixels around it are the witness, which
-had no part in that.
+had no part in that. A spike is sharper than the optics allow, as in L.A.Cosmic (van Dokkum, 2001).
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...verification.optics import ACROSS_BANDS, ACROSS_PIXELS, NEAR, softness
 from ...verification.trial import Trial
 from ..noise.model import FEWEST_BANDS, NORMAL_MEDIAN
 
-WILD = 5  # σ, which noise all but never reaches
+OUTLIER = 5  # σ, which noise all but never reaches
 WIDE = 15  # bands on either side, of which a feature fills far less than half
 ALONE = 8  # times the median band of a pixel
 
@@ -75,7 +75,7 @@ def obvious_spikes(values: Array, missing: Array) -> Array:
     if missing.any() and (gaps := np.isnan(values)).any():
         known = np.where(gaps, np.float32(0), values)
     sample = np.abs(known[1::3, ::3] - known[:-1:3, ::3])
-    least = WILD * (median(sample.reshape(-1, values.shape[2]).T) + sample.mean(axis=(0, 1)) / 2)
+    least = OUTLIER * (median(sample.reshape(-1, values.shape[2]).T) + sample.mean(axis=(0, 1)) / 2)
     least[least == 0] = np.inf  # a band that is flat here gives no scale
     pixels = np.flatnonzero(_jumps(known, least))
     pixels = pixels[median(np.abs(_above_neighbours(known, pixels)) / least) < 1]  # or an object

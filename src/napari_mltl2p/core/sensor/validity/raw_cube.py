@@ -13,7 +13,7 @@ SAMPLE_SIDE = 128
 
 
 @dataclass(frozen=True)
-class Source:
+class RawCube:
     data: Sliceable
     nodata: tuple[float, ...]  # the declared value, and fills that were found
     poisson: bool  # whether values go through the Anscombe transform

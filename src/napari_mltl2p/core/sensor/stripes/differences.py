@@ -1,4 +1,8 @@
-"""The steps from each fibre to the next, and what they say of the stripes' spectra."""
+"""The differences between adjacent lines, and the spectra of stripes that they show.
+
+A *pair* is two adjacent lines. Its *step* is their difference on flat ground, where the scene
+cancels and the stripes do not. Each pair is cut into segments, whose disagreement gives the error.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,8 +13,8 @@ from ...numerics.arrays import Array
 from ..noise.model import FEWEST_BANDS
 from .response import Response
 
-SEGMENTS = 5  # each measures a link's step by itself; an odd number, as scenes repeat by halves
-SHORTEST_LINK, FEWEST_LINKS = 40, 24
+SEGMENTS = 5  # each measures a pair's step by itself; an odd number, as scenes repeat by halves
+SHORTEST_PAIR, FEWEST_PAIRS = 40, 24
 SUPPORTED = 3.0  # standard errors, from which a spectrum's part in an eigenimage counts
 GAIN_ERRORS = 2.0  # a gain spectrum is dropped unless its power is this many times its error's
 AGREEMENT = 12.0  # the power of large steps over their segments' spread, which proves a stripe
@@ -22,27 +26,27 @@ STRIPED_ELEMENT = 8.0  # or one step, in standard errors
 
 
 @dataclass(frozen=True)
-class Steps:
-    """For each link between two fibres, in σ."""
+class Differences:
+    """For each pair between two fibres, in σ."""
 
-    weights: Array  # (SEGMENTS, links, 1)
-    segments: Array  # (SEGMENTS, links, bands): each one's step
-    levels: Array  # (SEGMENTS, links, bands): the value at which that was measured
-    contrast: Array  # (links, bands): the variance of those values
-    gain_steps: Array  # (links, bands): the step in log gain, times `contrast`
-    cut: Array  # (links,): where the texture does not go on, as beside a road, or on a slope
+    weights: Array  # (SEGMENTS, pairs, 1)
+    segments: Array  # (SEGMENTS, pairs, bands): each one's step
+    levels: Array  # (SEGMENTS, pairs, bands): the value at which that was measured
+    contrast: Array  # (pairs, bands): the variance of those values
+    gain_steps: Array  # (pairs, bands): the step in log gain, times `contrast`
+    cut: Array  # (pairs,): where the texture does not go on, as beside a road, or on a slope
     sigma: Array
-    length: float  # of a typical link, in pixels
+    length: float  # of a typical pair, in pixels
     zero: Array  # what the values count from
 
     @property
     def are_telling(self) -> bool:
         """Along a short fibre the scene hardly changes, so its steps repeat as a stripe's do."""
-        return self.length >= SHORTEST_LINK and int(np.count_nonzero(self.trust)) >= FEWEST_LINKS
+        return self.length >= SHORTEST_PAIR and int(np.count_nonzero(self.trust)) >= FEWEST_PAIRS
 
     @cached_property
     def trust(self) -> Array:
-        """(links, 1): about 1 for a typical link, and 0 for one that says nothing of stripes."""
+        """(pairs, 1): about 1 for a typical pair, and 0 for one that says nothing of stripes."""
         total = self.weights.sum(axis=0)
         usable = ~self.cut[:, None] & (np.count_nonzero(self.weights, axis=0) > 1)
         return (
@@ -68,7 +72,7 @@ class Steps:
         return np.sum(self.mean(self.levels) * self.trust, axis=0) / self.trust.sum()
 
     def run_throughout(self, segments: Array, sizes: Array) -> Array:
-        """Whether the steps of each channel are alike all along their links, as a stripe's are.
+        """Whether the steps of each channel are alike all along their pairs, as a stripe's are.
 
         A line in the scene swells and fades. `errors` hardly shows that, since a segment that
         disagrees loses its weight, so here all segments count alike. Larger stripes need more
@@ -112,12 +116,12 @@ class Steps:
         """β, (channels, bands): the regression of the steps in log gain on the channels' steps."""
         weights, evidence = self.contrast * self.trust, self.gain_steps * self.trust
         channels = amplitudes.shape[1]
-        pairs = (amplitudes[:, :, None] * amplitudes[:, None]).reshape(len(amplitudes), -1)
-        normal = (weights.T @ pairs).reshape(weights.shape[1], channels, channels)
+        products = (amplitudes[:, :, None] * amplitudes[:, None]).reshape(len(amplitudes), -1)
+        normal = (weights.T @ products).reshape(weights.shape[1], channels, channels)
         inverse = np.linalg.pinv(normal, hermitian=True)
         gains = np.einsum("bkl,lb->kb", inverse, amplitudes.T @ evidence)
         misfit = np.square(evidence - amplitudes @ gains * weights)
-        scatter = (misfit.T @ pairs).reshape(normal.shape)
+        scatter = (misfit.T @ products).reshape(normal.shape)
         errors = np.einsum("bkl,bkl->kb", inverse @ scatter, inverse)  # White's sandwich
         size = weights.mean(axis=0)
         kept = 1 - GAIN_ERRORS * (errors @ size) / (gains**2 @ size + 1e-300)
@@ -145,7 +149,7 @@ class Steps:
         alone = power > STRIPED_ELEMENT**2 * np.maximum(own, typical)
         return float(np.sum(power * (in_band | alone)) / (count * bands))
 
-    def without(self, response: Response) -> "Steps":
+    def without(self, response: Response) -> "Differences":
         """What would be left after a correction, which is in the cube's own units."""
         response = response.scaled(1 / self.sigma)
         slope = response.slopes
