@@ -19,13 +19,23 @@ from .io.writing.atomic import replacing
 
 G = TypeVar("G", bound=Group)
 LARGEST_FILE, LONGEST_NUMBER = 10**6, 30  # bytes, and digits
-# Each extension that version 1 lacks is on if the one that it refines is, so `paper` stays `paper`.
-NEW_IN_VERSION_2 = {
-    "shared_stripes": "offsets",
-    "censoring": "dead_lines",
-    "noise_covariance": "whiten",
-    "debias": "subspace",
-    "settle": "hard_threshold",
+# An extension that a file predates is on if the one that it refines is, so `paper` stays `paper`.
+NEW_IN_VERSION = {
+    2: {
+        "shared_stripes": "offsets",
+        "censoring": "dead_lines",
+        "noise_covariance": "whiten",
+        "debias": "subspace",
+        "settle": "hard_threshold",
+    },
+    3: {
+        "broken_lines": "dead_lines",
+        "seams": "shared_stripes",
+        "dirt": "shared_stripes",
+        "interference": "shared_stripes",
+        "nonlinearity": "gains",
+        "photon_counts": "noise_covariance",
+    },
 }
 
 
@@ -124,8 +134,8 @@ def _settings_in(record: Any) -> Settings:
     # Editors and other languages may write 3 as 3.0.
     whole = {k: int(v) for k, v in values.items() if isinstance(v, float) and v.is_integer()}
     settings = changed(Settings(), values | whole)
-    if version < 2:
+    for added in (added for since, added in NEW_IN_VERSION.items() if version < since):
         on = settings.extensions.values()
-        new = {f"extensions.{name}": on[parent] for name, parent in NEW_IN_VERSION_2.items()}
+        new = {f"extensions.{name}": on[parent] for name, parent in added.items()}
         settings = settings.changed({path: new[path] for path in new.keys() - values.keys()})
     return settings

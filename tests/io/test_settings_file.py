@@ -56,7 +56,7 @@ def test_a_short_file_from_notepad(tmp_path, encoding):
         ('"strength": NaN', 1, "strength is nan"),
         ('"strength": 1, "strength": 2', 1, "given twice"),
         ('"strength": 1,5', 1, "line 2"),
-        ("", 3, "Upgrade"),
+        ("", 4, "Upgrade"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, values, version, cause):
@@ -70,11 +70,12 @@ def test_version_1_settings_keep_their_meaning():
     assert stored.items() <= load_settings(KEPT / "v1.json").values().items()
 
 
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("preset", PRESETS)
-def test_a_preset_that_was_saved_as_version_1_gains_only_its_own_new_settings(tmp_path, preset):
-    names = json.loads((KEPT / "v1.json").read_text())["settings"]
+def test_a_preset_that_was_saved_earlier_gains_only_its_own_new_settings(tmp_path, preset, version):
+    names = json.loads((KEPT / f"v{version}.json").read_text())["settings"]
     values = json.dumps({name: PRESETS[preset].values()[name] for name in names})
-    assert load_settings(typed(tmp_path, values[1:-1])) == PRESETS[preset]
+    assert load_settings(typed(tmp_path, values[1:-1], version)) == PRESETS[preset]
 
 
 def test_version_2_settings_keep_their_meaning():

@@ -11,6 +11,12 @@ SOLVER_EXTENSIONS = "restart", "debias", "settle"  # they have no part in the es
 BUILDS_ON = {
     "noise_covariance": ("whiten", "finds only interpolated bands"),
     "streaks": ("subspace", "has no effect"),
+    "broken_lines": ("dead_lines", "has no effect"),
+    "seams": ("shared_stripes", "has no effect"),
+    "dirt": ("shared_stripes", "has no effect"),
+    "interference": ("shared_stripes", "has no effect"),
+    "nonlinearity": ("gains", "has no effect"),
+    "photon_counts": ("noise_covariance", "has no effect"),
     "debias": ("subspace", "has no effect"),
     "settle": ("hard_threshold", "has no effect"),
 }
@@ -148,6 +154,20 @@ class Extensions(Group):
     dead_lines: bool = parameter(
         True, "Dead lines", "Treat stuck and erratic fibres as missing, and fill them."
     )
+    broken_lines: bool = parameter(
+        True, "Broken lines", "Mend lines that stick, drop out, slip or drift, in all or a part."
+    )
+    seams: bool = parameter(True, "Seams", "Level blocks of lines that different amplifiers read.")
+    dirt: bool = parameter(True, "Dirt", "Brighten the soft shadows of dirt near the slit.")
+    interference: bool = parameter(
+        True, "Interference", "Remove tones that the electronics have picked up."
+    )
+    nonlinearity: bool = parameter(
+        True, "Nonlinearity", "Straighten elements whose response bends with the signal."
+    )
+    photon_counts: bool = parameter(
+        True, "Photon counts", "Recognise a cube of few counts, and keep their totals."
+    )
     censoring: bool = parameter(
         True, "Fills and bounds", "Leave out an undeclared fill, and keep clipped values as bounds."
     )
@@ -180,8 +200,12 @@ class Extensions(Group):
 
     def need_statistics(self) -> bool:
         """Whether the sensor model is fitted. The other extensions only refine these."""
-        refining = ("streaks", *SOLVER_EXTENSIONS)
+        refining = {*BUILDS_ON, *SOLVER_EXTENSIONS} - {"noise_covariance"}
         return any(on for name, on in self.values().items() if name not in refining)
+
+    def acts(self, name: str) -> bool:
+        """Whether an extension of `BUILDS_ON` is on, and so is the one that it builds on."""
+        return bool(getattr(self, name) and getattr(self, BUILDS_ON[name][0]))
 
     def idle(self) -> Iterator[str]:
         """A sentence on each extension that is on, while one that it builds on is off."""

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from ..model.band_runs import bands_text
 
 FORMAT = "mltl2p-settings"
-VERSION = 2
+VERSION = 3
 ATTRIBUTE = "mltl2p_record"  # its name in a file that has attributes or tags
 SIDECAR = ".mltl2p.json"  # and its extension beside one that has none
 GIVEN = {"marks": "marks", "detector": "detector profile", "references": "references"}
