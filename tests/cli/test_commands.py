@@ -196,6 +196,17 @@ def test_simulate_then_score(run):
     assert "shapes differ" in run("score other.npy clean.hdr")[1]
 
 
+def test_simulate_records_the_random_instrument(run):
+    write_cube("clean.hdr", Cube(CLEAN))
+    assert run("simulate clean.hdr -o noisy.hdr --case random --seed 5 --set sigma=.05")[0] == 0
+    noisy = read_cube("noisy.hdr")
+    noise = lab.Noise().changed(noisy.record["settings"])
+    assert noise == lab.Noise.random(5).changed({"sigma": 0.05})
+    again = lab.simulate(CLEAN, noise, rng=noisy.record["seed"])
+    np.testing.assert_array_equal(noisy.data, again.noisy)
+    assert "seed is -1" in run("simulate clean.hdr -o other.hdr --case random --seed -1")[1]
+
+
 def test_info_shows_every_cube_and_goes_on(run):
     write_cube("a.hdr", described())
     scipy.io.savemat("b.mat", {"noisy": NOISY, "truth": CLEAN})

@@ -7,6 +7,7 @@ from pathlib import Path
 from .. import lab
 from ..io import Cube, write_cube
 from ..io.reading import loaded
+from ..lab.noise import RANDOM
 from ..settings_file import changed
 from . import options
 
@@ -19,9 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("noise")
     group.add_argument(
         "--case",
-        choices=(*lab.CASES, "none"),
+        choices=(*lab.CASES, RANDOM, "none"),
         default="case2",
-        help="the noise to start from, or none; case1 to case4 are the paper's, case2 the default",
+        help="the noise to start from, or none; case1 to case4 are the paper's, case2 the default; "
+        "random draws an instrument from the seed",
     )
     options.add_changes(group, "stripes.share=0.3")
     group.add_argument("--seed", type=int, default=0, help="0 by default")
@@ -29,7 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    noise = changed(lab.CASES.get(arguments.case, lab.Noise()), dict(arguments.set))
+    start = (
+        lab.Noise()
+        if arguments.case == "none"
+        else lab.Noise.preset(arguments.case, arguments.seed)
+    )
+    noise = changed(start, dict(arguments.set))
     if arguments.input:
         cube = loaded(options.open_cube(arguments.input, arguments))
     else:

@@ -1,6 +1,7 @@
 """Experiments: simulated noise, quality figures, the sample cube and parameter sweeps."""
 
 from .blind import blind_score
+from .instruments import FAULTS
 from .metrics import band_psnr, mpsnr, score
 from .noise import CASES, Noise
 from .sample import indian_pines
@@ -9,6 +10,7 @@ from .sweeps import STUDIES, Axis, Study, Trial, sweep
 
 __all__ = [
     "CASES",
+    "FAULTS",
     "STUDIES",
     "Axis",
     "Noise",
