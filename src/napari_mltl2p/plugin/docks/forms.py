@@ -23,6 +23,7 @@ from ...core.inputs.parameters import Group, Parameter
 from ..work.model import Model
 from .controls import WIDEST, button, column, row
 
+HEADER_STYLE = "text-align: left; padding-left: 6px"
 HEADINGS = {
     "families": "Stripe families",
     "": "Direction and rank",
@@ -182,14 +183,17 @@ class Form(Model):
         self.show(self._group)
         return widget
 
-    def sections(self) -> dict[str, "Section"]:
+    def sections(self, headings: Mapping[str, str] = HEADINGS) -> dict[str, "Section"]:
         """A folded section for each subgroup that has parameters without a control yet."""
         groups: dict[str, list[str]] = {}
         for path in self._declared:
             if path not in self.controls:
                 groups.setdefault(path.split(".")[0] if "." in path else "", []).append(path)
-        order = [*(group for group in HEADINGS if group in groups), *groups]
-        return {g: Section(heading(g), partial(self.rows, groups[g])) for g in dict.fromkeys(order)}
+        order = [*(group for group in headings if group in groups), *groups]
+        return {
+            group: Section(headings.get(group, in_words(group)), partial(self.rows, groups[group]))
+            for group in dict.fromkeys(order)
+        }
 
     def show(self, group: Group) -> None:
         self._group = group
@@ -211,16 +215,21 @@ class Section(QWidget):
 
     def __init__(self, title: str, build: Callable[[], QWidget]) -> None:
         super().__init__()
-        self.title, self._build = title, build
+        self.title, self._build, self._mark = title, build, ""
         self._content: QWidget | None = None
         self.header = button(title, "Fold or unfold these parameters.", self._fold, checkable=True)
-        self.header.setStyleSheet("text-align: left; padding-left: 6px")
+        self.header.setStyleSheet(HEADER_STYLE)
         self._layout = column(self.header, parent=self)
+        self._fold()
+
+    def emphasise(self, on: bool) -> None:
+        self.header.setStyleSheet(HEADER_STYLE + "; font-weight: bold" * on)
+        self._mark = "  ●" * on
         self._fold()
 
     def _fold(self) -> None:
         unfolded = self.header.isChecked()
-        self.header.setText(f"{'▾' if unfolded else '▸'}  {self.title}")
+        self.header.setText(f"{'▾' if unfolded else '▸'}  {self.title}{self._mark}")
         if unfolded and not self._content:
             self._content = self._build()
             self._content.setContentsMargins(8, 0, 0, 6)

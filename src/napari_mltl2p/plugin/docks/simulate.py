@@ -1,6 +1,7 @@
 """The Simulate noise dock."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,7 +28,7 @@ CASE_NAMES = {
     "case4": "Case 4: mixed",
     "pushbroom": "Push-broom camera",
 }
-WORKING_COPIES = 10  # of the cube as floats: the five parts, the result and temporaries
+WORKING_COPIES = 10  # of the cube as floats: the parts, the result and temporaries
 
 
 class SimulateWidget(Dock):
@@ -47,15 +48,17 @@ class SimulateWidget(Dock):
         self.case.chosen.connect(self.set_noise)
         self.seed = QSpinBox()
         self.seed.setRange(0, 999_999)
-        self.seed.setToolTip("The same seed gives the same noise.")
+        self.seed.setToolTip("The same seed gives the same noise, and the same random instrument.")
+        self.seed.valueChanged.connect(self._draw)
+        self._random = lab.Noise.random(self.seed.value())
         self.add = button("Add noise", "Make a noisy copy, ready to be restored.", self.simulate)
         self.add.setStyleSheet("font-weight: bold")
         self.message_view = MessageView(self.messages)
         self.form = form = Form(self.noise, "none", self)
-        form.hints = {"sigma_to": 0.2, "photons": 100.0}
+        form.hints = {"sigma_to": 0.2, "photons": 100.0, "bad_lines.level": 0.5}
         form.edited.connect(self._edit)
-        plain = form.rows(path for path in self.noise.values() if "." not in path)
-        self.sections = form.sections()
+        plain = form.rows(["sigma"])
+        self.sections = form.sections({"": "Other noise and processing"})
         fields = labelled({"Clean cube": self.clean, "Noise": self.case, "Seed": self.seed})
         parts = (self.add, self.message_view, plain, *self.sections.values())
         column(scrolling(fields, *parts), parent=self)
@@ -68,8 +71,15 @@ class SimulateWidget(Dock):
     def set_noise(self, noise: lab.Noise) -> None:
         self.noise = noise
         options = [(CASE_NAMES.get(name, in_words(name)), case) for name, case in lab.CASES.items()]
-        self.case.offer(options + [("Your own", noise)] * (noise not in lab.CASES.values()), noise)
+        options.append(("Random instrument", self._random))
+        is_own = all(noise != case for _, case in options)
+        self.case.offer(options + [("Your own", noise)] * is_own, noise)
         self.form.show(noise)
+        # Folded sections would hide what a preset, or the seed, has switched on.
+        changed = dict(noise.values().items() - type(noise)(sigma=noise.sigma).values().items())
+        groups = {path.rpartition(".")[0] for path in changed}
+        for group, section in self.sections.items():
+            section.emphasise(group in groups)
 
     def simulate(self) -> None:
         try:
@@ -104,6 +114,10 @@ class SimulateWidget(Dock):
             self.workspace.choose(noisy)
         self.workspace.set_reference(clean)
         self.messages.say(f"The noisy cube has an MPSNR of {mpsnr:.2f} dB. Now run Restore on it.")
+
+    def _draw(self, seed: int) -> None:
+        is_chosen, self._random = self.noise == self._random, lab.Noise.random(seed)
+        self.set_noise(self._random if is_chosen else self.noise)
 
     def _edit(self, path: str, value: object) -> None:
         try:
@@ -140,4 +154,6 @@ def _simulate(
         )
     noisy = lab.simulate(cube.data, noise, rng=seed, nodata=cube.nodata).noisy
     checkpoint()
-    yield cube.with_data(noisy, noise, "noisy"), lab.mpsnr(noisy, cube.data, nodata=cube.nodata)
+    result = cube.with_data(noisy, noise, "noisy")
+    result = replace(result, record={**(result.record or {}), "seed": seed})
+    yield result, lab.mpsnr(noisy, cube.data, nodata=cube.nodata)
