@@ -1,4 +1,4 @@
-"""How often a fault spoils a result in silence, and how often a sound crop is doubted."""
+"""What each fault of a random instrument costs, and whether the run says so."""
 
 import argparse
 import warnings
@@ -9,53 +9,69 @@ from compare import truths
 
 from napari_mltl2p import RestorationWarning, lab, restore
 
-FAILED = 6.0  # dB lost against the same crop without the fault
+MENDED = 6.0  # dB, at most, lost against the same crop without the fault
+SIDE = 64
 
 
-def with_faults(crop: np.ndarray, sigma: float, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Each by itself, at a random place and of a random size."""
-    rows, columns, bands = np.indices(crop.shape, sparse=True)
-    row, column = (rng.integers(12, size - 12) for size in crop.shape[:2])
-    some = bands >= rng.choice([0, crop.shape[2] // 2])
-    lines = np.isin(columns, rng.choice(np.arange(3, crop.shape[1] - 3), 3))
-    size = rng.uniform(4, 10) * sigma * rng.choice([-1, 1])
-    phase = columns * rng.uniform(0.8, 2.8) + rng.uniform(0, 7, rows.shape)
-    shade = rng.uniform(0.15, 0.3) * np.exp(-(((columns - column) / rng.uniform(1, 2.5)) ** 2))
-    return {
-        "Parts of lines": crop + size * lines * (abs(rows - row) < 20) * some,
-        "Lost lines": np.where(lines & (abs(rows - row) < 20), 0, crop),
-        "Misplaced lines": np.where(lines, np.roll(crop, rng.integers(3, 9), 0), crop),
-        "A seam": crop + size / 3 * (columns > column) * some,
-        "A shadow": (crop + 0.2) * (1 - shade) - 0.2,
-        "A tone": crop + size / 3 * np.sin(phase) * some,
-        "A blot": crop + 4 * size * (np.hypot(rows - row, columns - column) < 6) * some,
-        "Shifted bands": np.where(bands > crop.shape[2] // 2, np.roll(crop, 2, 1), crop),
-    }
+def crop_of(scenes: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    scene = scenes[rng.integers(len(scenes))].swapaxes(0, rng.integers(2))
+    top, left = (rng.integers(max(size - SIDE, 0) + 1) for size in scene.shape[:2])
+    return scene[top : top + SIDE, left : left + SIDE]
+
+
+def outcome(crop: np.ndarray, fault: str | None, seed: int) -> tuple[float, bool]:
+    """The cost in dB, and whether there was a doubt. With no fault, it is against the input."""
+    sound = lab.simulate(crop, lab.Noise.random(seed, []), rng=seed).noisy
+    if fault:
+        added = lab.simulate(crop, lab.Noise.random(seed, [fault]), rng=seed)
+        # Nothing can bring back what was destroyed, so the reference does without it too.
+        result, reference = restore(added.noisy), restore(sound, bad=added.destroyed).clean
+    else:
+        result, reference = restore(sound), sound
+    return lab.mpsnr(reference, crop) - lab.mpsnr(result.clean, crop), bool(result.doubts)
+
+
+def print_row(name: str, outcomes: list[tuple[float, bool]]) -> None:
+    costs, doubted = map(np.array, zip(*outcomes, strict=True))
+    mended = costs <= MENDED
+    shares = mended.mean(), np.mean(~mended & ~doubted), np.mean(mended & doubted)
+    cells = [name, f"{np.median(costs):.1f} dB", *(f"{share:.0%}" for share in shares)]
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="clean cubes, in place of the sample")
-    parser.add_argument("--crops", type=int, default=40)
+    parser.add_argument("--crops", type=int, default=20, help="for each fault")
+    parser.add_argument("--faults", nargs="+", choices=lab.FAULTS, default=lab.FAULTS)
+    parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    scenes, rng = [truth for _, truth in truths(arguments.folder)], np.random.default_rng(0)
+    if arguments.crops < 1:
+        parser.error("--crops must be at least 1")
+    scenes = [truth for _, truth in truths(arguments.folder)]
     warnings.simplefilter("ignore", RestorationWarning)
-    outcomes: dict[str, list[tuple[bool, bool]]] = {}
-    for choice in rng.integers(len(scenes), size=arguments.crops):
-        scene = scenes[choice].swapaxes(0, rng.integers(2))
-        top, left = (rng.integers(size - 63) for size in scene.shape[:2])
-        crop, sigma = scene[top : top + 64, left : left + 64], rng.uniform(0.01, 0.04)
-        noise, scores = rng.normal(0, sigma, crop.shape), {}
-        for name, cube in {"None": crop, **with_faults(crop, sigma, rng)}.items():
-            result = restore((cube + noise).astype(np.float32))
-            scores[name] = lab.mpsnr(result.clean, crop)
-            failed = scores["None"] - scores[name] > FAILED
-            outcomes.setdefault(name, []).append((failed, bool(result.doubts)))
-    print("| Fault | Over 6 dB lost | and with no doubt | Doubted |\n" + "|---" * 4 + "|")
-    for name, pairs in outcomes.items():
-        failed, doubted = np.array(pairs).T
-        shares = failed.mean(), np.mean(failed & ~doubted), doubted.mean()
-        print(f"| {name} | " + " | ".join(f"{share:.0%}" for share in shares) + " |")
+
+    def outcomes(fault: str | None) -> list[tuple[float, bool]]:
+        # Seeded by name, so that a fault's figures do not depend on which others are run.
+        rng = np.random.default_rng([arguments.seed, *(fault or "").encode()])
+        return [
+            outcome(crop_of(scenes, rng), fault, int(rng.integers(2**31)))
+            for _ in range(arguments.crops)
+        ]
+
+    print("| Fault | Median cost | Mended | Silent failures | Mended but doubted |")
+    print("|---" * 5 + "|")
+    every = []
+    for fault in arguments.faults:
+        print_row(fault, found := outcomes(fault))
+        every += found
+    print_row("All", every)
+    costs, doubted = map(np.array, zip(*outcomes(None), strict=True))
+    harmed = ~(costs <= 0)
+    print(
+        f"\nSound crops: {np.mean(doubted & ~harmed):.0%} false alarms, "
+        f"{harmed.mean():.0%} harmed (worse than their input)."
+    )
 
 
 if __name__ == "__main__":
