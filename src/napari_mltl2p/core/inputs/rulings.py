@@ -11,7 +11,9 @@ from ..numerics.arrays import Array
 # The kinds of corrections. Saved marks hold these names.
 ELEMENTS, SHARED, PERIODIC = "stripes", "shared stripes", "periodic stripes"
 DEAD, NOISY, STREAKS, SPIKES = "dead lines", "noisy lines", "streaks", "spikes"
-KINDS = ELEMENTS, SHARED, PERIODIC, DEAD, NOISY, STREAKS, SPIKES
+BROKEN, PARTIAL = "broken lines", "partial stripes"
+SEAMS, DIRT, TONES = "seams", "dirt", "interference"
+KINDS = ELEMENTS, SHARED, PERIODIC, DEAD, NOISY, STREAKS, SPIKES, BROKEN, PARTIAL, SEAMS, DIRT, TONES
 
 Pixel = tuple[int, int]
 

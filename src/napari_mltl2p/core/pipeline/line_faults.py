@@ -1,5 +1,6 @@
 """Runs the fault models along each direction. A new model goes into one of the two lists."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,11 @@ from ..inputs.settings import Settings
 from ..numerics.arrays import Array
 from ..numerics.parallel import Mapper
 from ..sensor.deciding import decide
+from ..sensor.local.blocks import seams, shadows
+from ..sensor.local.broken import broken_lines
+from ..sensor.local.screen import Screen
+from ..sensor.local.strip import probes
+from ..sensor.local.tones import tones
 from ..sensor.model import SensorModel
 from ..sensor.noise.moments import FibreMoments, fibre_means
 from ..sensor.proposal import Decision, Shift
@@ -26,7 +32,8 @@ from ..sensor.survey import FaultModel, Survey
 from ..sensor.validity.blind import blind_lines
 
 DEAD_MODELS: tuple[FaultModel, ...] = (blind_lines,)  # first, as dead lines spoil all differences
-STRIPE_MODELS: tuple[FaultModel, ...] = (periodic_stripes, shared_stripes)
+STRIPE_MODELS: tuple[FaultModel, ...] = (periodic_stripes, seams, shadows, shared_stripes)
+LOCAL_MODELS: tuple[FaultModel, ...] = (tones, broken_lines)
 
 UNLIKELY = 1.7  # times the usual evidence; what is expected needs as much less
 SHORT_CAUTION = 40  # times as strong, where the lines are too short for their steps to tell
@@ -48,28 +55,39 @@ def with_line_faults(
     run: Mapper,
 ) -> tuple[SensorModel, dict[Fibres, Survey]]:
     """The model with all that was decided, and what that leaves along each direction."""
-    surveys = {}
+    surveys: dict[Fibres, Survey] = {}
+    basis = probes(scene)
 
-    def tried(sensor: SensorModel, fibres: Fibres, models: tuple[FaultModel, ...]) -> SensorModel:
-        caution = 1 / UNLIKELY if sensor.corrects(fibres, SHARED) else cautions[fibres]
-        survey = Survey(sensor, scene, fibres, moments[fibres], run, caution)
-        for model in models:
-            for proposal in model(survey):
-                survey = survey.after(decide(proposal, survey.sensor))
-        surveys[fibres] = survey
-        return survey.sensor
+    def tried(sensor: SensorModel, ways: Iterable[Fibres], *models: FaultModel) -> SensorModel:
+        screen = Screen(sensor, basis, run)
+        for fibres in ways:
+            caution = 1 / UNLIKELY if sensor.corrects(fibres, SHARED) else cautions[fibres]
+            survey = Survey(sensor, scene, fibres, moments[fibres], run, screen, caution)
+            for model in models:
+                for proposal in model(survey):
+                    survey = survey.after(decide(proposal, survey.sensor))
+            if "differences" in vars(survey) or fibres not in surveys:
+                surveys[fibres] = survey
+            sensor = survey.sensor
+        return sensor
 
-    for models in (DEAD_MODELS, STRIPE_MODELS):
-        for fibres in cautions:
-            sensor = tried(sensor, fibres, models)
+    usual = tried(tried(sensor, cautions, *DEAD_MODELS), cautions, *STRIPE_MODELS)
+    screened = tried(usual, cautions, *LOCAL_MODELS)
+    local = screened.decisions[len(usual.decisions) :]
+    if not any(decision.share.any() for decision in local):
+        sensor = screened
+    else:  # the others were measured through these faults, and may have taken a part of them
+        again = usual.directions
+        sensor = tried(sensor, cautions, *LOCAL_MODELS) if again else replace(sensor, decisions=local)
+        sensor = tried(tried(sensor, cautions, *DEAD_MODELS), cautions, *STRIPE_MODELS)
     # Each was measured through the stripes of those after it.
     for fibres in [f for f in cautions if sensor.corrects(f, SHARED, PERIODIC)][:-1]:
-        others = (d for d in sensor.decisions if d.proposal.fibres != fibres or d.dead is not None)
-        sensor = tried(replace(sensor, decisions=tuple(others)), fibres, STRIPE_MODELS)
+        others = sensor.less(SHARED, fibres).less(PERIODIC, fibres)
+        sensor = tried(others, [fibres], periodic_stripes, shared_stripes)
     # Strong gains hide the flat ground that measures them.
     for decision in sensor.decisions:
-        if decision.made and np.abs(decision.made.slopes).max() > STRONG_GAIN:
-            sensor = tried(sensor, decision.proposal.fibres, (shared_stripes,))
+        if decision.proposal.kind == SHARED and decision.made and np.abs(decision.made.slopes).max() > STRONG_GAIN:
+            sensor = tried(sensor, [decision.proposal.fibres], shared_stripes)
     return sensor, surveys
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from ..geometry.lone import MOST_LISTED, lone_lines
 from ..inputs.rulings import Subject
 from ..numerics.arrays import Array
-from ..verification.trial import SURE, verify
+from ..verification.trial import SURE, Trial, verify
 from .model import SensorModel
 from .proposal import Decision, Proposal, Replacement, Shift
-from .stripes.innovation import of_elements, of_family, of_lines, of_pairs
+from .stripes.innovation import Witness, of_elements, of_family, of_lines, of_pairs
+from .stripes.response import Response
 
 PEELINGS = 5  # a wide false stripe shows only at its edges, and goes a line at a time
 
@@ -18,8 +19,10 @@ PEELINGS = 5  # a wide false stripe shows only at its edges, and goes a line at 
 def decide(proposal: Proposal, sensor: SensorModel) -> Decision:
     if isinstance(proposal, Replacement):
         decision = _of_replacement(proposal)
+    elif isinstance(proposal.witness, Trial):
+        decision = _of_own_trial(proposal, proposal.witness)
     else:
-        decision = _of_shift(proposal, sensor)
+        decision = _of_shift(proposal, proposal.witness, sensor)
     accepted = sensor.ruled(accepted=True)
     return replace(decision, share=_accepted(decision, accepted, sensor)) if accepted else decision
 
@@ -46,16 +49,22 @@ def _of_replacement(proposal: Replacement) -> Decision:
     return Decision(proposal, (verdict.passed & proposed).astype(np.float32), evidence, overall)
 
 
-def _of_shift(shift: Shift, sensor: SensorModel) -> Decision:
+def _of_own_trial(shift: Shift, trial: Trial) -> Decision:
+    verdict, table = verify(trial, shift.needed), np.ones(shift.response.intercept.shape, np.float32)
+    evidence = (verdict.evidence * table)[:, 0]
+    return Decision(shift, verdict.share * table, evidence, float(evidence.max()))
+
+
+def _of_shift(shift: Shift, witness: Witness, sensor: SensorModel) -> Decision:
     """Each element is tried by itself, and each lone line; then what is left as one family."""
-    response, witness, needed = shift.response, shift.witness, shift.needed
+    response, needed = shift.response, shift.needed
     whole = trial = witness.trial(response)
     share = np.ones(response.intercept.shape, np.float32)
     for _ in range(PEELINGS if witness.by_band else 0):
         kept = verify(of_pairs(trial)).share
         if kept.min(initial=1) > 0.9:
             break
-        share *= _blamed(kept, shift, share)
+        share *= _blamed(kept, response, witness, share)
         trial = witness.trial(response.weakened(share))
     if runs := lone_lines(response.sizes(sensor.reach) / sensor.noise.sigma):
         verdict = verify(witness.of_lone_lines(whole, response, runs), SURE)
@@ -74,9 +83,9 @@ def _of_shift(shift: Shift, sensor: SensorModel) -> Decision:
     return Decision(shift, share, evidence, float(family.evidence), needed)
 
 
-def _blamed(kept: Array, shift: Shift, share: Array) -> Array:
+def _blamed(kept: Array, response: Response, witness: Witness, share: Array) -> Array:
     """From a share for each pair of lines to one for the line with the larger correction."""
-    steps, response = shift.witness.differences, shift.response
+    steps = witness.differences
     level = steps.mean(steps.levels) * steps.sigma
     first, second = (
         share[side] * np.abs(response.intercept[side] + response.slopes[side] * level)

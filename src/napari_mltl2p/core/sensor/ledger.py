@@ -63,7 +63,7 @@ def _entries(
     sensor: SensorModel, fibres: Fibres, decisions: list[Decision], made: bool
 ) -> Iterator[Entry]:
     working, dead = sensor.measurements.bands.working, sensor.dead(fibres)
-    is_dead = np.array([decision.proposal.kind == DEAD for decision in decisions])
+    is_dead = np.array([isinstance(decision.proposal, Replacement) for decision in decisions])
     tables = np.array([sensor.sizes(decision, made) for decision in decisions], np.float32)
     tables[~is_dead | (not made)] *= ~(dead & sensor.extensions.dead_lines)  # those are replaced
 

@@ -14,8 +14,6 @@ from .proposal import Decision, Replacement
 from .stripes.response import Response
 from .validity.measurements import Measurements, Reading
 
-DEAD_SIZE = 10.0  # σ
-
 
 @dataclass(frozen=True)
 class SensorModel:
@@ -66,12 +64,11 @@ class SensorModel:
         return given.marks.ruled(accepted) if given else []
 
     def sizes(self, decision: Decision, made: bool) -> Array:
-        """(lines, bands), in σ: of what is made of a proposal, or else of what is left alone. An
-        element that is to be replaced counts as `DEAD_SIZE`."""
+        """(lines, bands), in σ: of what is made of a proposal, or else of what is left alone."""
         proposal, share = decision.proposal, decision.share
         share = share if made else (1 - share) * (share < 0.5)
         if isinstance(proposal, Replacement):
-            return DEAD_SIZE * share * proposal.elements
+            return proposal.sizes * share * proposal.elements
         return share * proposal.response.sizes(self.reach) / self.noise.sigma
 
     @cached_property
@@ -104,7 +101,8 @@ class SensorModel:
         dead = np.zeros((fibres.count, self.shape[2]), bool)
         for decision in self.decisions:
             if decision.proposal.fibres == fibres and decision.dead is not None:
-                dead |= decision.dead
+                cover = decision.proposal.cover
+                dead |= decision.dead & (cover is None or cover.all(axis=fibres.axis)[:, None])
         return dead | (False if fibres.slanted else stuck[fibres.axis])
 
     def read(self, window: Window) -> Reading:
@@ -115,7 +113,9 @@ class SensorModel:
             response.remove(values, window)
         for decision in self.decisions:
             if decision.dead is not None:
-                missing |= decision.dead.take(decision.proposal.fibres.labels(*window), axis=0)
+                dead = decision.dead.take(decision.proposal.fibres.labels(*window), axis=0)
+                cover = decision.proposal.cover
+                missing |= dead if cover is None else dead & cover[window][..., None]
         return reading
 
     def read_for_fit(self, window: Window) -> tuple[Array, Array]:

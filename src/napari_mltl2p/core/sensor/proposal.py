@@ -11,22 +11,27 @@ from ..verification.trial import Trial
 from .stripes.innovation import Witness
 from .stripes.response import Response
 
+DEAD_SIZE = 10.0  # σ, that an element counts as until it is measured
 CLOSE = 1.7  # times the evidence that is needed
 
 
 @dataclass(frozen=True)
 class Shift:
-    """Stripes that keep their data. They are tried against the differences between lines."""
+    """Stripes that keep their data. They are tried against a witness, or in a trial of their own."""
 
     kind: str
     response: Response  # in the cube's own units
-    witness: Witness
+    witness: Witness | Trial  # the latter of (parts, lines, 1), or of (parts,) for them all
     description: str  # follows "Stripes along the columns"
     needed: float  # the evidence that the scene or the noise could give them by chance
 
     @property
     def fibres(self) -> Fibres:
         return self.response.fibres
+
+    @property
+    def cover(self) -> Array | None:
+        return self.response.cover
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class Replacement:
     fibres: Fibres
     trial: Trial  # (parts, lines, bands)
     needed: float
+    cover: Array | None = None  # (rows, columns): the pixels, if not all of their lines
+    sizes: Array | float = DEAD_SIZE  # (lines, bands), in σ
 
     @property
     def elements(self) -> Array:

@@ -7,6 +7,7 @@ from functools import cached_property
 from ..geometry.fibres import Fibres
 from ..numerics.arrays import Array
 from ..numerics.parallel import Mapper
+from .local.screen import Screen
 from .model import SensorModel
 from .noise.moments import FibreMoments
 from .proposal import Decision, Proposal
@@ -26,6 +27,7 @@ class Survey:
     fibres: Fibres
     moments: FibreMoments  # from before any decision
     run: Mapper
+    screen: Screen  # of the cube as it was when this stage of models began
     caution: float = 1.0  # times the usual proof, as the direction is less or more likely
 
     @cached_property
@@ -48,7 +50,9 @@ class Survey:
     def after(self, decision: Decision) -> "Survey":
         """A shift's effect on the steps is known, so they need no new pass."""
         later = replace(self, sensor=self.sensor.plus(decision))
-        if decision.dead is None and "differences" in vars(self):
+        if decision.share.any() and (decision.dead is not None or decision.proposal.cover is not None):
+            return later
+        if "differences" in vars(self):
             made = decision.made
             vars(later)["differences"] = (
                 self.differences.without(made) if made else self.differences

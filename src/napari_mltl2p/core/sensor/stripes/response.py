@@ -1,6 +1,6 @@
 """The response of each line in every band: an offset (DSNU) and a gain (PRNU)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -19,6 +19,7 @@ class Response:
     fibres: Fibres
     intercept: Array
     slope: Array | None = None
+    cover: Array | None = None  # (rows, columns): a factor on both, about 1 where it is not 0
 
     @classmethod
     def from_logs(
@@ -38,11 +39,11 @@ class Response:
     def scaled(self, factor: Array) -> "Response":
         """For values in other units."""
         slope = None if self.slope is None else self.slope.astype(np.float32)
-        return Response(self.fibres, (self.intercept * factor).astype(np.float32), slope)
+        return replace(self, intercept=(self.intercept * factor).astype(np.float32), slope=slope)
 
     def weakened(self, share: Array) -> "Response":
         slope = None if self.slope is None else self.slope * share
-        return Response(self.fibres, self.intercept * share, slope).scaled(np.ones(1))
+        return replace(self, intercept=self.intercept * share, slope=slope).scaled(np.ones(1))
 
     def sizes(self, reach: Array) -> Array:
         """The root mean square of the stripes, on values that lie ±`reach` from the centre."""
@@ -53,16 +54,17 @@ class Response:
         tables = (
             np.ascontiguousarray(a[:, bands], np.float32) for a in (self.intercept, self.slopes)
         )
-        _subtract(values, self.fibres.labels(*window), *tables)
+        cover = np.ones(values.shape[:2], np.float32) if self.cover is None else self.cover[window]
+        _subtract(values, self.fibres.labels(*window), np.ascontiguousarray(cover), *tables)
 
 
 @kernel
-def _subtract(values: Array, labels: Array, intercept: Array, slope: Array) -> None:
+def _subtract(values: Array, labels: Array, cover: Array, intercept: Array, slope: Array) -> None:
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
-            fibre = np.uintp(labels[row, column])
-            for band in range(values.shape[2]):
+            fibre, factor = np.uintp(labels[row, column]), cover[row, column]
+            for band in range(values.shape[2] if factor else 0):
                 value = values[row, column, band]
-                values[row, column, band] = value - (
+                values[row, column, band] = value - factor * (
                     intercept[fibre, band] + slope[fibre, band] * value
                 )

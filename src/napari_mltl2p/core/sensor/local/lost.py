@@ -1,0 +1,122 @@
+"""Lines that measure nothing, in all or a part of their length.
+
+Replacing destroys what was measured, so each needs a sign that no road has.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ...numerics.arrays import Array, median, mixed, spans
+from ...numerics.segmentation import levels
+from ...verification.trial import Trial
+from ..noise.model import NORMAL_MEDIAN
+from .strip import read_filled
+from .suspect import BROAD, SHORTEST, Fit, Suspect, trial
+
+BAND_JUMP = 2.0  # the squared log ratios that a change from band to band must explain
+STILL = 2.0  # a stuck line's variance, over its noise's
+TWIN = 1.7  # σ², between a pixel and a spectrum of the same material
+NOISY = 4.0  # times its neighbours' variance
+LONGEST_SLIP, SLIPPED = 16, 0.5  # pixels; the least fall of the log misfit
+GROUPS = 4  # of neighbouring bands
+
+
+def stuck(line: Suspect) -> Fit | None:
+    """It reads one spectrum under its noise, and that is one level or no material's."""
+    excess = line.excess(line.innovation)
+    core = ndimage.uniform_filter1d(excess, SHORTEST, mode="constant").argmax() - SHORTEST // 2
+    lost, deviations = np.isin(np.arange(len(excess)) - core, range(SHORTEST)), line.own
+    for _ in range(2):
+        level = line.own[lost].mean(axis=0)
+        deviations = line.own - level
+        # Faint texture is in the bands that do not stand out from the lines beside it.
+        bands = _bands(np.log(np.mean(deviations[lost] ** 2, axis=(0, 1)) + 0.3) - 0.2) < 0.35
+        apart = _bands(np.log(np.mean(line.innovation[lost] ** 2, axis=(0, 1)) / 4 + 1))
+        if (apart < apart.max() / 8)[bands].mean() > BROAD:
+            bands &= apart >= apart.max() / 8
+        if bands.mean() < BROAD:
+            return None
+        # The mean over the bands shows far fainter texture than any one of them.
+        scores = deviations[..., bands].mean(axis=(1, 2)) * np.sqrt(line.width * bands.sum())
+        scores /= line.sensor.noise.in_box(1, line.width, 8)
+        still = (np.abs(scores) < 5) & (np.mean(deviations[..., bands] ** 2, axis=(1, 2)) < 3)
+        lost = ndimage.binary_opening(still, np.ones(SHORTEST)) & (line.weights > 0)
+        if not lost.any():
+            return None
+    if scores[lost].var() > STILL * np.mean(deviations[lost][..., bands] ** 2) + 0.1:
+        return None
+    sensor = line.sensor
+    stored = (level * sensor.noise.sigma + sensor.measurements.centre)[:, bands]
+    is_flat = np.median(np.abs(stored - np.median(stored)) / sensor.noise.sigma[bands]) < 1
+    if not is_flat and bands.mean() > 1 - BROAD and _has_twin(line, level.mean(axis=0)):
+        return None
+    # Optics would have mixed in some of the texture beside it, if there is any.
+    beside = line.predicted[lost][..., bands].mean(axis=(1, 2)) * np.sqrt(bands.sum())
+    blur = line.blur(lost, line.innovation) * (beside.var() < 30)
+    return _replaced(line, lost, bands, trial(excess, excess, lost, blur))
+
+
+def _has_twin(line: Suspect, spectrum: Array) -> bool:
+    """Whether a pixel that lies on no straight line has this spectrum."""
+    values, known = read_filled(line.sensor, line.sensor.measurements.sample_window())
+    alike = np.mean(np.minimum((values - spectrum) ** 2, 9), axis=2) < TWIN
+    shapes = np.ones((SHORTEST, 1)), np.ones((1, SHORTEST))
+    on_lines = np.logical_or(*(ndimage.binary_opening(alike, shape) for shape in shapes))
+    return bool((alike & known & ~on_lines).any())
+
+
+def noisy(line: Suspect) -> Fit | None:
+    """It has far more than its neighbours of what changes from band to band and pixel to pixel."""
+    values = line.strip.values[:, line.start - 1 : line.start + line.width + 1]
+    scene = line.strip.basis[:, : min(values.shape[2] // 4, 8)]
+    rest = np.diff(values, axis=0, prepend=values[1:2])
+    power = np.square(np.gradient(rest - mixed(mixed(rest, scene), scene.T), axis=2)) + 0.01
+    own, beside = power[:, 1:-1].mean(axis=1), power[:, [0, -1]].mean(axis=1)
+    lost = np.ones(len(own), bool)
+    for _ in range(2):
+        found = _bands(np.log(own[lost].mean(axis=0) / beside[lost].mean(axis=0)))
+        if (bands := found > max(found.max() / 2, 0.5)).mean() < BROAD:
+            return None
+        ratios = np.log(own[:, bands].mean(axis=1) / beside[:, bands].mean(axis=1))
+        lost = (levels(ratios, np.ones(len(own)), BAND_JUMP) > np.log(NOISY)) & (line.weights > 0)
+        if lost.sum() < SHORTEST:
+            return None
+    # On a bright line, the scene and its photons give that too, but as a small part of all.
+    if own[lost][:, bands].mean() < np.mean(line.innovation[lost][..., bands] ** 2) / 10:
+        return None
+    return _replaced(line, lost, bands, trial(ratios, ratios, lost))
+
+
+def slipped(line: Suspect) -> Fit | None:
+    """It fits between its neighbours far better some pixels further on."""
+    count, known = len(line.own), line.weights > 0
+    groups = spans(line.own.shape[2], -(-line.own.shape[2] // GROUPS))
+    own, beside = (
+        np.diff(np.dstack([a[..., group].mean(axis=2) for group in groups]), axis=0)
+        for a in (line.own, line.predicted)
+    )
+    reach = min(LONGEST_SLIP, count // 4)
+    lags = np.arange(-reach, reach + 1)
+    moved = own[np.clip(np.arange(count - 1) + lags[:, None], 0, count - 2)]
+    misfits = np.log(np.abs(moved - beside).mean(axis=(1, 2)) + 1e-6) * 2
+    gains = np.minimum(misfits[reach], median(misfits.T)) - misfits
+    lag = lags[gains.max(axis=1).argmax()]
+    if gains.max() < SLIPPED:
+        return None
+    back = line.own[np.clip(np.arange(count) + lag, 0, count - 1)]
+    before, after = (a - line.predicted for a in (line.own, back))
+    before, after = (np.square(a - a.mean(axis=0)).mean(axis=1) + 0.1 for a in (before, after))
+    found = _bands(2 * np.log(before.mean(axis=0) / after.mean(axis=0)))
+    if (bands := (found >= 0) & (found.max() > 0)).mean() < BROAD:
+        return None
+    fall = np.log(before[:, bands].mean(axis=1) / after[:, bands].mean(axis=1))
+    return _replaced(line, known | True, bands, trial(fall.mean() * known, fall.mean() * known, known))
+
+
+def _bands(logs: Array) -> Array:
+    return levels(logs, np.ones(len(logs)), BAND_JUMP)
+
+
+def _replaced(line: Suspect, lost: Array, bands: Array, tried: Trial) -> Fit:
+    sizes = np.sqrt(np.mean(line.innovation[lost] ** 2, axis=0) + 1e-6)
+    return Fit(1.0 * lost, sizes * (bands | (bands.mean() > 1 - BROAD)), None, tried)

@@ -1,0 +1,99 @@
+"""A few adjacent lines over their whole length, on which a local fault is fitted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ...geometry.fibres import Fibres
+from ...numerics.arrays import Array, Window, gram, mixed, running_median, widened
+from ..model import SensorModel
+from ..subspace.basis import Subspace
+from ..subspace.inpainting import fill_from_neighbours, is_hole
+
+EIGENIMAGES, COSINES = 12, 4
+SMOOTH_BANDS = 3  # on either side; what is narrower is an element's own stripe
+MEMORY = 3.0  # pixels along a line that hold one independent innovation of the scene
+
+
+def probes(scene: Subspace) -> Array:
+    """(bands, channels): the scene's spectra, and the smooth ones that a fault may add."""
+    bands = len(scene.basis)
+    cosines = fft.idct(np.eye(bands, min(COSINES, bands)), norm="ortho", axis=0)
+    return np.linalg.qr(np.hstack([scene.basis[:, :EIGENIMAGES], cosines])).Q.astype(np.float32)
+
+
+def whitener(changes: Array) -> Array:
+    """Under it, a spectrum stands out if the scene and the noise do not change in that way."""
+    values, vectors = np.linalg.eigh(gram(changes) / max(changes[..., 0].size, 1))
+    return (vectors / np.sqrt(np.maximum(values, 0) + 1)).astype(np.float32)
+
+
+def smooth(spectra: Array) -> Array:
+    """Of (lines, bands): the part that neighbouring bands share."""
+    few = spectra.shape[1] <= 4 * SMOOTH_BANDS
+    return spectra if few else running_median(spectra.T, SMOOTH_BANDS).T
+
+
+def read_filled(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
+    """Whitened values with no gaps, and the pixels that were measured."""
+    values, missing = sensor.read_for_fit(window)
+    fill_from_neighbours(values, missing)
+    return values, ~is_hole(missing)
+
+
+@dataclass(frozen=True)
+class Strip:
+    """Arrays are (pixels along, lines, ...), in σ."""
+
+    values: Array
+    known: Array
+    basis: Array  # of `probes`
+    first: int  # the number of its first line
+
+    @classmethod
+    def around(
+        cls, lines: slice, margin: int, sensor: SensorModel, fibres: Fibres, basis: Array
+    ) -> "Strip":
+        along, across = slice(0, fibres.shape[fibres.axis]), widened(lines, margin, fibres.count)
+        values, known = read_filled(sensor, (across, along) if fibres.axis else (along, across))
+        values, known = (np.moveaxis(a, fibres.axis, 0) for a in (values, known))
+        return cls(np.ascontiguousarray(values), known, basis, across.start)
+
+    @cached_property
+    def filters(self) -> Array:
+        return self.basis @ whitener(np.diff(mixed(self.values, self.basis), axis=0))
+
+    @cached_property
+    def images(self) -> Array:
+        return mixed(self.values, self.filters)
+
+    @cached_property
+    def texture(self) -> Array:
+        """The squared change along each line, at each pixel."""
+        change = np.diff(self.images, axis=0)
+        energy = np.pad(np.vecdot(change, change), ((1, 1), (0, 0)), "edge")
+        return (energy[1:] + energy[:-1]) / 2
+
+    def weights(self, left: int, right: int) -> Array:
+        """How flat the ground is along two sound lines, as the precision of one channel."""
+        rough = ndimage.uniform_filter1d(self.texture[:, [left, right]].mean(axis=1), 3)
+        known = self.known[:, left : right + 1].all(axis=1)
+        return known * self.filters.shape[1] / (rough + np.median(rough) / 4 + 1e-6)
+
+    def carries(self, line: Array, beside: Array, where: Array, share: float) -> bool:
+        """Whether so much of the texture `beside` may go on in a line. Both are (pixels, bands)."""
+        strongest = self.filters[:, -3:] * (beside != 0).any(axis=0)[:, None]
+        own, other = (((a[2:] - a[:-2]) @ strongest)[where[2:] & where[:-2]] for a in (line, beside))
+        lack = np.vecdot(share * other - own, other) - 2 * share * np.sum(strongest**2)
+        return bool(lack.sum() <= 1.5 * np.sqrt(np.sum((lack - lack.mean()) ** 2)))
+
+    def slope(self, excess: Array, varied: Array, weights: Array) -> float:
+        """The regression of (pixels, bands) values on others, shrunk by its standard score."""
+        y, x = (a @ self.filters for a in (excess, varied))
+        y, x = (a - weights @ a / (weights.sum() + 1e-30) for a in (y, x))
+        power = weights @ np.vecdot(x, x) + 1e-30
+        slope = weights @ np.vecdot(x, y) / power
+        variance = MEMORY * np.sum((weights * np.vecdot(x, y - slope * x)) ** 2) / power**2
+        return float(slope * max(1 - variance / (slope**2 + 1e-30), 0))

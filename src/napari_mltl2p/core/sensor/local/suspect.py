@@ -1,0 +1,103 @@
+"""A suspect line, of one to a few pixels' width, against the sound lines around it.
+
+Its *innovation* is what the lines on both sides do not predict of it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.arrays import Array, median
+from ...verification.optics import ACROSS_PIXELS
+from ...verification.trial import Trial
+from ..model import SensorModel
+from .strip import Strip, smooth
+
+PARTS = 3
+SHORTEST = 12  # pixels of a fault
+JUMP = 12.0  # the χ² that a change of level along the line must explain
+SCATTER = 0.7  # of a sound line's log innovation
+BROAD = 0.2  # of the bands. A narrower fault is an element's, or an absorption
+
+
+class Fit(NamedTuple):
+    strength: Array  # (pixels,): 0 where the line is sound
+    intercept: Array  # (lines, bands), in σ; of a replacement, the size of the fault
+    slope: Array | None  # None for a replacement
+    trial: Trial
+
+
+@dataclass(frozen=True)
+class Suspect:
+    strip: Strip
+    start: int  # in the strip
+    width: int
+    sensor: SensorModel
+
+    @cached_property
+    def own(self) -> Array:
+        """(pixels, lines, bands)."""
+        return self.strip.values[:, self.start : self.start + self.width]
+
+    @cached_property
+    def predicted(self) -> Array:
+        return self._between(self.strip.values, self.start)
+
+    def _between(self, values: Array, start: int) -> Array:
+        share = (np.arange(1, self.width + 1, dtype=np.float32) / (self.width + 1))[:, None]
+        return (1 - share) * values[:, [start - 1]] + share * values[:, [start + self.width]]
+
+    @cached_property
+    def innovation(self) -> Array:
+        """Less the elements' own stripes."""
+        found = self.own - self.predicted
+        middle = median(np.moveaxis(found, 0, -1))
+        return found - (middle - smooth(middle))
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.strip.weights(self.start - 1, self.start + self.width)
+
+    @cached_property
+    def _usual(self) -> float:
+        images, levels = self.strip.images, []
+        for start in range(1, images.shape[1] - self.width, 2):
+            if abs(start - self.start) > self.width:
+                innovation = images[:, start : start + self.width] - self._between(images, start)
+                weights = self.strip.weights(start - 1, start + self.width)
+                levels.append(median(_log_energy(innovation - innovation.mean(axis=0), weights)))
+        return float(np.median(levels or 0))
+
+    def excess(self, innovation: Array) -> Array:
+        """The log of its energy at each pixel, over that of sound lines on ground as rough."""
+        found = _log_energy(innovation @ self.strip.filters, self.weights) - self._usual
+        return found * (self.weights > 0)
+
+    def blur(self, active: Array, fault: Array) -> float:
+        """The share of its edges that goes on outwards or inwards. Sharpening makes it negative."""
+        steps = np.pad(np.diff(self.strip.images, axis=1), ((0, 0), (1, 1), (0, 0)))
+        weights, shares = self.weights * active, []
+        for edge, line, inwards in ((self.start, 0, 1), (self.start + self.width, -1, -1)):
+            way = fault[:, line] @ self.strip.filters
+            outer, own, inner = (
+                weights @ np.vecdot(steps[:, edge + inwards * n], way) for n in (-1, 0, 1)
+            )
+            shares.append(np.array([outer, inner / 3]) / (own + 1e-30))
+        outwards, within = np.mean(shares, axis=0)[0], np.max(shares, axis=0)[1]
+        return float(max(outwards, -outwards / 2, within)) / ACROSS_PIXELS
+
+
+def trial(seen: Array, claimed: Array, active: Array, blur: float = 0.0) -> Trial:
+    """From each pixel's log excess, and how much of that the correction takes."""
+    parts = np.array_split(np.flatnonzero(active), PARTS)
+    seen, claimed = (
+        np.array([values[part].sum() / SCATTER / max(len(part), 1) ** 0.5 for part in parts])
+        for values in (seen, claimed)
+    )
+    return Trial(seen, np.maximum(claimed, 1e-3), blur)
+
+
+def _log_energy(innovation: Array, weights: Array) -> Array:
+    return np.log(np.mean(innovation**2, axis=(1, 2)) * weights + 0.05)
