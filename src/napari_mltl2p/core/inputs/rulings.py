@@ -13,7 +13,20 @@ ELEMENTS, SHARED, PERIODIC = "stripes", "shared stripes", "periodic stripes"
 DEAD, NOISY, STREAKS, SPIKES = "dead lines", "noisy lines", "streaks", "spikes"
 BROKEN, PARTIAL = "broken lines", "partial stripes"
 SEAMS, DIRT, TONES = "seams", "dirt", "interference"
-KINDS = ELEMENTS, SHARED, PERIODIC, DEAD, NOISY, STREAKS, SPIKES, BROKEN, PARTIAL, SEAMS, DIRT, TONES
+KINDS = (
+    ELEMENTS,
+    SHARED,
+    PERIODIC,
+    DEAD,
+    NOISY,
+    STREAKS,
+    SPIKES,
+    BROKEN,
+    PARTIAL,
+    SEAMS,
+    DIRT,
+    TONES,
+)
 
 Pixel = tuple[int, int]
 

@@ -1,6 +1,7 @@
 """The order in which the sensor model is fitted. Each step streams over the cube, keeping sums."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -54,10 +55,11 @@ def estimate(
         sensor, scene, moments = _first_look(sensor, directions, unit, run)
 
     # 3. The fault models propose, and each proposal is verified.
+    look = partial(_first_look, directions=directions, unit=unit, run=run)
     cautions = {fibres: caution_along(fibres, settings, projected) for fibres in allowed}
-    sensor, surveys = with_line_faults(sensor, scene, moments, cautions, run)
+    sensor, surveys = with_line_faults((sensor, scene, moments), look, cautions, run)
     if sensor.directions:
-        sensor, scene, moments = _first_look(sensor, directions, unit, run)
+        sensor, scene, moments = look(sensor)
 
     # 4. The same for each element's own offset and gain, while the noise is refined.
     striped = striped_directions(sensor, scene, surveys, projected) or directions[:1]

@@ -1,12 +1,12 @@
 """Runs the fault models along each direction. A new model goes into one of the two lists."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..geometry.fibres import Fibres
-from ..inputs.rulings import ELEMENTS, PERIODIC, SHARED
+from ..inputs.rulings import ELEMENTS, PERIODIC, SHARED, TONES
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array
 from ..numerics.parallel import Mapper
@@ -31,9 +31,11 @@ from ..sensor.subspace.projection import RobustProjection
 from ..sensor.survey import FaultModel, Survey
 from ..sensor.validity.blind import blind_lines
 
+FirstLook = tuple[SensorModel, Subspace, dict[Fibres, FibreMoments]]
+
 DEAD_MODELS: tuple[FaultModel, ...] = (blind_lines,)  # first, as dead lines spoil all differences
 STRIPE_MODELS: tuple[FaultModel, ...] = (periodic_stripes, seams, shadows, shared_stripes)
-LOCAL_MODELS: tuple[FaultModel, ...] = (tones, broken_lines)
+LOCAL_MODELS: tuple[FaultModel, ...] = (broken_lines, tones)
 
 UNLIKELY = 1.7  # times the usual evidence; what is expected needs as much less
 SHORT_CAUTION = 40  # times as strong, where the lines are too short for their steps to tell
@@ -47,48 +49,68 @@ def caution_along(fibres: Fibres, settings: Settings, projected: bool) -> float:
     return 1.0 if fibres.slanted == projected else UNLIKELY
 
 
+@dataclass
+class _Models:
+    """Runs models in turn, and keeps what they leave along each direction."""
+
+    look: FirstLook
+    cautions: dict[Fibres, float]
+    run: Mapper
+    surveys: dict[Fibres, Survey] = field(default_factory=dict)
+
+    def __call__(
+        self, sensor: SensorModel, models: Sequence[FaultModel], only: Fibres | None = None
+    ) -> SensorModel:
+        _, scene, moments = self.look
+        screen = Screen(sensor, probes(scene), self.run)
+        for fibres in [only] if only else self.cautions:
+            caution = 1 / UNLIKELY if sensor.corrects(fibres, SHARED) else self.cautions[fibres]
+            survey = Survey(sensor, scene, fibres, moments[fibres], self.run, screen, caution)
+            for model in models:
+                for proposal in model(survey):
+                    survey = survey.after(decide(proposal, survey.sensor))
+            if models is not LOCAL_MODELS:
+                self.surveys[fibres] = survey
+            sensor = survey.sensor
+        return sensor
+
+
 def with_line_faults(
-    sensor: SensorModel,
-    scene: Subspace,
-    moments: dict[Fibres, FibreMoments],
+    look: FirstLook,
+    again: Callable[[SensorModel], FirstLook],
     cautions: dict[Fibres, float],
     run: Mapper,
 ) -> tuple[SensorModel, dict[Fibres, Survey]]:
     """The model with all that was decided, and what that leaves along each direction."""
-    surveys: dict[Fibres, Survey] = {}
-    basis = probes(scene)
-
-    def tried(sensor: SensorModel, ways: Iterable[Fibres], *models: FaultModel) -> SensorModel:
-        screen = Screen(sensor, basis, run)
-        for fibres in ways:
-            caution = 1 / UNLIKELY if sensor.corrects(fibres, SHARED) else cautions[fibres]
-            survey = Survey(sensor, scene, fibres, moments[fibres], run, screen, caution)
-            for model in models:
-                for proposal in model(survey):
-                    survey = survey.after(decide(proposal, survey.sensor))
-            if "differences" in vars(survey) or fibres not in surveys:
-                surveys[fibres] = survey
-            sensor = survey.sensor
-        return sensor
-
-    usual = tried(tried(sensor, cautions, *DEAD_MODELS), cautions, *STRIPE_MODELS)
-    screened = tried(usual, cautions, *LOCAL_MODELS)
-    local = screened.decisions[len(usual.decisions) :]
-    if not any(decision.share.any() for decision in local):
-        sensor = screened
-    else:  # the others were measured through these faults, and may have taken a part of them
-        again = usual.directions
-        sensor = tried(sensor, cautions, *LOCAL_MODELS) if again else replace(sensor, decisions=local)
-        sensor = tried(tried(sensor, cautions, *DEAD_MODELS), cautions, *STRIPE_MODELS)
+    tried = _Models(look, cautions, run)
+    usual = tried(tried(look[0], DEAD_MODELS), STRIPE_MODELS)
+    sensor = tried(usual, LOCAL_MODELS)
+    if _has_made(local := sensor.decisions[len(usual.decisions) :]):
+        # All else was measured through these faults, and may have taken a part of them.
+        sensor = (
+            tried(look[0], LOCAL_MODELS) if usual.directions else replace(look[0], decisions=local)
+        )
+        if any(sensor.corrects(fibres, TONES) for fibres in cautions):  # it passes for a slant
+            cautions = {f: caution for f, caution in cautions.items() if not f.slanted}
+        tried = _Models(again(sensor), cautions, run)
+        sensor = tried(tried(tried.look[0], DEAD_MODELS), STRIPE_MODELS)
     # Each was measured through the stripes of those after it.
     for fibres in [f for f in cautions if sensor.corrects(f, SHARED, PERIODIC)][:-1]:
         others = sensor.less(SHARED, fibres).less(PERIODIC, fibres)
-        sensor = tried(others, [fibres], periodic_stripes, shared_stripes)
+        sensor = tried(others, (periodic_stripes, shared_stripes), fibres)
     # Strong gains hide the flat ground that measures them.
     for decision in sensor.decisions:
-        if decision.proposal.kind == SHARED and decision.made and np.abs(decision.made.slopes).max() > STRONG_GAIN:
-            sensor = tried(sensor, [decision.proposal.fibres], shared_stripes)
-    return sensor, surveys
+        if (
+            decision.proposal.kind == SHARED
+            and decision.made
+            and np.abs(decision.made.slopes).max() > STRONG_GAIN
+        ):
+            sensor = tried(sensor, [shared_stripes], decision.proposal.fibres)
+    return sensor, tried.surveys
+
+
+def _has_made(decisions: tuple[Decision, ...]) -> bool:
+    return any(decision.share.any() for decision in decisions)
 
 
 def striped_directions(

@@ -50,7 +50,10 @@ def _of_replacement(proposal: Replacement) -> Decision:
 
 
 def _of_own_trial(shift: Shift, trial: Trial) -> Decision:
-    verdict, table = verify(trial, shift.needed), np.ones(shift.response.intercept.shape, np.float32)
+    verdict, table = (
+        verify(trial, shift.needed),
+        np.ones(shift.response.intercept.shape, np.float32),
+    )
     evidence = (verdict.evidence * table)[:, 0]
     return Decision(shift, verdict.share * table, evidence, float(evidence.max()))
 

@@ -50,7 +50,9 @@ class Survey:
     def after(self, decision: Decision) -> "Survey":
         """A shift's effect on the steps is known, so they need no new pass."""
         later = replace(self, sensor=self.sensor.plus(decision))
-        if decision.share.any() and (decision.dead is not None or decision.proposal.cover is not None):
+        if decision.share.any() and (
+            decision.dead is not None or decision.proposal.cover is not None
+        ):
             return later
         if "differences" in vars(self):
             made = decision.made

@@ -27,7 +27,7 @@ SEAM, FURTHER_SEAM = 12.0, 6.0  # squared Mahalanobis distances, over a typical 
 SHADOW, FURTHER_SHADOW = 6.0, 1.5
 SHORTFALL = 0.4  # of a segment
 MISFIT = 0.2  # of the variance of a shadow's profile
-FAINTEST = 0.5  # σ
+FAINTEST = 0.35  # σ
 NEAR = 4  # pairs on either side, within which a step that comes back is a stripe's edge
 UNEVEN = 1.8  # times the scatter along the lines beside it
 WIDTHS = np.geomspace(0.5, 3, 9)  # of shadows, as the σ of a Gaussian, in lines
@@ -81,19 +81,23 @@ def seams(survey: Survey) -> Iterator[Shift]:
     scores, sizes = np.vecdot(steps.mean, steps.mean), np.mean(steps.spectra**2, axis=1) ** 0.5
     highest = (sizes > FAINTEST) & (sizes == ndimage.maximum_filter1d(sizes, 3))
     for pair in np.argsort(-scores)[:MOST].tolist():
-        if scores[pair] < least or not (highest[pair] and NEAR <= pair < len(sizes) - NEAR):
+        if scores[pair] < least or not (highest[pair] and 0 < pair < len(sizes) - 1):
             continue
         way = steps.mean[pair] / np.sqrt(scores[pair])
-        near = steps.mean[pair - NEAR : pair + NEAR + 1] @ way / np.sqrt(scores[pair])
+        near = np.pad(steps.mean @ way, NEAR)[pair : pair + 2 * NEAR + 1] / np.sqrt(scores[pair])
         strip = Strip.around(slice(pair, pair + 2), NEAR, sensor, fibres, survey.screen.basis)
         if near.min() < -0.5 or strip.known.mean(axis=0).min() < 0.5:
             continue
-        image = strip.values @ (steps.filters @ way) / np.sqrt(scores[pair])
+        own = pair - strip.first
+        values = strip.values[
+            :, np.clip(own + np.arange(-NEAR, NEAR + 2), 0, strip.values.shape[1] - 1)
+        ]
+        image = values @ (steps.filters @ way) / np.sqrt(scores[pair])
         lasting = median((image[:, NEAR + 1 :] - image[:, NEAR::-1]).T).min()
-        values = strip.values[:, NEAR - 1 : NEAR + 3]
+        values = values[:, NEAR - 1 : NEAR + 3]
         changes, levels = np.diff(values, axis=1), values[:, 1:3].mean(axis=1)
-        shape = steps.spectra[pair] * sensor.noise.sigma / sensor.measurements.spread
-        slope = shape * strip.slope(changes[:, 1], shape * levels, strip.weights(NEAR, NEAR + 1))
+        spread = sensor.measurements.spread / sensor.noise.sigma
+        slope = strip.gains(changes[:, 1], levels, strip.weights(own, own + 1), spread)
         changes[:, 1] -= slope * levels
         left, own, right = _scatter(changes @ (steps.filters @ way))
         shoulder = (near[NEAR - 1] + near[NEAR + 1]) / 2
@@ -101,7 +105,12 @@ def seams(survey: Survey) -> Iterator[Shift]:
         found, side = survey.differences, 1.0 * (np.arange(fibres.count)[:, None] > pair)
         level, side = found.mean(found.levels)[pair], side - side.mean()
         claimed = (steps.spectra[pair] + slope * (found.levels[:, pair] - level)) @ steps.filters
-        trial = _trial(steps.segments[:, pair] @ way, claimed @ way, max(blur, (1 - lasting) / 0.6), 1.25 if least == SEAM else 0.8)
+        trial = _trial(
+            steps.segments[:, pair] @ way,
+            claimed @ way,
+            max(blur, (1 - lasting) / 0.6),
+            1.25 if least == SEAM else 0.8,
+        )
         response = Response.from_logs(fibres, side * steps.spectra[pair], side * slope, level)
         if trial.blur < 2:
             yield Shift(SEAMS, response.scaled(found.sigma), trial, "step from block to block", 0)
@@ -119,7 +128,9 @@ def shadows(survey: Survey) -> Iterator[Shift]:
         amplitudes = ndimage.correlate1d(steps.mean, edges, axis=0, mode="constant")
         darker = ndimage.correlate1d(brightness, edges, mode="constant") > edges @ edges
         scores = np.vecdot(amplitudes, amplitudes) / (edges @ edges) * darker
-        for centre in reach + np.flatnonzero(scores[reach : len(scores) - reach + 1] > FURTHER_SHADOW):
+        for centre in reach + np.flatnonzero(
+            scores[reach : len(scores) - reach + 1] > FURTHER_SHADOW
+        ):
             near = steps.mean[max(centre - reach - 1, 0) : centre + reach + 1] @ amplitudes[centre]
             misfit = near @ near / (amplitudes[centre] @ amplitudes[centre]) / scores[centre] - 1
             if misfit < 3 * MISFIT:
@@ -154,9 +165,11 @@ def _shadow(
     others = ndimage.correlate1d(np.diff(strip.values @ along, axis=1), fit, axis=1)
     uneven = _scatter((losses - depth * levels) @ along) / median(_scatter(others))
     likeness = max(uneven / UNEVEN, abs(depth) / DEEPEST, np.mean(loss < 0) / BRIGHTER)
-    depth, profile = np.clip(depth, 0, DEEPEST / 2), np.zeros((fibres.count, 1))
+    depth, profile = np.clip(depth, 0, 0.4), np.zeros((fibres.count, 1))
     profile[lines, 0] = shape
-    response = Response.from_logs(fibres, profile * loss, profile * np.full_like(loss, depth), level)
+    response = Response.from_logs(
+        fibres, profile * loss, profile * np.full_like(loss, depth), level
+    )
     claimed = (loss + depth * (fit * edges @ found.levels[:, pairs] - level)) @ along
     return response.scaled(found.sigma), steps.segments[:, pairs] @ way @ fit, claimed, likeness
 

@@ -15,6 +15,7 @@ from .suspect import BROAD, SHORTEST, Fit, Suspect, trial
 
 BAND_JUMP = 2.0  # the squared log ratios that a change from band to band must explain
 STILL = 2.0  # a stuck line's variance, over its noise's
+APART = 2.5  # σ², by which it misses the lines beside it in those bands; a sound one by 1.5
 TWIN = 1.7  # σ², between a pixel and a spectrum of the same material
 NOISY = 4.0  # times its neighbours' variance
 LONGEST_SLIP, SLIPPED = 16, 0.5  # pixels; the least fall of the log misfit
@@ -24,27 +25,21 @@ GROUPS = 4  # of neighbouring bands
 def stuck(line: Suspect) -> Fit | None:
     """It reads one spectrum under its noise, and that is one level or no material's."""
     excess = line.excess(line.innovation)
-    core = ndimage.uniform_filter1d(excess, SHORTEST, mode="constant").argmax() - SHORTEST // 2
-    lost, deviations = np.isin(np.arange(len(excess)) - core, range(SHORTEST)), line.own
-    for _ in range(2):
-        level = line.own[lost].mean(axis=0)
-        deviations = line.own - level
-        # Faint texture is in the bands that do not stand out from the lines beside it.
-        bands = _bands(np.log(np.mean(deviations[lost] ** 2, axis=(0, 1)) + 0.3) - 0.2) < 0.35
-        apart = _bands(np.log(np.mean(line.innovation[lost] ** 2, axis=(0, 1)) / 4 + 1))
-        if (apart < apart.max() / 8)[bands].mean() > BROAD:
-            bands &= apart >= apart.max() / 8
-        if bands.mean() < BROAD:
-            return None
-        # The mean over the bands shows far fainter texture than any one of them.
-        scores = deviations[..., bands].mean(axis=(1, 2)) * np.sqrt(line.width * bands.sum())
-        scores /= line.sensor.noise.in_box(1, line.width, 8)
-        still = (np.abs(scores) < 5) & (np.mean(deviations[..., bands] ** 2, axis=(1, 2)) < 3)
-        lost = ndimage.binary_opening(still, np.ones(SHORTEST)) & (line.weights > 0)
-        if not lost.any():
-            return None
-    if scores[lost].var() > STILL * np.mean(deviations[lost][..., bands] ** 2) + 0.1:
+    texture = line.strip.texture[:, line.start : line.start + line.width].mean(axis=1)
+    high, rough = (
+        ndimage.uniform_filter1d(a, SHORTEST, mode="constant") for a in (excess, texture)
+    )
+    core = np.argmax(high - np.log(rough + np.median(texture) + 1e-6) / 2) - SHORTEST // 2
+    core = np.isin(np.arange(len(excess)) - core, range(SHORTEST))
+    # On ground with faint texture, the sound bands are those that do not stand out.
+    apart = _bands(np.log(np.mean(line.innovation[core] ** 2, axis=(0, 1)) / 2 + 1))
+    starts = [(core, apart >= share * apart.max()) for share in (0, 0.25, 0.6)]
+    found = [_still(line, *start) for start in (*starts, (line.weights > 0, apart > -1))]
+    if not any(found):
         return None
+    energy = np.mean(line.innovation**2, axis=1)
+    lost, bands = max(filter(None, found), key=lambda still: still[0] @ energy @ still[1])
+    level = line.own[lost].mean(axis=0)
     sensor = line.sensor
     stored = (level * sensor.noise.sigma + sensor.measurements.centre)[:, bands]
     is_flat = np.median(np.abs(stored - np.median(stored)) / sensor.noise.sigma[bands]) < 1
@@ -53,7 +48,28 @@ def stuck(line: Suspect) -> Fit | None:
     # Optics would have mixed in some of the texture beside it, if there is any.
     beside = line.predicted[lost][..., bands].mean(axis=(1, 2)) * np.sqrt(bands.sum())
     blur = line.blur(lost, line.innovation) * (beside.var() < 30)
+    if median(
+        np.mean(line.innovation[lost][..., bands] ** 2, axis=0)
+    ).min() < APART or line.is_edge(lost):
+        return None
     return _replaced(line, lost, bands, trial(excess, excess, lost, blur))
+
+
+def _still(line: Suspect, lost: Array, allowed: Array) -> tuple[Array, Array] | None:
+    """The pixels and the bands that vary only by their noise, from a few such pixels."""
+    for _ in range(2):
+        deviations = line.own - line.own[lost].mean(axis=0)
+        variances = np.mean(deviations[lost] ** 2, axis=(0, 1))
+        if (bands := allowed & (_bands(np.log(variances + 0.3) - 0.2) < 0.35)).mean() < BROAD:
+            return None
+        # The mean over the bands shows far fainter texture than any one of them.
+        scores = deviations[..., bands].mean(axis=(1, 2)) * np.sqrt(line.width * bands.sum())
+        scores /= line.sensor.noise.in_box(1, line.width, 8)
+        still = (np.abs(scores) < 5) & (np.mean(deviations[..., bands] ** 2, axis=(1, 2)) < 3)
+        lost = ndimage.binary_opening(still, np.ones(SHORTEST)) & (line.weights > 0)
+        if not lost.any():
+            return None
+    return (lost, bands) if scores[lost].var() < STILL * variances[bands].mean() + 0.1 else None
 
 
 def _has_twin(line: Suspect, spectrum: Array) -> bool:
@@ -81,6 +97,9 @@ def noisy(line: Suspect) -> Fit | None:
         lost = (levels(ratios, np.ones(len(own)), BAND_JUMP) > np.log(NOISY)) & (line.weights > 0)
         if lost.sum() < SHORTEST:
             return None
+    each = power[lost][..., bands].mean(axis=(0, 2))
+    if each[1:-1].min() < NOISY / 2 * each[[0, -1]].max():
+        return None
     # On a bright line, the scene and its photons give that too, but as a small part of all.
     if own[lost][:, bands].mean() < np.mean(line.innovation[lost][..., bands] ** 2) / 10:
         return None
@@ -110,7 +129,9 @@ def slipped(line: Suspect) -> Fit | None:
     if (bands := (found >= 0) & (found.max() > 0)).mean() < BROAD:
         return None
     fall = np.log(before[:, bands].mean(axis=1) / after[:, bands].mean(axis=1))
-    return _replaced(line, known | True, bands, trial(fall.mean() * known, fall.mean() * known, known))
+    return _replaced(
+        line, known | True, bands, trial(fall.mean() * known, fall.mean() * known, known)
+    )
 
 
 def _bands(logs: Array) -> Array:
@@ -119,4 +140,4 @@ def _bands(logs: Array) -> Array:
 
 def _replaced(line: Suspect, lost: Array, bands: Array, tried: Trial) -> Fit:
     sizes = np.sqrt(np.mean(line.innovation[lost] ** 2, axis=0) + 1e-6)
-    return Fit(1.0 * lost, sizes * (bands | (bands.mean() > 1 - BROAD)), None, tried)
+    return Fit(1.0 * lost, sizes * (bands | (bands.mean() > 1 - BROAD)), True, tried)

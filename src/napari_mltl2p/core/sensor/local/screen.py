@@ -18,6 +18,7 @@ SIDE, WIDEST = 192, 4  # of a tile and of a broken line, in pixels
 SHORTEST = 24  # of a tile's side
 DRIFT, SIGN = 0.3, 3.0  # of the log ratio: what a pixel must exceed, and a run's least sum
 WHOLE = 3.0
+BINNED = 5
 FREQUENCIES = 0.06, 0.48  # cycles per pixel; beyond them, a tone is a seam or odd and even lines
 PEAK = 2.0  # a tone's power, over that of the frequencies beside it
 
@@ -90,13 +91,22 @@ def _own_stripes(means: Array) -> Array:
 
 def _signs(images: Array, known: Array, first: int) -> Signs:
     images = mixed(images, whitener(np.diff(images[:, ::2], axis=0)))
-    across = np.diff(images, axis=1)
-    return Signs(_suspects(images, across, known, first), _peaks(across[::2]))
+    # A steady stripe stands out better in sums along the line.
+    whole = len(images) // BINNED * BINNED
+    binned, full = (
+        a[:whole].reshape(-1, BINNED, *a.shape[1:]).mean(axis=1) for a in (images, known)
+    )
+    scores = np.maximum(_scores(images, known), BINNED**0.5 * _scores(binned, full > 0.5))
+    suspects = [
+        (float(scores[extra, edge]), first + edge + 1, first + edge + extra + 2)
+        for extra, edge in np.argwhere(scores > SIGN).tolist()
+    ]
+    return Signs(suspects, _peaks(np.diff(images[::2], axis=1)))
 
 
-def _suspects(images: Array, across: Array, known: Array, first: int) -> list[tuple[float, int, int]]:
+def _scores(images: Array, known: Array) -> Array:
     """Runs on which both edges of a line far exceed the changes just outside it (Page, 1954)."""
-    along = np.diff(images, axis=0, prepend=images[1:2])
+    along, across = np.diff(images, axis=0, prepend=images[1:2]), np.diff(images, axis=1)
     edges, texture = np.vecdot(across, across), np.vecdot(along, along)
     floor = np.median(texture[::3, ::3]) / 4 + 1e-6
     outer = np.pad(edges, ((0, 0), (1, 1)), "constant") + floor
@@ -108,13 +118,16 @@ def _suspects(images: Array, across: Array, known: Array, first: int) -> list[tu
     scores = np.zeros((WIDEST, edges.shape[1]), np.float32)
     _best_runs(rises.astype(np.float32), falls.astype(np.float32), DRIFT, scores)
     # A faint fault shows only over its whole length.
-    rise, fall = ((a.sum(axis=0) - np.median(a.sum(axis=0))) * WHOLE / len(a) ** 0.5 for a in (rises, falls))
+    rise, fall = (
+        (a.sum(axis=0) - np.median(a.sum(axis=0))) * WHOLE / len(a) ** 0.5 for a in (rises, falls)
+    )
     for extra, own in enumerate(scores):
-        np.maximum(own[: -extra - 1], np.minimum(rise[: -extra - 1], fall[extra + 1 :]), out=own[: -extra - 1])
-    return [
-        (float(scores[extra, edge]), first + edge + 1, first + edge + extra + 2)
-        for extra, edge in np.argwhere(scores > SIGN).tolist()
-    ]
+        np.maximum(
+            own[: -extra - 1],
+            np.minimum(rise[: -extra - 1], fall[extra + 1 :]),
+            out=own[: -extra - 1],
+        )
+    return scores
 
 
 @kernel

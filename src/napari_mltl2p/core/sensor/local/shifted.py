@@ -1,46 +1,54 @@
 """A line that keeps its data under a stripe: one spectrum, whose strength changes along it.
 
-    stripe(pixel, band) = strength(pixel) · spectrum(band) · (1 + gain · level(pixel, band))
+A gain is such a stripe too, whose strength follows the ground's brightness.
 """
 
 import numpy as np
+from scipy import ndimage
 
+from ...numerics.arrays import Array
 from ...numerics.segmentation import levels
-from .strip import smooth
 from .suspect import BROAD, JUMP, SHORTEST, Fit, Suspect, trial
 
 ROUNDS = 3
+MOST_WAVES = 24
 LEFT_OVER = 0.5  # of the log innovation, beyond a sound line's
 CARRIED = 0.4  # of the texture beside it, that the line must have
-LEAST_GAIN = 0.3
 
 
 def shifted(line: Suspect) -> Fit | None:
     innovation, weights, filters = line.innovation, line.weights, line.strip.filters
-    excess, spread = line.excess(innovation), line.sensor.measurements.spread / line.sensor.noise.sigma
+    excess, seen = line.excess(innovation), innovation.mean(axis=1) @ filters
     strength = 1.0 * (excess >= np.quantile(excess, 0.75))
     for _ in range(ROUNDS):
-        pull = weights * strength / (weights @ strength**2 + 1e-30)
-        spectra = smooth(np.tensordot(pull, innovation, 1))
-        centre = np.tensordot(pull * strength, line.predicted, 1)
-        lever, along = spectra * (line.predicted - centre) / spread, strength[:, None, None]
-        rest = innovation - along * spectra
-        gain = line.strip.slope(rest.mean(axis=1), (along * lever).mean(axis=1), weights * (strength != 0))
-        unit = spectra + gain * lever
-        way, seen = (a.mean(axis=1) @ filters for a in (unit, innovation))
-        power = np.vecdot(way, way) + 1e-30
-        strength = levels(np.vecdot(seen, way) / power, weights * power, JUMP)
+        spectra = np.tensordot(weights * strength, innovation, 1) / (weights @ strength**2 + 1e-30)
+        way = spectra.mean(axis=0) @ filters
+        strength = _along(seen @ way / (way @ way + 1e-30), weights * (way @ way))
         if np.count_nonzero(strength) < SHORTEST:
             return None
-    active, fault = strength != 0, strength[:, None, None] * unit
-    scale, left = np.sqrt(np.mean(strength[active] ** 2)), line.excess(innovation - fault)
-    bands = scale * np.abs(spectra).mean(axis=0) > 1
+    active, fault = np.abs(strength) > np.abs(strength).max() / 5, strength[:, None, None] * spectra
+    scale, left = np.sqrt(np.mean(strength[strength != 0] ** 2)), line.excess(innovation - fault)
+    bands = np.abs(fault[active]).mean(axis=(0, 1)) > 1
     if bands.mean() < BROAD or left[active].mean() > max(LEFT_OVER, excess[active].mean() / 4):
         return None
     own, beside = (a.mean(axis=1) * bands for a in (line.own, line.predicted))
-    if not line.strip.carries(own, beside, active & (weights > 0), CARRIED):
+    if line.is_edge(active) or not line.strip.carries(own, beside, active & (weights > 0), CARRIED):
         return None
-    slope = np.maximum(scale * gain * spectra / spread, LEAST_GAIN - 1)
-    intercept = scale * spectra - slope * centre
     tried = trial(excess, excess - left, active, line.blur(active, fault))
-    return Fit(strength / scale, intercept / (1 + slope), slope / (1 + slope), tried)
+    return Fit(strength / scale, spectra * scale, False, tried)
+
+
+def _along(values: Array, weights: Array) -> Array:
+    """In runs or smoothly, whichever explains more for the numbers that it takes."""
+    fit, count = levels(values, weights, JUMP), len(values)
+    fits = [(np.count_nonzero(np.diff(fit)) + len(set(fit) - {0}), fit)]
+    # An object can be far larger than the ground's roughness says.
+    surprise = weights * (values - ndimage.median_filter(values, SHORTEST)) ** 2
+    weights = weights / np.maximum(surprise / JUMP, 1)
+    orders = np.arange(min(count // SHORTEST + 1, MOST_WAVES))
+    waves = np.cos(np.pi / count * np.outer(np.arange(count) + 0.5, orders))
+    normal, right = waves.T * weights @ waves, waves.T * weights @ values
+    for used in orders + 1:
+        solution = np.linalg.lstsq(normal[:used, :used], right[:used])[0]
+        fits.append((used / 2, waves[:, :used] @ solution))
+    return min(fits, key=lambda each: JUMP * each[0] + weights @ (values - each[1]) ** 2)[1]

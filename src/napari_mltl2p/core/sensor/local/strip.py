@@ -14,6 +14,7 @@ from ..subspace.inpainting import fill_from_neighbours, is_hole
 
 EIGENIMAGES, COSINES = 12, 4
 SMOOTH_BANDS = 3  # on either side; what is narrower is an element's own stripe
+LEAST_LEVER = 0.2  # of the scene's spread: a slope over less is not carried beyond it
 MEMORY = 3.0  # pixels along a line that hold one independent innovation of the scene
 
 
@@ -26,7 +27,7 @@ def probes(scene: Subspace) -> Array:
 
 def whitener(changes: Array) -> Array:
     """Under it, a spectrum stands out if the scene and the noise do not change in that way."""
-    values, vectors = np.linalg.eigh(gram(changes) / max(changes[..., 0].size, 1))
+    values, vectors = np.linalg.eigh(gram(changes) / changes[..., 0].size)
     return (vectors / np.sqrt(np.maximum(values, 0) + 1)).astype(np.float32)
 
 
@@ -78,22 +79,37 @@ class Strip:
 
     def weights(self, left: int, right: int) -> Array:
         """How flat the ground is along two sound lines, as the precision of one channel."""
-        rough = ndimage.uniform_filter1d(self.texture[:, [left, right]].mean(axis=1), 3)
+        rough = self.texture[:, [left, right]].mean(axis=1)
+        if right > left + 1:  # an edge that runs along them shows only across
+            across = self.images[:, right] - self.images[:, left]
+            rough = (2 * rough + np.vecdot(across, across)) / 3
+        rough = ndimage.uniform_filter1d(rough, 3)
         known = self.known[:, left : right + 1].all(axis=1)
         return known * self.filters.shape[1] / (rough + np.median(rough) / 4 + 1e-6)
 
     def carries(self, line: Array, beside: Array, where: Array, share: float) -> bool:
         """Whether so much of the texture `beside` may go on in a line. Both are (pixels, bands)."""
         strongest = self.filters[:, -3:] * (beside != 0).any(axis=0)[:, None]
-        own, other = (((a[2:] - a[:-2]) @ strongest)[where[2:] & where[:-2]] for a in (line, beside))
+        own, other = (
+            ((a[2:] - a[:-2]) @ strongest)[where[2:] & where[:-2]] for a in (line, beside)
+        )
         lack = np.vecdot(share * other - own, other) - 2 * share * np.sum(strongest**2)
         return bool(lack.sum() <= 1.5 * np.sqrt(np.sum((lack - lack.mean()) ** 2)))
 
+    def gains(self, excess: Array, levels: Array, weights: Array, spread: Array) -> Array:
+        """Each band's slope of (pixels, bands) values on the ground's level, if they have one."""
+        weights = weights / (weights.sum() + 1e-30)
+        levels = levels - weights @ levels
+        power = weights @ levels**2 + (LEAST_LEVER * spread) ** 2 + 1
+        slopes = smooth((weights @ (excess * levels) / power)[None])[0]
+        return slopes * np.clip(self.slope(excess, slopes * levels, weights), 0, 1.5)
+
     def slope(self, excess: Array, varied: Array, weights: Array) -> float:
         """The regression of (pixels, bands) values on others, shrunk by its standard score."""
-        y, x = (a @ self.filters for a in (excess, varied))
-        y, x = (a - weights @ a / (weights.sum() + 1e-30) for a in (y, x))
+        y, x = (a - weights @ a / (weights.sum() + 1e-30) for a in (excess, varied))
+        main = np.linalg.svd(x @ self.basis, full_matrices=False).U[:, :2]  # noise would dilute it
+        y, x = y @ self.filters, main @ (main.T @ x) @ self.filters
         power = weights @ np.vecdot(x, x) + 1e-30
         slope = weights @ np.vecdot(x, y) / power
         variance = MEMORY * np.sum((weights * np.vecdot(x, y - slope * x)) ** 2) / power**2
-        return float(slope * max(1 - variance / (slope**2 + 1e-30), 0))
+        return float(slope * max(1 - (2 * variance / (slope**2 + 1e-30)) ** 2, 0))

@@ -17,15 +17,16 @@ from .strip import Strip, smooth
 
 PARTS = 3
 SHORTEST = 12  # pixels of a fault
-JUMP = 12.0  # the χ² that a change of level along the line must explain
+JUMP = 16.0  # the χ² that a change of level along the line must explain
 SCATTER = 0.7  # of a sound line's log innovation
+LOPSIDED = 0.25
 BROAD = 0.2  # of the bands. A narrower fault is an element's, or an absorption
 
 
 class Fit(NamedTuple):
     strength: Array  # (pixels,): 0 where the line is sound
-    intercept: Array  # (lines, bands), in σ; of a replacement, the size of the fault
-    slope: Array | None  # None for a replacement
+    spectra: Array  # (lines, bands), in σ; of a replacement, the size of the fault
+    replaced: bool
     trial: Trial
 
 
@@ -75,18 +76,32 @@ class Suspect:
         found = _log_energy(innovation @ self.strip.filters, self.weights) - self._usual
         return found * (self.weights > 0)
 
+    def is_edge(self, active: Array) -> bool:
+        """Whether it differs far less from the line on one side than from that on the other."""
+        images, last = self.strip.images[active], self.start + self.width
+        steps = images[:, [self.start, last]] - images[:, [self.start - 1, last - 1]]
+        sizes = median(np.vecdot(steps, steps).T)
+        return bool(sizes.min() < LOPSIDED * sizes.max())
+
     def blur(self, active: Array, fault: Array) -> float:
         """The share of its edges that goes on outwards or inwards. Sharpening makes it negative."""
         steps = np.pad(np.diff(self.strip.images, axis=1), ((0, 0), (1, 1), (0, 0)))
         weights, shares = self.weights * active, []
         for edge, line, inwards in ((self.start, 0, 1), (self.start + self.width, -1, -1)):
             way = fault[:, line] @ self.strip.filters
-            outer, own, inner = (
-                weights @ np.vecdot(steps[:, edge + inwards * n], way) for n in (-1, 0, 1)
+            power = np.vecdot(way, way) + 1e-30
+            seen = np.vecdot(steps[:, edge + inwards * np.array([-1, 0, 1])], way[:, None])
+            outer, own, inner = np.quantile(
+                seen / power[:, None],
+                0.5,
+                0,
+                weights=weights * power + 1e-30,
+                method="inverted_cdf",
             )
             shares.append(np.array([outer, inner / 3]) / (own + 1e-30))
-        outwards, within = np.mean(shares, axis=0)[0], np.max(shares, axis=0)[1]
-        return float(max(outwards, -outwards / 2, within)) / ACROSS_PIXELS
+        outwards, within = np.transpose(shares)
+        outwards = np.maximum(outwards, -outwards / 2)  # another fault may lie beside one edge
+        return float(max(min(outwards.mean(), 2 * outwards.min()), *within)) / ACROSS_PIXELS
 
 
 def trial(seen: Array, claimed: Array, active: Array, blur: float = 0.0) -> Trial:

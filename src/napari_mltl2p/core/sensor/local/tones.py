@@ -19,12 +19,12 @@ from ..proposal import Shift
 from ..stripes.response import Response
 from ..survey import Survey
 from .screen import PEAK
-from .strip import read_filled
+from .strip import MEMORY, read_filled
 
 MOST_TONES = 3
 BESIDE = np.array([-5, -4, -3, -2, 2, 3, 4, 5])  # frequencies that show the scene, in cycles a line
 PARTS = 4  # along the lines, and across them
-NEEDED = 22.0  # the filter and the phases are fitted, so a scene reaches far more than chance
+NEEDED = 20.0  # the filter and the phases are fitted, so a scene reaches far more than chance
 WAVERING = 0.25  # of the amplitude from frame to frame; a scene has 0.5
 FAINTEST = 0.6  # σ, in a quarter of the bands
 COHERENT = 0.7  # of its power
@@ -54,7 +54,10 @@ def tones(survey: Survey) -> Iterator[Shift]:
         if wavering > 1.5 or np.quantile(np.linalg.norm(spectra, axis=0), 0.75) < FAINTEST:
             continue
         spectra *= sensor.noise.sigma
-        trial, words = _trial(changes, wave)._replace(blur=wavering), f"repeat every {1 / frequency:.3g} lines"
+        trial, words = (
+            _trial(changes, wave)._replace(blur=wavering),
+            f"repeat every {1 / frequency:.3g} lines",
+        )
         for cover, spectrum in zip(covers, spectra.astype(np.float32), strict=True):
             response = Response(fibres, np.tile(spectrum, (fibres.count, 1)), None, cover)
             yield Shift(TONES, response, trial, words, NEEDED)
@@ -65,7 +68,9 @@ def tones(survey: Survey) -> Iterator[Shift]:
 def _amplitudes(changes: Array, frequencies: Array) -> Array:
     """(pixels along, frequencies, ...), of (pixels along, lines, ...) under a taper."""
     count = changes.shape[1]
-    waves = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(count))) * np.hanning(count + 2)[1:-1]
+    waves = (
+        np.exp(-2j * np.pi * np.outer(frequencies, np.arange(count))) * np.hanning(count + 2)[1:-1]
+    )
     return np.tensordot(waves, changes, (1, 1)).swapaxes(0, 1)
 
 
@@ -118,7 +123,14 @@ def _trial(changes: Array, wave: Array) -> Trial:
     phases = np.diff(wave, axis=1)
     phases /= np.abs(phases) + 1e-30
     demodulated = changes * phases.conj()
-    parts = [p for rows in np.array_split(demodulated, PARTS) for p in np.array_split(rows, PARTS, 1)]
+    parts = [
+        p for rows in np.array_split(demodulated, PARTS) for p in np.array_split(rows, PARTS, 1)
+    ]
     claimed = np.mean(demodulated.real)
-    scales = np.array([np.sqrt(part.size / (np.mean(part.imag**2) + 1e-30)) * part.any() for part in parts])
+    scales = np.array(
+        [
+            np.sqrt(part.size / MEMORY / (np.mean(part.imag**2) + 1e-30)) * part.any()
+            for part in parts
+        ]
+    )
     return Trial(scales * [part.real.mean() for part in parts], scales * claimed)
