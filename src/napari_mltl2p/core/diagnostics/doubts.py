@@ -45,7 +45,7 @@ def doubts(
 ) -> tuple[str, ...]:
     """`compute` gives parts of the result in a window of `region`, and in some bands."""
     with single_threaded_blas():
-        checks = _given, _idle_profile, _undeclared, _close_calls, _idle_verdicts
+        checks = _given, _idle_profile, _undeclared, _close_calls, _idle_verdicts, _lines_left
         in_model = [doubt for check in checks for doubt in check(estimates)]
         in_model += _crowded(estimates, settings)
         read = Reader(estimates, compute, _ruled_on(estimates))
@@ -146,6 +146,15 @@ def _idle_verdicts(estimates: Estimates) -> Iterator[str]:
                 f"A correction of the line through row {row}, column {column} was accepted, but "
                 "this run proposes none there. To replace that line, mark it as bad (bad)."
             )
+
+
+def _lines_left(estimates: Estimates) -> Iterator[str]:
+    for fibres in estimates.lines_left:
+        yield (
+            f"Lines {direction(fibres.angle)} stand out, but the counts are too few to mend them. "
+            "If they are faults, mark them as bad (bad), or switch off Photon counts "
+            "(extensions.photon_counts)."
+        )
 
 
 def _crowded(estimates: Estimates, settings: Settings) -> Iterator[str]:

@@ -87,6 +87,12 @@ def _given(given: Given | None) -> Iterator[str]:
 
 def _noise(estimates: Estimates) -> Iterator[str]:
     noise = estimates.sensor.noise
+    if (measurements := estimates.sensor.measurements).few_counts:
+        yield (
+            f"The values are photon counts, {measurements.centre.sum():,.1f} a pixel. Zeros and "
+            "single counts were taken as measured, no stripes or dead lines were removed, and each "
+            "band keeps its total."
+        )
     if noise.correlation is not None:
         levels = np.sqrt(noise.correlation.diagonal())
         strongest = np.max(noise.correlation.diagonal(1) / (levels[1:] * levels[:-1]))

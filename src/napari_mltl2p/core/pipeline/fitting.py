@@ -10,15 +10,18 @@ from ..inputs.rulings import PERIODIC, SHARED
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Sliceable
 from ..numerics.parallel import Mapper
+from ..sensor.counts.lines import ENOUGH_TO_MEND, standing_lines
+from ..sensor.counts.weighting import counting_sensor
 from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
 from ..sensor.noise.model import Noise
 from ..sensor.noise.moments import FibreMoments, plain_moments, with_noise
 from ..sensor.stripes.direction import find_directions, find_fibres
 from ..sensor.subspace.basis import Subspace
+from ..sensor.subspace.projection import RobustProjection
 from ..sensor.subspace.signal_space import SignalSpace, signal_space
 from ..sensor.subspace.unit_scale import on_unit_scale
-from ..sensor.validity.measurements import find_measurements
+from ..sensor.validity.measurements import Measurements, find_measurements
 from .line_faults import caution_along, striped_directions, with_elements, with_line_faults
 
 SHORTEST_SIDE = 8
@@ -40,9 +43,20 @@ def estimate(
         )
     # 1. Which values are measurements, and which ways lines may run.
     measurements = find_measurements(data, nodata, settings, run, given)
-    sensor = SensorModel(measurements, extensions, Noise(measurements.spread))
     if not extensions.need_statistics():
-        return _as_in_the_paper(sensor, settings, run)
+        return _as_in_the_paper(measurements, settings, run)
+    if measurements.few_counts:
+        sensor = counting_sensor(measurements, extensions, run)
+        lines = tuple(f for f in standing_lines(sensor, run) if settings.follows(f.family, f.angle))
+        if not lines or sensor.measurements.centre.mean() < ENOUGH_TO_MEND:
+            return replace(_of_few_counts(sensor, settings, run), lines_left=lines)
+        measurements = replace(measurements, few_counts=False)
+    return _fitted(measurements, settings, run)
+
+
+def _fitted(measurements: Measurements, settings: Settings, run: Mapper) -> Estimates:
+    extensions = settings.extensions
+    sensor = SensorModel(measurements, extensions, Noise(measurements.spread))
     directions, projected = find_directions(measurements, settings, run)
     allowed = [f for f in directions if settings.follows(f.family, f.angle)]
 
@@ -87,8 +101,18 @@ def estimate(
     return found.tuned(settings)
 
 
-def _as_in_the_paper(sensor: SensorModel, settings: Settings, run: Mapper) -> Estimates:
+def _of_few_counts(sensor: SensorModel, settings: Settings, run: Mapper) -> Estimates:
+    """The noise is known, and no line is judged, so only the subspace is left to find."""
+    bands = sensor.shape[2]
+    flat = Subspace(np.full((bands, 1), bands**-0.5, np.float32), np.ones(1))  # fills the gaps
+    space = signal_space(sensor, RobustProjection(flat, sensor.noise, False, False), run)
+    fibres = Fibres(sensor.shape[:2], settings.angle or 0.0)
+    return Estimates(sensor, fibres, False, None, (), space, 0.0, space.rank).tuned(settings)
+
+
+def _as_in_the_paper(measurements: Measurements, settings: Settings, run: Mapper) -> Estimates:
     """Only the fibres and the 0–1 scale."""
+    sensor = SensorModel(measurements, settings.extensions, Noise(measurements.spread))
     fibres = find_fibres(sensor.measurements, settings.angle, run)
     first, scene, _ = _first_look(sensor, [fibres], None, run)
     scaled, unit = on_unit_scale(first, scene, run)

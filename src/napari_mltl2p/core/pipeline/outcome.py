@@ -239,6 +239,8 @@ class Outcome:
         else:
             clean = clean[..., working]
         values = self._in_input_units(clean, working)
+        if solution.shifts is not None:
+            values = np.maximum(values + solution.shifts[working].astype(values.dtype), 0)
         return inverse_anscombe(values) if self._poisson else values
 
     def _destriped(

@@ -18,10 +18,12 @@ from ..numerics.arrays import (
     with_margin,
 )
 from ..numerics.parallel import Mapper
+from ..sensor.counts import excess
+from ..sensor.counts.weighting import pixel_variances
 from ..sensor.estimates import Estimates
 from ..sensor.subspace.inpainting import fill_from_neighbours, is_hole
 from ..sensor.subspace.kriging import fill_lines
-from ..sensor.subspace.projection import REACH
+from ..sensor.subspace.projection import REACH, TRIED
 from ..sensor.subspace.rare_spectra import noise_in_rare
 from ..sensor.validity.censoring import BLANK_WIDTH
 from ..sensor.validity.spikes import OUTLIER
@@ -47,10 +49,13 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
     start = np.empty((*shape, bands if basis is None else estimates.rank), np.float32)
     holes = np.empty(shape, bool)
     noise, levels = estimates.sensor.noise, estimates.noise_levels
-    variances = None if noise.growth is None else np.empty(shape, np.float32)
+    measurements = estimates.sensor.measurements
+    few_counts = measurements.few_counts
+    variances = np.empty(shape, np.float32) if few_counts or noise.growth is not None else None
     labels = estimates.fibres.labels(*window)
     labels = labels - labels.min()
     halo = BLANK_WIDTH if settings.fill_lines else REACH
+    halo = max(halo, excess.HALO * few_counts)
 
     def block(rows: slice) -> tuple[sparse.csr_array, sparse.csr_array, Array, Array, Array]:
         outer, inner = with_margin((rows, window[1]), halo, (height, width))
@@ -65,6 +70,13 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
             marks[nodata & ~areas] = REPLACED
         if extensions.need_statistics():
             filled, coefficients, impulses, rare, _, tried = estimates.projection(values, missing)
+            if measurements.screen:
+                screened = measurements.screen(outer)
+                sizes = np.abs(values - filled)[screened]
+                more = np.rec.fromarrays([np.flatnonzero(screened), sizes, sizes], TRIED)
+                marks[screened], tried = SPIKE, np.concatenate([tried, more])
+            if few_counts and basis is not None and extensions.rare_spectra:
+                rare = _rare_lines(estimates, values, mixed(coefficients, basis.T), missing)
             impulses &= ~missing
             missing |= impulses
             marks += np.int8(SPIKE) * impulses + np.int8(KEPT) * (rare & ~impulses)
@@ -75,15 +87,22 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
             )
             if basis is not None and rare.any():
                 fitted = mixed(coefficients, basis.T)
+                filtered = rare & ~impulses & (not few_counts)  # the filter would move their totals
                 rare_noise = compressed(
-                    noise_in_rare(filled - fitted, rare & ~impulses, noise.in_values(fitted))[inner]
+                    noise_in_rare(filled - fitted, filtered, noise.in_values(fitted))[inner]
                 )
                 np.copyto(values, fitted, where=rare)  # or the stripe term would take them
             if basis is not None and (levels != 1).any():
                 values += mixed(coefficients * (1 / levels - 1), basis.T)
                 coefficients /= levels
             if variances is not None:
-                variances[here] = noise.in_pixels(filled[inner])
+                variances[here] = (
+                    pixel_variances(estimates.sensor, estimates.projection.subspace.basis, filled)[
+                        inner
+                    ]
+                    if few_counts
+                    else noise.in_pixels(filled[inner])
+                )
             start[here] = (filled if basis is None else coefficients)[inner] * sigma
         else:
             filled = values.copy()
@@ -113,7 +132,7 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
     fill_from_neighbours(start, holes[..., None])
     if extensions.dead_lines and holes.any():
         fill_lines(start, holes, run)
-    striped = settings.follows(estimates.fibres.family, estimates.angle)
+    striped = settings.follows(estimates.fibres.family, estimates.angle) and not few_counts
     problem = Problem(
         observed,
         start,
@@ -128,6 +147,14 @@ def pose(estimates: Estimates, settings: Settings, window: Window, run: Mapper) 
         None if basis is None else (inside, steps),
     )
     return Posed(problem, sparse.vstack(marks, "csr"), sparse.vstack(rare_noises, "csr"), spikes)
+
+
+def _rare_lines(estimates: Estimates, values: Array, fitted: Array, missing: Array) -> Array:
+    sigma = estimates.sensor.noise.sigma.astype(np.float32)
+    mean = estimates.sensor.measurements.centre + estimates.space.mean * sigma
+    mean = mean.astype(np.float32)
+    expected = np.maximum(fitted * sigma + mean, sigma**2)  # a pixel's own fit is noisy
+    return excess.rare_lines(values * sigma + mean, expected, missing)
 
 
 def _sums(tried: Array) -> list[float]:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -26,6 +27,7 @@ from .outcome import Outcome
 from .posing import pose
 from .solution import Solution
 from .step import Result, Step
+from .totals import band_shifts
 
 Checkpoint = Callable[[], Any] | None
 MARGIN = 16  # pixels of context around a region, so that its edge is restored like its middle
@@ -182,9 +184,10 @@ def solve(
     estimates = outcome.estimates
     settings = estimates.fill(outcome.settings)
     window = context_window(region, outcome.data.shape, settings)
+    given, few_counts = estimates.given, estimates.sensor.measurements.few_counts
     with single_threaded_blas():
         problem, marks, rare_noise, spikes = pose(estimates, settings, window, run)
-        if settings.denoise and estimates.given and estimates.given.marks.counts.kept.any():
+        if settings.denoise and given and given.marks.counts.kept.any() and not few_counts:
             rare_noise = rare_noise + noise_in_kept(outcome.data, estimates, window, run)
         first_fibre = int(estimates.fibres.labels(*window).min())
         faulty = estimates.faulty[first_fibre : first_fibre + len(problem.lengths)]
@@ -207,6 +210,9 @@ def solve(
             solution = Solution(
                 window, clean, state.stripes, marks, rare_noise, state.scales, spikes
             )
+            if few_counts:
+                shifts = band_shifts(estimates, solution, settings.extensions.subspace)
+                solution = replace(solution, shifts=shifts)
             share = float(np.mean(faulty | state.free))
             yield Step(number, iteration, state, outcome, solution.cropped(region), share)
             if state.converged(phase):

@@ -29,6 +29,7 @@ class Solution:
     rare_noise: sparse.csr_array
     scales: dict[str, Array]
     spikes: Array  # of SPIKE and SPARED, margins included: the number, Σ size² and Σ evidence
+    shifts: Array | None = None  # for photon counts: those that keep each band's total
 
     def cropped(self, window: Window) -> "Solution":
         if window == self.window:
@@ -37,9 +38,8 @@ class Solution:
         local = self.local(window)
         scales = {name: values[local] for name, values in self.scales.items()}
         stripes, marks, rare_noise = (matrix[pixels] for matrix in self._matrices)
-        return Solution(
-            window, self.clean[local].copy(), stripes, marks, rare_noise, scales, self.spikes
-        )
+        clean = self.clean[local].copy()
+        return Solution(window, clean, stripes, marks, rare_noise, scales, self.spikes, self.shifts)
 
     def strips(self) -> list["Solution"]:
         shape = (*self.clean.shape[:2], self.marks.shape[1])

@@ -44,6 +44,7 @@ class Estimates:
     rank: int
     witnesses: dict[Fibres, Witness] = field(default_factory=dict)  # to try the elements anew
     sensitivity: float = 1.0
+    lines_left: tuple[Fibres, ...] = ()  # in few counts: the ways along which lines stand out
 
     @property
     def angle(self) -> float:

@@ -92,6 +92,9 @@ class Reader:
             clean = np.divide(clean - centre, sigma, dtype=np.float32, order="C")
             residual = np.divide(residual, sigma, dtype=np.float32, order="C")
             data -= clean
+        if measurements.few_counts:  # a bright value's noise is far above its band's
+            local = np.sqrt(np.maximum(1 + clean / sigma, 1), dtype=np.float32)
+            residual, data = residual / local, data / local
         if excused.any():
             np.copyto(residual, 0, where=excused)
             np.copyto(data, 0, where=excused)

@@ -53,12 +53,14 @@ def _checks(read: Reader, settings: Settings, window: Window) -> Iterator[Suspec
     panel, taken_out = read(window)
     if panel.usable.sum() < SHORT_RUN**2:
         return
-    yield from patterns.stripes(panel)
-    if settings.angle is not None:
-        yield from patterns.missed_stripes(panel, settings.angle)
     yield from removed.patches(panel, taken_out, read)
     yield from removed.spots_in_residual(panel, taken_out, read)
     yield from removed.scene_in_residual(panel, taken_out, read)
+    if read.estimates.sensor.measurements.few_counts:  # their lines are tested by Poisson's law
+        return
+    yield from patterns.stripes(panel)
+    if settings.angle is not None:
+        yield from patterns.missed_stripes(panel, settings.angle)
     yield from removed.scene_in_stripes(panel)
     columns, rows = edges.Gradients(panel), edges.Gradients(panel.turned())
     if all(settings.families.values().values()):  # or the lines that stay would join up

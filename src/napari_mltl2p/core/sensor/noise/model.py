@@ -41,11 +41,12 @@ class Noise:
     growth: Array | None = None  # (bands,): at x σ from the mean, the variance is σ²(1 + growth·x)
     crowded: bool = False  # the scene fills so many dimensions that no band is predicted well
     textured: bool = False  # even the finest detail is mostly scene, so that σ is a guess
+    unevenness: float = 1.0  # of photon counts: they lie in about one pixel of so many
 
     @property
     def footprint(self) -> float:
         """About how many pixels hold one independent value."""
-        return float(self.inflation**1.5)
+        return float(self.inflation**1.5 * self.unevenness)
 
     def at_least(self, sigma: Array) -> "Noise":
         return replace(self, sigma=np.maximum(self.sigma, sigma))

@@ -63,7 +63,8 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     scales = [_Scale(blend, samples, 1.0)]
     for covariance, count in zip(coarse, squares, strict=True):
         if count > bands:
-            scales.append(_Scale(covariance, count / OVERLAP / noise.inflation**0.5, COARSE_MARGIN))
+            independent = count / OVERLAP / noise.inflation**0.5 / noise.unevenness
+            scales.append(_Scale(covariance, independent, COARSE_MARGIN))
     least = signal_rank(values, pixels / noise.footprint)
     if noise.correlation is not None:
         least = subspace(single, pixels / noise.footprint, noise.correlation)[1]

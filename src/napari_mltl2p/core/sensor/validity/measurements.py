@@ -1,5 +1,6 @@
 """Which values of a cube are measurements. This is decided before anything is fitted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from ...inputs.given import Given
 from ...inputs.settings import Settings
 from ...numerics.arrays import Array, Sliceable, Window, in_each_pixel
 from ...numerics.parallel import Mapper, together
+from ..counts.recognition import holds_few_counts
 from .censoring import Bounds, find_fill, is_customary_mark, tails, without_blank_areas
 from .raw_cube import SAMPLE_SIDE, RawCube, fullest_window, quantum
 from .redundancy import BandMap, map_bands
@@ -28,7 +30,7 @@ MOST_HELD = 2**22  # values
 
 class Reading(NamedTuple):
     values: Array  # NaN for no-data
-    missing: Array  # no-data, clipped, or on a line that measures nothing
+    missing: Array  # no-data, clipped, screened out, or on a line that measures nothing
     clipped: Array
 
 
@@ -46,6 +48,8 @@ class Measurements:
     stuck_rows: Array  # (rows, bands): lines of one value
     stuck_columns: Array  # (columns, bands)
     usable: Array  # (rows, columns): pixels with data in most bands
+    few_counts: bool = False  # whether they are photon counts, and too few to be Gaussian
+    screen: Callable[[Window], Array] | None = None  # finds spikes that are known before the fit
 
     def read(self, window: Window, scale: Array, stuck: bool = True) -> Reading:
         """(values − centre) / scale in float32, subtracting first to keep the precision."""
@@ -68,6 +72,8 @@ class Measurements:
         values -= self.centre.astype(values.dtype)
         missing = np.isnan(values)
         missing |= clipped
+        if self.screen:
+            missing |= self.screen(window)
         return Reading(values, missing, clipped)
 
     @cached_property
@@ -202,7 +208,13 @@ def find_measurements(
             f"{', and mark less' * bool(given and given.marks)}."
         )
     sample = source.transformed(sample.take(varied, axis=1))
-    mixes = extensions.noise_covariance and extensions.need_statistics()
+    few_counts = (
+        extensions.acts("photon_counts")
+        and not source.poisson
+        and low[varied].min() >= 0
+        and holds_few_counts(source, sample, fullest_window(ranges.usable))
+    )
+    mixes = extensions.noise_covariance and extensions.need_statistics() and not few_counts
     step = np.zeros(band_count)
 
     def levels() -> tuple[Array, Array]:
@@ -224,6 +236,7 @@ def find_measurements(
         ranges.rows.stuck(bounds, step).take(bands.working, axis=1) & families.rows,
         ranges.columns.stuck(bounds, step).take(bands.working, axis=1) & families.columns,
         ranges.usable,
+        few_counts,
     )
 
 

@@ -1,0 +1,1 @@
+"""Cubes of few photon counts, whose noise is far from Gaussian."""
