@@ -23,7 +23,7 @@ from napari_mltl2p.core.sensor.subspace.basis import Subspace, principal, spectr
 from napari_mltl2p.core.sensor.subspace.inpainting import fill_from_subspace
 from napari_mltl2p.core.sensor.subspace.rare_spectra import NEIGHBOURHOODS, _beyond
 from napari_mltl2p.core.sensor.validity.censoring import Bounds, Tail
-from napari_mltl2p.core.sensor.validity.spikes import _above_neighbours, _jumps
+from napari_mltl2p.core.sensor.validity.spikes import _jumps, above_neighbours
 from napari_mltl2p.core.solver import tucker
 from napari_mltl2p.core.solver.extraction import Groups, stack
 from napari_mltl2p.core.solver.full_rank import FullRankBatch
@@ -208,7 +208,7 @@ def test_spikes_are_measured_against_mirrored_neighbours(rng, shape):
     padded = np.pad(block, ((1, 1), (1, 1), (0, 0)), "reflect")
     around = [padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]]
     excess = (block - np.median(around, axis=0)).reshape(-1, shape[2])
-    np.testing.assert_allclose(_above_neighbours(block, np.arange(len(excess))), excess, atol=1e-6)
+    np.testing.assert_allclose(above_neighbours(block, np.arange(len(excess))), excess, atol=1e-6)
     least = np.linspace(1.5, 6, shape[2], dtype=np.float32)
     far = (np.abs(block - around[0]) > least) & (np.abs(block - around[1]) > least)
     np.testing.assert_array_equal(_jumps(block, least), far.any(axis=2))

@@ -21,6 +21,7 @@ from ..sensor.subspace.basis import Subspace
 from ..sensor.subspace.projection import RobustProjection
 from ..sensor.subspace.signal_space import SignalSpace, signal_space
 from ..sensor.subspace.unit_scale import on_unit_scale
+from ..sensor.validity.dense_impulses import dense_impulses
 from ..sensor.validity.measurements import Measurements, find_measurements
 from .line_faults import caution_along, striped_directions, with_elements, with_line_faults
 
@@ -51,7 +52,10 @@ def estimate(
         if not lines or sensor.measurements.centre.mean() < ENOUGH_TO_MEND:
             return replace(_of_few_counts(sensor, settings, run), lines_left=lines)
         measurements = replace(measurements, few_counts=False)
-    return _fitted(measurements, settings, run)
+    found = _fitted(measurements, settings, run)
+    if screen := dense_impulses(found.sensor):  # they swayed all of that, so it is done again
+        return _fitted(replace(screen.sensor.measurements, screen=screen), settings, run)
+    return found
 
 
 def _fitted(measurements: Measurements, settings: Settings, run: Mapper) -> Estimates:

@@ -41,7 +41,8 @@ def counting_sensor(measurements: Measurements, extensions: Extensions, run: Map
         counts[~known] = 0
         return counts.sum((0, 1), float), known.sum((0, 1)), np.sum(counts.sum(2, float) ** 2)
 
-    total, number, squares = map(sum, zip(*run(sums, source.strips()), strict=True))
+    parts = zip(*run(sums, source.strips()), strict=True)
+    total, number, squares = (np.sum(part, axis=0) for part in parts)
     mean = total / np.maximum(number, 1)
     sigma = np.sqrt(np.maximum(mean, DARKEST / np.sqrt(number.max())))
     measurements = replace(

@@ -27,6 +27,7 @@ CUSTOMARY_MARKS = [10**k - 1 for k in range(3, 10)] + [
 HUGE = 1e15  # any value beyond it is a mark
 SATURATED_NEIGHBOURS = 4  # of 3 × 3; fewer are a hot pixel or a stuck line
 SATURATED_BANDS = 5  # or as many neighbouring bands
+AMONG_IMPULSES = 8, 9  # the same two, where salt would have that much company by chance
 BLACK_NEIGHBOURS = 8  # at the floor; fewer are noise that touches it
 
 
@@ -128,6 +129,7 @@ class Bounds(NamedTuple):
     ceiling: Array
     floor_count: Array  # how many values lie on it
     ceiling_count: Array
+    scattered: bool = False  # dense impulses lie on the bounds too
 
     @classmethod
     def of(cls, low: Tail, high: Tail) -> "Bounds":
@@ -136,17 +138,22 @@ class Bounds(NamedTuple):
 
     @classmethod
     def none(cls, bands: int) -> "Bounds":
-        return cls(np.full(bands, -np.inf), np.full(bands, np.inf), *np.zeros((2, bands), int))
+        nothing = np.zeros(bands, int)
+        return cls(np.full(bands, -np.inf), np.full(bands, np.inf), nothing, nothing)
 
     def of_bands(self, bands: Array) -> "Bounds":
-        return Bounds(*(values[bands] for values in self))
+        floor, ceiling, on_floor, on_ceiling = (values[bands] for values in self[:4])
+        return Bounds(floor, ceiling, on_floor, on_ceiling, self.scattered)
 
     def clipped(self, stored: Array) -> Array:
         """The values on a bound that have company there, and so say nothing but "beyond it"."""
         clipped = np.zeros(stored.shape, bool)
         if self.ceiling_count.any():
             high = stored >= self.ceiling.astype(stored.dtype)
-            _in_company(high, np.flatnonzero(high), SATURATED_NEIGHBOURS, SATURATED_BANDS, clipped)
+            pixels, run = (
+                AMONG_IMPULSES if self.scattered else (SATURATED_NEIGHBOURS, SATURATED_BANDS)
+            )
+            _in_company(high, np.flatnonzero(high), pixels, run, clipped)
         if self.floor_count.any():
             low = stored <= self.floor.astype(stored.dtype)
             _in_company(low, np.flatnonzero(low), BLACK_NEIGHBOURS, 0, clipped)

@@ -28,7 +28,7 @@ def spike_trial(
 
     # How the pixel differs from its neighbours is the scene's, as far as many bands agree.
     unique, again = np.unique(pixels, return_inverse=True)
-    excess = _above_neighbours(values, unique) / contrast
+    excess = above_neighbours(values, unique) / contrast
     around = excess[again[:, None], mirrored(band[:, None] + np.arange(-WIDE, WIDE + 1, 2), bands)]
     level = median(around)[:, None]
     error = np.maximum(median(np.abs(around - level)) / NORMAL_MEDIAN * contrast[band], 1)
@@ -78,7 +78,7 @@ def obvious_spikes(values: Array, missing: Array) -> Array:
     least = OUTLIER * (median(sample.reshape(-1, values.shape[2]).T) + sample.mean(axis=(0, 1)) / 2)
     least[least == 0] = np.inf  # a band that is flat here gives no scale
     pixels = np.flatnonzero(_jumps(known, least))
-    pixels = pixels[median(np.abs(_above_neighbours(known, pixels)) / least) < 1]  # or an object
+    pixels = pixels[median(np.abs(above_neighbours(known, pixels)) / least) < 1]  # or an object
     found.reshape(-1, values.shape[2])[pixels] = stand_alone(known, pixels, least)
     return found
 
@@ -102,7 +102,7 @@ def _jumps(block: Array, least: Array) -> Array:
 def stand_alone(block: Array, pixels: Array, least: Array | float) -> Array:
     """(pixels, bands): where these pixels differ from their neighbours' median by more than
     `least`, and by far more than in most of their bands."""
-    excess = _above_neighbours(block, pixels)
+    excess = above_neighbours(block, pixels)
     excess /= least
     excess -= median(excess)[:, None]
     np.abs(excess, out=excess)
@@ -110,7 +110,7 @@ def stand_alone(block: Array, pixels: Array, least: Array | float) -> Array:
 
 
 @kernel
-def _above_neighbours(block: Array, pixels: Array) -> Array:
+def above_neighbours(block: Array, pixels: Array) -> Array:
     """These pixels less the median of the four around them, with a mirrored border."""
     height, width, bands = block.shape
     excess = np.empty((len(pixels), bands), block.dtype)
