@@ -84,6 +84,8 @@ def dense_impulses(sensor: SensorModel) -> DenseImpulses | None:
     filled = values.copy()
     fill_from_neighbours(filled, missing | hit)
     for _ in range(ROUNDS):
+        if not _dense_bands(hit).any():
+            return None
         model = _fitted(sensor, filled[present], (missing | hit)[present])
         hit = model.signs(values, missing) != 0
         whitened = model.whitened(values, missing)
