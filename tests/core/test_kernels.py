@@ -13,10 +13,10 @@ from napari_mltl2p.core.numerics.arrays import corners, gram, picked
 from napari_mltl2p.core.numerics.kernels.banded import solve_banded
 from napari_mltl2p.core.numerics.kernels.eigen import eigen
 from napari_mltl2p.core.numerics.kernels.inverse import inverses
+from napari_mltl2p.core.numerics.segmentation import levels
 from napari_mltl2p.core.sensor.noise.model import _unpredicted
 from napari_mltl2p.core.sensor.noise.moments import Products
 from napari_mltl2p.core.sensor.stripes.direction import _neighbour_products
-from napari_mltl2p.core.sensor.stripes.fibre_sums import LINK_SEGMENTS, _steps_across
 from napari_mltl2p.core.sensor.stripes.integration import _from_neighbours
 from napari_mltl2p.core.sensor.stripes.mixture import Mixture
 from napari_mltl2p.core.sensor.subspace.basis import Subspace, principal, spectrum
@@ -122,19 +122,11 @@ def test_what_slanted_fibres_explain(rng, angle, rotated):
     np.testing.assert_allclose(found, [wanted], atol=1e-3)
 
 
-@pytest.mark.parametrize("fibres", [Fibres((30, 20)), Fibres((30, 20), 25.0, rotated=True)])
-def test_steps_across_the_fibres(rng, fibres):
-    window, holes = (slice(0, 30), slice(0, 20)), rng.random((30, 20)) < 0.1
-    deviations, levels = rng.standard_normal((2, 30, 20, 3), np.float32)
-    pieces = fibres.segments(*window, LINK_SEGMENTS)
-    linked = (np.diff(pieces // LINK_SEGMENTS) == 1) & ~holes[:, 1:] & ~holes[:, :-1]
-    across = np.sum(np.diff(levels, axis=1) ** 2, axis=2)
-    along = np.sum(np.gradient(levels, axis=0) ** 2, axis=2)
-    weights = (linked / (across + along[:, 1:] + along[:, :-1] + 4 * 3))[..., None]
-    present, found = _steps_across(fibres, window, deviations, levels, holes)
-    for sums, each in zip(found, (weights, -np.diff(deviations, axis=1) * weights), strict=True):
-        wanted = [each[pieces[:, :-1] == piece].sum(axis=0) for piece in present]
-        np.testing.assert_allclose(sums, wanted, atol=1e-6)
+def test_the_best_pieces_are_found_and_faint_ones_are_zero(rng):
+    truth = np.repeat([0, 5, 0.1, -3], [20, 7, 30, 12])
+    found = levels(truth + rng.normal(0, 0.3, len(truth)), np.full(len(truth), 10), 16)
+    assert np.flatnonzero(np.diff(found)).tolist() == [19, 26, 56]
+    assert not found[:20].any() and not found[27:57].any() and np.abs(found - truth).max() < 0.3
 
 
 def test_gaps_get_their_conditional_mean_however_many_they_are(rng):

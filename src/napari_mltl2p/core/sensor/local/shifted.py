@@ -28,7 +28,8 @@ def shifted(line: Suspect) -> Fit | None:
             return None
     active, fault = np.abs(strength) > np.abs(strength).max() / 5, strength[:, None, None] * spectra
     scale, left = np.sqrt(np.mean(strength[strength != 0] ** 2)), line.excess(innovation - fault)
-    bands = np.abs(fault[active]).mean(axis=(0, 1)) > 1
+    sizes = np.abs(fault[active]).mean(axis=(0, 1))
+    bands = sizes > max(sizes.max() / 4, 1)
     if bands.mean() < BROAD or left[active].mean() > max(LEFT_OVER, excess[active].mean() / 4):
         return None
     own, beside = (a.mean(axis=1) * bands for a in (line.own, line.predicted))

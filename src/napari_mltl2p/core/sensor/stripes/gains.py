@@ -20,7 +20,7 @@ DEAD_EVIDENCE = 3.0  # standard errors
 FEWEST_VALUES = 8  # behind a gain
 COMMON_ERRORS = 3.0  # from which a gain that all fibres have is dropped
 NEIGHBOURS = 12  # on each side of a fibre
-FALSE_DISCOVERIES = 0.01  # the share of sound elements among those that are called erratic
+FALSE_DISCOVERIES = 0.005  # the share of sound elements among those that are called erratic
 CROWDED = 4  # times the erratic elements of a typical fibre, plus one
 
 

@@ -126,7 +126,7 @@ def _directions(along: _Variation, across: _Variation) -> Array:
     """
     bands = len(along.basis)
     position, ratios = np.arange(bands) * RUNS // bands, np.zeros(bands)
-    for near in (5, 3, 1, 1):
+    for near in (5, 3, 2, 2):  # at 1, the last bands can vouch for each other
         weights = _soundness(ratios)
         for run in range(RUNS):
             filters = along.residual_filters(
