@@ -33,6 +33,10 @@ def ragged(cube, rng):
     return cube + stripes[lines[..., 0]]
 
 
+def bent(cube, rng):
+    return cube + rng.normal(0, 0.5, cube.shape[1:]) * (cube - cube.mean(axis=(0, 1))) ** 2
+
+
 # Each model's kind of correction, and its own fault.
 FAULTS = {
     "blind_lines": ("dead lines", lambda cube, rng: cube * ~np.isin(COLUMNS, [20, 47])),
@@ -47,6 +51,7 @@ FAULTS = {
     "offsets": ("stripes", lambda cube, rng: cube + offsets(72, 40, size=0.1)),
     "gains": ("stripes", lambda cube, rng: cube * (1 + offsets(72, 40, size=0.25))),
     "erratic elements": ("dead lines", lambda cube, rng: cube + offsets(72, 40) * (ROWS > 30)),
+    "nonlinear_elements": ("nonlinearity", bent),
     "spikes": ("spikes", lambda cube, rng: cube + (rng.random(cube.shape) < 0.002)),
     "streaks": ("streaks", ragged),
 }

@@ -16,8 +16,8 @@ class Correction:
     Attributes
     ----------
     kind : str
-        "stripes", "shared stripes", "periodic stripes", "dead lines", "noisy lines", "streaks" or
-        "spikes".
+        "stripes", "shared stripes", "periodic stripes", "dead lines", "noisy lines", "streaks",
+        "nonlinearity" or "spikes".
     summary : str
         What it is and where, in a sentence.
     size : float

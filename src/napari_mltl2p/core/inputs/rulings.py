@@ -11,7 +11,8 @@ from ..numerics.arrays import Array
 # The kinds of corrections. Saved marks hold these names.
 ELEMENTS, SHARED, PERIODIC = "stripes", "shared stripes", "periodic stripes"
 DEAD, NOISY, STREAKS, SPIKES = "dead lines", "noisy lines", "streaks", "spikes"
-KINDS = ELEMENTS, SHARED, PERIODIC, DEAD, NOISY, STREAKS, SPIKES
+NONLINEARITY = "nonlinearity"
+KINDS = ELEMENTS, SHARED, PERIODIC, DEAD, NOISY, STREAKS, SPIKES, NONLINEARITY
 
 Pixel = tuple[int, int]
 

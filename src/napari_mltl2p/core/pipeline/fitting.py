@@ -6,18 +6,21 @@ import numpy as np
 
 from ..geometry.fibres import Fibres
 from ..inputs.given import Given
-from ..inputs.rulings import PERIODIC, SHARED
+from ..inputs.rulings import NONLINEARITY, PERIODIC, SHARED
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Sliceable
 from ..numerics.parallel import Mapper
+from ..sensor.deciding import decide
 from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
 from ..sensor.noise.model import Noise
 from ..sensor.noise.moments import FibreMoments, plain_moments, with_noise
 from ..sensor.stripes.direction import find_directions, find_fibres
+from ..sensor.stripes.nonlinearity import nonlinear_elements
 from ..sensor.subspace.basis import Subspace
 from ..sensor.subspace.signal_space import SignalSpace, signal_space
 from ..sensor.subspace.unit_scale import on_unit_scale
+from ..sensor.survey import Survey
 from ..sensor.validity.measurements import find_measurements
 from .line_faults import caution_along, striped_directions, with_elements, with_line_faults
 
@@ -53,7 +56,13 @@ def estimate(
         sensor, unit = on_unit_scale(sensor, scene, run)
         sensor, scene, moments = _first_look(sensor, directions, unit, run)
 
-    # 3. The fault models propose, and each proposal is verified.
+    # 3. The fault models propose, and each proposal is verified. A bent response goes first, as
+    # all the others take it to be straight.
+    for fibres in allowed:
+        if proposal := nonlinear_elements(Survey(sensor, scene, fibres, moments[fibres], run)):
+            sensor = sensor.plus(decide(proposal, sensor))
+        if sensor.corrects(fibres, NONLINEARITY):
+            sensor, scene, moments = _first_look(sensor, directions, unit, run)
     cautions = {fibres: caution_along(fibres, settings, projected) for fibres in allowed}
     sensor, surveys = with_line_faults(sensor, scene, moments, cautions, run)
     if sensor.directions:

@@ -64,13 +64,17 @@ def with_line_faults(
             sensor = tried(sensor, fibres, models)
     # Each was measured through the stripes of those after it.
     for fibres in [f for f in cautions if sensor.corrects(f, SHARED, PERIODIC)][:-1]:
-        others = (d for d in sensor.decisions if d.proposal.fibres != fibres or d.dead is not None)
+        others = (d for d in sensor.decisions if d.proposal.fibres != fibres or not _is_shift(d))
         sensor = tried(replace(sensor, decisions=tuple(others)), fibres, STRIPE_MODELS)
     # Strong gains hide the flat ground that measures them.
     for decision in sensor.decisions:
         if decision.made and np.abs(decision.made.slopes).max() > STRONG_GAIN:
             sensor = tried(sensor, decision.proposal.fibres, (shared_stripes,))
     return sensor, surveys
+
+
+def _is_shift(decision: Decision) -> bool:
+    return isinstance(decision.proposal, Shift)
 
 
 def striped_directions(

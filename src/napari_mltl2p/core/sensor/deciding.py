@@ -9,7 +9,7 @@ from ..inputs.rulings import Subject
 from ..numerics.arrays import Array
 from ..verification.trial import SURE, verify
 from .model import SensorModel
-from .proposal import Decision, Proposal, Replacement, Shift
+from .proposal import Decision, Proposal, Replacement, Shift, Straightening
 from .stripes.innovation import of_elements, of_family, of_lines, of_pairs
 
 PEELINGS = 5  # a wide false stripe shows only at its edges, and goes a line at a time
@@ -18,6 +18,8 @@ PEELINGS = 5  # a wide false stripe shows only at its edges, and goes a line at 
 def decide(proposal: Proposal, sensor: SensorModel) -> Decision:
     if isinstance(proposal, Replacement):
         decision = _of_replacement(proposal)
+    elif isinstance(proposal, Straightening):
+        decision = _of_straightening(proposal)
     else:
         decision = _of_shift(proposal, sensor)
     accepted = sensor.ruled(accepted=True)
@@ -44,6 +46,15 @@ def _of_replacement(proposal: Replacement) -> Decision:
     evidence = np.max(verdict.evidence * proposed, axis=1)
     overall = float(np.median(verdict.evidence[proposed])) if proposed.any() else 0.0
     return Decision(proposal, (verdict.passed & proposed).astype(np.float32), evidence, overall)
+
+
+def _of_straightening(proposal: Straightening) -> Decision:
+    """The fit has shrunk each element by its own evidence, so they are tried as one family."""
+    trial = proposal.trial
+    lines = trial.pooled(lambda terms: terms.sum(axis=2))
+    family = verify(lines.pooled(lambda terms: terms.sum(axis=1))._replace(blur=trial.blur), SURE)
+    share = np.full(trial.seen.shape[1:], family.share, np.float32)
+    return Decision(proposal, share, verify(lines).evidence, float(family.evidence), SURE)
 
 
 def _of_shift(shift: Shift, sensor: SensorModel) -> Decision:

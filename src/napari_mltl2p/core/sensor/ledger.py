@@ -12,7 +12,7 @@ from ..inputs.rulings import DEAD, Subject
 from ..numerics.arrays import Array
 from ..verification.trial import Trial
 from .model import SensorModel
-from .proposal import Decision, Replacement, Shift
+from .proposal import Decision, Replacement
 
 FAINT = 0.1  # of a lone line's largest size, or of σ: what is fainter is in no mask
 
@@ -72,7 +72,7 @@ def _entries(
         sizes = np.linalg.norm(tables[some][:, elements], axis=0)
         main = chosen[int(np.argmax(np.sum(tables[some][:, elements] ** 2, axis=1)))]
         evidence = main.evidence[elements.any(axis=1)].max() if subject.ends else main.overall
-        description = main.proposal.description if isinstance(main.proposal, Shift) else ""
+        description = "" if isinstance(main.proposal, Replacement) else main.proposal.description
         subject = replace(subject, kind=main.proposal.kind, left=not made)
         size = float(np.sqrt(np.mean(sizes**2)))
         return Entry(subject, fibres, elements, size, float(evidence), description)

@@ -11,6 +11,7 @@ from ..inputs.settings import Extensions
 from ..numerics.arrays import Array, Window, in_each_pixel
 from .noise.model import FEWEST_BANDS, Noise
 from .proposal import Decision, Replacement
+from .stripes.bent_response import BentResponse
 from .stripes.response import Response
 from .validity.measurements import Measurements, Reading
 
@@ -95,7 +96,7 @@ class SensorModel:
         total = np.zeros_like(values)
         for response in self._responses:
             if response.fibres == fibres:
-                total += response.intercept + response.slopes * (values - total)
+                total += response.at(values - total)
         return np.sqrt(np.mean(total**2, axis=0))
 
     def dead(self, fibres: Fibres) -> Array:
@@ -113,6 +114,8 @@ class SensorModel:
         values, missing, _ = reading
         for response in self._responses:
             response.remove(values, window)
+            if isinstance(response, BentResponse):
+                missing |= response.flattened(values, missing, window)
         for decision in self.decisions:
             if decision.dead is not None:
                 missing |= decision.dead.take(decision.proposal.fibres.labels(*window), axis=0)

@@ -43,7 +43,21 @@ class Replacement:
         return np.any(self.trial.claimed != 0, axis=0)
 
 
-Proposal = Shift | Replacement
+@dataclass(frozen=True)
+class Straightening:
+    """A bent response, which only the values along each line can show."""
+
+    kind: str
+    response: Response  # in the cube's own units
+    trial: Trial  # (parts, lines, bands)
+    description: str
+
+    @property
+    def fibres(self) -> Fibres:
+        return self.response.fibres
+
+
+Proposal = Shift | Replacement | Straightening
 
 
 @dataclass(frozen=True)
@@ -66,7 +80,7 @@ class Decision:
 
     @cached_property
     def made(self) -> Response | None:
-        if isinstance(self.proposal, Shift) and self.share.any():
+        if isinstance(self.proposal, Shift | Straightening) and self.share.any():
             return self.proposal.response.weakened(self.share)
         return None
 

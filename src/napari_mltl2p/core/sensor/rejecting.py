@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.fibres import Fibres
-from ..inputs.rulings import DEAD
+from ..inputs.rulings import DEAD, NONLINEARITY
 from ..numerics.arrays import Array, Window
 from .estimates import Estimates
 from .model import SensorModel
@@ -62,8 +62,12 @@ class Rejected:
         return lone + [(entry.fibres, entry.elements) for entry in dead]
 
     def lines(self, window: Window, working: Array) -> Array:
-        """The values of which nothing goes to S: rejected lone lines and dead lines."""
+        """The values of which nothing goes to S: rejected lone lines and dead lines, and
+        those on the flat part of a rejected bend."""
         found = np.zeros((*self.estimates.fibres.labels(*window).shape, len(working)), bool)
         for fibres, elements in self._elements:
             found |= elements[:, working][fibres.labels(*window)]
+        if NONLINEARITY in self.kinds:
+            lost, still = (one.read(window).missing for one in (self.estimates.sensor, self.sensor))
+            found |= (lost > still)[..., working]
         return found

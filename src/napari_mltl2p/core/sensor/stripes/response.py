@@ -44,6 +44,10 @@ class Response:
         slope = None if self.slope is None else self.slope * share
         return Response(self.fibres, self.intercept * share, slope).scaled(np.ones(1))
 
+    def at(self, values: Array) -> Array:
+        """The stripes in values that broadcast to (fibres, bands)."""
+        return self.intercept + self.slopes * values
+
     def sizes(self, reach: Array) -> Array:
         """The root mean square of the stripes, on values that lie ±`reach` from the centre."""
         return np.hypot(self.intercept, self.slopes * reach)

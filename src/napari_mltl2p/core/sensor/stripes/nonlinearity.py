@@ -1,0 +1,70 @@
+"""Elements whose response bends with the signal. A few lines are screened, and all on a sign."""
+
+from functools import partial
+
+import numpy as np
+
+from ...geometry.fibres import Fibres
+from ...inputs.rulings import NONLINEARITY
+from ...numerics.arrays import Array, spans
+from ...numerics.bend import Bend
+from ...verification.trial import Trial
+from ..proposal import Straightening
+from ..survey import Survey
+from .bent_response import BentResponse
+from .curvature import PIECES, Curves, blur_across_lines, fit_curves, show_curvature
+
+SCREENED_ELEMENTS, FEWEST_LINES, MOST_LINES, SCREENED_LENGTH = 1024, 7, 20, 128
+FITTED_LINES, FITTED_LENGTH = 128, 256  # at once
+
+
+def nonlinear_elements(survey: Survey) -> Straightening | None:
+    sensor, fibres = survey.sensor, survey.fibres
+    if fibres.slanted or sensor.has_few_bands or not sensor.extensions.acts("nonlinearity"):
+        return None
+    if not show_curvature(_sample(survey, _liveliest(survey), SCREENED_LENGTH), survey.scene):
+        return None
+    fits = list(survey.run(partial(_fit, survey), spans(fibres.count, FITTED_LINES)))
+    description = "come from a response that bends with the signal"
+    seen, claimed = np.concatenate([fit.halves[:2] for fit in fits], axis=2)
+    trial = Trial(seen, claimed, blur_across_lines(seen))
+    response = _joined(fibres, fits).scaled(sensor.noise.sigma)
+    return Straightening(NONLINEARITY, response, trial, description)
+
+
+def _liveliest(survey: Survey) -> slice:
+    """The run of lines with the most contrast, where a bend shows best."""
+    _, variances, pixels = survey.moments
+    contrast = np.sqrt(variances.clip(0) @ survey.sensor.noise.sigma**-2 * pixels[:, 0])
+    count = min(max(SCREENED_ELEMENTS // variances.shape[1], FEWEST_LINES), MOST_LINES)
+    first = int(np.argmax(np.convolve(contrast, np.ones(count), "valid")))
+    return slice(first, min(first + count, len(contrast)))
+
+
+def _fit(survey: Survey, lines: slice) -> Curves:
+    return fit_curves(_sample(survey, lines, FITTED_LENGTH))
+
+
+def _joined(fibres: Fibres, fits: list[Curves]) -> BentResponse:
+    bends, lifts, _, means, smoothers = zip(*fits, strict=True)
+    return BentResponse(
+        fibres,
+        np.vstack(lifts),
+        bend=Bend(*np.concatenate(bends, axis=1)),
+        mean=np.mean(means, axis=0),
+        smoother=np.mean(smoothers, axis=0),
+    )
+
+
+def _sample(survey: Survey, lines: slice, most: int) -> Array:
+    """(places, lines, bands): all of short lines, and evenly spread pieces of long ones."""
+    axis = survey.fibres.axis
+    length, parts = survey.sensor.shape[axis], []
+    pieces = [slice(0, length)]
+    if length > most:
+        starts = np.linspace(0, length - most // PIECES, PIECES).astype(int).tolist()
+        pieces = [slice(start, start + most // PIECES) for start in starts]
+    for piece in pieces:
+        values, missing = survey.sensor.read_for_fit((lines, piece) if axis else (piece, lines))
+        parts.append(np.moveaxis(np.where(missing, np.nan, values), axis, 0))
+    return np.ascontiguousarray(np.concatenate(parts))
