@@ -48,6 +48,10 @@ FAULTS = {
         "shared stripes",
         lambda cube, rng: cube * (1 - 0.2 * (rng.random((72, 1)) < 0.12)),
     ),
+    "gains_on_an_object": (
+        "shared stripes",
+        lambda cube, rng: cube * (1 - 0.1 * (rng.random((72, 1)) < 0.12)),
+    ),
     "offsets": ("stripes", lambda cube, rng: cube + offsets(72, 40, size=0.1)),
     "gains": ("stripes", lambda cube, rng: cube * (1 + offsets(72, 40, size=0.25))),
     "erratic elements": ("dead lines", lambda cube, rng: cube + offsets(72, 40) * (ROWS > 30)),
@@ -65,8 +69,15 @@ CHANGES = {
 }
 
 
+def truth(model):
+    """The scene under a model's fault."""
+    if model == "gains_on_an_object":
+        return np.pad(3 + ground(0), ((28, 28), (0, 0), (0, 0)))  # a plate on a black belt
+    return ground(0)
+
+
 def faulty(model):
-    return noisy(FAULTS[model][1](ground(0), np.random.default_rng(0)), SIGMA)
+    return noisy(FAULTS[model][1](truth(model), np.random.default_rng(0)), SIGMA)
 
 
 @cache
@@ -91,10 +102,10 @@ def test_every_model_and_every_kind_has_a_row():
 
 @pytest.mark.parametrize("model", FAULTS)
 def test_it_finds_its_own_fault(model):
-    result, fault = restored(model), faulty(model) - noisy(ground(0), SIGMA)
+    result, fault = restored(model), faulty(model) - noisy(truth(model), SIGMA)
     assert acts(result, FAULTS[model][0])
     assert np.std(result.stripes - fault) < 0.5 * np.std(fault)
-    assert psnr(result.clean, ground(0)) > psnr(noisy(ground(0), SIGMA), ground(0)) + 3
+    assert psnr(result.clean, truth(model)) > psnr(noisy(truth(model), SIGMA), truth(model)) + 3
 
 
 @pytest.mark.parametrize("kind", sorted({kind for kind, _ in FAULTS.values()}))

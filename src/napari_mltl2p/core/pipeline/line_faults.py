@@ -16,6 +16,7 @@ from ..sensor.proposal import Decision, Shift
 from ..sensor.stripes.difference_sums import measure_differences
 from ..sensor.stripes.differences import FAINTEST_FAMILY
 from ..sensor.stripes.elements import Elements, fit_elements
+from ..sensor.stripes.foreground import gains_on_an_object
 from ..sensor.stripes.innovation import Witness
 from ..sensor.stripes.periodic import periodic_stripes
 from ..sensor.stripes.response import Response
@@ -26,7 +27,7 @@ from ..sensor.survey import FaultModel, Survey
 from ..sensor.validity.blind import blind_lines
 
 DEAD_MODELS: tuple[FaultModel, ...] = (blind_lines,)  # first, as dead lines spoil all differences
-STRIPE_MODELS: tuple[FaultModel, ...] = (periodic_stripes, shared_stripes)
+STRIPE_MODELS: tuple[FaultModel, ...] = (periodic_stripes, shared_stripes, gains_on_an_object)
 
 UNLIKELY = 1.7  # times the usual evidence; what is expected needs as much less
 SHORT_CAUTION = 40  # times as strong, where the lines are too short for their steps to tell

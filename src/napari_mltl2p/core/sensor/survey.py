@@ -11,7 +11,7 @@ from .model import SensorModel
 from .noise.moments import FibreMoments
 from .proposal import Decision, Proposal
 from .stripes.channels import SCENE_RANK, Channels, find_channels
-from .stripes.difference_sums import measure_differences
+from .stripes.difference_sums import Background, measure_differences
 from .stripes.differences import Differences
 from .stripes.innovation import Witness
 from .subspace.basis import Subspace
@@ -27,10 +27,11 @@ class Survey:
     moments: FibreMoments  # from before any decision
     run: Mapper
     caution: float = 1.0  # times the usual proof, as the direction is less or more likely
+    background: Background | None = None  # which the differences leave out
 
     @cached_property
     def differences(self) -> Differences:
-        return measure_differences(self.sensor, self.scene, self.fibres, self.run)
+        return measure_differences(self.sensor, self.scene, self.fibres, self.run, self.background)
 
     @cached_property
     def basis(self) -> Array:

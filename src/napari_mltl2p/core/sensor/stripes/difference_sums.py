@@ -7,6 +7,7 @@ Two neighbours on flat ground see the same thing, so their difference d is that 
 
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -29,6 +30,7 @@ OWN, NEAR, ALONG = 2.0, 1.5, 0.3
 TAIL = 1.3  # the weights' exponent
 FLAT = 2.0  # c, in units of the noise's variance in a pixel
 TEXTURE = 1.0  # times the typical one is added to c, or a few pixels that agree would decide
+SHADING = 0.3  # of a background's radius is added too: even weights average an object's shading out
 REWEIGHTINGS = 4
 SLOPE_PAIRS = 7  # over which steps are compared
 SLOPE_LIKENESS, SLOPE_POWER = 0.45, 20  # their correlation, and their power over the median one
@@ -36,8 +38,19 @@ CUT_LIKENESS = 0.5  # a correlation of two neighbours' textures, below which one
 CUT_EXCESS = 3.0  # if their mismatch is also this many times the typical one
 
 
+class Background(NamedTuple):
+    """Pixels that are left out: those near one spectrum. In σ."""
+
+    level: Array
+    radius: float  # squared
+
+
 def measure_differences(
-    sensor: SensorModel, scene: Subspace, fibres: Fibres, run: Mapper
+    sensor: SensorModel,
+    scene: Subspace,
+    fibres: Fibres,
+    run: Mapper,
+    background: Background | None = None,
 ) -> Differences:
     along, across = (sensor.shape[axis] for axis in (fibres.axis, 1 - fibres.axis))
     # Tiles overlap by a fibre, so that every pair lies in one.
@@ -47,7 +60,7 @@ def measure_differences(
     )
     windows = [(b, a) if fibres.axis else (a, b) for a, b in tiles]
     totals = LabelSums(fibres.count * SEGMENTS)
-    for part in run(partial(_tile, sensor, scene, fibres), windows):
+    for part in run(partial(_tile, sensor, scene, fibres, background), windows):
         totals.add(*part)
     weights, before, after, squares_before, squares_after, textures = (
         total.reshape(fibres.count, SEGMENTS, -1)[:-1].swapaxes(0, 1) for total in totals.sums
@@ -59,6 +72,7 @@ def measure_differences(
     )
     variance = np.maximum(variance_before + variance_after, 0) / 2
     slopes = _slopes((after - before).sum(axis=0) / whole)
+    lengths = textures[..., 3].sum(axis=0)
     return Differences(
         weights,
         (after - before) / (weights + 1e-30),
@@ -67,13 +81,17 @@ def measure_differences(
         (variance_after - variance_before) / 2,
         _cut(*textures.sum(axis=0).T) | slopes,
         sensor.noise.sigma,
-        max(float(np.median(textures[..., 3].sum(axis=0))), 1),
+        float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0,
         sensor.measurements.centre / sensor.noise.sigma,
     )
 
 
 def _tile(
-    sensor: SensorModel, scene: Subspace, fibres: Fibres, window: Window
+    sensor: SensorModel,
+    scene: Subspace,
+    fibres: Fibres,
+    background: Background | None,
+    window: Window,
 ) -> tuple[Array, list[Array]]:
     values, missing = sensor.read_for_fit(window)
     winsorise(values, sensor)
@@ -86,6 +104,10 @@ def _tile(
         values += mean.astype(np.float32)
     guide = scene.first(GUIDE_RANK)
     scale = ((guide.variances + 1) ** -WHITENING).astype(np.float32)
+    floor = FLAT * 2 * float(np.sum(scale**2))
+    if background:
+        missing[np.square(values - background.level).sum(axis=2) < background.radius] = True
+        floor += SHADING * background.radius * float(scale[0]) ** 2
     images, pieces, holes = (
         np.moveaxis(a, fibres.axis, 0)
         for a in (
@@ -97,7 +119,7 @@ def _tile(
     labels = pieces[:, :-1] // SEGMENTS
     paired = (pieces[:, 1:] // SEGMENTS == labels + 1) & ~holes[:, 1:] & ~holes[:, :-1]
     images, paired, labels = map(np.ascontiguousarray, (images, paired, labels - labels.min()))
-    weights = _flatness(images, paired, labels, FLAT * 2 * float(np.sum(scale**2)))
+    weights = _flatness(images, paired, labels, floor)
     textures, parts = (
         _textures(images, paired.astype(np.float32), labels, labels.max() + 1),
         Sums(pieces[:, :-1]),
