@@ -9,11 +9,12 @@ import h5py
 import numpy as np
 
 from .core.inputs.detector import ARRAYS, DetectorProfile
+from .core.numerics.bend import Bend
 from .io.model.errors import FileError, blaming
 from .io.sidecars.record import release
 from .io.writing.atomic import replacing, require_writable
 
-FORMAT, VERSION = "mltl2p-detector", 1
+FORMAT, VERSION = "mltl2p-detector", 2
 SUFFIXES = (".h5", ".hdf5")
 MOST_ELEMENTS = 2**26
 
@@ -67,14 +68,15 @@ def load_detector(path: str | os.PathLike[str]) -> DetectorProfile:
                     f"{path} has version {version}, and this release reads up to {VERSION}. "
                     "Upgrade napari-mltl2p."
                 )
-            return replace(_read(file), name=path.name)
+            return replace(_read(file, version), name=path.name)
 
 
-def _read(file: h5py.File) -> DetectorProfile:
-    if any(file[name].size > MOST_ELEMENTS for name in (*ARRAYS, "captures")):
+def _read(file: h5py.File, version: int) -> DetectorProfile:
+    names = [name for name in ARRAYS if version > 1 or name not in Bend._fields]
+    if any(file[name].size > MOST_ELEMENTS for name in (*names, "captures")):
         raise ValueError(f"it claims over {MOST_ELEMENTS} elements")
     profile = DetectorProfile(
-        **{name: file[name][()] for name in ARRAYS},
+        **{name: file[name][()] for name in names},
         fibres=str(file.attrs["fibres"]),
         origin=tuple(file.attrs["origin"]),
         whole=tuple(file.attrs["whole"]),

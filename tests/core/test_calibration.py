@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pytest
 from scenes import noisy, psnr, scene
+from scipy.special import ndtr
 
 from napari_mltl2p import Cube, RestorationWarning, Settings, calibrate, calibration, restore
 from napari_mltl2p.core.calibration import learning
@@ -17,6 +18,8 @@ SHAPE = 16, 64, 24
 SIGMA = 0.015
 RANDOM = np.random.default_rng(5)
 GAIN, OFFSET = RANDOM.normal(1, 0.05, SHAPE[1:]), RANDOM.normal(0, 0.03, SHAPE[1:])
+CURVATURE = RANDOM.normal(0, 0.3, SHAPE[1:])
+COLUMNS = np.arange(SHAPE[1])[:, None]
 TRUTH = scene(*SHAPE, seed=9)
 
 
@@ -65,7 +68,7 @@ def test_a_scenes_columns_are_not_taken_for_the_detectors():
     sound = captures(1, 0)
     sound[0][:, 20] += np.linspace(0.05, 0.3, SHAPE[2], dtype="f4")  # a road in one capture
     for data in sound:
-        data[:, 40:] += 0.2  # and the edge of a belt in all
+        data += 0.2 * ndtr((COLUMNS - 39.5) / 0.6)  # and the edge of a belt in all, through optics
     assert left(calibrate(sound), 1, 0) < SIGMA / 10
 
 
@@ -75,6 +78,50 @@ def test_dust_that_all_bands_share_is_found():
     profile = calibrate(captures(gain, 0))
     assert left(profile, gain, 0) < np.std(TRUTH * (gain - 1)) / 4
     assert not profile.applied(capture(TRUTH, gain, 0)).doubts
+
+
+@pytest.mark.parametrize(
+    ("gain", "offset"),
+    [
+        (1 - 0.25 * np.exp(-0.5 * ((COLUMNS - 30.3) / 1.8) ** 2), 0),
+        (1, np.array([-0.06, 0.04, -0.02, 0.04])[COLUMNS // 16] * np.linspace(1.3, 0.7, SHAPE[2])),
+        (np.where(COLUMNS < 32, 0.92, 1.08), 0),
+    ],
+    ids=["a soft shadow", "seams in the offset", "a seam in the gain"],
+)
+def test_what_many_columns_share_is_found(gain, offset):
+    profile = calibrate(captures(gain, offset))
+    assert left(profile, gain, offset) < 0.4 * np.std(TRUTH * (gain - 1) + offset)
+    assert not profile.applied(capture(TRUTH, gain, offset)).doubts
+
+
+def bent(truth, seed=0):
+    return noisy(truth + CURVATURE * (truth - 0.5) ** 2, SIGMA, seed)
+
+
+def test_a_bent_response_is_held_and_a_straight_one_is_not_bent():
+    profile = calibrate([bent(scene(64, *SHAPE[1:], seed=seed), seed) for seed in (1, 2, 3)])
+    sound, correction = noisy(TRUTH, SIGMA), profile.applied(bent(TRUTH))
+    assert np.std(correction.data[:, :, :] - sound) < 0.65 * np.std(bent(TRUTH) - sound)
+    assert "a bent response" in correction.findings[0] and not correction.doubts
+    assert "does not fit" in profile.applied(sound).doubts[0] and learnt().bend is None
+    part = profile.lined_up((16, 10, 4), (0, 20, 6), SHAPE)
+    assert np.array_equal(part.curvature, profile.curvature[20:30, 6:10])
+
+
+def test_a_curvature_needs_a_reach():
+    with pytest.raises(ValueError, match="within a reach"):
+        replace(learnt(), curvature=CURVATURE)
+
+
+def test_the_profile_of_a_run_holds_its_bend_and_that_of_its_own_profile():
+    data, detector = bent(scene(96, *SHAPE[1:], seed=9)), None
+    for _ in range(2):
+        restorer = Restorer(data, detector=detector)
+        *_, step = restorer.steps(Settings())
+        detector = calibration.profile_of_run(Cube(data), step, restorer.estimate(Settings()))
+        differences = np.abs(detector.applied(data).data[:, :, :] - (data - step.stripes))
+        assert detector.bend and np.quantile(differences, 0.9) < SIGMA / 5
 
 
 def test_a_pedestal_changes_nothing():

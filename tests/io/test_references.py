@@ -40,6 +40,7 @@ PROFILE = DetectorProfile(
     (9, 0),
     captures=("größe", "b"),
 )
+BENT = replace(PROFILE, curvature=RAMP - 0.25, pivot=2 * RAMP, reach=1 + RAMP)
 
 
 def write(folder, name, data, more=""):
@@ -138,13 +139,14 @@ def test_the_references_beside_a_capture_are_its_own(files, tmp_path):
     assert references_beside(other) == {"white": files[2]} and not references_beside(files[1])
 
 
-def test_a_profile_opens_as_it_was_saved_today_and_by_the_first_release(tmp_path):
-    save_detector(tmp_path / "a.h5", PROFILE)
-    for path in (tmp_path / "a.h5", Path(__file__).parent / "kept" / "v1-detector.h5"):
+@pytest.mark.parametrize(("version", "profile"), [(1, PROFILE), (2, BENT)])
+def test_a_profile_opens_as_it_was_saved_today_and_by_each_release(tmp_path, version, profile):
+    save_detector(tmp_path / "a.h5", profile)
+    for path in (tmp_path / "a.h5", Path(__file__).parent / "kept" / f"v{version}-detector.h5"):
         found = load_detector(path)
-        assert all(np.array_equal(getattr(found, n), getattr(PROFILE, n)) for n in ARRAYS)
+        assert all(np.array_equal(getattr(found, n), getattr(profile, n)) for n in ARRAYS)
         for name in ("fibres", "origin", "whole", "captures", "digest"):
-            assert getattr(found, name) == getattr(PROFILE, name)
+            assert getattr(found, name) == getattr(profile, name)
         assert found.name == path.name
 
 
@@ -172,10 +174,11 @@ def test_a_damaged_foreign_or_newer_profile_is_refused(tmp_path):
         return str(caught.value)
 
     path = tmp_path / "a.h5"
-    assert "Upgrade" in refusal(lambda file: file.attrs.update(version=2))
+    assert "Upgrade" in refusal(lambda file: file.attrs.update(version=3))
     assert "no detector profile" in refusal(lambda file: file.attrs.pop("format"))
     assert "damaged" in refusal(lambda file: file.pop("dead"))
     assert "digest" in refusal(lambda file: file["gain"].write_direct(2 + RAMP))
+    assert "damaged" in refusal(lambda file: file.pop("curvature"))
     save_detector(path, PROFILE)
     os.truncate(path, 3000)
     assert "damaged" in said()

@@ -5,7 +5,7 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from scenes import psnr, scene, striped
+from scenes import noisy, psnr, scene, striped
 
 from napari_mltl2p import DetectorProfile, Marks, Settings, restore
 from napari_mltl2p.core.pipeline.restorer import Restorer
@@ -56,6 +56,14 @@ def test_tiles_and_regions_take_marks_and_a_profile_as_the_whole_does():
             clean[kept[window]], whole.clean[window][kept[window]], atol=1e-3
         )
         assert not np.asarray(part.stripes)[kept[window]].any()
+
+
+def test_tiles_straighten_a_bent_response_as_the_whole_does():
+    curvature = np.random.default_rng(0).normal(0, 0.3, TRUTH.shape[1:])
+    data = noisy(TRUTH + curvature * (TRUTH - 0.5) ** 2, 0.01)
+    whole, tiled = restore(data), restore_tiled(data, Settings())
+    assert any(c.kind == "nonlinearity" and c.applied for c in tiled.corrections)
+    assert psnr(np.asarray(tiled.stripes), whole.stripes) > 55
 
 
 def test_a_large_cube_is_never_read_whole():

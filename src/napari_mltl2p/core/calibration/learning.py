@@ -13,6 +13,7 @@ from ..numerics.arrays import Array, Sliceable
 from ..numerics.parallel import single_threaded_blas
 from ..numerics.sampling import piles, sample_lines, without_piles
 from ..pipeline.restorer import Restorer
+from .bends import learn_bend
 from .pattern import Report, fit_pattern
 from .scene import Scene
 
@@ -58,6 +59,11 @@ def learn(
         for group in groups:
             group[:, dead] = np.nan
             group[...] = without_piles(group, piles(group))
+        report("looking for a bent response", 0, 1)
+        bend = learn_bend(groups, noise)
+        bend.curvature[dead] = 0
+        for group in groups if bend.curvature.any() else ():
+            group[...] = bend.straightened(group)
         gain, offset, errors = _fitted(groups, noise, report)
         gain[dead], offset[dead], errors[:, dead] = 1, 0, 0
         strangers = [
@@ -79,12 +85,13 @@ def learn(
             f"The captures have only {lines} lines in all, and a profile from so few can be worse "
             "than none. Give more, or longer ones."
         )
-    if not (dead.any() or offset.any() or (gain != 1).any()):
+    if not (dead.any() or offset.any() or bend.curvature.any() or (gain != 1).any()):
         doubts.append(
             "The captures share no pattern, so the profile changes nothing. If they are striped, "
             "check that they are of one camera, and not map-projected."
         )
-    return DetectorProfile(gain, offset, dead, errors[1], errors[0], FIBRES[axis]), doubts
+    profile = DetectorProfile(gain, offset, dead, errors[1], errors[0], FIBRES[axis])
+    return profile.with_bend(bend), doubts
 
 
 def _sampled(

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ..numerics.arrays import Array
 from . import priors
+from .broad import fit_broad
 from .evidence import Evidence
 from .scene import Scene, cosines
 
@@ -32,12 +33,13 @@ def fit_pattern(scenes: Sequence[Scene], noise: Array, report: Report) -> tuple[
     shapes = np.dstack([np.broadcast_to(np.eye(bands), (2, bands, bands)), shared])
     own = np.s_[..., :bands]
     sizes, prior = np.zeros((2, 2, columns, shapes.shape[2]))
-    pattern = np.zeros((2, columns, bands))
+    pattern, broad = np.zeros((2, 2, columns, bands))
     for done in range(ROUNDS):
-        checkpoint, found = partial(report, "fitting, round", done, ROUNDS), []
-        for scene in scenes:
-            checkpoint()
-            found.append(scene.evidence(pattern, is_first=not done))
+        checkpoint = partial(report, "fitting, round", done, ROUNDS)
+        found = _weighed(scenes, pattern + broad, not done, checkpoint)
+        if (more := fit_broad(found, shared)) is not None:
+            broad += more
+            found = _weighed(scenes, pattern + broad, not done, checkpoint)
         gradients = np.array([one.gradient() @ shapes for one in found])
         blocks = np.array([one.blocks(shapes) for one in found])
         block = blocks.sum(axis=0)
@@ -55,7 +57,19 @@ def fit_pattern(scenes: Sequence[Scene], noise: Array, report: Report) -> tuple[
         pattern[1] = np.maximum(pattern[1], STEEPEST)
     of_mean = np.median(prior[0, :, :bands], axis=0) / columns
     pattern[0] += _common_offset(np.array([scene.jags for scene in scenes]), of_mean)
+    pattern += broad
+    pattern[1] = np.maximum(pattern[1], STEEPEST)
     return pattern, system.errors(known)
+
+
+def _weighed(
+    scenes: Sequence[Scene], pattern: Array, is_first: bool, checkpoint: Callable[[], object]
+) -> list[Evidence]:
+    found = []
+    for scene in scenes:
+        checkpoint()
+        found.append(scene.evidence(pattern, is_first))
+    return found
 
 
 def _of_shapes(

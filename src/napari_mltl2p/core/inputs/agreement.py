@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Array, gram
+from ..numerics.bend import Bend
 from ..numerics.sampling import column_means
 
 HARMFUL = 0.5  # with less of the pattern than this, taking all of it out adds stripes
@@ -16,18 +17,19 @@ SOUND, MOST_SOUND = 2.0, 0.75  # times its band's usual roughness; the share of 
 class Agreement(NamedTuple):
     share: float  # β in: the capture's stripes = β × the pattern's
     error: float
-    loose: dict[str, float]  # any β that is far from 1: of the "pattern", "gains" or "offsets"
+    loose: dict[str, float]  # any β that is far from 1: of the "pattern", or of one part
 
     @property
     def is_harmful(self) -> bool:
         return self.share < HARMFUL and self.share + 2 * self.error < 1
 
 
-def agreement(sample: Array, gain: Array, offset: Array) -> Agreement:
+def agreement(sample: Array, gain: Array, offset: Array, bend: Bend | None = None) -> Agreement:
     """Of (lines, fibres, bands) values with NaN for those that are no measurement."""
     means, whitening = column_means(sample), _whitening(sample)
-    scene = (means - offset) / gain
-    parts = {"gains": scene * (gain - 1), "offsets": offset + 0 * scene}
+    straight = column_means(bend.straightened(sample)) if bend else means
+    scene = (straight - offset) / gain
+    parts = {"gains": scene * (gain - 1), "offsets": offset + 0 * scene, "bends": means - straight}
     seen = _sharp(means) @ whitening
     parts = {name: _sharp(part) @ whitening for name, part in parts.items() if _sharp(part).any()}
     if not parts:

@@ -1,13 +1,14 @@
 """A detector profile: what each element of a camera does to its light, in every capture alike."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.arrays import Array, Sliceable, Window, output_type
+from ..numerics.bend import Bend
 from ..numerics.sampling import piles, sample_lines, without_piles
 from ..numerics.views import LazyCube
 from .agreement import agreement, look_sound
@@ -48,6 +49,10 @@ class DetectorProfile:
         Its file's name, once it has one.
     captures : tuple of str
         What it was learnt from.
+    curvature, pivot, reach : array of float, optional
+        Where the response bends, that straight reading u becomes
+        ``u + curvature * (u - pivot) ** 2``. Beyond `reach` from the pivot, and where its slope
+        would fall under 0.4, the curve follows its tangent. All are 0 unless given.
     """
 
     gain: Array
@@ -60,11 +65,16 @@ class DetectorProfile:
     whole: tuple[int, ...] = ()
     name: str = ""
     captures: tuple[str, ...] = ()
+    curvature: Array = field(default_factory=partial(np.zeros, ()))
+    pivot: Array = field(default_factory=partial(np.zeros, ()))
+    reach: Array = field(default_factory=partial(np.zeros, ()))
 
     def __post_init__(self) -> None:
         shape = np.shape(self.gain)
         for name, kind in ARRAYS.items():
             values: Array = np.array(getattr(self, name), kind, order="C")
+            if name in Bend._fields and not values.ndim:
+                values = np.full(shape, values)
             if values.ndim != 2 or values.shape != shape or not values.size:
                 raise ValueError(f"The {name} has shape {values.shape}; give (columns, bands).")
             if not np.isfinite(values).all():
@@ -73,6 +83,8 @@ class DetectorProfile:
             object.__setattr__(self, name, values)
         if (self.gain <= 0).any():
             raise ValueError("A gain is not above 0; give it 1, and mark its element dead.")
+        if (self.reach < 0).any() or (self.curvature.any() and not self.reach.any()):
+            raise ValueError("A curvature holds within a reach of its pivot; give one above 0.")
         origin, whole = (tuple(map(int, pair)) for pair in (self.origin, self.whole or shape))
         if self.fibres not in FIBRES or len(origin) != 2 or len(whole) != 2 or min(origin) < 0:
             raise ValueError("A profile follows 'columns' or 'rows', from a first line and band.")
@@ -92,11 +104,20 @@ class DetectorProfile:
         """The cube's axis that counts the fibres."""
         return FIBRES.index(self.fibres)
 
+    @property
+    def bend(self) -> Bend | None:
+        """The curvature, the pivot and the reach; None if every response is straight."""
+        return Bend(self.curvature, self.pivot, self.reach) if self.curvature.any() else None
+
+    def with_bend(self, bend: Bend) -> "DetectorProfile":
+        """The same straight readings, bent like this."""
+        return replace(self, **bend._asdict())
+
     @cached_property
     def digest(self) -> str:
         """SHA-256 of all that decides a result, whatever the file is called."""
         digest = hashlib.sha256(repr((self.fibres, self.origin, self.gain.shape)).encode())
-        for values in (self.gain, self.offset, self.dead):
+        for values in (self.gain, self.offset, self.dead, *(self.bend or ())):
             digest.update(values.astype("<f8").tobytes())
         return digest.hexdigest()
 
@@ -146,7 +167,7 @@ class DetectorProfile:
         sample = sample_lines(data, nodata, self.axis, lines)
         alive = np.where(self.dead, np.nan, sample)
         bounds = piles(alive)
-        fit = agreement(without_piles(alive, bounds), self.gain, self.offset)
+        fit = agreement(without_piles(alive, bounds), self.gain, self.offset, self.bend)
         if fit.is_harmful:
             doubt = (
                 f"{self._title} does not fit this cube, which shows {max(fit.share, 0):.0%} of its "
@@ -178,8 +199,9 @@ class DetectorProfile:
         """How strong the pattern is, in a few words."""
         gain, offset = (np.sqrt(np.mean(a**2, dtype=float)) for a in (self.gain - 1, self.offset))
         dead = int(self.dead.sum())
+        bent = ", a bent response" * bool(self.bend)
         return (
-            f"gains of ±{gain:.2%}, offsets of ±{np.float32(offset):.3g} and {dead:,} dead "
+            f"gains of ±{gain:.2%}, offsets of ±{np.float32(offset):.3g}{bent} and {dead:,} dead "
             f"element{'s' * (dead != 1)}"
         )
 
@@ -193,13 +215,13 @@ class DetectorProfile:
         first = int(bands.min())
         stored = np.asarray(data[*window, first : int(bands.max()) + 1])[..., bands - first]
         values = stored.astype(output_type(data))
-        gain, offset = (
+        gain, offset, *bend = (
             np.expand_dims(a[window[self.axis]][:, bands], 1 - self.axis).astype(values.dtype)
-            for a in (self.gain, self.offset)
+            for a in (self.gain, self.offset, *(self.bend or ()))
         )
         floor, ceiling = bounds[:, bands].astype(values.dtype)
-        with np.errstate(over="ignore"):
-            corrected = (values - offset) / gain
+        with np.errstate(over="ignore", invalid="ignore"):
+            corrected = ((Bend(*bend).straightened(values) if bend else values) - offset) / gain
             measured = np.isfinite(values) & (values != floor) & (values != ceiling)
             measured &= True if nodata is None else stored != nodata
         # A pile stays at the end of its band's range, where the restoration knows it for a bound.
@@ -214,4 +236,5 @@ ARRAYS: dict[str, type] = {
     "dead": bool,
     "gain_error": np.float32,
     "offset_error": np.float32,
+    **dict.fromkeys(Bend._fields, np.float64),
 }

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..geometry.fibres import Fibres, Sums
 from ..numerics.arrays import Array, Sliceable, Window, row_blocks
+from ..numerics.bend import Bend
 from ..numerics.views import LazyCube
 from .marks import ALL, BAD, KEEP, UNMARKED, Marks
 
@@ -19,6 +20,7 @@ class Pattern(NamedTuple):
     gain: Array
     offset: Array
     dead: Array
+    bend: Bend | None = None  # of that straight reading
 
 
 @dataclass(frozen=True)

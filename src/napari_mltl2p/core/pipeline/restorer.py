@@ -136,7 +136,8 @@ class Restorer:
             return self.data, Given(marks, None, findings, doubts)
         rows, columns, _ = self.data.shape
         fibres = Fibres((rows, columns), 0.0 if detector.fibres == "columns" else 90.0)
-        pattern = Pattern(fibres, detector.gain, detector.offset, dead.squeeze(fibres.axis))
+        dead = dead.squeeze(fibres.axis)
+        pattern = Pattern(fibres, detector.gain, detector.offset, dead, detector.bend)
         return data, Given(marks, pattern, findings, doubts)
 
     def result(self, settings: Settings) -> Result:

@@ -7,7 +7,7 @@ import numpy as np
 from ..geometry.lone import MOST_LISTED, lone_lines
 from ..inputs.rulings import Subject
 from ..numerics.arrays import Array
-from ..verification.trial import SURE, verify
+from ..verification.trial import SURE, Trial, Verdict, verify
 from .model import SensorModel
 from .proposal import Decision, Proposal, Replacement, Shift, Straightening
 from .stripes.innovation import of_elements, of_family, of_lines, of_pairs
@@ -50,11 +50,16 @@ def _of_replacement(proposal: Replacement) -> Decision:
 
 def _of_straightening(proposal: Straightening) -> Decision:
     """The fit has shrunk each element by its own evidence, so they are tried as one family."""
-    trial = proposal.trial
-    lines = trial.pooled(lambda terms: terms.sum(axis=2))
-    family = verify(lines.pooled(lambda terms: terms.sum(axis=1))._replace(blur=trial.blur), SURE)
+    trial, family = proposal.trial, verify_family(proposal.trial)
     share = np.full(trial.seen.shape[1:], family.share, np.float32)
-    return Decision(proposal, share, verify(lines).evidence, float(family.evidence), SURE)
+    lines = verify(trial.pooled(lambda terms: terms.sum(axis=2)))
+    return Decision(proposal, share, lines.evidence, float(family.evidence), SURE)
+
+
+def verify_family(trial: Trial) -> Verdict:
+    """All candidates of a (parts, lines, bands) trial as one."""
+    whole = trial.pooled(lambda terms: terms.sum(axis=(1, 2)))
+    return verify(whole._replace(blur=trial.blur), SURE)
 
 
 def _of_shift(shift: Shift, sensor: SensorModel) -> Decision:

@@ -11,6 +11,7 @@ from ..inputs.marks import BAD, KEEP, UNMARKED
 from ..inputs.rulings import ELEMENTS, SPIKES, STREAKS, Subject
 from ..inputs.settings import Phase, Settings
 from ..numerics.arrays import Array, Window, length, row_blocks
+from ..numerics.bend import Bend
 from ..numerics.parallel import Threads
 from ..numerics.preprocessing import algebraic_inverse_anscombe
 from ..solver.stripe_term import REFERENCE_LENGTH, gamma_for_excess
@@ -150,6 +151,8 @@ class Estimates:
         source, bands = measurements.source, measurements.bands.working
         typical = measurements.centre + np.array([-0.5, 0.5])[:, None, None] * measurements.spread
         stored = algebraic_inverse_anscombe(typical) if source.poisson else typical
+        if pattern.bend:
+            stored = Bend(*(part[:, bands] for part in pattern.bend)).straightened(stored)
         scene = source.transformed((stored - pattern.offset[:, bands]) / pattern.gain[:, bands])
         return np.sqrt(np.mean((typical - scene) ** 2, axis=0)) / self.sensor.noise.sigma
 

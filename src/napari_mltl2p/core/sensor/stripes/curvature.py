@@ -1,11 +1,12 @@
 """Fits each element's offset, gain and curvature together, on what the rest predicts for it.
 
 Values are (places along the lines, lines, bands), in σ, with NaN where there is no measurement.
-The three numbers of an element have a Student prior, whose covariance each band learns by EM. So
+The three numbers of an element have a Gaussian prior, whose covariance each band learns by EM. So
 where the parabolas all touch at one level, or all cross at two as after a calibration on dark and
 white, a line that shows only its gain has shown its curvature too.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,9 @@ from ...numerics.bend import Bend
 from ...verification.trial import Trial
 from ..subspace.basis import Subspace
 from .gains import GAIN_RANGE
-from .prediction import CLIP, predict, robust_weights, unpredicted
+from .prediction import CLIP, despiked, predict, robust_weights, unpredicted
 
-ROUNDS, PRIOR_ROUNDS = 6, 4
-FREEDOM = 4  # of the prior, so that a few wild elements do not widen it for all
+ROUNDS, PRIOR_ROUNDS = 4, 4
 PIECES = 8  # of a line, which go to its two halves in turn
 SIGN = 4.0  # standard errors
 NEXT_LINE = 0.35  # the correlation of adjacent lines' curvatures, from which they are the scene's
@@ -45,32 +45,38 @@ def show_curvature(values: Array, scene: Subspace) -> bool:
     return bool(median(lines) * np.sqrt(2 / np.pi * len(lines)) > SIGN)
 
 
-def blur_across_lines(seen: Array) -> float:
-    """A `Trial`'s blur. Elements bend one by one, while what the prediction misses of a scene
-    shows in the next line too. Comparing unlike halves leaves the noise out of both."""
+def joined_trial(fits: list[Curves]) -> Trial:
+    """Elements bend one by one, while what the prediction misses of a scene shows in the next
+    line too: that is the blur. Comparing unlike halves leaves the noise out of it."""
+    seen, claimed = np.concatenate([fit.halves[:2] for fit in fits], axis=2)
     one, other = np.clip(seen, -CLIP, CLIP)
     beside = np.mean(one[1:] * other[:-1] + one[:-1] * other[1:]) / 2
-    return float(beside / max(np.mean(one * other), 1e-12) / NEXT_LINE)
+    return Trial(seen, claimed, float(beside / max(np.mean(one * other), 1e-12) / NEXT_LINE))
 
 
-def fit_curves(values: Array) -> Curves:
-    """Each round predicts from the values less the last one's parabolas."""
+def fit_curves(values: Array, cuts: Sequence[int] = ()) -> Curves:
+    """Each round predicts from the values less the last one's parabolas. At each of the `cuts`
+    along the lines, another scene begins."""
     missing = np.isnan(values)
     straight = values = np.where(missing, _means(values, missing), values)
     centre, unit = values.mean(axis=(0, 1)), values.std(axis=(0, 1)) + 1
     weights, prior = (~missing).astype(np.float32), np.eye(3) * unit[:, None, None] ** 2 / 100
     offset, slope, curvature = np.zeros((3, *values.shape[1:]), np.float32)
     for _ in range(ROUNDS):
-        scene, noise, smoother = predict(straight, missing, weights.mean(axis=2, keepdims=True))
+        parts = (np.split(a, cuts) for a in (straight, missing, weights.mean(2, keepdims=True)))
+        scenes, noises, smoothers = zip(*map(predict, *parts), strict=True)
+        scene, noise = np.concatenate(scenes), np.mean(noises, axis=0)
         level, residual = (scene - centre) / unit, values - scene
         misfit = (residual - level * (slope + level * curvature)) / noise
-        weights = robust_weights(misfit - _means(misfit * ~missing, missing), missing) / noise**2
+        misfit -= np.sum(weights * misfit, axis=0) / (weights.sum(axis=0) + 1e-12)
+        weights = robust_weights(misfit, missing) / noise**2
         terms, prior = _posterior(level, residual, weights, prior)
         offset, slope, curvature = np.moveaxis(terms, -1, 0).astype(np.float32)
         # A step of Newton's method, cut short where the response is flat.
         rise = 1 + (slope + 2 * curvature * level) / unit
-        step = np.clip(2 * rise, -1, 1) / np.maximum(np.abs(rise), 1) * ~missing
-        straight = scene + step * (residual - offset - level * (slope + level * curvature))
+        step = np.clip(2 * rise, -1, 1) / np.maximum(np.abs(rise), 1)
+        left = (residual - offset - level * (slope + level * curvature)) / noise
+        straight = scene + step * noise * despiked(left, missing)
     # The bend takes along as much of the offsets and gains as follows from it.
     height, tilt = prior[:, :2, 2].T / prior[:, 2, 2]
     vertex = -tilt / 2
@@ -80,7 +86,7 @@ def fit_curves(values: Array) -> Curves:
     reach = np.max(np.abs(level - vertex) * ~missing, axis=0) * unit * gain
     seen, precision = _halves(level, residual, weights)
     bend = Bend(curvature / (unit * gain) ** 2, pivot, reach)
-    return Curves(bend, lift, Trial(seen, curvature * np.sqrt(precision)), centre, smoother)
+    return Curves(bend, lift, Trial(seen, curvature * np.sqrt(precision)), centre, smoothers[0])
 
 
 def _means(values: Array, missing: Array) -> Array:
@@ -101,14 +107,10 @@ def _posterior(level: Array, residual: Array, weights: Array, prior: Array) -> t
     level, weights = level.astype(float), weights.astype(float)
     normal = np.moveaxis(_sums(level, weights, 5), 0, -1)[..., np.add.outer(range(3), range(3))]
     pulls = np.moveaxis(_sums(level, weights * residual, 3), 0, -1)[..., None]
-    usual = np.ones((*level.shape[1:], 1, 1))
     for _ in range(PRIOR_ROUNDS):
-        precision = np.linalg.inv(prior)
-        errors = np.linalg.inv(normal + usual * precision)
+        errors = np.linalg.inv(normal + np.linalg.inv(prior))
         terms = errors @ pulls
-        squares = terms * terms.swapaxes(2, 3) + errors
-        usual = (FREEDOM + 3) / (FREEDOM + np.sum(squares * precision, (2, 3), keepdims=True))
-        prior = np.sum(usual * squares, axis=0) / usual.sum(axis=0)
+        prior = np.mean(terms * terms.swapaxes(2, 3) + errors, axis=0)
     return terms[..., 0], prior
 
 

@@ -8,11 +8,12 @@ from ...geometry.fibres import Fibres
 from ...inputs.rulings import NONLINEARITY
 from ...numerics.arrays import Array, spans
 from ...numerics.bend import Bend
-from ...verification.trial import Trial
+from ..deciding import decide
 from ..proposal import Straightening
 from ..survey import Survey
+from ..validity.blind import blind_lines
 from .bent_response import BentResponse
-from .curvature import PIECES, Curves, blur_across_lines, fit_curves, show_curvature
+from .curvature import PIECES, Curves, fit_curves, joined_trial, show_curvature
 
 SCREENED_ELEMENTS, FEWEST_LINES, MOST_LINES, SCREENED_LENGTH = 1024, 7, 20, 128
 FITTED_LINES, FITTED_LENGTH = 128, 256  # at once
@@ -24,12 +25,12 @@ def nonlinear_elements(survey: Survey) -> Straightening | None:
         return None
     if not show_curvature(_sample(survey, _liveliest(survey), SCREENED_LENGTH), survey.scene):
         return None
+    for proposal in blind_lines(survey):  # they would mislead the lines beside them
+        survey = survey.after(decide(proposal, survey.sensor))
     fits = list(survey.run(partial(_fit, survey), spans(fibres.count, FITTED_LINES)))
     description = "come from a response that bends with the signal"
-    seen, claimed = np.concatenate([fit.halves[:2] for fit in fits], axis=2)
-    trial = Trial(seen, claimed, blur_across_lines(seen))
     response = _joined(fibres, fits).scaled(sensor.noise.sigma)
-    return Straightening(NONLINEARITY, response, trial, description)
+    return Straightening(NONLINEARITY, response, joined_trial(fits), description)
 
 
 def _liveliest(survey: Survey) -> slice:

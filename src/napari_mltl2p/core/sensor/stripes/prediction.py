@@ -23,7 +23,8 @@ class Prediction(NamedTuple):
 
 def predict(values: Array, missing: Array, trust: Array) -> Prediction:
     """`missing` values hold a guess. `trust` is each pixel's weight."""
-    samples, root = int(np.count_nonzero(trust)), np.sqrt(trust)
+    trust = trust + np.float32(1e-9)  # a strip may hold no data at all
+    samples, root = trust.size, np.sqrt(trust)
 
     def covariance(block: Array) -> Array:  # offsets drop out of it, whatever their size
         return gram((block - block.mean(axis=0)) * root) / trust.sum()
@@ -44,8 +45,7 @@ def predict(values: Array, missing: Array, trust: Array) -> Prediction:
     for _ in range(2):  # gaps and spikes would spoil the prediction of the other bands
         residual = unpredicted(mended, space)
         residual -= residual.mean(axis=0)
-        limit = CLIP * noise * _usual(residual / noise) * ~missing
-        mended += np.clip(residual, -limit, limit) - residual
+        mended += despiked(residual / noise, missing) * noise - residual
     scene = values - (own - mended + unpredicted(mended, space)) * sigma
     return Prediction(scene, noise * sigma, basis / sigma[:, None] @ (basis.T * sigma))
 
@@ -53,6 +53,12 @@ def predict(values: Array, missing: Array, trust: Array) -> Prediction:
 def unpredicted(values: Array, space: Subspace) -> Array:
     """What the other bands do not predict of each."""
     return mixed(values, (space.precision / space.precision.diagonal()).astype(np.float32))
+
+
+def despiked(residual: Array, missing: Array) -> Array:
+    """Residuals in units of their noise, cut to what is usual in their pixel; 0 in the gaps."""
+    limit = CLIP * _usual(residual) * ~missing
+    return np.clip(residual, -limit, limit)
 
 
 def robust_weights(residual: Array, missing: Array) -> Array:
