@@ -27,7 +27,7 @@ PAPER = Settings.preset("paper").changed({"phase1.iterations": 3, "phase2.iterat
     [
         (SLANTED, PAPER, r"slanted by 25°, but this run looked .* columns\. Unset Stripe angle"),
         (DENSE, Settings().changed({"extensions.offsets": False}), "remain in L.*sensitivity"),
-        (LANES, Settings(), "lines of its own along the columns.*Shared stripes"),
+        (LANES, Settings(), "along the columns remain in L.*not part of the scene"),
         (rich(100, 80), Settings(), "too few to predict each other.*more bands"),
         (DATA, Settings(rank=2), "residual holds some of the scene.*Subspace rank"),
     ],

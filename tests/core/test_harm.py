@@ -22,11 +22,12 @@ def textured(bands):
 
 
 def with_lines(seed, roughness):
-    """Six rows are brighter or darker, by an amount that wavers along them."""
+    """Six rows are brighter or darker, by an amount that wavers along them, seen through optics."""
     rng, lines = np.random.default_rng(seed), np.zeros((64, 64))
     rows, sizes = rng.choice(64, 6, replace=False), rng.normal(0, 0.1, (6, 1))
     wavering = 2.7 * ndimage.gaussian_filter1d(rng.standard_normal((6, 64)), 2, axis=1)
     lines[rows] = sizes * (1 + roughness * wavering)
+    lines = ndimage.gaussian_filter1d(lines, 0.55, axis=0)
     return scene() + lines[..., None] * np.linspace(0.6, 1.2, 40)
 
 
@@ -74,7 +75,7 @@ def test_a_dark_road_beside_its_dashed_line_is_not_blind():
     truth[20:29] = 0
     truth[24, np.arange(64) % 12 < 7] = 0.8
     gained, result = gain(truth, 0.01)
-    assert gained > 10 and "dark lines along the rows, first at 20," in " ".join(result.doubts)
+    assert gained > 10 and not any(c.applied and "lines" in c.kind for c in result.corrections)
 
 
 def test_a_slanted_road_in_a_few_bands_is_no_streak():

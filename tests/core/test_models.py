@@ -9,13 +9,15 @@ from scipy import ndimage
 
 from napari_mltl2p import restore
 from napari_mltl2p.core.inputs.rulings import KINDS, NOISY
-from napari_mltl2p.core.pipeline.line_faults import DEAD_MODELS, STRIPE_MODELS
+from napari_mltl2p.core.pipeline.line_faults import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_mltl2p.RestorationWarning")
 
 SIGMA = 0.02
 SOUND_SCENES, FALSE_ALARMS = 40, 0.05  # the share of them in which a model may act
 ROWS, COLUMNS, BANDS = np.ogrid[:72, :72, :40]
+LINES = np.isin(COLUMNS, [15, 40, 41])
+STRETCHES = LINES & (np.abs(ROWS - 30) < 20)
 
 
 def ground(seed):
@@ -33,6 +35,10 @@ def ragged(cube, rng):
     return cube + stripes[lines[..., 0]]
 
 
+def bent(cube, rng):
+    return cube + rng.normal(0, 0.5, cube.shape[1:]) * (cube - cube.mean(axis=(0, 1))) ** 2
+
+
 # Each model's kind of correction, and its own fault.
 FAULTS = {
     "blind_lines": ("dead lines", lambda cube, rng: cube * ~np.isin(COLUMNS, [20, 47])),
@@ -44,9 +50,28 @@ FAULTS = {
         "shared stripes",
         lambda cube, rng: cube * (1 - 0.2 * (rng.random((72, 1)) < 0.12)),
     ),
+    "gains_on_an_object": (
+        "shared stripes",
+        lambda cube, rng: cube * (1 - 0.1 * (rng.random((72, 1)) < 0.12)),
+    ),
+    "broken_lines": ("broken lines", lambda cube, rng: np.where(STRETCHES, 0.6, cube)),
+    "noisy stretches": ("broken lines", lambda cube, rng: noisy(cube, 8 * SIGMA * STRETCHES, 7)),
+    "slipped lines": ("broken lines", lambda cube, rng: np.where(LINES, np.roll(cube, 6, 0), cube)),
+    "partial stripes": ("partial stripes", lambda cube, rng: cube + 0.15 * STRETCHES),
+    "fading stripes": ("partial stripes", lambda cube, rng: cube + LINES * (0.05 + ROWS / 400)),
+    "seams": (
+        "seams",
+        lambda cube, rng: cube + 0.06 * ((COLUMNS // 18) % 2 - 0.5) * (1 + BANDS / 40),
+    ),
+    "shadows": (
+        "dirt",
+        lambda cube, rng: cube * (1 - 0.25 * np.exp(-((COLUMNS % 30 - 15) ** 2) / 4)),
+    ),
+    "tones": ("interference", lambda cube, rng: cube + 0.04 * np.sin(1.7 * COLUMNS + ROWS**2)),
     "offsets": ("stripes", lambda cube, rng: cube + offsets(72, 40, size=0.1)),
     "gains": ("stripes", lambda cube, rng: cube * (1 + offsets(72, 40, size=0.25))),
     "erratic elements": ("dead lines", lambda cube, rng: cube + offsets(72, 40) * (ROWS > 30)),
+    "nonlinear_elements": ("nonlinearity", bent),
     "spikes": ("spikes", lambda cube, rng: cube + (rng.random(cube.shape) < 0.002)),
     "streaks": ("streaks", ragged),
 }
@@ -60,8 +85,15 @@ CHANGES = {
 }
 
 
+def truth(model):
+    """The scene under a model's fault."""
+    if model == "gains_on_an_object":
+        return np.pad(3 + ground(0), ((28, 28), (0, 0), (0, 0)))  # a plate on a black belt
+    return ground(0)
+
+
 def faulty(model):
-    return noisy(FAULTS[model][1](ground(0), np.random.default_rng(0)), SIGMA)
+    return noisy(FAULTS[model][1](truth(model), np.random.default_rng(0)), SIGMA)
 
 
 @cache
@@ -79,17 +111,17 @@ def acts(result, kind):
 
 
 def test_every_model_and_every_kind_has_a_row():
-    assert {model.__name__ for model in (*DEAD_MODELS, *STRIPE_MODELS)} <= set(FAULTS)
+    assert {model.__name__ for model in MODELS} <= set(FAULTS)
     # Noisy lines are the solver's own ℓ2,p term.
     assert {kind for kind, _ in FAULTS.values()} == set(KINDS) - {NOISY}
 
 
 @pytest.mark.parametrize("model", FAULTS)
 def test_it_finds_its_own_fault(model):
-    result, fault = restored(model), faulty(model) - noisy(ground(0), SIGMA)
+    result, fault = restored(model), faulty(model) - noisy(truth(model), SIGMA)
     assert acts(result, FAULTS[model][0])
     assert np.std(result.stripes - fault) < 0.5 * np.std(fault)
-    assert psnr(result.clean, ground(0)) > psnr(noisy(ground(0), SIGMA), ground(0)) + 3
+    assert psnr(result.clean, truth(model)) > psnr(noisy(truth(model), SIGMA), truth(model)) + 3
 
 
 @pytest.mark.parametrize("kind", sorted({kind for kind, _ in FAULTS.values()}))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..geometry.fibres import Fibres, Sums
 from ..inputs.correction import Correction
-from ..inputs.rulings import DEAD, NOISY, SPIKES, STREAKS, Subject
+from ..inputs.rulings import BROKEN, DEAD, DIRT, NOISY, PARTIAL, SPIKES, STREAKS, Subject
 from ..numerics.arrays import Array, Window, length
 from ..numerics.parallel import single_threaded_blas
 from ..sensor.estimates import Estimates
@@ -18,6 +18,12 @@ from ..sensor.subspace.inpainting import fill_from_neighbours, is_hole
 from .words import direction, listed, percent
 
 STRIP = 24  # pixels along dead lines, on which their size is measured
+LONE = {
+    DEAD: "A dead line",
+    BROKEN: "Stuck, noisy or misplaced values",
+    PARTIAL: "A stripe that changes along its line,",
+    DIRT: "The shadow of dirt",
+}
 
 SpikeMask = Callable[[bool], Array]  # in the working bands: of those left alone, or else replaced
 
@@ -107,11 +113,10 @@ def _summary(entry: Entry, working: Array) -> str:
         if fibres.slanted:
             row, column = subject.ends[0]
             place = f"the line {direction(fibres.angle)} through row {row}, column {column}"
-        noun = "A dead line" if subject.kind == DEAD else "A stripe"
-        return f"{noun} on {place}, in {bands}"
+        return f"{LONE.get(subject.kind, 'A stripe')} on {place}, in {bands}"
     way, share = direction(fibres.angle), percent(entry.elements.mean())
-    if subject.kind == DEAD:
-        return f"Dead lines {way}: {share} of the lines, in {bands}"
+    if subject.kind in (DEAD, BROKEN):
+        return f"{subject.kind.capitalize()} {way}: {share} of the lines, in {bands}"
     return f"Stripes {way} {entry.description}: {share} of the lines, in {bands}"
 
 

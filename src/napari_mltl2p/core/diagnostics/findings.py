@@ -7,7 +7,7 @@ import numpy as np
 from ..inputs.correction import Correction
 from ..inputs.given import Given
 from ..inputs.marks import BAD
-from ..inputs.rulings import DEAD, SPIKES
+from ..inputs.rulings import BROKEN, DEAD, SPIKES
 from ..inputs.settings import Settings
 from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
@@ -46,6 +46,8 @@ def _of_lines(estimates: Estimates) -> Iterator[str]:
             whole = int(np.count_nonzero(elements.all(axis=1)))
             in_all = f", {whole} of them in every band" * bool(whole)
             yield f"Dead lines {way} were filled: {share} of the lines{in_all}."
+        elif kind == BROKEN:
+            yield f"Broken lines {way} were filled where they fail: {share} of the lines."
         else:
             yield f"Stripes {way} {own[-1].description}, on {share} of the lines."
 

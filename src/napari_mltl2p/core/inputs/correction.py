@@ -16,7 +16,8 @@ class Correction:
     Attributes
     ----------
     kind : str
-        "stripes", "shared stripes", "periodic stripes", "dead lines", "noisy lines", "streaks" or
+        "stripes", "shared stripes", "periodic stripes", "partial stripes", "streaks", "seams",
+        "dirt", "interference", "nonlinearity", "dead lines", "broken lines", "noisy lines" or
         "spikes".
     summary : str
         What it is and where, in a sentence.

@@ -11,22 +11,11 @@ from ..numerics.arrays import Array
 # The kinds of corrections. Saved marks hold these names.
 ELEMENTS, SHARED, PERIODIC = "stripes", "shared stripes", "periodic stripes"
 DEAD, NOISY, STREAKS, SPIKES = "dead lines", "noisy lines", "streaks", "spikes"
-BROKEN, PARTIAL = "broken lines", "partial stripes"
+BROKEN, PARTIAL, NONLINEARITY = "broken lines", "partial stripes", "nonlinearity"
 SEAMS, DIRT, TONES = "seams", "dirt", "interference"
-KINDS = (
-    ELEMENTS,
-    SHARED,
-    PERIODIC,
-    DEAD,
-    NOISY,
-    STREAKS,
-    SPIKES,
-    BROKEN,
-    PARTIAL,
-    SEAMS,
-    DIRT,
-    TONES,
-)
+LOCAL = BROKEN, PARTIAL, DIRT  # each of their lines is a correction of its own
+WHOLE = NONLINEARITY, SEAMS, TONES  # none is
+KINDS = ELEMENTS, SHARED, PERIODIC, DEAD, NOISY, STREAKS, SPIKES, *LOCAL, *WHOLE
 
 Pixel = tuple[int, int]
 

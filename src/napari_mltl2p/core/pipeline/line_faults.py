@@ -1,4 +1,4 @@
-"""Runs the fault models along each direction. A new model goes into one of the two lists."""
+"""Runs the fault models along each direction. A new model goes into one of the four stages."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,7 +22,9 @@ from ..sensor.proposal import Decision, Shift
 from ..sensor.stripes.difference_sums import measure_differences
 from ..sensor.stripes.differences import FAINTEST_FAMILY
 from ..sensor.stripes.elements import Elements, fit_elements
+from ..sensor.stripes.foreground import gains_on_an_object
 from ..sensor.stripes.innovation import Witness
+from ..sensor.stripes.nonlinearity import nonlinear_elements
 from ..sensor.stripes.periodic import periodic_stripes
 from ..sensor.stripes.response import Response
 from ..sensor.stripes.shared import shared_stripes
@@ -33,9 +35,17 @@ from ..sensor.validity.blind import blind_lines
 
 FirstLook = tuple[SensorModel, Subspace, dict[Fibres, FibreMoments]]
 
+RESPONSE_MODELS: tuple[FaultModel, ...] = (nonlinear_elements,)  # the others take it to be straight
 DEAD_MODELS: tuple[FaultModel, ...] = (blind_lines,)  # first, as dead lines spoil all differences
-STRIPE_MODELS: tuple[FaultModel, ...] = (periodic_stripes, seams, shadows, shared_stripes)
+STRIPE_MODELS: tuple[FaultModel, ...] = (
+    periodic_stripes,
+    seams,
+    shadows,
+    shared_stripes,
+    gains_on_an_object,
+)
 LOCAL_MODELS: tuple[FaultModel, ...] = (broken_lines, tones)
+MODELS = *RESPONSE_MODELS, *DEAD_MODELS, *STRIPE_MODELS, *LOCAL_MODELS
 
 UNLIKELY = 1.7  # times the usual evidence; what is expected needs as much less
 SHORT_CAUTION = 40  # times as strong, where the lines are too short for their steps to tell
@@ -69,7 +79,7 @@ class _Models:
             for model in models:
                 for proposal in model(survey):
                     survey = survey.after(decide(proposal, survey.sensor))
-            if models is not LOCAL_MODELS:
+            if models not in (RESPONSE_MODELS, LOCAL_MODELS):
                 self.surveys[fibres] = survey
             sensor = survey.sensor
         return sensor
@@ -83,13 +93,16 @@ def with_line_faults(
 ) -> tuple[SensorModel, dict[Fibres, Survey]]:
     """The model with all that was decided, and what that leaves along each direction."""
     tried = _Models(look, cautions, run)
-    usual = tried(tried(look[0], DEAD_MODELS), STRIPE_MODELS)
+    if _has_made((sensor := tried(look[0], RESPONSE_MODELS)).decisions):
+        sensor, *_ = look = again(sensor)
+        tried = _Models(look, cautions, run)
+    straight, usual = sensor, tried(tried(sensor, DEAD_MODELS), STRIPE_MODELS)
     sensor = tried(usual, LOCAL_MODELS)
     if _has_made(local := sensor.decisions[len(usual.decisions) :]):
         # All else was measured through these faults, and may have taken a part of them.
-        sensor = (
-            tried(look[0], LOCAL_MODELS) if usual.directions else replace(look[0], decisions=local)
-        )
+        sensor = replace(straight, decisions=(*straight.decisions, *local))
+        if _has_made(usual.decisions[len(straight.decisions) :]):
+            sensor = tried(straight, LOCAL_MODELS)
         if any(sensor.corrects(fibres, TONES) for fibres in cautions):  # it passes for a slant
             cautions = {f: caution for f, caution in cautions.items() if not f.slanted}
         tried = _Models(again(sensor), cautions, run)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..geometry.lone import MOST_LISTED, lone_lines
-from ..inputs.rulings import Subject
+from ..inputs.rulings import WHOLE, Subject
 from ..numerics.arrays import Array
 from ..verification.trial import SURE, Trial, verify
 from .model import SensorModel
@@ -32,7 +32,10 @@ def _accepted(decision: Decision, subjects: list[Subject], sensor: SensorModel) 
     proposal, share = decision.proposal, decision.share.copy()
     fibres, bands = proposal.fibres, sensor.measurements.bands.working
     proposed = proposal.elements if isinstance(proposal, Replacement) else True
-    if Subject(proposal.kind, fibres.family, left=True) in subjects:
+    as_family = Subject(proposal.kind, fibres.family, left=True) in subjects
+    if proposal.kind in WHOLE:
+        return np.maximum(share, as_family)
+    if as_family:
         family = np.ones(share.shape, bool)
         for run in lone_lines(sensor.sizes(decision, made=False))[:MOST_LISTED]:
             family[run] = False
@@ -50,10 +53,8 @@ def _of_replacement(proposal: Replacement) -> Decision:
 
 
 def _of_own_trial(shift: Shift, trial: Trial) -> Decision:
-    verdict, table = (
-        verify(trial, shift.needed),
-        np.ones(shift.response.intercept.shape, np.float32),
-    )
+    verdict = verify(trial, shift.needed)
+    table = np.ones(shift.response.intercept.shape, np.float32)
     evidence = (verdict.evidence * table)[:, 0]
     return Decision(shift, verdict.share * table, evidence, float(evidence.max()))
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from scipy import ndimage
 
 from ..geometry.fibres import Fibres
 from ..geometry.lone import LONE, MOST_LISTED, lone_lines
-from ..inputs.rulings import DEAD, Subject
+from ..inputs.rulings import DEAD, LOCAL, WHOLE, Subject
 from ..numerics.arrays import Array
 from ..verification.trial import Trial
 from .model import SensorModel
-from .proposal import Decision, Replacement, Shift
+from .proposal import Decision, Replacement
 
 FAINT = 0.1  # of a lone line's largest size, or of σ: what is fainter is in no mask
 
@@ -64,6 +65,7 @@ def _entries(
 ) -> Iterator[Entry]:
     working, dead = sensor.measurements.bands.working, sensor.dead(fibres)
     is_dead = np.array([isinstance(decision.proposal, Replacement) for decision in decisions])
+    by_line = np.array([decision.proposal.kind not in WHOLE for decision in decisions])
     tables = np.array([sensor.sizes(decision, made) for decision in decisions], np.float32)
     tables[~is_dead | (not made)] *= ~(dead & sensor.extensions.dead_lines)  # those are replaced
 
@@ -72,32 +74,37 @@ def _entries(
         sizes = np.linalg.norm(tables[some][:, elements], axis=0)
         main = chosen[int(np.argmax(np.sum(tables[some][:, elements] ** 2, axis=1)))]
         evidence = main.evidence[elements.any(axis=1)].max() if subject.ends else main.overall
-        description = main.proposal.description if isinstance(main.proposal, Shift) else ""
+        description = "" if isinstance(main.proposal, Replacement) else main.proposal.description
         subject = replace(subject, kind=main.proposal.kind, left=not made)
         size = float(np.sqrt(np.mean(sizes**2)))
         return Entry(subject, fibres, elements, size, float(evidence), description)
+
+    def line(run: slice, bands: Array) -> Subject:
+        ends = fibres.pixel_on(run.start), fibres.pixel_on(run.stop - 1)
+        return Subject("", fibres.family, ends=ends, bands=tuple(working[bands].tolist()))
 
     def lone(subject: Subject, some: Array) -> Iterator[Entry]:
         elements = subject.elements(fibres, working)
         if tables[some][:, elements].any():
             yield entry(subject, elements, some)
-            tables[:, elements] = 0
+            tables[by_line] *= ~elements
 
     # A line that the user has ruled on stays an entry, whatever else this run finds.
     for subject in sensor.ruled(True) + sensor.ruled(False):
         if made or subject.left:
-            yield from lone(subject, np.ones_like(is_dead))
-    for some in (is_dead, ~is_dead):
+            yield from lone(subject, by_line)
+    for number, decision in enumerate(decisions):
+        sizes = sensor.sizes(decision, made) * (decision.proposal.kind in LOCAL)
+        for (run,) in ndimage.find_objects(ndimage.label(sizes.any(axis=1))[0])[:MOST_LISTED]:
+            yield from lone(line(run, sizes[run].any(axis=0)), np.arange(len(decisions)) == number)
+    for some in (is_dead, ~is_dead & by_line):
         sizes = np.linalg.norm(tables[some], axis=0)
         usual = np.quantile(sizes, 0.75, axis=0)
         for run in lone_lines(sizes)[:MOST_LISTED]:
             peaks = sizes[run].max(axis=0)
-            clear = (peaks > np.maximum(FAINT * peaks.max(), LONE / 2 * usual)) | (
-                peaks == peaks.max()
-            )
-            ends = fibres.pixel_on(run.start), fibres.pixel_on(run.stop - 1)
-            bands = tuple(working[clear].tolist())
-            yield from lone(Subject("", fibres.family, ends=ends, bands=bands), some)
+            least = np.maximum(FAINT * peaks.max(), LONE / 2 * usual)
+            clear = (peaks > least) | (peaks == peaks.max())
+            yield from lone(line(run, clear), some)
     for kind in dict.fromkeys(decision.proposal.kind for decision in decisions):
         some = np.array([decision.proposal.kind == kind for decision in decisions])
         sizes = np.linalg.norm(tables[some], axis=0)

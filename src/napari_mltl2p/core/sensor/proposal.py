@@ -17,7 +17,7 @@ CLOSE = 1.7  # times the evidence that is needed
 
 @dataclass(frozen=True)
 class Shift:
-    """Stripes that keep their data. They are tried against a witness, or in a trial of their own."""
+    """Stripes that keep their data. They are tried by a witness, or in a trial of their own."""
 
     kind: str
     response: Response  # in the cube's own units

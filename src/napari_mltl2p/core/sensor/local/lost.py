@@ -9,7 +9,6 @@ from scipy import ndimage
 from ...numerics.arrays import Array, median, mixed, spans
 from ...numerics.segmentation import levels
 from ...verification.trial import Trial
-from ..noise.model import NORMAL_MEDIAN
 from .strip import read_filled
 from .suspect import BROAD, SHORTEST, Fit, Suspect, trial
 

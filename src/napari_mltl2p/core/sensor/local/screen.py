@@ -37,7 +37,7 @@ class Screen:
     run: Mapper
 
     def lines(self, axis: int) -> dict[tuple[int, int], float]:
-        """Each suspect's first line and the one after its last, and its score; the highest first."""
+        """Each suspect's first line and the one after its last, and its score, the best first."""
         found: dict[tuple[int, int], float] = {}
         suspects = (suspect for tile in self._tiles for suspect in tile[axis].suspects)
         for score, start, stop in sorted(suspects, reverse=True):

@@ -6,7 +6,7 @@ A gain is such a stripe too, whose strength follows the ground's brightness.
 import numpy as np
 from scipy import ndimage
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, running_median
 from ...numerics.segmentation import levels
 from .suspect import BROAD, JUMP, SHORTEST, Fit, Suspect, trial
 
@@ -29,7 +29,9 @@ def shifted(line: Suspect) -> Fit | None:
     active, fault = np.abs(strength) > np.abs(strength).max() / 5, strength[:, None, None] * spectra
     scale, left = np.sqrt(np.mean(strength[strength != 0] ** 2)), line.excess(innovation - fault)
     sizes = np.abs(fault[active]).mean(axis=(0, 1))
-    bands = sizes > max(sizes.max() / 4, 1)
+    bands, broad = sizes > max(sizes.max() / 4, 1), running_median(spectra.T, len(sizes) // 10).T
+    if np.sum(((spectra - broad) @ filters) ** 2) > np.sum((broad @ filters) ** 2):
+        return None  # an absorption, as of a dike
     if bands.mean() < BROAD or left[active].mean() > max(LEFT_OVER, excess[active].mean() / 4):
         return None
     own, beside = (a.mean(axis=1) * bands for a in (line.own, line.predicted))

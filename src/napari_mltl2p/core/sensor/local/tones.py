@@ -1,4 +1,4 @@
-"""Electrical interference: a tone across the lines, whose phase may start anew in each frame or band.
+"""Electrical interference: a tone whose phase may start anew in each frame or band.
 
     stripe(pixel along, line, band) = Re[a(pixel along) · b(band) · exp(2πi · frequency · line)]
 
@@ -56,7 +56,7 @@ def tones(survey: Survey) -> Iterator[Shift]:
         spectra *= sensor.noise.sigma
         trial, words = (
             _trial(changes, wave)._replace(blur=wavering),
-            f"repeat every {1 / frequency:.3g} lines",
+            f"are interference that repeats every {1 / frequency:.3g} lines",
         )
         for cover, spectrum in zip(covers, spectra.astype(np.float32), strict=True):
             response = Response(fibres, np.tile(spectrum, (fibres.count, 1)), None, cover)
