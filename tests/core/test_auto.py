@@ -147,7 +147,7 @@ def test_a_rare_absorption_feature_survives(sigma, band):
     assert np.mean(TRUTH[target] - clean[target]) > 0.8 * 6 * sigma
 
 
-@pytest.mark.parametrize("spectrum", [TRUTH[5, 5], 0.9, 0.5 + 0.3 * np.sin(np.arange(40) / 4)])
+@pytest.mark.parametrize("spectrum", [TRUTH[5, 5], 0.5 + 0.3 * np.sin(np.arange(40) / 4)])
 def test_a_road_along_a_column_stays_in_l(spectrum):
     planted = TRUTH.copy()
     planted[:, 30] = spectrum

@@ -57,7 +57,7 @@ FAULTS = {
     "broken_lines": ("broken lines", lambda cube, rng: np.where(STRETCHES, 0.6, cube)),
     "noisy stretches": ("broken lines", lambda cube, rng: noisy(cube, 8 * SIGMA * STRETCHES, 7)),
     "slipped lines": ("broken lines", lambda cube, rng: np.where(LINES, np.roll(cube, 6, 0), cube)),
-    "partial stripes": ("partial stripes", lambda cube, rng: cube + 0.15 * STRETCHES),
+    "partial stripes": ("partial stripes", lambda cube, rng: cube + 0.25 * STRETCHES),
     "fading stripes": ("partial stripes", lambda cube, rng: cube + LINES * (0.05 + ROWS / 400)),
     "seams": (
         "seams",

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.fibres import Fibres
-from ..inputs.rulings import DEAD, WHOLE
+from ..inputs.rulings import DEAD, NONLINEARITY, WHOLE
 from ..numerics.arrays import Array, Window
 from .estimates import Estimates
 from .model import SensorModel
@@ -37,7 +37,7 @@ class Rejected:
             if not any(e.rejected and e.subject.kind == kind and not e.subject.ends for e in made):
                 return decision
             lone = np.any([entry.elements for entry in made if entry.subject.ends], axis=0)
-            return replace(decision, share=decision.share * lone)
+            return replace(decision, share=decision.share * lone * (kind not in WHOLE))
 
         sensor = self.estimates.sensor
         return replace(sensor, decisions=tuple(map(kept, sensor.decisions)))

@@ -9,49 +9,55 @@ from scipy import ndimage
 from ...numerics.arrays import Array, median, mixed, spans
 from ...numerics.segmentation import levels
 from ...verification.trial import Trial
-from .strip import read_filled
 from .suspect import BROAD, SHORTEST, Fit, Suspect, trial
 
 BAND_JUMP = 2.0  # the squared log ratios that a change from band to band must explain
 STILL = 2.0  # a stuck line's variance, over its noise's
 APART = 2.5  # σ², by which it misses the lines beside it in those bands; a sound one by 1.5
-TWIN = 1.7  # σ², between a pixel and a spectrum of the same material
+QUIETEST = 0.05  # σ², of the darkest light
+JAGGED = 4.0  # times the ground's second differences from band to band, which no material has
 NOISY = 4.0  # times its neighbours' variance
 LONGEST_SLIP, SLIPPED = 16, 0.5  # pixels; the least fall of the log misfit
 GROUPS = 4  # of neighbouring bands
 
 
 def stuck(line: Suspect) -> Fit | None:
-    """It reads one spectrum under its noise, and that is one level or no material's."""
+    """It reads one spectrum, to within its noise."""
     excess = line.excess(line.innovation)
     texture = line.strip.texture[:, line.start : line.start + line.width].mean(axis=1)
-    high, rough = (
-        ndimage.uniform_filter1d(a, SHORTEST, mode="constant") for a in (excess, texture)
-    )
-    core = np.argmax(high - np.log(rough + np.median(texture) + 1e-6) / 2) - SHORTEST // 2
-    core = np.isin(np.arange(len(excess)) - core, range(SHORTEST))
+    high, rough = ndimage.uniform_filter1d([excess, texture], SHORTEST, mode="constant")
+    first = np.argmax(high - np.log(rough + np.median(texture) + 1e-6) / 2) - SHORTEST // 2
+    core = np.isin(np.arange(len(excess)) - first, range(SHORTEST))
     # On ground with faint texture, the sound bands are those that do not stand out.
     apart = _bands(np.log(np.mean(line.innovation[core] ** 2, axis=(0, 1)) / 2 + 1))
     starts = [(core, apart >= share * apart.max()) for share in (0, 0.25, 0.6)]
     found = [_still(line, *start) for start in (*starts, (line.weights > 0, apart > -1))]
     if not any(found):
         return None
-    energy = np.mean(line.innovation**2, axis=1)
-    lost, bands = max(filter(None, found), key=lambda still: still[0] @ energy @ still[1])
-    level = line.own[lost].mean(axis=0)
-    sensor = line.sensor
-    stored = (level * sensor.noise.sigma + sensor.measurements.centre)[:, bands]
-    is_flat = np.median(np.abs(stored - np.median(stored)) / sensor.noise.sigma[bands]) < 1
-    if not is_flat and bands.mean() > 1 - BROAD and _has_twin(line, level.mean(axis=0)):
+    energy = line.innovation**2
+    lost, bands = max(filter(None, found), key=lambda at: at[0] @ energy.mean(axis=1) @ at[1])
+    if median(energy[lost][..., bands].mean(axis=0)).min() < APART or line.is_edge(lost):
+        return None
+    if bands.mean() > 1 - BROAD and _may_be_material(line, lost):
         return None
     # Optics would have mixed in some of the texture beside it, if there is any.
-    beside = line.predicted[lost][..., bands].mean(axis=(1, 2)) * np.sqrt(bands.sum())
-    blur = line.blur(lost, line.innovation) * (beside.var() < 30)
-    if median(
-        np.mean(line.innovation[lost][..., bands] ** 2, axis=0)
-    ).min() < APART or line.is_edge(lost):
-        return None
+    blur = 0.0 if line.is_textured(lost, bands) else line.blur(lost, line.innovation)
     return _replaced(line, lost, bands, trial(excess, excess, lost, blur))
+
+
+def _may_be_material(line: Suspect, pixels: Array) -> bool:
+    """Light has noise, and a spectrum that is neither one level nor jagged."""
+    sigma, level = line.sensor.noise.sigma, line.own[pixels].mean(axis=0)
+    stored = level * sigma + line.sensor.measurements.centre
+    own, beside = (
+        median(np.abs(np.diff(spectra, 2)).ravel())
+        for spectra in (level, line.predicted[pixels].mean(axis=0))
+    )
+    return bool(
+        np.var(line.own[pixels] - level) > QUIETEST
+        and np.median(np.abs(stored - np.median(stored)) / sigma) > 1
+        and own < JAGGED * (beside + 1)
+    )
 
 
 def _still(line: Suspect, lost: Array, allowed: Array) -> tuple[Array, Array] | None:
@@ -69,15 +75,6 @@ def _still(line: Suspect, lost: Array, allowed: Array) -> tuple[Array, Array] | 
         if not lost.any():
             return None
     return (lost, bands) if scores[lost].var() < STILL * variances[bands].mean() + 0.1 else None
-
-
-def _has_twin(line: Suspect, spectrum: Array) -> bool:
-    """Whether a pixel that lies on no straight line has this spectrum."""
-    values, known = read_filled(line.sensor, line.sensor.measurements.sample_window())
-    alike = np.mean(np.minimum((values - spectrum) ** 2, 9), axis=2) < TWIN
-    shapes = np.ones((SHORTEST, 1)), np.ones((1, SHORTEST))
-    on_lines = np.logical_or(*(ndimage.binary_opening(alike, shape) for shape in shapes))
-    return bool((alike & known & ~on_lines).any())
 
 
 def noisy(line: Suspect) -> Fit | None:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ...numerics.arrays import Array, Window, length, mixed, row_blocks, running_median, spans
+from ...numerics.arrays import Array, Window, length, mixed, row_blocks, spans
 from ...numerics.compiled import kernel
 from ...numerics.parallel import Mapper
 from ..model import SensorModel
-from .strip import read_filled, smooth, whitener
+from .strip import own_stripes, read_filled, whitener
 
 SIDE, WIDEST = 192, 4  # of a tile and of a broken line, in pixels
+FEWEST_BANDS = 3
 SHORTEST = 24  # of a tile's side
 DRIFT, SIGN = 0.3, 3.0  # of the log ratio: what a pixel must exceed, and a run's least sum
 WHOLE = 3.0
@@ -56,7 +57,7 @@ class Screen:
 
     @cached_property
     def _tiles(self) -> list[list[Signs]]:
-        if min(self.sensor.shape[:2]) < SHORTEST:
+        if min(self.sensor.shape[:2]) < SHORTEST or self.sensor.shape[2] < FEWEST_BANDS:
             return []
         overlap = WIDEST + 3  # so that every line lies in one tile with two more on either side
         rows, columns = (
@@ -75,18 +76,12 @@ def _tile(sensor: SensorModel, basis: Array, window: Window) -> list[Signs]:
         row_means.append(np.ones(shape[1], np.float32) @ values / shape[1])
         column_means += values.sum(axis=0) / shape[0]
     images, known = map(np.concatenate, zip(*parts, strict=True))
-    images -= _own_stripes(column_means) @ basis
-    images -= (_own_stripes(np.concatenate(row_means)) @ basis)[:, None]
+    images -= own_stripes(column_means) @ basis
+    images -= (own_stripes(np.concatenate(row_means)) @ basis)[:, None]
     return [
         _signs(np.ascontiguousarray(images.swapaxes(0, axis)), known.swapaxes(0, axis), span.start)
         for axis, span in enumerate(window[::-1])
     ]
-
-
-def _own_stripes(means: Array) -> Array:
-    """What is sharp across both the lines and the bands. The elements' own model takes that."""
-    lone = means - running_median(means, 1)
-    return lone - smooth(lone)
 
 
 def _signs(images: Array, known: Array, first: int) -> Signs:
@@ -101,7 +96,7 @@ def _signs(images: Array, known: Array, first: int) -> Signs:
         (float(scores[extra, edge]), first + edge + 1, first + edge + extra + 2)
         for extra, edge in np.argwhere(scores > SIGN).tolist()
     ]
-    return Signs(suspects, _peaks(np.diff(images[::2], axis=1)))
+    return Signs(suspects, _peaks(np.diff(images[::2] - images.mean(axis=0), axis=1)))
 
 
 def _scores(images: Array, known: Array) -> Array:

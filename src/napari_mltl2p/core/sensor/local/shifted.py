@@ -13,6 +13,8 @@ from .suspect import BROAD, JUMP, SHORTEST, Fit, Suspect, trial
 ROUNDS = 3
 MOST_WAVES = 24
 LEFT_OVER = 0.5  # of the log innovation, beyond a sound line's
+LARGEST = 1.5  # times the scene's spread
+LONE = 4.0  # times what the other lines have of its spectrum
 CARRIED = 0.4  # of the texture beside it, that the line must have
 
 
@@ -37,7 +39,13 @@ def shifted(line: Suspect) -> Fit | None:
     own, beside = (a.mean(axis=1) * bands for a in (line.own, line.predicted))
     if line.is_edge(active) or not line.strip.carries(own, beside, active & (weights > 0), CARRIED):
         return None
-    tried = trial(excess, excess - left, active, line.blur(active, fault))
+    # Where no texture can vouch for it, what is as large as the scene's contrast is the scene.
+    spread = line.sensor.measurements.spread / line.sensor.noise.sigma
+    large = 0 if line.is_textured(active, bands) else np.median((sizes / spread)[bands]) / LARGEST
+    others = [each.mean(axis=1) @ way for each in line.sound.values()] or [seen @ way]
+    common = LONE * np.median(np.abs(ndimage.uniform_filter1d(others, SHORTEST))) / (way @ way)
+    likeness = max(line.blur(active, fault), large, common / scale)
+    tried = trial(excess, excess - left, active, likeness)
     return Fit(strength / scale, spectra * scale, False, tried)
 
 

@@ -9,6 +9,7 @@ from scipy import fft, ndimage
 from ...geometry.fibres import Fibres
 from ...numerics.arrays import Array, Window, gram, mixed, running_median, widened
 from ..model import SensorModel
+from ..noise.moments import despiked, winsorise
 from ..subspace.basis import Subspace
 from ..subspace.inpainting import fill_from_neighbours, is_hole
 
@@ -37,9 +38,16 @@ def smooth(spectra: Array) -> Array:
     return spectra if few else running_median(spectra.T, SMOOTH_BANDS).T
 
 
+def own_stripes(means: Array) -> Array:
+    """Of (lines, bands): what is sharp both ways. The elements' own model takes that."""
+    lone = means - running_median(means, 2)
+    return lone - smooth(lone)
+
+
 def read_filled(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
     """Whitened values with no gaps, and the pixels that were measured."""
     values, missing = sensor.read_for_fit(window)
+    winsorise(values, sensor)
     fill_from_neighbours(values, missing)
     return values, ~is_hole(missing)
 
@@ -58,8 +66,9 @@ class Strip:
         cls, lines: slice, margin: int, sensor: SensorModel, fibres: Fibres, basis: Array
     ) -> "Strip":
         along, across = slice(0, fibres.shape[fibres.axis]), widened(lines, margin, fibres.count)
-        values, known = read_filled(sensor, (across, along) if fibres.axis else (along, across))
-        values, known = (np.moveaxis(a, fibres.axis, 0) for a in (values, known))
+        values, holes = despiked(sensor, (across, along) if fibres.axis else (along, across))
+        fill_from_neighbours(values, holes[..., None])
+        values, known = (np.moveaxis(a, fibres.axis, 0) for a in (values, ~holes))
         return cls(np.ascontiguousarray(values), known, basis, across.start)
 
     @cached_property
@@ -68,7 +77,7 @@ class Strip:
 
     @cached_property
     def images(self) -> Array:
-        return mixed(self.values, self.filters)
+        return mixed(self.values - own_stripes(self.values.mean(axis=0)), self.filters)
 
     @cached_property
     def texture(self) -> Array:

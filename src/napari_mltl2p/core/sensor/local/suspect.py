@@ -19,7 +19,8 @@ PARTS = 3
 SHORTEST = 12  # pixels of a fault
 JUMP = 16.0  # the χ² that a change of level along the line must explain
 SCATTER = 0.7  # of a sound line's log innovation
-LOPSIDED = 0.25
+LOPSIDED, ONE_SIDED = 0.1, 0.3  # the ratio of two squared steps; the share of pixels under it
+TEXTURED = 30.0  # the variance of the brightness, over its noise's
 BROAD = 0.2  # of the bands. A narrower fault is an element's, or an absorption
 
 
@@ -62,14 +63,27 @@ class Suspect:
         return self.strip.weights(self.start - 1, self.start + self.width)
 
     @cached_property
+    def sound(self) -> dict[int, Array]:
+        """The innovation in the strip's images of other lines as wide, by where each begins."""
+        images = self.strip.images
+        starts = range(1, images.shape[1] - self.width)
+        return {
+            start: images[:, start : start + self.width] - self._between(images, start)
+            for start in starts
+            if abs(start - self.start) > self.width
+        }
+
+    @cached_property
     def _usual(self) -> float:
-        images, levels = self.strip.images, []
-        for start in range(1, images.shape[1] - self.width, 2):
-            if abs(start - self.start) > self.width:
-                innovation = images[:, start : start + self.width] - self._between(images, start)
-                weights = self.strip.weights(start - 1, start + self.width)
-                levels.append(median(_log_energy(innovation - innovation.mean(axis=0), weights)))
+        levels = [
+            median(_log_energy(innovation, self.strip.weights(start - 1, start + self.width)))
+            for start, innovation in list(self.sound.items())[::2]
+        ]
         return float(np.median(levels or 0))
+
+    def is_textured(self, pixels: Array, bands: Array) -> bool:
+        """Whether the ground beside it has a texture that could be seen to go on, or to end."""
+        return bool(self.predicted[pixels][..., bands].mean(axis=(1, 2)).var() * bands.sum() > TEXTURED)
 
     def excess(self, innovation: Array) -> Array:
         """The log of its energy at each pixel, over that of sound lines on ground as rough."""
@@ -77,11 +91,12 @@ class Suspect:
         return found * (self.weights > 0)
 
     def is_edge(self, active: Array) -> bool:
-        """Whether it differs far less from the line on one side than from that on the other."""
+        """Whether it often differs on one side only, as still water does that a shore grazes."""
         images, last = self.strip.images[active], self.start + self.width
         steps = images[:, [self.start, last]] - images[:, [self.start - 1, last - 1]]
-        sizes = median(np.vecdot(steps, steps).T)
-        return bool(sizes.min() < LOPSIDED * sizes.max())
+        low, high = np.sort(np.vecdot(steps, steps)).T
+        differs = high > min(np.median(high), high.max() / 10)
+        return bool(np.mean(low[differs] < LOPSIDED * high[differs]) > ONE_SIDED)
 
     def blur(self, active: Array, fault: Array) -> float:
         """The share of its edges that goes on outwards or inwards. Sharpening makes it negative."""
@@ -98,10 +113,11 @@ class Suspect:
                 weights=weights * power + 1e-30,
                 method="inverted_cdf",
             )
-            shares.append(np.array([outer, inner / 3]) / (own + 1e-30))
+            if 0 < edge - inwards < steps.shape[1] - 1:  # at the border, one edge has to do
+                shares.append(np.array([outer, inner / 3]) / (own + 1e-30))
         outwards, within = np.transpose(shares)
         outwards = np.maximum(outwards, -outwards / 2)  # another fault may lie beside one edge
-        return float(max(min(outwards.mean(), 2 * outwards.min()), *within)) / ACROSS_PIXELS
+        return float(max(min(outwards.mean(), 3 * outwards.min()), *within)) / ACROSS_PIXELS
 
 
 def trial(seen: Array, claimed: Array, active: Array, blur: float = 0.0) -> Trial:

@@ -40,7 +40,7 @@ def tones(survey: Survey) -> Iterator[Shift]:
             continue
         strips = sensor.measurements.source.strips()
         image = np.concatenate(list(survey.run(partial(_filtered, sensor, filters), strips)))
-        changes = np.diff(image.swapaxes(0, fibres.axis), axis=1)
+        changes = _changes(image, fibres.axis)
         frequency = _refined(changes, rough)
         wave = np.exp(2j * np.pi * frequency * np.arange(fibres.count))
         fit = np.linalg.pinv(np.diff([wave, wave.conj()]))[:, 0]
@@ -65,6 +65,12 @@ def tones(survey: Survey) -> Iterator[Shift]:
             return
 
 
+def _changes(images: Array, axis: int) -> Array:
+    """From each line to the next. What is the same all along the lines is a stripe, and left out."""
+    changes = np.diff(images.swapaxes(0, axis), axis=1)
+    return np.asarray(changes - changes.mean(axis=0))
+
+
 def _amplitudes(changes: Array, frequencies: Array) -> Array:
     """(pixels along, frequencies, ...), of (pixels along, lines, ...) under a taper."""
     count = changes.shape[1]
@@ -78,7 +84,7 @@ def _filters(survey: Survey, frequency: float) -> Array | None:
     """(bands, 2): the real and the imaginary part of the generalised eigenvector."""
     sensor, basis = survey.sensor, survey.screen.basis
     values, _ = read_filled(sensor, sensor.measurements.sample_window())
-    changes = np.diff(mixed(values, basis).swapaxes(0, survey.fibres.axis), axis=1)
+    changes = _changes(mixed(values, basis), survey.fibres.axis)
     found = _amplitudes(changes, frequency + np.r_[0, BESIDE] / changes.shape[1])
     own, beside = (a.reshape(-1, basis.shape[1]) for a in (found[:, 0], found[:, 1:]))
     own, beside = (a.conj().T @ a / len(a) for a in (own, beside))

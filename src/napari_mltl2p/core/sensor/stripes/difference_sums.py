@@ -34,6 +34,8 @@ SHADING = 0.3  # of a background's radius is added too: even weights average an 
 REWEIGHTINGS = 4
 SLOPE_PAIRS = 7  # over which steps are compared
 SLOPE_LIKENESS, SLOPE_POWER = 0.45, 20  # their correlation, and their power over the median one
+CUT_LIKENESS = 0.5  # a correlation of two neighbours' textures, below which one is another thing
+CUT_EXCESS = 3.0  # if their mismatch is also this many times the typical one
 
 
 class Background(NamedTuple):
@@ -60,7 +62,7 @@ def measure_differences(
     totals = LabelSums(fibres.count * SEGMENTS)
     for part in run(partial(_tile, sensor, scene, fibres, background), windows):
         totals.add(*part)
-    weights, before, after, squares_before, squares_after, counts = (
+    weights, before, after, squares_before, squares_after, textures = (
         total.reshape(fibres.count, SEGMENTS, -1)[:-1].swapaxes(0, 1) for total in totals.sums
     )
     whole = weights.sum(axis=0) + 1e-30
@@ -70,14 +72,14 @@ def measure_differences(
     )
     variance = np.maximum(variance_before + variance_after, 0) / 2
     slopes = _slopes((after - before).sum(axis=0) / whole)
-    lengths = counts.sum(axis=(0, 2))
+    lengths = textures[..., 3].sum(axis=0)
     return Differences(
         weights,
         (after - before) / (weights + 1e-30),
         (after + before) / (2 * weights + 1e-30),
         np.maximum(variance - 1, variance / 4),  # the noise is added after the gain
         (variance_after - variance_before) / 2,
-        slopes,
+        _cut(*textures.sum(axis=0).T) | slopes,
         sensor.noise.sigma,
         float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0,
         sensor.measurements.centre / sensor.noise.sigma,
@@ -118,13 +120,16 @@ def _tile(
     paired = (pieces[:, 1:] // SEGMENTS == labels + 1) & ~holes[:, 1:] & ~holes[:, :-1]
     images, paired, labels = map(np.ascontiguousarray, (images, paired, labels - labels.min()))
     weights = _flatness(images, paired, labels, floor)
-    parts = Sums(pieces[:, :-1])
+    textures, parts = (
+        _textures(images, paired.astype(np.float32), labels, labels.max() + 1),
+        Sums(pieces[:, :-1]),
+    )
     sums = np.zeros((4, len(parts.present), values.shape[2]), np.float32)
     as_read = (
         np.ascontiguousarray(np.moveaxis(a, 0, fibres.axis)) for a in (weights, parts.places)
     )
     _add_sides(values, fibres.axis, sums, *as_read)
-    return parts.present, [parts(weights), *sums, parts(paired)]
+    return parts.present, [parts(weights), *sums, parts(textures)]
 
 
 @kernel
@@ -164,16 +169,20 @@ def _reweighted(across: Array, calm: Array, paired: Array, pairs: Array) -> Arra
 
 
 @kernel
-def _means(images: Array, weights: Array, pairs: Array, count: int) -> Array:
-    """Along each pair."""
+def _means(images: Array, weights: Array, pairs: Array, count: int, side: int) -> Array:
+    """Along each pair, of the pixels on one side of it."""
     channels = images.shape[2]
     means, totals = np.zeros((count, channels), np.float32), np.zeros(count, np.float32)
     for i in range(pairs.shape[0]):
         for j in range(pairs.shape[1]):
-            pair, weight = np.uintp(pairs[i, j]), np.float32(weights[i, j])
+            pair, weight, column = (
+                np.uintp(pairs[i, j]),
+                np.float32(weights[i, j]),
+                np.uintp(j + side),
+            )
             totals[pair] += weight
             for k in range(channels):
-                means[pair, k] += weight * images[i, j, k]
+                means[pair, k] += weight * images[i, column, k]
     for place in range(count):
         for k in range(channels):
             means[place, k] /= totals[place] + np.float32(1e-30)
@@ -183,7 +192,7 @@ def _means(images: Array, weights: Array, pairs: Array, count: int) -> Array:
 @kernel
 def _misfits(across: Array, weights: Array, pairs: Array, count: int) -> Array:
     """‖d − step‖² of each pair."""
-    steps, misfits = _means(across, weights, pairs, count), np.empty(pairs.shape, np.float32)
+    steps, misfits = _means(across, weights, pairs, count, 0), np.empty(pairs.shape, np.float32)
     for i in range(pairs.shape[0]):
         for j in range(pairs.shape[1]):
             pair, total = np.uintp(pairs[i, j]), np.float32(0)
@@ -198,9 +207,33 @@ def _beside(values: Array) -> Array:
     return (values[1:] + values[:-1]) / 2
 
 
+@kernel
+def _textures(images: Array, paired: Array, pairs: Array, count: int) -> Array:
+    """a², b², ab and 1 for the two sides' deviations from their means along the pair."""
+    before, after = _means(images, paired, pairs, count, 0), _means(images, paired, pairs, count, 1)
+    products = np.zeros((pairs.shape[0], pairs.shape[1], 4), np.float32)
+    for i in range(pairs.shape[0]):
+        for j in range(pairs.shape[1]):
+            pair, aa, bb, ab = np.uintp(pairs[i, j]), np.float32(0), np.float32(0), np.float32(0)
+            for k in range(images.shape[2] if paired[i, j] else 0):
+                a, b = images[i, j, k] - before[pair, k], images[i, j + 1, k] - after[pair, k]
+                aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
+            products[i, j, 0], products[i, j, 1], products[i, j, 2] = aa, bb, ab
+            products[i, j, 3] = paired[i, j]
+    return products
+
+
 def _slopes(steps: Array) -> Array:
     """Runs of large steps that go the same way: a blurred edge in the scene, along the fibres."""
     power = np.vecdot(steps, steps)
     onward = np.pad(np.vecdot(steps[1:], steps[:-1]), 1)
     local, along = (ndimage.uniform_filter1d(a, SLOPE_PAIRS) for a in (power, _beside(onward)))
     return (along > SLOPE_LIKENESS * local) & (local > SLOPE_POWER * np.median(power))
+
+
+def _cut(before: Array, after: Array, cross: Array, count: Array) -> Array:
+    """A stripe scales the texture under it. Where nothing of it is left, the scene has changed."""
+    likeness = cross / (np.sqrt(before * after) + 1e-30)
+    mismatch = np.maximum(before, after) * (1 - likeness**2) / np.maximum(count, 1)
+    typical = np.median(mismatch[count > 0]) if count.any() else 0
+    return (likeness < CUT_LIKENESS) & (mismatch > CUT_EXCESS * typical)

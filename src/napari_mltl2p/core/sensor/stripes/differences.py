@@ -34,7 +34,7 @@ class Differences:
     levels: Array  # (SEGMENTS, pairs, bands): the value at which that was measured
     contrast: Array  # (pairs, bands): the variance of those values
     gain_steps: Array  # (pairs, bands): the step in log gain, times `contrast`
-    cut: Array  # (pairs,): on a blurred edge of the scene, or otherwise no witness
+    cut: Array  # (pairs,): where the texture does not go on, as beside a road, or on a slope
     sigma: Array
     length: float  # of a typical pair, in pixels
     zero: Array  # what the values count from
