@@ -25,7 +25,7 @@ from .mixture import Mixture
 
 ROUNDS, FIRST_ROUNDS = 7, 3  # in all, and before layers are looked for
 SETTLED = 0.015  # σ: the offsets' change after which no more rounds follow
-UNSEEN = 4.0  # times the variance that segments show, as they share the errors of a smooth scene
+UNSEEN = 3.0  # times the variance that segments show, as they share the errors of a smooth scene
 LEAST_FREEDOM = 0.02  # of a value, against its own pull on the fit
 LEAST_CHANGE_VARIANCE = 1e-3
 ROAD_SMOOTHNESS = 0.9  # steps between bands over the values' size; 1.4 for independent bands
