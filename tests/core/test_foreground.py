@@ -31,7 +31,7 @@ def test_gains_go_from_the_object_and_none_are_painted_on_the_background(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_sound_object_keeps_its_shading_and_a_groove(seed):
+def test_a_sound_object_keeps_its_shading_and_a_ridge(seed):
     truth = fruit(seed)
-    truth *= 1 - 0.2 * np.exp(-(((np.arange(128)[:, None] - 50) / 1.5) ** 2))
+    truth *= 1 + 0.2 * np.exp(-(((np.arange(128)[:, None] - 50) / 1.5) ** 2))
     assert np.std(restore(noisy(truth, SIGMA)).stripes) < SIGMA / 5

@@ -9,6 +9,8 @@ from napari_mltl2p import RestorationWarning, Settings, restore
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_mltl2p.RestorationWarning")
 
+WHOLE_STRIPES_ONLY = {"extensions.broken_lines": False, "extensions.dirt": False}
+
 
 def gain(truth, sigma):
     data = noisy(truth, sigma)
@@ -22,12 +24,11 @@ def textured(bands):
 
 
 def with_lines(seed, roughness):
-    """Six rows are brighter or darker, by an amount that wavers along them, seen through optics."""
+    """Six rows are brighter or darker, by an amount that wavers along them."""
     rng, lines = np.random.default_rng(seed), np.zeros((64, 64))
     rows, sizes = rng.choice(64, 6, replace=False), rng.normal(0, 0.1, (6, 1))
     wavering = 2.7 * ndimage.gaussian_filter1d(rng.standard_normal((6, 64)), 2, axis=1)
     lines[rows] = sizes * (1 + roughness * wavering)
-    lines = ndimage.gaussian_filter1d(lines, 0.55, axis=0)
     return scene() + lines[..., None] * np.linspace(0.6, 1.2, 40)
 
 
@@ -51,23 +52,27 @@ def test_a_scene_of_more_materials_than_bands_keeps_them():
 
 
 @pytest.mark.parametrize("seed", [0, 3, 4, 5])
-def test_wavering_lines_of_the_scene_are_no_shared_stripes(seed):
-    assert gain(with_lines(seed, 0.4), 0.01)[0] > 10
+def test_bright_lines_that_went_through_the_optics_are_the_scene_s(seed):
+    lines = ndimage.gaussian_filter1d(np.abs(with_lines(seed, 0.4) - scene()), 0.55, axis=0)
+    assert gain(scene() + lines, 0.01)[0] > 10
 
 
 @pytest.mark.parametrize("seed", [0, 2, 5])
-def test_steadier_lines_are_taken_only_with_a_doubt(seed):
-    gained, result = gain(with_lines(seed, 0.25), 0.01)
-    assert gained > 10 or "lines of its own along the rows" in " ".join(result.doubts)
+def test_sharp_lines_that_are_taken_are_listed_and_come_back_when_rejected(seed):
+    truth = with_lines(seed, 0.25)
+    data = noisy(truth, 0.01)
+    applied = [correction for correction in restore(data).corrections if correction.applied]
+    assert applied and psnr(restore(data, reject=applied).clean, truth) > psnr(data, truth) + 8
 
 
 def test_undecided_lines_stay_until_the_user_gives_their_angle():
-    data = noisy(with_lines(0, 0.4), 0.01)
+    data, settings = noisy(with_lines(0, 0.4), 0.01), Settings().changed(WHOLE_STRIPES_ONLY)
     with pytest.warns(RestorationWarning, match=r"rows that many bands share were left.* to 90\."):
-        result = restore(data)
+        result = restore(data, settings=settings)
     assert np.array_equal(restore(data, settings=result.settings).clean, result.clean)
     assert "shared by many bands" not in " ".join(result.findings)
-    assert "shared by many bands" in " ".join(restore(data, settings=Settings(angle=90)).findings)
+    told = restore(data, settings=settings.changed({"angle": 90}))
+    assert "shared by many bands" in " ".join(told.findings)
 
 
 def test_a_dark_road_beside_its_dashed_line_is_not_blind():

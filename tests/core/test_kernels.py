@@ -160,7 +160,9 @@ def test_tails_and_company_are_counted_as_defined(rng):
     for sign, ends in ((1, (2, 1)), (-1, (0, 1))):
         tail = Tail.of(spectra, sign)
         assert (tail.values[:2].T * sign == ends).all()
-        np.testing.assert_array_equal(tail.counts[:2], [(spectra == end).sum(axis=0) for end in ends])
+        np.testing.assert_array_equal(
+            tail.counts[:2], [(spectra == end).sum(axis=0) for end in ends]
+        )
     high, none = cube >= 2, Bounds.none(14)
     around = ndimage.correlate(high.astype(int), np.ones((3, 3, 1), int), mode="mirror")
     in_runs = ndimage.binary_opening(high, np.ones((1, 1, 5)))

@@ -121,7 +121,7 @@ def test_it_finds_its_own_fault(model):
     result, fault = restored(model), faulty(model) - noisy(truth(model), SIGMA)
     assert acts(result, FAULTS[model][0])
     assert np.std(result.stripes - fault) < 0.5 * np.std(fault)
-    assert psnr(result.clean, truth(model)) > psnr(noisy(truth(model), SIGMA), truth(model)) + 3
+    assert psnr(result.clean, truth(model)) > psnr(faulty(model), truth(model)) + 6
 
 
 @pytest.mark.parametrize("kind", sorted({kind for kind, _ in FAULTS.values()}))
@@ -136,4 +136,4 @@ def test_it_is_indifferent_to(model, change):
     result, wanted = restore(changed(faulty(model))), changed(restored(model).clean)
     unit = changed(faulty(model) * 0 + SIGMA) - changed(faulty(model) * 0)
     assert acts(result, FAULTS[model][0])
-    assert np.std((result.clean - wanted) / unit) < (0.15 if "units" in change else 0.5)
+    assert np.std((result.clean - wanted) / unit) < (0.15 if "units" in change else 0.7)

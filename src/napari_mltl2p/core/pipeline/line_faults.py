@@ -49,7 +49,6 @@ MODELS = *RESPONSE_MODELS, *DEAD_MODELS, *STRIPE_MODELS, *LOCAL_MODELS
 
 UNLIKELY = 1.7  # times the usual evidence; what is expected needs as much less
 SHORT_CAUTION = 40  # times as strong, where the lines are too short for their steps to tell
-STRONG_GAIN = 0.3  # beyond it, the shared stripes are measured a second time
 
 
 def caution_along(fibres: Fibres, settings: Settings, projected: bool) -> float:
@@ -68,12 +67,10 @@ class _Models:
     run: Mapper
     surveys: dict[Fibres, Survey] = field(default_factory=dict)
 
-    def __call__(
-        self, sensor: SensorModel, models: Sequence[FaultModel], only: Fibres | None = None
-    ) -> SensorModel:
+    def __call__(self, sensor: SensorModel, models: Sequence[FaultModel]) -> SensorModel:
         _, scene, moments = self.look
         screen = Screen(sensor, probes(scene), self.run)
-        for fibres in [only] if only else self.cautions:
+        for fibres in self.cautions:
             caution = 1 / UNLIKELY if sensor.corrects(fibres, SHARED) else self.cautions[fibres]
             survey = Survey(sensor, scene, fibres, moments[fibres], self.run, screen, caution)
             for model in models:
@@ -107,18 +104,6 @@ def with_line_faults(
             cautions = {f: caution for f, caution in cautions.items() if not f.slanted}
         tried = _Models(again(sensor), cautions, run)
         sensor = tried(tried(tried.look[0], DEAD_MODELS), STRIPE_MODELS)
-    # Each was measured through the stripes of those after it.
-    for fibres in [f for f in cautions if sensor.corrects(f, SHARED, PERIODIC)][:-1]:
-        others = sensor.less(SHARED, fibres).less(PERIODIC, fibres)
-        sensor = tried(others, (periodic_stripes, shared_stripes), fibres)
-    # Strong gains hide the flat ground that measures them.
-    for decision in sensor.decisions:
-        if (
-            decision.proposal.kind == SHARED
-            and decision.made
-            and np.abs(decision.made.slopes).max() > STRONG_GAIN
-        ):
-            sensor = tried(sensor, [shared_stripes], decision.proposal.fibres)
     return sensor, tried.surveys
 
 

@@ -85,7 +85,7 @@ def _explained(survey: Survey, asked: _Round, likely: Container[Explanation]) ->
             if (score < ruled and explain is not slipped) or explain not in likely:
                 fit = fit._replace(trial=Trial(seen / UNLIKELY, claimed / UNLIKELY, blur))
             evidence, share = map(float, verify(fit.trial, asked.needed))
-            if evidence > asked.needed / 2 and blur < 2:
+            if evidence > 0.8 * asked.needed and blur < 1.5:
                 found.append(_Found(lines, explain, fit, share, evidence))
             if share == 1:
                 break

@@ -15,9 +15,9 @@ BAND_JUMP = 2.0  # the squared log ratios that a change from band to band must e
 STILL = 2.0  # a stuck line's variance, over its noise's
 APART = 2.5  # σ², by which it misses the lines beside it in those bands; a sound one by 1.5
 QUIETEST = 0.05  # σ², of the darkest light
-JAGGED = 4.0  # times the ground's second differences from band to band, which no material has
+JAGGED = 0.5  # a step from band to band, over the contrast with the ground, which no material has
 NOISY = 4.0  # times its neighbours' variance
-LONGEST_SLIP, SLIPPED = 16, 0.5  # pixels; the least fall of the log misfit
+LONGEST_SLIP, SLIPPED = 16, 2.2  # pixels; standard errors by which the textures agree better
 GROUPS = 4  # of neighbouring bands
 
 
@@ -49,14 +49,11 @@ def _may_be_material(line: Suspect, pixels: Array) -> bool:
     """Light has noise, and a spectrum that is neither one level nor jagged."""
     sigma, level = line.sensor.noise.sigma, line.own[pixels].mean(axis=0)
     stored = level * sigma + line.sensor.measurements.centre
-    own, beside = (
-        median(np.abs(np.diff(spectra, 2)).ravel())
-        for spectra in (level, line.predicted[pixels].mean(axis=0))
-    )
+    contrast = level - line.predicted[pixels].mean(axis=0)
     return bool(
         np.var(line.own[pixels] - level) > QUIETEST
         and np.median(np.abs(stored - np.median(stored)) / sigma) > 1
-        and own < JAGGED * (beside + 1)
+        and np.median(np.abs(np.diff(contrast))) < JAGGED * np.median(np.abs(contrast))
     )
 
 
@@ -113,8 +110,9 @@ def slipped(line: Suspect) -> Fit | None:
     reach = min(LONGEST_SLIP, count // 4)
     lags = np.arange(-reach, reach + 1)
     moved = own[np.clip(np.arange(count - 1) + lags[:, None], 0, count - 2)]
-    misfits = np.log(np.abs(moved - beside).mean(axis=(1, 2)) + 1e-6) * 2
-    gains = np.minimum(misfits[reach], median(misfits.T)) - misfits
+    # The correlation of the signs, which no single object can make.
+    likeness = np.mean(np.sign(moved) * np.sign(beside), axis=(1, 2))
+    gains = (likeness - np.maximum(likeness[reach], 0)) * np.sqrt(count)
     lag = lags[gains.max(axis=1).argmax()]
     if gains.max() < SLIPPED:
         return None

@@ -83,7 +83,9 @@ class Suspect:
 
     def is_textured(self, pixels: Array, bands: Array) -> bool:
         """Whether the ground beside it has a texture that could be seen to go on, or to end."""
-        return bool(self.predicted[pixels][..., bands].mean(axis=(1, 2)).var() * bands.sum() > TEXTURED)
+        return bool(
+            self.predicted[pixels][..., bands].mean(axis=(1, 2)).var() * bands.sum() > TEXTURED
+        )
 
     def excess(self, innovation: Array) -> Array:
         """The log of its energy at each pixel, over that of sound lines on ground as rough."""

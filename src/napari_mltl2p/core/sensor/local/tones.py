@@ -66,7 +66,7 @@ def tones(survey: Survey) -> Iterator[Shift]:
 
 
 def _changes(images: Array, axis: int) -> Array:
-    """From each line to the next. What is the same all along the lines is a stripe, and left out."""
+    """From each line to the next. What is the same all along them is a stripe, and left out."""
     changes = np.diff(images.swapaxes(0, axis), axis=1)
     return np.asarray(changes - changes.mean(axis=0))
 

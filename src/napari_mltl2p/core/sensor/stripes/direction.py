@@ -22,7 +22,6 @@ IMAGES = 12  # the most striped bands are enough to show the direction
 LONGEST_LAG = 48
 SLANT_MARGIN = 1.15  # a slant must beat the nearest axis by this much
 SIGNIFICANT = 6.0  # standard scores
-SECOND_SIGNIFICANT = 20.0  # beside stripes along an axis
 DOUBTFUL, CERTAIN = 12.0, 30.0  # lines in a scene reach about 20
 SHARED_LIKENESS = 0.08  # the mean correlation of the brightness along a slant
 STRETCH = 20  # pixels along a slant, over which a map projection's jitter averages out
@@ -55,7 +54,7 @@ def _find_slant(
 ) -> tuple[Fibres, bool] | None:
     """The slanted fibres at `angle` or at a detected one, and whether they are beyond doubt."""
     strips, reveal, images = _revealed(measurements, run)
-    found = _slant(images) if angle is None else Direction(angle, np.inf)
+    found = strongest_direction(images) if angle is None else Direction(angle, np.inf)
     certain = found.score > CERTAIN and found.angle % 90 != 0
     certain &= angle is not None or measurements.source.shape[2] >= FEWEST_BANDS
     if not certain or angle is not None:
@@ -121,18 +120,6 @@ def _revealed(measurements: Measurements, run: Mapper) -> tuple[list["_Strip"], 
     strips = list(run(partial(_strip, measurements), _cut(measurements.sample_window())))
     reveal = _stripe_filter(strips, run)
     return strips, reveal, np.concatenate(list(run(reveal, strips)))
-
-
-def _slant(images: Array) -> Direction:
-    """It may hide behind stronger stripes along an axis, whose gains leave traces near that."""
-    first = strongest_direction(images)
-    if first.angle % 90:
-        return first
-    second = strongest_direction(_off_axes(images))
-    apart = abs((second.angle - first.angle + 90) % 180 - 90) > TRACE_ANGLE
-    if apart and second.score > SECOND_SIGNIFICANT:
-        return second._replace(score=DOUBTFUL)  # the steps between its fibres must confirm it
-    return first
 
 
 def _off_axes(images: Array) -> Array:

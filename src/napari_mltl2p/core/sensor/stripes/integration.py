@@ -27,7 +27,6 @@ PRIOR_ROUNDS = 8
 ROUGH_SHARE, STRIPE_SHARE = 0.68, 0.45  # of the steps' power: with edges, and without
 EDGE_REACH = 3  # fibres, within which an edge has to come back
 FULL_TRUST = 0.7  # times a pair's sureness: how far its step is taken as it is
-WIDEST = 12  # fibres, in a sparse stripe; a wider one lies between edges in the scene
 MEDIAN_REACH = 3
 IMPUTATIONS = 16
 SPARSE_SHARE = 0.45  # of the fibres, at most
@@ -71,20 +70,13 @@ class DifferenceSpectra:
     def total(self) -> Array:
         return self.stripes + self.wandering + self.smooth + self.error
 
-    @property
-    def purity(self) -> Array:
-        """The stripes' share of each channel's power."""
-        return self.stripes.mean(axis=0) / self.total.mean(axis=0)
-
     def are_stripes(self) -> Array:
         """The channels in which most of the power is sharper than optics leave a scene, and much
-        of it comes back. Where the scene itself is made of lines, they must beat those."""
+        of it comes back."""
         stripes, wandering, total = (
             a.mean(axis=0) for a in (self.stripes, self.wandering, self.total)
         )
-        rough = stripes + wandering
-        pure = (rough > ROUGH_SHARE * total) & (stripes > STRIPE_SHARE * total)
-        return pure & (stripes > np.max(rough, where=~pure, initial=0))
+        return (stripes + wandering > ROUGH_SHARE * total) & (stripes > STRIPE_SHARE * total)
 
     def of_channels(self, chosen: Array) -> "DifferenceSpectra":
         names = ("coefficients", "stripes", "wandering", "smooth", "error")
@@ -174,7 +166,7 @@ def _by_median(steps: Array, spectra: DifferenceSpectra) -> _Start:
 
 
 def _sparse(steps: Array, error_variance: Array, size: Array, white: Array) -> tuple[Array, Array]:
-    """Under a spike-and-slab prior; and whether its slab holds only a few narrow stripes."""
+    """Under a spike-and-slab prior; and whether its slab holds only a few stripes."""
     variance = size + np.zeros((len(steps) + 1, 1))
     mean, blur = _from_neighbours(steps, error_variance, variance + white)
     dense = mean * variance / (variance + white + blur)
@@ -188,9 +180,8 @@ def _sparse(steps: Array, error_variance: Array, size: Array, white: Array) -> t
         mixture = mixture.refitted(mean, known)
         posterior = mixture.posterior(mean, known)
         variance = posterior.variance
-    wide = ndimage.minimum_filter1d(posterior.outlying, WIDEST + 1, axis=0).max(axis=0) > 0.5
     few = (mixture.dense < mixture.slab * mixture.share / 4) & (mixture.share < SPARSE_SHARE)
-    return posterior.mean, few & ~wide
+    return posterior.mean, few
 
 
 def _from_neighbours(steps: Array, error_variance: Array, prior: Array) -> tuple[Array, Array]:

@@ -25,7 +25,7 @@ from .mixture import Mixture
 
 ROUNDS, FIRST_ROUNDS = 7, 3  # in all, and before layers are looked for
 SETTLED = 0.015  # σ: the offsets' change after which no more rounds follow
-UNSEEN = 3.0  # times the variance that segments show, as they share the errors of a smooth scene
+LEAST_ERROR = 0.05  # of the scene's change, in variance: segments share a smooth scene's error
 LEAST_FREEDOM = 0.02  # of a value, against its own pull on the fit
 LEAST_CHANGE_VARIANCE = 1e-3
 ROAD_SMOOTHNESS = 0.9  # steps between bands over the values' size; 1.4 for independent bands
@@ -34,9 +34,7 @@ ROAD_BANDS = 5  # over which a road's spectrum is smooth
 LAYER_FIBRES = 7  # over which a layer is smooth
 LAYER_MARGIN = 1.3  # over the noise edge of medians of so many fibres
 LAYER_SMOOTHNESS = 0.4  # the least correlation of neighbouring bands
-LAYER_BREADTH = 6  # Σv⁴ × bands: 3 for a random direction, and far more for a few bands
-EDGED, GRADUAL = -0.2, 0.3  # correlations of neighbouring steps: −0.5 for stripes, 0 for edges
-SHORT_FIBRE = 40  # values
+EDGED = -0.2  # the correlation of neighbouring steps: −0.5 for stripes, and 0 for edges
 MOST_LAYERS = 6
 
 
@@ -53,7 +51,8 @@ class SceneChange(NamedTuple):
         segments, whole = steps.segments * (steps.sigma / sigma) @ basis, steps.weights.sum(axis=0)
         whole = np.sqrt(whole) + 1e-30
         variance = np.sum(whole * steps.errors(segments) ** 2, axis=1).mean(axis=0) / whole.sum()
-        return cls(-steps.mean(segments), UNSEEN * variance, whole / whole.mean())
+        step = -steps.mean(segments)
+        return cls(step, np.maximum(variance, LEAST_ERROR * step.var(axis=0)), whole / whole.mean())
 
 
 @dataclass(frozen=True)
@@ -142,12 +141,7 @@ def _with_layers(profiles: Profiles, fit: _Fit) -> Profiles | None:
     # A stripe of some width also passes a median, but its steps are as sudden as ever.
     steps = np.diff(smooth[::2] @ spectra, axis=0)
     gradual = _likeness(steps) if width == LAYER_FIBRES else np.ones(steps.shape[1])
-    # Short fibres give a subspace with jagged errors, which are in many bands and follow the scene.
-    broad = np.sum(directions**4, axis=0) < LAYER_BREADTH / bands
-    broad &= profiles.counts.max() < SHORT_FIBRE
-    layers = np.where(
-        _likeness(spectra) > LAYER_SMOOTHNESS, gradual > EDGED, broad & (gradual > GRADUAL)
-    )
+    layers = (_likeness(spectra) > LAYER_SMOOTHNESS) & (gradual > EDGED)
     layers &= len(known.variances) + np.cumsum(layers) <= max(bands * 2 // 3, min(bands, 8))
     if not layers.any():
         return None
@@ -219,8 +213,8 @@ def _solve_scene(
     size = np.sum(trust * (alone**2 - blur), axis=0) / trust.sum(axis=0)
     size = np.maximum(size, 2 * (variances + 0.1) / length)
     prior = 1 / np.maximum(size, alone**2 / 4 - blur)
-    firmness = change.weight / (change.variance + LEAST_CHANGE_VARIANCE)
     errors = np.diff(alone, axis=0) - change.step
+    firmness = change.weight / (change.variance + LEAST_CHANGE_VARIANCE)
     surprise = np.mean(errors**2 * firmness / (1 + firmness * (blur[1:] + blur[:-1])), axis=1)
     stiffness = firmness / np.maximum(surprise / 2, 1)[:, None] ** 2
     forces, springs = np.zeros((2, count + 1, rank))

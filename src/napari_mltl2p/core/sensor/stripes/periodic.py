@@ -5,7 +5,6 @@ by epoch folding: an analysis of the variance between the places in a cycle.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy import fft, linalg, ndimage, special
@@ -27,10 +26,6 @@ FEWEST_CYCLES = 4
 # The least share of the steps' variance that a period explains, and the most that is by chance.
 EXPLAINED = ((0.6, 1e-6), (0.15, 1e-14))
 REPEATED, REPEATED_ERRORS = 0.6, 6  # a correlation that shows a repeat; in standard errors too
-CONSISTENT = 10  # a cycle's variance over its error's
-SHARP = 0.5  # the most that neighbouring steps of a cycle may correlate
-OUTLYING = 5  # times the upper quartile of the sizes
-AGREED = 0.2  # a median deviation over the standard one; 0.67 if all detectors differ
 SPECTRUM_RUN = 15  # bands, or frequencies, over which a power is averaged
 
 
@@ -55,19 +50,16 @@ def _find_period(steps: Differences, filters: Array) -> int:
     root = np.sqrt(steps.trust)
     amplitudes, count = steps.mean(steps.segments) @ filters, int(np.count_nonzero(root))
     amplitudes = amplitudes - np.median(amplitudes, axis=0)
-    limit = OUTLYING * np.quantile(np.abs(amplitudes), 0.75, axis=0)
-    amplitudes = np.clip(amplitudes, -limit, limit)  # a few edges must not drown a faint cycle
     energy = np.sum((amplitudes * root) ** 2, axis=0) + 1e-300
-    errors, explained = steps.errors(steps.segments) @ filters, {}
+    explained = {}
     periods = np.arange(2, min(LONGEST_PERIOD, count // FEWEST_CYCLES) + 1)
     fitted = _cycle_energies(np.ascontiguousarray(amplitudes), steps.trust[:, 0].copy(), periods)
     shares = 1 - (1 - fitted / energy) * (count / (count - periods))[:, None]
     for period in periods[shares.max(axis=1, initial=0) > EXPLAINED[-1][0]].tolist():
         cycle = _folded(amplitudes, steps.trust, period)
-        sharp = np.sum(cycle * np.roll(cycle, 1, axis=0), axis=0) < SHARP * np.sum(cycle**2, axis=0)
         misfit = (amplitudes - _repeated(cycle, len(root))) * root
         left = np.minimum(np.sum(misfit**2, axis=0) / energy, 1)
-        if not (sharp & _significance(left, count, period)[1]).any():
+        if not _significance(left, count, period)[1].any():
             continue
         # A scene that repeats, as on a conveyor, is evidence only once. Or the harmonics that it
         # has in common with the period would pass for stripes.
@@ -75,12 +67,7 @@ def _find_period(steps: Differences, filters: Array) -> int:
         if independent <= period:
             continue
         share, sure = _significance(left, independent, period)
-        # It also repeats its disagreements along the fibre.
-        error_variance = np.mean(
-            [_folded(sample, steps.trust, period) ** 2 for sample in errors], axis=(0, 1)
-        )
-        sure &= np.mean(cycle**2, axis=0) > CONSISTENT * error_variance
-        explained[period] = np.sum(share * (sure & sharp))
+        explained[period] = np.sum(share * sure)
     best = max(explained.values(), default=0)
     return min(period for period, share in explained.items() if share > 0.9 * best) if best else 0
 
@@ -111,10 +98,6 @@ def _response(
     """One offset and gain for each place in the cycle."""
     pairs, centre = len(steps.trust), steps.centre
     places = _repeated(np.eye(period), pairs)
-    means = steps.mean(steps.segments)
-    typical = np.array([np.median(means[place::period], axis=0) for place in range(period)])
-    misfit = np.linalg.norm(means - places @ typical, axis=1)
-    steps = replace(steps, cut=steps.cut | (misfit > OUTLYING * np.quantile(misfit, 0.75)))
     cycle = _folded(steps.mean(steps.segments) @ filters, steps.trust, period)
     # Shapes of a cycle that come back to their start, the strongest first.
     closed = linalg.null_space(np.ones((1, period)))
@@ -125,17 +108,10 @@ def _response(
     segments = steps.segments - places @ gains * (steps.levels - centre)
     offsets = shapes @ steps.offset_spectra(segments, places @ shapes, basis)
     cycles = (np.cumsum(a, axis=0) - a for a in (offsets, gains))
-    offset, gain = (cycle - _usual(cycle) for cycle in cycles)
+    offset, gain = (cycle - cycle.mean(axis=0) for cycle in cycles)
     offset += _common_offset(offset, steps.zero + centre, np.c_[1 / steps.sigma, basis])
     offset, gain = _repeated(offset, pairs + 1), _repeated(gain, pairs + 1)
     return Response.from_logs(fibres, offset, gain, centre)
-
-
-def _usual(cycle: Array) -> Array:
-    """The detectors' mean in each band, or their median if most of them agree."""
-    middle = np.median(cycle, axis=0)
-    agreed = np.median(np.abs(cycle - middle), axis=0) < AGREED * cycle.std(axis=0)
-    return np.where(agreed, middle, cycle.mean(axis=0))
 
 
 def _common_offset(offsets: Array, spectrum: Array, basis: Array) -> Array:

@@ -42,12 +42,7 @@ def blind_lines(survey: Survey) -> Iterator[Replacement]:
         return
     measured, depth = pixels[:, 0] > 0, np.zeros(flat.shape)
     levels = moments.means[measured] / sigma
-    # Also in the mean over the bands, or bright stripes on both sides would make a valley.
-    own, pooled = (
-        ndimage.grey_closing(a, (BLANK_WIDTH, 1), mode="mirror") - a
-        for a in (levels, levels.mean(axis=1, keepdims=True))
-    )
-    depth[measured] = np.minimum(own, pooled / BLIND_BANDS)
+    depth[measured] = ndimage.grey_closing(levels, (BLANK_WIDTH, 1), mode="mirror") - levels
     # On ground that is flat itself, a shallow valley is an offset.
     textured = np.mean(moments.variances / sigma**2 > TEXTURED * most, axis=1) > 0.25
     least = np.where(ndimage.binary_dilation(textured, iterations=2), *BLIND_DEPTHS)
