@@ -31,7 +31,7 @@ class _Round(NamedTuple):
 
 
 # Such faults seldom come alone, so once one line is proven, the others need less.
-FIRST, FURTHER = _Round(10.0, 6, 2 * SURE, 1.5), _Round(3.0, 80, SURE, 0.5)
+FIRST, FURTHER = _Round(18.0, 2, 2 * SURE, 1.5), _Round(3.0, 80, SURE, 0.5)
 
 
 class _Found(NamedTuple):
