@@ -61,14 +61,14 @@ def corrections(
             *_of_spikes(estimates, region, tally, spike_mask),
         ]
     shape, found = (*sensor.shape[:2], len(mix)), []
-    for subject, summary, size, evidence, mask in drafts:
+    for subject, text, size, evidence, mask in drafts:
         is_rejected = any(map(subject.is_same, rejected))
         applied = not (subject.left or is_rejected)
         fate = "" if applied else " Rejected, and left in L." if is_rejected else " Left in L."
         in_bands = partial(_in_input_bands, mask, mix)
         found.append(
             Correction(
-                subject.kind, f"{summary}.{fate}", size, evidence, applied, subject, shape, in_bands
+                subject.kind, f"{text}.{fate}", size, evidence, applied, subject, shape, in_bands
             )
         )
     return tuple(sorted(found, key=lambda correction: not correction.applied))
@@ -100,11 +100,11 @@ def _of_lines(estimates: Estimates, region: Window) -> Iterator[_Draft]:
             known = squares[np.isfinite(squares)]
             entry = replace(entry, size=float(np.sqrt(known.mean())) if known.size else 0.0)
         mask = partial(line_mask, entry.elements, entry.fibres, region)
-        summary = _summary(entry, estimates.sensor.measurements.bands.working)
-        yield _Draft(entry.subject, summary, entry.size, entry.evidence, mask)
+        text = summary(entry, estimates.sensor.measurements.bands.working)
+        yield _Draft(entry.subject, text, entry.size, entry.evidence, mask)
 
 
-def _summary(entry: Entry, working: Array) -> str:
+def summary(entry: Entry, working: Array) -> str:
     subject, fibres = entry.subject, entry.fibres
     bands = listed(working[entry.elements.any(axis=0)])
     if subject.ends:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ..inputs.given import Given
 from ..inputs.marks import ALL, UNMARKED
-from ..inputs.rulings import SHARED
+from ..inputs.rulings import BROKEN, SHARED, TONES
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Window, row_blocks
 from ..numerics.parallel import Mapper, Threads, single_threaded_blas
@@ -19,9 +19,11 @@ from ..sensor.validity.censoring import BLANK_WIDTH
 from .audit.reading import Compute, Reader, RuledOn
 from .audit.survey import audit
 from .audit.wording import worded
+from .corrections import summary
 from .words import direction
 
 HARMLESS = 0.25  # σ², over the whole cube
+SUSPECTED = {BROKEN: 11.0, TONES: 18.0}  # the evidence that sound scenes stay under
 UNPROFILED = 0.9  # of the stripes' variance
 LEAST_UNMARKED = 0.25  # of the values
 LEAST_IN_SPECTRA = 0.75  # of those in the pixels that are left; gaps in a spectrum cost more
@@ -45,7 +47,15 @@ def doubts(
 ) -> tuple[str, ...]:
     """`compute` gives parts of the result in a window of `region`, and in some bands."""
     with single_threaded_blas():
-        checks = _given, _idle_profile, _undeclared, _close_calls, _idle_verdicts, _lines_left
+        checks = (
+            _given,
+            _idle_profile,
+            _undeclared,
+            _close_calls,
+            _suspects,
+            _idle_verdicts,
+            _lines_left,
+        )
         in_model = [doubt for check in checks for doubt in check(estimates)]
         in_model += _crowded(estimates, settings)
         read = Reader(estimates, compute, _ruled_on(estimates))
@@ -135,6 +145,24 @@ def _close_calls(estimates: Estimates) -> Iterator[str]:
                 "may be the scene's. If they are stripes, accept those corrections, or set Stripe "
                 f"angle (angle) to {fibres.angle:.4g}."
             )
+
+
+def _suspects(estimates: Estimates) -> Iterator[str]:
+    """Local faults that the cube shows clearly, and that failed the test all the same."""
+    working = estimates.sensor.measurements.bands.working
+    left = [
+        entry
+        for entry in estimates.ledger
+        if entry.subject.left and not entry.rejected and entry.subject.kind in SUSPECTED
+        if entry.evidence > SUSPECTED[entry.subject.kind] and entry.size > 1
+    ]
+    if left:
+        first = summary(max(left, key=lambda entry: entry.evidence), working)
+        more = f", and {len(left) - 1} more like it" * (len(left) > 1)
+        yield (
+            f"This looks like a fault, but was not proven, and is still in L{more}: {first}. If it "
+            "is one, accept that correction, or mark it as bad (bad)."
+        )
 
 
 def _idle_verdicts(estimates: Estimates) -> Iterator[str]:

@@ -104,6 +104,9 @@ def with_line_faults(
             cautions = {f: caution for f, caution in cautions.items() if not f.slanted}
         tried = _Models(again(sensor), cautions, run)
         sensor = tried(tried(tried.look[0], DEAD_MODELS), STRIPE_MODELS)
+        # What still stands out is only listed: beside a mended line, the signs are less sure.
+        for decision in tried(sensor, LOCAL_MODELS).decisions[len(sensor.decisions) :]:
+            sensor = sensor.plus(replace(decision, share=0 * decision.share))
     return sensor, tried.surveys
 
 

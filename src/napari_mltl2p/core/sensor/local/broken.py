@@ -1,6 +1,7 @@
 """Lines that are wrong in many bands at once, from end to end or for a stretch."""
 
 from collections.abc import Callable, Container, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,16 @@ from ...verification.trial import SURE, Trial, verify
 from ..proposal import Replacement, Shift
 from ..stripes.response import Response
 from ..survey import Survey
-from .lost import noisy, slipped, stuck
+from .lost import noisy, slipped, stuck, unexplained
 from .shifted import shifted
 from .strip import Strip
 from .suspect import PARTS, SHORTEST, Fit, Suspect
 
 Explanation = Callable[[Suspect], Fit | None]
-EXPLANATIONS: tuple[Explanation, ...] = stuck, shifted, noisy, slipped
+EXPLANATIONS: tuple[Explanation, ...] = stuck, shifted, noisy, slipped, unexplained
 
 MARGIN = 6  # lines on either side, which show what sound ones score
-UNLIKELY = 2.2  # times the evidence, where the scene has such lines or the cube has none so far
+UNLIKELY = 2.8  # times the evidence, where the scene has such lines or the cube has none so far
 
 
 class _Round(NamedTuple):
@@ -31,7 +32,7 @@ class _Round(NamedTuple):
 
 
 # Such faults seldom come alone, so once one line is proven, the others need less.
-FIRST, FURTHER = _Round(18.0, 2, 2 * SURE, 1.5), _Round(3.0, 80, SURE, 0.5)
+FIRST, FURTHER = _Round(18.0, 6, 1.5 * SURE, 1.5), _Round(3.0, 80, SURE, 0.5)
 
 
 class _Found(NamedTuple):
@@ -48,7 +49,7 @@ def broken_lines(survey: Survey) -> Iterator[Shift | Replacement]:
         return
     found, needed = _explained(survey, FIRST, EXPLANATIONS), FURTHER.needed
     if proven := {each.explanation for each in found if each.share == 1}:
-        found = _explained(survey, FURTHER, proven)
+        found = _explained(survey, FURTHER, {*proven, unexplained})
     else:  # they are only listed
         needed = 2 * max((each.evidence for each in found), default=0)
     for replaced in {each.fit.replaced for each in found}:
@@ -72,14 +73,16 @@ def broken_lines(survey: Survey) -> Iterator[Shift | Replacement]:
 def _explained(survey: Survey, asked: _Round, likely: Container[Explanation]) -> list[_Found]:
     screen, fibres, found = survey.screen, survey.fibres, []
     ruled = asked.crosswise * max(screen.lines(1 - fibres.axis).values(), default=0)
-    for ends, score in list(screen.lines(fibres.axis).items())[: asked.most]:
-        if score < asked.least:
+    for number, (ends, score) in enumerate(islice(screen.lines(fibres.axis).items(), asked.most)):
+        if score < asked.least or (asked is FIRST and score < ruled and number):
             break
         lines = slice(*ends)
+        if asked is FIRST and not 1 < lines.start <= lines.stop < fibres.count - 1:
+            continue  # only one of its edges can be seen
         strip = Strip.around(lines, MARGIN, survey.sensor, fibres, screen.basis)
         line = Suspect(strip, lines.start - strip.first, length(lines), survey.sensor)
         for explain in EXPLANATIONS * bool(np.count_nonzero(line.weights) >= 2 * SHORTEST):
-            if not (fit := explain(line)):
+            if (explain is unexplained and score < ruled) or not (fit := explain(line)):
                 continue
             seen, claimed, blur = fit.trial
             if (score < ruled and explain is not slipped) or explain not in likely:

@@ -9,7 +9,7 @@ from scipy import ndimage
 from ...numerics.arrays import Array, median, mixed, spans
 from ...numerics.segmentation import levels
 from ...verification.trial import Trial
-from .suspect import BROAD, SHORTEST, Fit, Suspect, trial
+from .suspect import BROAD, JUMP, SCATTER, SHORTEST, Fit, Suspect, trial
 
 BAND_JUMP = 2.0  # the squared log ratios that a change from band to band must explain
 STILL = 2.0  # a stuck line's variance, over its noise's
@@ -18,6 +18,7 @@ QUIETEST = 0.05  # σ², of the darkest light
 JAGGED = 0.5  # a step from band to band, over the contrast with the ground, which no material has
 NOISY = 4.0  # times its neighbours' variance
 LONGEST_SLIP, SLIPPED = 16, 2.2  # pixels; standard errors by which the textures agree better
+SHARP, UNDECIDED = 0.5, 1.3  # of `Trial.blur`
 GROUPS = 4  # of neighbouring bands
 
 
@@ -126,6 +127,21 @@ def slipped(line: Suspect) -> Fit | None:
     return _replaced(
         line, known | True, bands, trial(fall.mean() * known, fall.mean() * known, known)
     )
+
+
+def unexplained(line: Suspect) -> Fit | None:
+    """It is sharper than optics allow, and that is all. So it is left, for the user to decide."""
+    excess = line.excess(line.innovation)
+    found = levels(excess, (line.weights > 0) / SCATTER**2, JUMP)
+    active = found > max(found.max() / 4, SCATTER)
+    if (
+        active.sum() < SHORTEST
+        or line.is_edge(active)
+        or line.blur(active, line.innovation) > SHARP
+    ):
+        return None
+    lost, bands = ndimage.binary_dilation(active, iterations=2), np.ones(line.own.shape[2], bool)
+    return _replaced(line, lost, bands, trial(excess, excess, active, UNDECIDED))
 
 
 def _bands(logs: Array) -> Array:
