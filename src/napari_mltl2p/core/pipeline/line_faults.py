@@ -11,9 +11,10 @@ from ..inputs.settings import Settings
 from ..numerics.arrays import Array
 from ..numerics.parallel import Mapper
 from ..sensor.deciding import decide
-from ..sensor.local.blocks import seams, shadows
 from ..sensor.local.broken import broken_lines
+from ..sensor.local.dirt import shadows
 from ..sensor.local.screen import Screen
+from ..sensor.local.seams import seams
 from ..sensor.local.strip import probes
 from ..sensor.local.tones import tones
 from ..sensor.model import SensorModel

@@ -14,7 +14,6 @@ from ..subspace.inpainting import fill_from_neighbours, is_hole
 
 EIGENIMAGES, COSINES = 12, 4
 SMOOTH_BANDS = 3  # on either side; what is narrower is an element's own stripe
-LEAST_LEVER = 0.2  # of the scene's spread: a slope over less is not carried beyond it
 MEMORY = 3.0  # pixels along a line that hold one independent innovation of the scene
 
 
@@ -95,21 +94,3 @@ class Strip:
         )
         lack = np.vecdot(share * other - own, other) - 2 * share * np.sum(strongest**2)
         return bool(lack.sum() <= 1.5 * np.sqrt(np.sum((lack - lack.mean()) ** 2)))
-
-    def gains(self, excess: Array, levels: Array, weights: Array, spread: Array) -> Array:
-        """Each band's slope of (pixels, bands) values on the ground's level, if they have one."""
-        weights = weights / (weights.sum() + 1e-30)
-        levels = levels - weights @ levels
-        power = weights @ levels**2 + (LEAST_LEVER * spread) ** 2 + 1
-        slopes = smooth((weights @ (excess * levels) / power)[None])[0]
-        return slopes * np.clip(self.slope(excess, slopes * levels, weights), 0, 1.5)
-
-    def slope(self, excess: Array, varied: Array, weights: Array) -> float:
-        """The regression of (pixels, bands) values on others, shrunk by its standard score."""
-        y, x = (a - weights @ a / (weights.sum() + 1e-30) for a in (excess, varied))
-        main = np.linalg.svd(x @ self.basis, full_matrices=False).U[:, :2]  # noise would dilute it
-        y, x = y @ self.filters, main @ (main.T @ x) @ self.filters
-        power = weights @ np.vecdot(x, x) + 1e-30
-        slope = weights @ np.vecdot(x, y) / power
-        variance = MEMORY * np.sum((weights * np.vecdot(x, y - slope * x)) ** 2) / power**2
-        return float(slope * max(1 - (2 * variance / (slope**2 + 1e-30)) ** 2, 0))
