@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...inputs.rulings import DIRT
-from ...numerics.arrays import Array, median
+from ...numerics.arrays import Array, median, running_median
 from ...verification.trial import Trial
 from ..noise.model import NORMAL_MEDIAN
 from ..proposal import Shift
@@ -123,6 +123,7 @@ _DIPS, _REACHES = _dips()
 
 def _matches(steps: Array, weights: Array) -> tuple[Array, Array]:
     """(dips, lines): the standard score of each dip at each line, and its share of misfit."""
+    steps = steps - running_median(steps[:, None], REACH)[:, 0]  # the slope of the shading
     terms = np.pad(weights * steps ** np.arange(3)[:, None], ((0, 0), (REACH, REACH)))
     totals, sums, squares = sliding_window_view(terms, 2 * REACH, axis=1).mT
     edges, lines = np.diff(_DIPS), np.arange(len(steps) + 1)
@@ -166,9 +167,8 @@ class _Gains:
     @cached_property
     def likely(self) -> list[_Shadow]:
         scores, misfits = _matches(self.mean, self.weights.sum(axis=0))
-        merits = (
-            scores**2 / (misfits + TOLERANCE) * (scores > CANDIDATE[0]) * (misfits < CANDIDATE[1])
-        )
+        merits = scores**2 / (misfits + TOLERANCE)
+        merits *= (scores > CANDIDATE[0]) & (misfits < CANDIDATE[1])
         found: list[_Shadow] = []
         while merits.any() and len(found) < MOST:
             shape, line = np.unravel_index(merits.argmax(), merits.shape)
@@ -193,9 +193,8 @@ class _Gains:
         doubt += max(uneven, 0) / UNEVEN
         shortfall = (1 - min(*flanks, *votes[voters > 0])) / SHORTFALL
         seen, totals = _by_segment(shown, precision)
-        return _Shadow(
-            depth * dip, seen * depth * totals**0.5, depth * totals**0.5, doubt, shortfall
-        )
+        claimed = depth * totals**0.5
+        return _Shadow(depth * dip, seen * claimed, claimed, doubt, shortfall)
 
     def _roughness(self, left: Array, pairs: Array | slice) -> Array:
         """The log of squared changes across the lines, over those along them."""

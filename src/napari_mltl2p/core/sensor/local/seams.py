@@ -112,7 +112,8 @@ class _Steps:
         gains = self.spectra / (np.maximum(level - darkest, 0) + BELOW * span)
         as_offset = np.vecdot(found.mean(found.segments) - found.segments, ways)
         as_gain = as_offset + np.vecdot(found.levels - level, gains * ways)
-        return np.min(np.max([as_offset, as_gain] * (found.weights[..., 0] > 0), axis=1), axis=0)
+        lacks = np.array([as_offset, as_gain]) * (found.weights[..., 0] > 0)
+        return lacks.max(axis=1).min(axis=0)
 
     @cached_property
     def _prior(self) -> Array:
@@ -150,11 +151,19 @@ class _Steps:
     def of_seams(self, pairs: Array) -> Array:
         """Their spectra, less the scene's share as a Wiener filter finds it."""
         scene, clear = self._scene[pairs], self.sizes[self._clear]
-        both = scene + self._prior * max(np.median(clear), 1) ** 2
-        share = np.vecdot(scene, _solved(both, self.mean[pairs])[:, None])
+        both = scene + self._prior * (LARGER * max(np.median(clear), 1)) ** 2
+        share = self._foreseen()[pairs]
+        share += np.vecdot(scene, _solved(both, self.mean[pairs] - share)[:, None])
         spectra = self.spectra[pairs] - share @ np.linalg.pinv(self.filters)
         sizes = np.sqrt(np.mean(spectra**2, axis=1, keepdims=True)) + 1e-30
         return spectra * np.minimum(LARGER * clear.max() / sizes, 1) ** 2
+
+    def _foreseen(self) -> Array:
+        """Each step's robust regression on the next two, which know the slope of the shading."""
+        padded = np.pad(self.mean, ((1, 1), (0, 0)))
+        beside = padded[2:] + padded[:-2]
+        pull = beside / (2 + np.mean(self.mean**2 + beside**2 / 2, axis=1, keepdims=True)) ** 2
+        return beside * np.sum(pull * self.mean, axis=0) / (np.sum(pull * beside, axis=0) + 1e-30)
 
     def trial(self, pairs: Array, spectra: Array) -> Trial:
         claims = spectra @ self.filters
