@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ..inputs.given import Given
 from ..inputs.marks import ALL, UNMARKED
-from ..inputs.rulings import BROKEN, SHARED, TONES
+from ..inputs.rulings import BROKEN, LOCAL, SHARED, TONES
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Window, row_blocks
 from ..numerics.parallel import Mapper, Threads, single_threaded_blas
@@ -150,11 +150,13 @@ def _close_calls(estimates: Estimates) -> Iterator[str]:
 def _suspects(estimates: Estimates) -> Iterator[str]:
     """Local faults that the cube shows clearly, and that failed the test all the same."""
     working = estimates.sensor.measurements.bands.working
+    proven = {entry.subject.kind for entry in estimates.ledger if entry.applied}
     left = [
         entry
         for entry in estimates.ledger
-        if entry.subject.left and not entry.rejected and entry.subject.kind in SUSPECTED
-        if entry.evidence > SUSPECTED[entry.subject.kind] and entry.size > 1
+        if entry.subject.left and not entry.rejected and entry.size > 1
+        if entry.evidence > SUSPECTED.get(entry.subject.kind, np.inf)
+        or entry.subject.kind in proven.intersection(LOCAL)
     ]
     if left:
         first = summary(max(left, key=lambda entry: entry.evidence), working)

@@ -11,6 +11,7 @@ from ..inputs.settings import Settings
 from ..numerics.arrays import Array
 from ..numerics.parallel import Mapper
 from ..sensor.deciding import decide
+from ..sensor.local.blots import blots
 from ..sensor.local.broken import broken_lines
 from ..sensor.local.dirt import shadows
 from ..sensor.local.screen import Screen
@@ -37,7 +38,7 @@ from ..sensor.validity.blind import blind_lines
 FirstLook = tuple[SensorModel, Subspace, dict[Fibres, FibreMoments]]
 
 RESPONSE_MODELS: tuple[FaultModel, ...] = (nonlinear_elements,)  # the others take it to be straight
-DEAD_MODELS: tuple[FaultModel, ...] = (blind_lines,)  # first, as dead lines spoil all differences
+DEAD_MODELS: tuple[FaultModel, ...] = (blind_lines, blots)  # these spoil all differences
 STRIPE_MODELS: tuple[FaultModel, ...] = (
     periodic_stripes,
     seams,

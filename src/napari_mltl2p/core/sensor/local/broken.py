@@ -82,7 +82,9 @@ def _explained(survey: Survey, asked: _Round, likely: Container[Explanation]) ->
         strip = Strip.around(lines, MARGIN, survey.sensor, fibres, screen.basis)
         line = Suspect(strip, lines.start - strip.first, length(lines), survey.sensor)
         for explain in EXPLANATIONS * bool(np.count_nonzero(line.weights) >= 2 * SHORTEST):
-            if (explain is unexplained and score < ruled) or not (fit := explain(line)):
+            if (explain is unexplained and score < UNLIKELY / 1.5 * ruled) or not (
+                fit := explain(line)
+            ):
                 continue
             seen, claimed, blur = fit.trial
             if (score < ruled and explain is not slipped) or explain not in likely:

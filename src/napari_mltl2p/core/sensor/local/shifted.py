@@ -25,7 +25,7 @@ def shifted(line: Suspect) -> Fit | None:
     for _ in range(ROUNDS):
         spectra = np.tensordot(weights * strength, innovation, 1) / (weights @ strength**2 + 1e-30)
         way = spectra.mean(axis=0) @ filters
-        strength = _along(seen @ way / (way @ way + 1e-30), weights * (way @ way))
+        strength = _along(seen @ way / (way @ way + 1e-30), line.precision(way))
         if np.count_nonzero(strength) < SHORTEST:
             return None
     active, fault = np.abs(strength) > np.abs(strength).max() / 5, strength[:, None, None] * spectra

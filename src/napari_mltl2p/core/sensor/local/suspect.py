@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ...numerics.arrays import Array, median
 from ...verification.optics import ACROSS_PIXELS
@@ -61,6 +62,17 @@ class Suspect:
     @cached_property
     def weights(self) -> Array:
         return self.strip.weights(self.start - 1, self.start + self.width)
+
+    def precision(self, way: Array) -> Array:
+        """Of each pixel's innovation in one spectrum of the strip's images, in its units."""
+        beside = self.strip.images[:, [self.start - 1, self.start + self.width]] @ way
+        along = np.diff(beside, axis=0, prepend=beside[1:2])
+        rough = (
+            ndimage.uniform_filter1d(np.sum(along**2, axis=1) + np.diff(beside)[:, 0] ** 2, 5) / 3
+        )
+        return (
+            (self.weights > 0) * (way @ way) ** 2 / (rough + np.quantile(rough, 0.25) / 2 + 1e-30)
+        )
 
     @cached_property
     def sound(self) -> dict[int, Array]:
