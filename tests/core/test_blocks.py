@@ -94,6 +94,17 @@ def test_a_road_or_a_border_stays(lines, brightness):
     assert not made(restore(noisy(cube + cover * (other - cube), SIGMA)))
 
 
+def test_sharp_panels_stay():
+    rows, columns = np.indices((64, 64))
+    panels = scene()[[3, 20, 40, 60], [50, 5, 30, 60]][(rows > 31) + 2 * (columns > 22)]
+    assert not made(restore(noisy(panels, 0.001)))
+
+
+def test_dust_on_single_lines_is_left_to_the_stripes():
+    loss = np.isin(LINES, [9, 22, 30, 47, 48, 66, 81]) * 0.15
+    assert not made(restore(noisy(ground() * (1 - loss), SIGMA)))
+
+
 @pytest.mark.parametrize("fault", [with_dirt, with_seams])
 def test_what_ends_halfway_is_the_scene(fault):
     cube = ground()

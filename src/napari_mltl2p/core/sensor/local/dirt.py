@@ -33,7 +33,8 @@ from .pairs import (
 )
 from .strip import smooth
 
-WIDTHS = np.geomspace(0.5, 2.8, 17)  # as the σ of a Gaussian, in lines
+SHARP = 0.2  # the σ of a Gaussian, in lines, that darkens one line alone
+WIDTHS = np.append(SHARP, np.geomspace(0.5, 2.8, 17))
 REACH = 9  # lines on either side that the widest one darkens, and one more
 MOST = 24  # that are fitted
 AGREEING = 4.0  # times the typical scatter of a pair's segments, which halves its weight
@@ -61,6 +62,10 @@ class _Shadow(NamedTuple):
     def depth(self) -> float:
         return float(-self.profile.min())
 
+    @property
+    def is_sharp(self) -> bool:
+        return bool(np.count_nonzero(self.profile) == 1)
+
 
 def shadows(survey: Survey) -> Iterator[Shift]:
     if not can_tell(survey, "dirt"):
@@ -70,7 +75,8 @@ def shadows(survey: Survey) -> Iterator[Shift]:
         return
     gains = _Gains(Pairs.of(survey), dark)
     for _ in range(3):  # the shadows and the level of no light measure each other
-        if not (likely := gains.likely):
+        likely = gains.likely
+        if 2 * sum(each.is_sharp for each in likely) >= len(likely):  # stripes have a better model
             return
         gains = _Gains(gains.pairs, np.minimum(gains.dark_level(likely, span), darkest))
     likely = [each for each in gains.likely if each.depth < DEEPEST[1]]
@@ -115,7 +121,7 @@ def _dips() -> tuple[Array, Array]:
     widths, shifts = (a.reshape(-1, 1) for a in np.meshgrid(WIDTHS, np.arange(-3.5, 4) / 8))
     lines, reaches = np.arange(-REACH, REACH + 1), np.ceil(2.5 * widths + 0.5).astype(int)
     dips = -np.exp(-0.5 * ((lines - shifts) / widths) ** 2) * (np.abs(lines) < reaches)
-    return dips, reaches
+    return dips / -dips.min(axis=1, keepdims=True), reaches
 
 
 _DIPS, _REACHES = _dips()

@@ -146,7 +146,8 @@ class _Steps:
         grid, merit = _grid(np.where(self._clear, MERITS[2], merits), int(self.doubts.argmin()))
         if merit < GRID:
             return np.flatnonzero(self._clear)
-        return np.union1d(grid, np.flatnonzero(self.doubts <= 1))
+        proven = np.flatnonzero(self.doubts <= 1)  # these stand, where the grid is a line off
+        return np.union1d(np.setdiff1d(grid, [proven - 1, proven + 1]), proven)
 
     def of_seams(self, pairs: Array) -> Array:
         """Their spectra, less the scene's share as a Wiener filter finds it."""
@@ -166,7 +167,8 @@ class _Steps:
         return beside * np.sum(pull * self.mean, axis=0) / (np.sum(pull * beside, axis=0) + 1e-30)
 
     def trial(self, pairs: Array, spectra: Array) -> Trial:
-        claims = spectra @ self.filters
+        """Of the clear seams, which vouch for the others."""
+        pairs, claims = pairs[self._clear[pairs]], spectra[self._clear[pairs]] @ self.filters
         ways = _solved(self._scene[pairs], claims)
         claimed = np.sqrt(np.vecdot(claims, ways)) + 1e-30
         return Trial(np.vecdot(self.mean[pairs], ways) / claimed, claimed)
@@ -223,8 +225,13 @@ class _Fit:
         steps = self.spectra @ self.sample.filters
         beside = np.abs(_typical(np.vecdot(changes, steps[:, None])))
         shoulders = beside[:, :2].max(axis=1) - 2 * median(beside[:, 2:])
-        is_calm = _typical(self._left(self.gains)) <= UNEVEN * median(_typical(_scatter(changes)))
-        return is_calm & (shoulders < ROW_SHOULDER * np.vecdot(steps, steps))
+        left, usual = (
+            np.quantile(a, 1 - 1 / SEGMENTS, axis=0)
+            for a in (self._left(self.gains), _scatter(changes))
+        )
+        return (left <= UNEVEN * median(usual)) & (
+            shoulders < ROW_SHOULDER * np.vecdot(steps, steps)
+        )
 
     def _left(self, gains: Array) -> Array:
         """(pixels, seams): the squared changes that steps with these gains leave."""
