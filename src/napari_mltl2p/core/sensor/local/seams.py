@@ -42,7 +42,6 @@ BACK = 0.3  # that a pair nearby takes back
 ECHO = 0.15  # that the next pairs have of its spectrum, beyond what any pair has
 SHORTFALL = 0.2  # that a segment lacks
 FURTHER = 1.8  # the doubt up to which one is clear once seams are proven
-ROW_SHOULDER = 0.25  # of its step, that a next pair may have in most pixels
 UNEVEN = 2.5  # times the squared changes of the pairs beside it, that it may leave
 NARROWEST, MOST_BLOCKS = 7, 32
 ON_GRID = 3.5  # the score that speaks neither for nor against a grid
@@ -219,19 +218,11 @@ class _Fit:
         return choices[best if better.sum() > GAIN_ERRORS * error else 0]
 
     def are_even(self) -> Array:
-        """Whether each is as sharp in most pixels as on flat ground, and the texture goes on."""
-        near = np.add.outer(self.pairs, [-1, 1, -3, -2, 2, 3])
-        changes = self.sample.changes[:, mirrored(near, self.sample.changes.shape[1])]
-        steps = self.spectra @ self.sample.filters
-        beside = np.abs(_typical(np.vecdot(changes, steps[:, None])))
-        shoulders = beside[:, :2].max(axis=1) - 2 * median(beside[:, 2:])
-        left, usual = (
-            np.quantile(a, 1 - 1 / SEGMENTS, axis=0)
-            for a in (self._left(self.gains), _scatter(changes))
-        )
-        return (left <= UNEVEN * median(usual)) & (
-            shoulders < ROW_SHOULDER * np.vecdot(steps, steps)
-        )
+        """Whether the texture goes on across each, on all but a segment's worth of pixels."""
+        near = mirrored(np.add.outer(self.pairs, [-3, -2, -1, 1, 2, 3]), self.sample.known.shape[1])
+        both = self._left(self.gains), _scatter(self.sample.changes[:, near])
+        left, usual = (np.quantile(each, 1 - 1 / SEGMENTS, axis=0) for each in both)
+        return left <= UNEVEN * median(usual)
 
     def _left(self, gains: Array) -> Array:
         """(pixels, seams): the squared changes that steps with these gains leave."""
@@ -240,11 +231,7 @@ class _Fit:
         return _scatter(self.sample.changes[:, self.pairs] - levels * gains @ filters)
 
 
-def _typical(values: Array) -> Array:
-    return median(np.moveaxis(values, 0, -1))
-
-
 def _scatter(changes: Array) -> Array:
     """Their squared distances from the typical one of their pair."""
-    changes = changes - _typical(changes)
+    changes = changes - median(np.moveaxis(changes, 0, -1))
     return np.vecdot(changes, changes)
