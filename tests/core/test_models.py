@@ -17,6 +17,7 @@ SIGMA = 0.02
 SOUND_SCENES, FALSE_ALARMS = 40, 0.05  # the share of them in which a model may act
 ROWS, COLUMNS, BANDS = np.ogrid[:72, :72, :40]
 LINES = np.isin(COLUMNS, [15, 40, 41])
+BLOT = (np.abs(COLUMNS - 30) < 4) & (np.abs(BANDS - 20) < 6)
 STRETCHES = LINES & (np.abs(ROWS - 30) < 20)
 
 
@@ -68,6 +69,10 @@ FAULTS = {
         lambda cube, rng: cube * (1 - 0.25 * np.exp(-((COLUMNS % 30 - 15) ** 2) / 4)),
     ),
     "tones": ("interference", lambda cube, rng: cube + 0.04 * np.sin(1.7 * COLUMNS + ROWS**2)),
+    "blots": (
+        "dead lines",
+        lambda cube, rng: np.where(BLOT, cube * rng.uniform(0, 1.5, (72, 40)), cube),
+    ),
     "offsets": ("stripes", lambda cube, rng: cube + offsets(72, 40, size=0.1)),
     "gains": ("stripes", lambda cube, rng: cube * (1 + offsets(72, 40, size=0.25))),
     "erratic elements": ("dead lines", lambda cube, rng: cube + offsets(72, 40) * (ROWS > 30)),

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ..inputs.given import Given
 from ..inputs.marks import ALL, UNMARKED
-from ..inputs.rulings import BROKEN, LOCAL, SHARED, TONES
+from ..inputs.rulings import BROKEN, DIRT, LOCAL, SHARED, TONES
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Window, row_blocks
 from ..numerics.parallel import Mapper, Threads, single_threaded_blas
@@ -18,6 +18,7 @@ from ..sensor.rejecting import Rejected
 from ..sensor.validity.censoring import BLANK_WIDTH
 from .audit.reading import Compute, Reader, RuledOn
 from .audit.survey import audit
+from .audit.suspects import Suspect
 from .audit.wording import worded
 from .corrections import summary
 from .words import direction
@@ -60,7 +61,17 @@ def doubts(
         in_model += _crowded(estimates, settings)
         read = Reader(estimates, compute, _ruled_on(estimates))
         suspects = audit(read, settings, region, run or Threads())
+        suspects = [suspect for suspect in suspects if not _is_dirt(suspect, estimates)]
         return (*in_model, *worded(suspects, settings, len(read.bands)))
+
+
+def _is_dirt(suspect: Suspect, estimates: Estimates) -> bool:
+    """A shadow in S is as soft as a road, and was judged with that in mind."""
+    dirt = (entry for entry in estimates.ledger if entry.applied and entry.subject.kind == DIRT)
+    return suspect.kind == "soft" and any(
+        entry.elements[entry.fibres.labels(*suspect.window)].any(axis=2).mean() > 0.5
+        for entry in dirt
+    )
 
 
 def _ruled_on(estimates: Estimates) -> RuledOn | None:

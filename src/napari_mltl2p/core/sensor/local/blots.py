@@ -16,6 +16,7 @@ from ..survey import Survey
 
 BOX = 3, 7  # lines and bands
 OUTLYING = 4.0  # times a band's usual size, and at least 1 σ
+ALIKE = 0.65  # the agreement of adjacent lines; chance gives 0.4
 DENSE = 0.55  # of the elements in a box
 
 
@@ -26,16 +27,26 @@ def blots(survey: Survey) -> Iterator[Replacement]:
     # What the scene has is smooth across the lines, or across the bands.
     lone = means / sensor.noise.sigma
     lone -= running_median(lone, 2 * BOX[1])
-    jagged = np.abs(np.diff(lone, axis=1, prepend=lone[:, 1:2]))
-    outlying = (jagged > np.maximum(OUTLYING * median(jagged.T), 1)) & (pixels > 0)
+    jags = np.diff(lone, axis=1, prepend=lone[:, 1:2])
+    sizes = np.abs(jags)
+    usual = np.maximum(median(sizes.T), 1.5 * np.quantile(sizes, 0.3, axis=1, keepdims=True))
+    outlying = (sizes > np.maximum(OUTLYING * usual, 1)) & (pixels > 0)
     outlying &= np.pad(outlying[:, 1:], ((0, 0), (0, 1)), "edge")
     density = ndimage.uniform_filter(1.0 * outlying, BOX)
-    labels, count = ndimage.label(density > DENSE / 2)
+    labels, _ = ndimage.label(density > DENSE / 2)
     cores = np.unique(labels[density > DENSE])
     if cores.size:
-        usual, evidence = np.mean(outlying) + 0.01, np.zeros(count + 1)
-        found, size = (np.bincount(labels.ravel(), weights) for weights in (outlying.ravel(), None))
-        evidence[cores] = ((found - usual * size) / np.sqrt(usual * size + 1))[cores]
-        seen = ndimage.grey_dilation(evidence[labels], (1, 3))[None]
-        seen *= np.mean(seen > 0, axis=2, keepdims=True) < 0.8  # or no band is left to fill them
-        yield Replacement(DEAD, survey.fibres, Trial(seen, seen), 2 * SURE)
+        share, seen, likeness = np.mean(outlying) + 0.01, *np.zeros((2, *labels.shape))
+        for core in cores:
+            blot = labels == core
+            expected = share * blot.sum()
+            own = np.sign(jags) * (blot & outlying)
+            # A material with a jagged spectrum has it on the next line too.
+            alike = np.abs(np.vecdot(own[1:], own[:-1])).sum() / (
+                np.count_nonzero(own[1:] * own[:-1]) + 1e-9
+            )
+            blot = ndimage.binary_dilation(blot, np.ones((1, 3)))
+            seen[blot] = (outlying[blot].sum() - expected) / np.sqrt(expected + 1)
+            likeness[blot] = alike / ALIKE
+        seen *= np.mean(seen > 0, axis=1, keepdims=True) < 0.8  # or no band is left to fill them
+        yield Replacement(DEAD, survey.fibres, Trial(seen[None], seen[None], likeness), 2 * SURE)

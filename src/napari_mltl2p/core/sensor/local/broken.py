@@ -20,6 +20,7 @@ from .suspect import PARTS, SHORTEST, Fit, Suspect
 Explanation = Callable[[Suspect], Fit | None]
 EXPLANATIONS: tuple[Explanation, ...] = stuck, shifted, noisy, slipped, unexplained
 
+RULED, BY_CHANCE = 2.0, 11.0  # times the best score across, beyond what any scene has
 MARGIN = 6  # lines on either side, which show what sound ones score
 UNLIKELY = 2.8  # times the evidence, where the scene has such lines or the cube has none so far
 
@@ -28,11 +29,10 @@ class _Round(NamedTuple):
     least: float  # of the screen's scores
     most: int  # suspects that are fitted
     needed: float  # evidence
-    crosswise: float  # a suspect's score over the best one across: printed rules run both ways
 
 
 # Such faults seldom come alone, so once one line is proven, the others need less.
-FIRST, FURTHER = _Round(18.0, 6, 1.5 * SURE, 1.5), _Round(3.0, 80, SURE, 0.5)
+FIRST, FURTHER = _Round(18.0, 6, 1.5 * SURE), _Round(3.0, 80, SURE)
 
 
 class _Found(NamedTuple):
@@ -72,7 +72,8 @@ def broken_lines(survey: Survey) -> Iterator[Shift | Replacement]:
 
 def _explained(survey: Survey, asked: _Round, likely: Container[Explanation]) -> list[_Found]:
     screen, fibres, found = survey.screen, survey.fibres, []
-    ruled = asked.crosswise * max(screen.lines(1 - fibres.axis).values(), default=0)
+    # Printed rules and streets run both ways, so the lines across show what the scene scores.
+    ruled = RULED * (max(screen.lines(1 - fibres.axis).values(), default=0) - BY_CHANCE)
     for number, (ends, score) in enumerate(islice(screen.lines(fibres.axis).items(), asked.most)):
         if score < asked.least or (asked is FIRST and score < ruled and number):
             break
@@ -82,7 +83,7 @@ def _explained(survey: Survey, asked: _Round, likely: Container[Explanation]) ->
         strip = Strip.around(lines, MARGIN, survey.sensor, fibres, screen.basis)
         line = Suspect(strip, lines.start - strip.first, length(lines), survey.sensor)
         for explain in EXPLANATIONS * bool(np.count_nonzero(line.weights) >= 2 * SHORTEST):
-            if (explain is unexplained and score < UNLIKELY / 1.5 * ruled) or not (
+            if (explain is unexplained and score < max(2 * ruled, 1.5 * FIRST.least)) or not (
                 fit := explain(line)
             ):
                 continue
