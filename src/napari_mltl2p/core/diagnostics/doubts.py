@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ..inputs.given import Given
 from ..inputs.marks import ALL, UNMARKED
-from ..inputs.rulings import BROKEN, DIRT, LOCAL, SHARED, TONES
+from ..inputs.rulings import BROKEN, DIRT, LOCAL, SEAMS, SHARED, TONES
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Window, row_blocks
 from ..numerics.parallel import Mapper, Threads, single_threaded_blas
@@ -24,7 +24,12 @@ from .corrections import summary
 from .words import direction
 
 HARMLESS = 0.25  # σ², over the whole cube
-SUSPECTED = {BROKEN: 11.0, TONES: 18.0}  # the evidence that sound scenes stay under
+SUSPECTED = {
+    BROKEN: 11.0,
+    SEAMS: 0.0,
+    DIRT: 0.0,
+    TONES: 18.0,
+}  # the evidence that sound scenes stay under
 UNPROFILED = 0.9  # of the stripes' variance
 LEAST_UNMARKED = 0.25  # of the values
 LEAST_IN_SPECTRA = 0.75  # of those in the pixels that are left; gaps in a spectrum cost more
@@ -165,7 +170,7 @@ def _suspects(estimates: Estimates) -> Iterator[str]:
     left = [
         entry
         for entry in estimates.ledger
-        if entry.subject.left and not entry.rejected and entry.size > 1
+        if entry.subject.left and not entry.rejected and entry.size > 0.5
         if entry.evidence > SUSPECTED.get(entry.subject.kind, np.inf)
         or entry.subject.kind in proven.intersection(LOCAL)
     ]

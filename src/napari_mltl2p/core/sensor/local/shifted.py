@@ -14,7 +14,7 @@ ROUNDS = 3
 MOST_WAVES = 24
 LEFT_OVER = 0.5  # of the log innovation, beyond a sound line's
 LARGEST = 1.5  # times the scene's spread
-LONE = 4.0  # times what the other lines have of its spectrum
+LONE = 2.5  # times what a quarter of the other lines have of its spectrum
 CARRIED = 0.4  # of the texture beside it, that the line must have
 
 
@@ -43,7 +43,11 @@ def shifted(line: Suspect) -> Fit | None:
     spread = line.sensor.measurements.spread / line.sensor.noise.sigma
     large = 0 if line.is_textured(active, bands) else np.median((sizes / spread)[bands]) / LARGEST
     others = [each.mean(axis=1) @ way for each in line.sound.values()] or [seen @ way]
-    common = LONE * np.median(np.abs(ndimage.uniform_filter1d(others, SHORTEST))) / (way @ way)
+    common = (
+        LONE
+        * np.quantile(np.abs(ndimage.uniform_filter1d(others, SHORTEST))[:, active], 0.75)
+        / (way @ way)
+    )
     likeness = max(line.blur(active, fault), large, common / scale)
     tried = trial(excess, excess - left, active, likeness)
     return Fit(strength / scale, spectra * scale, False, tried)

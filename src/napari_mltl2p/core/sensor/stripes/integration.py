@@ -70,6 +70,11 @@ class DifferenceSpectra:
     def total(self) -> Array:
         return self.stripes + self.wandering + self.smooth + self.error
 
+    @property
+    def purity(self) -> Array:
+        """The stripes' share of each channel's power."""
+        return self.stripes.mean(axis=0) / self.total.mean(axis=0)
+
     def are_stripes(self) -> Array:
         """The channels in which most of the power is sharper than optics leave a scene, and much
         of it comes back."""

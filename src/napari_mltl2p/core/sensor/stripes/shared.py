@@ -21,13 +21,13 @@ from .channels import SCENE_RANK, find_channels
 from .differences import FAINTEST_FAMILY
 from .innovation import Witness
 from .integration import DifferenceSpectra, integrate
+from .prominence import by_chance
 from .response import Response
 from .streaks import find_streaks
 
 GAIN_ROUNDS = 3
 DIMMEST = 0.3  # the least brightness that a pair is taken to have, over the mean
-PROMINENT = 2.0  # times the power of the lines that stay
-EVEN, EVEN_GAIN = 0.03, 0.12  # of `Differences.swelling`
+GAIN_SHARE = 0.005  # of a stripe's variance, from which it counts as a gain
 FAINT = 0.25  # σ²: if such stripes are scene, taking them costs less than denoising gains
 
 
@@ -65,7 +65,8 @@ def shared_stripes(survey: Survey) -> Iterator[Shift]:
         amplitudes[:, sharp], errors[..., sharp], steps.trust, spectra.of_channels(sharp), nuisance
     )
     offsets = steps.offset_spectra(segments, amplitudes[:, sharp], basis)
-    squares = offsets**2 + gains**2 * (basis**2 @ scene.variances)
+    scaling = gains**2 * (basis**2 @ scene.variances)
+    squares = offsets**2 + scaling
     sizes = np.mean(stripes**2, axis=0) * squares.mean(axis=1)
     in_channels = segments @ channels.filters[:, sharp]
     proven = steps.run_throughout(in_channels, sizes)
@@ -74,12 +75,12 @@ def shared_stripes(survey: Survey) -> Iterator[Shift]:
     stripes *= proven
     left = amplitudes.copy()
     left[:, sharp] -= np.diff(stripes, axis=0)
-    # By chance, a scene gives as much evidence as it has lines of its own that stay. But none of
-    # those is as even as a detector's.
     lines = np.mean(steps.trust * left**2, axis=0).max()
     main, size = np.argmax(sizes * proven), sizes @ proven
-    is_even = steps.swelling(in_channels[..., [main]])[0] < (EVEN_GAIN if gains.any() else EVEN)
-    needed = 0 if is_even else survey.caution * np.sqrt(PROMINENT * len(left) * (1 + lines))
+    is_gain = scaling[main].mean() > GAIN_SHARE * squares[main].mean()
+    needed = survey.caution * by_chance(
+        steps, in_channels[..., [main]], lines, spectra.purity[sharp][main], is_gain
+    )
     # A flat field's shared part is faint, but its elements' own stripes vouch for it.
     if size < FAINT and steps.in_single_bands(basis) >= FAINTEST_FAMILY:
         needed = 0
