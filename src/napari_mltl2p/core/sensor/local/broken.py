@@ -74,8 +74,8 @@ def _explained(survey: Survey, asked: _Round, likely: Container[Explanation]) ->
     screen, fibres, found = survey.screen, survey.fibres, []
     # Printed rules and streets run both ways, so the lines across show what the scene scores.
     ruled = RULED * (max(screen.lines(1 - fibres.axis).values(), default=0) - BY_CHANCE)
-    for number, (ends, score) in enumerate(islice(screen.lines(fibres.axis).items(), asked.most)):
-        if score < asked.least or (asked is FIRST and score < ruled and number):
+    for ends, score in islice(screen.lines(fibres.axis).items(), asked.most):
+        if score < (max(asked.least, ruled) if asked is FIRST else asked.least):
             break
         lines = slice(*ends)
         if asked is FIRST and not 1 < lines.start <= lines.stop < fibres.count - 1:
