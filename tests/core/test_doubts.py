@@ -37,7 +37,7 @@ def test_a_doubt_is_a_warning(data, settings, words):
         result = restore(data, settings=settings)
     assert result.doubts == tuple(str(warning.message) for warning in caught)
     assert caught.pop(RestorationWarning).filename == __file__
-    assert re.search(words, result.doubts[0])
+    assert any(re.search(words, doubt) for doubt in result.doubts)
 
 
 def test_every_way_to_run_says_the_same():

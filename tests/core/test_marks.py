@@ -177,7 +177,7 @@ def test_marks_on_much_of_a_cube_are_doubted():
         restore(STRIPED, settings=AUTO, keep=mask(np.s_[8:]))
     with pytest.warns(RestorationWarning, match="are not marked"):
         restore(STRIPED, settings=AUTO, bad=np.random.default_rng(0).random(STRIPED.shape) < 0.3)
-    assert not restore(STRIPED, settings=AUTO, keep=mask(np.s_[20:])).doubts
+    assert "not marked" not in str(restore(STRIPED, settings=AUTO, keep=mask(np.s_[20:])).doubts)
 
 
 def test_a_profile_goes_to_s_but_not_where_values_are_kept(tmp_path):

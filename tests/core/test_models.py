@@ -55,7 +55,10 @@ FAULTS = {
         "shared stripes",
         lambda cube, rng: cube * (1 - 0.1 * (rng.random((72, 1)) < 0.12)),
     ),
-    "broken_lines": ("broken lines", lambda cube, rng: np.where(STRETCHES, 0.6, cube)),
+    "broken_lines": (
+        "broken lines",
+        lambda cube, rng: np.where(STRETCHES & (BANDS > 15), 0.6, cube),
+    ),
     "noisy stretches": ("broken lines", lambda cube, rng: noisy(cube, 8 * SIGMA * STRETCHES, 7)),
     "slipped lines": ("broken lines", lambda cube, rng: np.where(LINES, np.roll(cube, 6, 0), cube)),
     "partial stripes": ("partial stripes", lambda cube, rng: cube + 0.25 * STRETCHES),

@@ -103,7 +103,7 @@ class SensorModel:
         for decision in self.decisions:
             if decision.proposal.fibres == fibres and decision.dead is not None:
                 cover = decision.proposal.cover
-                dead |= decision.dead & (cover is None or cover.all(axis=fibres.axis)[:, None])
+                dead |= decision.dead & (cover is None or np.all(cover, fibres.axis)[:, None])
         return dead | (False if fibres.slanted else stuck[fibres.axis])
 
     def read(self, window: Window) -> Reading:

@@ -29,10 +29,11 @@ class _Round(NamedTuple):
     least: float  # of the screen's scores
     most: int  # suspects that are fitted
     needed: float  # evidence
+    caution: float  # times the blur of a shift, which has no other sign
 
 
 # Such faults seldom come alone, so once one line is proven, the others need less.
-FIRST, FURTHER = _Round(18.0, 6, 1.5 * SURE), _Round(3.0, 80, SURE)
+FIRST, FURTHER = _Round(18.0, 6, 1.5 * SURE, 1.8), _Round(3.0, 80, SURE, 1.0)
 
 
 class _Found(NamedTuple):
@@ -88,8 +89,10 @@ def _explained(survey: Survey, asked: _Round, likely: Container[Explanation]) ->
             ):
                 continue
             seen, claimed, blur = fit.trial
-            if (score < ruled and explain is not slipped) or explain not in likely:
-                fit = fit._replace(trial=Trial(seen / UNLIKELY, claimed / UNLIKELY, blur))
+            blur = blur * (1 if fit.replaced else asked.caution)
+            is_likely = explain in likely and (score > ruled or explain is slipped)
+            weight = 1 if is_likely else 1 / UNLIKELY
+            fit = fit._replace(trial=Trial(weight * seen, weight * claimed, blur))
             evidence, share = map(float, verify(fit.trial, asked.needed))
             if evidence > 0.8 * asked.needed and blur < 1.5:
                 found.append(_Found(lines, explain, fit, share, evidence))

@@ -42,7 +42,7 @@ def stuck(line: Suspect) -> Fit | None:
     if bands.mean() > 1 - BROAD and _may_be_material(line, lost):
         return None
     # Optics would have mixed in some of the texture beside it, if there is any.
-    blur = 0.0 if line.is_textured(lost, bands) else line.blur(lost, line.innovation)
+    blur = line.blur(lost, line.innovation) / (2.5 if line.is_textured(lost, bands) else 1)
     return _replaced(line, lost, bands, trial(excess, excess, lost, blur))
 
 
@@ -131,7 +131,7 @@ def slipped(line: Suspect) -> Fit | None:
 
 def unexplained(line: Suspect) -> Fit | None:
     """It is sharper than optics allow, and that is all. So it is left, for the user to decide."""
-    excess = line.excess(line.innovation)
+    excess = line.excess(line.innovation - median(np.moveaxis(line.innovation, 0, -1)))
     found = levels(excess, (line.weights > 0) / SCATTER**2, JUMP)
     active = found > max(found.max() / 4, SCATTER)
     if (

@@ -40,6 +40,8 @@ SHOULDER = 0.8 * ACROSS_PIXELS  # that goes on in the next pairs
 BESIDE = 0.25  # that those have in any channel
 BACK = 0.3  # that a pair nearby takes back
 ECHO = 0.15  # that the next pairs have of its spectrum, beyond what any pair has
+LARGEST = 16.0  # times the plainer side's variation; more is an object on a belt
+UNLIT = 0.85  # of its step, that a segment may lack even as a gain: it must show there too
 SHORTFALL = 0.2  # that a segment lacks
 FURTHER = 1.8  # the doubt up to which one is clear once seams are proven
 UNEVEN = 2.5  # times the squared changes of the pairs beside it, that it may leave
@@ -90,7 +92,10 @@ class _Steps:
         shares = _products(self.mean, NEAR) / power[:, None]
         beside = np.sqrt(np.convolve(power, [0.5, 0, 0.5], "same") / power)
         echoes = np.abs(_products(self.spectra, 2)).max(axis=1) / self.spectra.shape[1] / self.sizes
+        texture = np.sqrt(self.found.contrast.mean(axis=1))
+        plainer = np.minimum(np.roll(texture, 2), np.roll(texture, -2))
         marks = (
+            self.sizes / (LARGEST * plainer),
             (shares[:, NEAR - 1] + shares[:, NEAR]) / 2 / SHOULDER,
             beside / BESIDE,
             -shares.min(axis=1) / BACK,
@@ -112,7 +117,8 @@ class _Steps:
         as_offset = np.vecdot(found.mean(found.segments) - found.segments, ways)
         as_gain = as_offset + np.vecdot(found.levels - level, gains * ways)
         lacks = np.array([as_offset, as_gain]) * (found.weights[..., 0] > 0)
-        return lacks.max(axis=1).min(axis=0)
+        lacks = lacks.max(axis=1)
+        return np.where(lacks[0] < UNLIT, lacks.min(axis=0), 1)
 
     @cached_property
     def _prior(self) -> Array:

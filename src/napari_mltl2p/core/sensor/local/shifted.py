@@ -28,6 +28,8 @@ def shifted(line: Suspect) -> Fit | None:
         strength = _along(seen @ way / (way @ way + 1e-30), line.precision(way))
         if np.count_nonzero(strength) < SHORTEST:
             return None
+    if np.ptp(strength) < np.abs(strength).max() / 100:
+        return None  # the models of whole stripes measure it better
     active, fault = np.abs(strength) > np.abs(strength).max() / 5, strength[:, None, None] * spectra
     scale, left = np.sqrt(np.mean(strength[strength != 0] ** 2)), line.excess(innovation - fault)
     sizes = np.abs(fault[active]).mean(axis=(0, 1))
@@ -56,7 +58,9 @@ def shifted(line: Suspect) -> Fit | None:
 def _along(values: Array, weights: Array) -> Array:
     """In runs or smoothly, whichever explains more for the numbers that it takes."""
     fit, count = levels(values, weights, JUMP), len(values)
-    fits = [(np.count_nonzero(np.diff(fit)) + len(set(fit) - {0}), fit)]
+    fits: list[tuple[float, Array]] = [
+        (int(np.count_nonzero(np.diff(fit))) + len(set(fit) - {0}), fit)
+    ]
     # An object can be far larger than the ground's roughness says.
     surprise = weights * (values - ndimage.median_filter(values, SHORTEST)) ** 2
     weights = weights / np.maximum(surprise / JUMP, 1)
@@ -65,5 +69,5 @@ def _along(values: Array, weights: Array) -> Array:
     normal, right = waves.T * weights @ waves, waves.T * weights @ values
     for used in orders + 1:
         solution = np.linalg.lstsq(normal[:used, :used], right[:used])[0]
-        fits.append((used / 2, waves[:, :used] @ solution))
+        fits.append((float(used) / 2, waves[:, :used] @ solution))
     return min(fits, key=lambda each: JUMP * each[0] + weights @ (values - each[1]) ** 2)[1]

@@ -25,7 +25,7 @@ from .mixture import Mixture
 
 ROUNDS, FIRST_ROUNDS = 7, 3  # in all, and before layers are looked for
 SETTLED = 0.015  # σ: the offsets' change after which no more rounds follow
-LEAST_ERROR = 0.05  # of the scene's change, in variance: segments share a smooth scene's error
+LEAST_ERROR = 0.015  # of the scene's change, in variance: segments share a smooth scene's error
 LEAST_FREEDOM = 0.02  # of a value, against its own pull on the fit
 LEAST_CHANGE_VARIANCE = 1e-3
 ROAD_SMOOTHNESS = 0.9  # steps between bands over the values' size; 1.4 for independent bands
