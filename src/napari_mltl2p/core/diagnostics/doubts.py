@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ..inputs.given import Given
 from ..inputs.marks import ALL, UNMARKED
-from ..inputs.rulings import BROKEN, DIRT, LOCAL, SEAMS, SHARED, TONES
+from ..inputs.rulings import BROKEN, DEAD, DIRT, NONLINEARITY, PARTIAL, SEAMS, SHARED, TONES
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Window, row_blocks
 from ..numerics.parallel import Mapper, Threads, single_threaded_blas
@@ -30,6 +30,15 @@ SUSPECTED = {
     DIRT: 0.0,
     TONES: 18.0,
 }  # the evidence that sound scenes stay under
+CALIBRATED = "if it shows, use dark and white references or a detector profile (detector)"
+ROUGH = {
+    PARTIAL: "mark what still shows as bad (bad)",
+    SEAMS: CALIBRATED,
+    DIRT: CALIBRATED,
+    NONLINEARITY: CALIBRATED,
+}
+ROUGH_BENDS = 48  # bands; fewer predict an element too roughly
+MENDED = 0.3  # of a suspect's elements
 UNPROFILED = 0.9  # of the stripes' variance
 LEAST_UNMARKED = 0.25  # of the values
 LEAST_IN_SPECTRA = 0.75  # of those in the pixels that are left; gaps in a spectrum cost more
@@ -59,6 +68,7 @@ def doubts(
             _undeclared,
             _close_calls,
             _suspects,
+            _rough,
             _idle_verdicts,
             _lines_left,
         )
@@ -66,17 +76,22 @@ def doubts(
         in_model += _crowded(estimates, settings)
         read = Reader(estimates, compute, _ruled_on(estimates))
         suspects = audit(read, settings, region, run or Threads())
-        suspects = [suspect for suspect in suspects if not _is_dirt(suspect, estimates)]
+        suspects = [suspect for suspect in suspects if not _is_mended(suspect, estimates)]
         return (*in_model, *worded(suspects, settings, len(read.bands)))
 
 
-def _is_dirt(suspect: Suspect, estimates: Estimates) -> bool:
-    """A shadow in S is as soft as a road, and was judged with that in mind."""
-    dirt = (entry for entry in estimates.ledger if entry.applied and entry.subject.kind == DIRT)
-    return suspect.kind == "soft" and any(
-        entry.elements[entry.fibres.labels(*suspect.window)].any(axis=2).mean() > 0.5
-        for entry in dirt
-    )
+def _is_mended(suspect: Suspect, estimates: Estimates) -> bool:
+    """A shadow in S is as soft as a road, and filled elements step a little from measured ones."""
+    kind = {"soft": DIRT, "seam": DEAD}.get(suspect.kind)
+    bands = np.isin(estimates.sensor.measurements.bands.working, suspect.bands)
+    for fibres in {
+        entry.fibres for entry in estimates.ledger if suspect.runs_at(entry.fibres.angle)
+    }:
+        own = (e for e in estimates.ledger if e.applied and e.fibres == fibres)
+        if elements := [entry.elements for entry in own if entry.subject.kind == kind]:
+            lines = np.unique(fibres.labels(*suspect.window))
+            return bool(np.any(elements, axis=0)[lines][:, bands].mean() > MENDED)
+    return False
 
 
 def _ruled_on(estimates: Estimates) -> RuledOn | None:
@@ -166,13 +181,11 @@ def _close_calls(estimates: Estimates) -> Iterator[str]:
 def _suspects(estimates: Estimates) -> Iterator[str]:
     """Local faults that the cube shows clearly, and that failed the test all the same."""
     working = estimates.sensor.measurements.bands.working
-    proven = {entry.subject.kind for entry in estimates.ledger if entry.applied}
     left = [
         entry
         for entry in estimates.ledger
-        if entry.subject.left and not entry.rejected and entry.size > 0.5
+        if entry.subject.left and not entry.rejected and entry.size**2 > HARMLESS
         if entry.evidence > SUSPECTED.get(entry.subject.kind, np.inf)
-        or entry.subject.kind in proven.intersection(LOCAL)
     ]
     if left:
         first = summary(max(left, key=lambda entry: entry.evidence), working)
@@ -181,6 +194,21 @@ def _suspects(estimates: Estimates) -> Iterator[str]:
             f"This looks like a fault, but was not proven, and is still in L{more}: {first}. If it "
             "is one, accept that correction, or mark it as bad (bad)."
         )
+
+
+def _rough(estimates: Estimates) -> Iterator[str]:
+    """Kinds of which one capture often leaves a part, with no sign that tells when it has."""
+    sensor = estimates.sensor
+    few = sensor.shape[2] < ROUGH_BENDS
+    for kind, remedy in ROUGH.items():
+        found = [e for e in estimates.ledger if e.applied and e.subject.kind == kind]
+        unruled = [e for e in found if not any(map(e.subject.is_same, sensor.ruled(True)))]
+        if unruled and (few or kind != NONLINEARITY):
+            first = summary(unruled[0], sensor.measurements.bands.working)
+            yield (
+                f"This was measured against the scene alone, so a part of it or fainter ones like "
+                f"it may remain in L: {first}. Look at L there, and {remedy}."
+            )
 
 
 def _idle_verdicts(estimates: Estimates) -> Iterator[str]:

@@ -12,7 +12,7 @@ from ..numerics.arrays import Array
 from ..numerics.parallel import Mapper
 from ..sensor.deciding import decide
 from ..sensor.local.blots import blots
-from ..sensor.local.broken import broken_lines, leftovers
+from ..sensor.local.broken import broken_lines
 from ..sensor.local.dirt import shadows
 from ..sensor.local.screen import Screen
 from ..sensor.local.seams import seams
@@ -47,7 +47,6 @@ STRIPE_MODELS: tuple[FaultModel, ...] = (
     gains_on_an_object,
 )
 LOCAL_MODELS: tuple[FaultModel, ...] = (broken_lines, tones)
-LAST_LOOK: tuple[FaultModel, ...] = (leftovers, *LOCAL_MODELS)
 MODELS = *RESPONSE_MODELS, *DEAD_MODELS, *STRIPE_MODELS, *LOCAL_MODELS
 
 UNLIKELY = 1.7  # times the usual evidence; what is expected needs as much less
@@ -79,7 +78,7 @@ class _Models:
             for model in models:
                 for proposal in model(survey):
                     survey = survey.after(decide(proposal, survey.sensor))
-            if models in (DEAD_MODELS, STRIPE_MODELS):
+            if models not in (RESPONSE_MODELS, LOCAL_MODELS):
                 self.surveys[fibres] = survey
             sensor = survey.sensor
         return sensor
@@ -107,9 +106,6 @@ def with_line_faults(
             cautions = {f: caution for f, caution in cautions.items() if not f.slanted}
         tried = _Models(again(sensor), cautions, run)
         sensor = tried(tried(tried.look[0], DEAD_MODELS), STRIPE_MODELS)
-        # What still stands out is only listed: beside a mended line, the signs are less sure.
-        for decision in tried(sensor, LAST_LOOK).decisions[len(sensor.decisions) :]:
-            sensor = sensor.plus(decide(decision.proposal, sensor, only_if_accepted=True))
     return sensor, tried.surveys
 
 

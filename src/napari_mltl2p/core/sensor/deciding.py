@@ -16,15 +16,13 @@ from .stripes.response import Response
 PEELINGS = 5  # a wide false stripe shows only at its edges, and goes a line at a time
 
 
-def decide(proposal: Proposal, sensor: SensorModel, only_if_accepted: bool = False) -> Decision:
+def decide(proposal: Proposal, sensor: SensorModel) -> Decision:
     if isinstance(proposal, Replacement):
         decision = _of_replacement(proposal)
     elif isinstance(proposal.witness, Trial):
         decision = _of_own_trial(proposal, proposal.witness)
     else:
         decision = _of_shift(proposal, proposal.witness, sensor)
-    if only_if_accepted:
-        decision = replace(decision, share=0 * decision.share)
     accepted = sensor.ruled(accepted=True)
     return replace(decision, share=_accepted(decision, accepted, sensor)) if accepted else decision
 

@@ -12,7 +12,7 @@ from ...verification.trial import SURE, Trial, verify
 from ..proposal import Replacement, Shift
 from ..stripes.response import Response
 from ..survey import Survey
-from .lost import UNDECIDED, noisy, slipped, stuck, unexplained
+from .lost import noisy, slipped, stuck, unexplained
 from .shifted import shifted
 from .strip import Strip
 from .suspect import PARTS, SHORTEST, Fit, Suspect
@@ -21,7 +21,6 @@ Explanation = Callable[[Suspect], Fit | None]
 EXPLANATIONS: tuple[Explanation, ...] = stuck, shifted, noisy, slipped, unexplained
 
 RULED, BY_CHANCE = 2.0, 11.0  # times the best score across, beyond what any scene has
-LEFT_OVER = 1.5  # times that score
 MARGIN = 6  # lines on either side, which show what sound ones score
 UNLIKELY = 2.8  # times the evidence, where the scene has such lines or the cube has none so far
 
@@ -70,21 +69,6 @@ def broken_lines(survey: Survey) -> Iterator[Shift | Replacement]:
             response = Response(fibres, spectra, cover=cover).scaled(sensor.noise.sigma)
             trial = Trial(seen, claimed, blur[0])
             yield Shift(PARTIAL, response, trial, "change along their lines", needed)
-
-
-def leftovers(survey: Survey) -> Iterator[Replacement]:
-    """Among mended lines, one that still stands out, though nothing explains it."""
-    sensor, fibres = survey.sensor, survey.fibres
-    if not sensor.corrects(fibres, BROKEN, PARTIAL):
-        return
-    across = max(survey.screen.lines(1 - fibres.axis).values(), default=0)
-    for ends, score in islice(survey.screen.lines(fibres.axis).items(), 1):
-        if score > LEFT_OVER * max(across, 0.8 * BY_CHANCE):
-            lines, seen = slice(*ends), np.zeros((1, fibres.count, sensor.shape[2]))
-            strip = Strip.around(lines, MARGIN, sensor, fibres, survey.screen.basis)
-            line = Suspect(strip, lines.start - strip.first, length(lines), sensor)
-            seen[:, lines], size = score, float(np.sqrt(np.mean(line.innovation**2)))
-            yield Replacement(BROKEN, fibres, Trial(seen, seen, UNDECIDED), SURE, sizes=size)
 
 
 def _explained(survey: Survey, asked: _Round, likely: Container[Explanation]) -> list[_Found]:

@@ -41,7 +41,7 @@ BESIDE = 0.25  # that those have in any channel
 BACK = 0.3  # that a pair nearby takes back
 ECHO = 0.15  # that the next pairs have of its spectrum, beyond what any pair has
 LARGEST = 16.0  # times the plainer side's variation; more is an object on a belt
-UNLIT = 0.85  # of its step, that a segment may lack even as a gain: it must show there too
+LEAST_TRUST = 0.2  # under it, the pair has no flat ground, as on an object beside a plain belt
 SHORTFALL = 0.2  # that a segment lacks
 FURTHER = 1.8  # the doubt up to which one is clear once seams are proven
 UNEVEN = 2.5  # times the squared changes of the pairs beside it, that it may leave
@@ -96,6 +96,7 @@ class _Steps:
         plainer = np.minimum(np.roll(texture, 2), np.roll(texture, -2))
         marks = (
             self.sizes / (LARGEST * plainer),
+            LEAST_TRUST / (self.found.trust[:, 0] + 1e-9),
             (shares[:, NEAR - 1] + shares[:, NEAR]) / 2 / SHOULDER,
             beside / BESIDE,
             -shares.min(axis=1) / BACK,
@@ -117,8 +118,7 @@ class _Steps:
         as_offset = np.vecdot(found.mean(found.segments) - found.segments, ways)
         as_gain = as_offset + np.vecdot(found.levels - level, gains * ways)
         lacks = np.array([as_offset, as_gain]) * (found.weights[..., 0] > 0)
-        lacks = lacks.max(axis=1)
-        return np.where(lacks[0] < UNLIT, lacks.min(axis=0), 1)
+        return lacks.max(axis=1).min(axis=0)
 
     @cached_property
     def _prior(self) -> Array:
