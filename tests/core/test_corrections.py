@@ -10,6 +10,7 @@ from scenes import noisy, offsets, scene, striped
 from scipy import ndimage
 
 from napari_mltl2p import Marks, Settings, iterate, lab, load_marks, restore, save_marks
+from napari_mltl2p.core.inputs.rulings import LOCAL, WHOLE
 from napari_mltl2p.core.pipeline.restorer import Restorer
 from napari_mltl2p.scale import planning, restore_tiled
 
@@ -38,6 +39,10 @@ CUBES = {
     "lines": DATA,
     "pushbroom": lab.simulate(TRUTH, "pushbroom").noisy,
     "scanner": lab.simulate(TRUTH, "scanner").noisy,
+    **{
+        fault: lab.simulate(TRUTH, lab.Noise.random(1, [fault]), rng=1).noisy
+        for fault in ("dropout", "segments", "seams", "interference", "dirt", "blots")
+    },
     "slanted": lab.simulate(TRUTH, lab.CASES["case2"].changed({"stripes.angle": 25})).noisy,
 }
 
@@ -142,6 +147,22 @@ def test_verdicts_are_saved_with_the_marks_and_follow_a_crop(tmp_path):
     assert loaded == marks and loaded.digest != Marks(DATA.shape, (10, 100, 0)).digest
     part = restore(DATA[4:, 9:, 2:], marks=loaded.crop(*np.s_[4:, 9:, 2:]))
     assert not part.stripes[:, 32, 5].any() and part.stripes[:, 11].any()
+
+
+@pytest.mark.parametrize("name", ["dropout", "segments", "interference"])
+def test_local_faults_are_mended_alike_in_tiles_previews_and_beside_marks(name, monkeypatch):
+    monkeypatch.setattr(planning, "TILE_SIDES", (32,))
+    data, result, region = CUBES[name], restored(name), np.s_[8:40, 16:60]
+    *_, preview = Restorer(data).steps(Settings(), region=region)
+    tiled, kept = (
+        restore_tiled(data, Settings()),
+        restore(data, keep=np.eye(64, dtype=bool)[..., None]),
+    )
+    assert {c.kind for c in result.corrections if c.applied} & {*LOCAL, *WHOLE}
+    assert np.std(np.asarray(tiled.stripes) - result.stripes) < 0.1 * np.std(result.stripes)
+    assert np.std(preview.stripes - result.stripes[region]) < 0.1 * np.std(result.stripes)
+    assert not kept.stripes[np.eye(64, dtype=bool)].any()
+    assert np.std(kept.stripes - result.stripes) < 0.4 * np.std(result.stripes)
 
 
 def test_steps_and_tiles_list_and_obey_the_same(monkeypatch):

@@ -40,6 +40,23 @@ def test_a_doubt_is_a_warning(data, settings, words):
     assert any(re.search(words, doubt) for doubt in result.doubts)
 
 
+def test_a_stripe_that_was_measured_against_the_scene_is_doubted_until_it_is_accepted():
+    data = DATA.copy()
+    data[10:50, 20] += 0.4
+    with pytest.warns(RestorationWarning, match="may remain in L: A stripe that .* column 20"):
+        (stripe,) = (c for c in restore(data).corrections if c.kind == "partial stripes")
+    assert not restore(data, accept=stripe).doubts
+
+
+def test_a_sharp_line_that_nothing_explains_is_left_and_doubted():
+    data = DATA.copy()
+    data[:, 20] = DATA[::-1, 50]
+    with pytest.warns(RestorationWarning, match="not proven, and is still in L: .* column 20"):
+        (line,) = (c for c in restore(data).corrections if c.kind == "broken lines")
+    assert not line.applied
+    assert np.std(restore(data, accept=line).clean[:, 20] - TRUTH[:, 20]) < 0.06
+
+
 def test_every_way_to_run_says_the_same():
     with pytest.warns(RestorationWarning) as caught:
         whole = restore(DATA, settings=Settings(rank=2))

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ..inputs.given import Given
 from ..inputs.marks import ALL, UNMARKED
-from ..inputs.rulings import BROKEN, DEAD, DIRT, NONLINEARITY, PARTIAL, SEAMS, SHARED, TONES
+from ..inputs.rulings import BROKEN, DEAD, DIRT, NONLINEARITY, PARTIAL, SEAMS, SHARED
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Window, row_blocks
 from ..numerics.parallel import Mapper, Threads, single_threaded_blas
@@ -24,12 +24,7 @@ from .corrections import summary
 from .words import direction
 
 HARMLESS = 0.25  # σ², over the whole cube
-SUSPECTED = {
-    BROKEN: 11.0,
-    SEAMS: 0.0,
-    DIRT: 0.0,
-    TONES: 18.0,
-}  # the evidence that sound scenes stay under
+SUSPECTED = {BROKEN: 14.0, SEAMS: 0.0}  # the evidence that sound scenes seldom reach
 CALIBRATED = "if it shows, use dark and white references or a detector profile (detector)"
 ROUGH = {
     PARTIAL: "mark what still shows as bad (bad)",
