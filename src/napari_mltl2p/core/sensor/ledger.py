@@ -83,28 +83,34 @@ def _entries(
         ends = fibres.pixel_on(run.start), fibres.pixel_on(run.stop - 1)
         return Subject("", fibres.family, ends=ends, bands=tuple(working[bands].tolist()))
 
-    def lone(subject: Subject, some: Array) -> Iterator[Entry]:
+    def lone(tables: Array) -> Iterator[tuple[Subject, Array]]:
+        """Each lone line with its decisions. Each is cleared in `tables` as it is found."""
+
+        def taken(subject: Subject, some: Array) -> tuple[Subject, Array]:
+            elements = subject.elements(fibres, working)
+            if tables[some][:, elements].any():
+                tables[by_line] *= ~elements
+            return subject, some
+
+        for number, decision in enumerate(decisions):
+            sizes = sensor.sizes(decision, made) * (decision.proposal.kind in LOCAL)
+            for (run,) in ndimage.find_objects(ndimage.label(sizes.any(axis=1))[0])[:MOST_LISTED]:
+                yield taken(line(run, sizes[run].any(axis=0)), np.arange(len(decisions)) == number)
+        for some in (is_dead, ~is_dead & by_line):
+            sizes = np.linalg.norm(tables[some], axis=0)
+            usual = np.quantile(sizes, 0.75, axis=0)
+            for run in lone_lines(sizes)[:MOST_LISTED]:
+                peaks = sizes[run].max(axis=0)
+                least = np.maximum(FAINT * peaks.max(), LONE / 2 * usual)
+                yield taken(line(run, (peaks > least) | (peaks == peaks.max())), some)
+
+    # A line that the user has ruled on stays an entry, and does not change which others are lone.
+    ruled = [(s, by_line) for s in sensor.ruled(True) + sensor.ruled(False) if made or s.left]
+    for subject, some in [*ruled, *lone(tables.copy())]:
         elements = subject.elements(fibres, working)
         if tables[some][:, elements].any():
             yield entry(subject, elements, some)
             tables[by_line] *= ~elements
-
-    # A line that the user has ruled on stays an entry, whatever else this run finds.
-    for subject in sensor.ruled(True) + sensor.ruled(False):
-        if made or subject.left:
-            yield from lone(subject, by_line)
-    for number, decision in enumerate(decisions):
-        sizes = sensor.sizes(decision, made) * (decision.proposal.kind in LOCAL)
-        for (run,) in ndimage.find_objects(ndimage.label(sizes.any(axis=1))[0])[:MOST_LISTED]:
-            yield from lone(line(run, sizes[run].any(axis=0)), np.arange(len(decisions)) == number)
-    for some in (is_dead, ~is_dead & by_line):
-        sizes = np.linalg.norm(tables[some], axis=0)
-        usual = np.quantile(sizes, 0.75, axis=0)
-        for run in lone_lines(sizes)[:MOST_LISTED]:
-            peaks = sizes[run].max(axis=0)
-            least = np.maximum(FAINT * peaks.max(), LONE / 2 * usual)
-            clear = (peaks > least) | (peaks == peaks.max())
-            yield from lone(line(run, clear), some)
     for kind in dict.fromkeys(decision.proposal.kind for decision in decisions):
         some = np.array([decision.proposal.kind == kind for decision in decisions])
         sizes = np.linalg.norm(tables[some], axis=0)

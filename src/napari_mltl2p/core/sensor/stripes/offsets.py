@@ -34,7 +34,9 @@ ROAD_BANDS = 5  # over which a road's spectrum is smooth
 LAYER_FIBRES = 7  # over which a layer is smooth
 LAYER_MARGIN = 1.3  # over the noise edge of medians of so many fibres
 LAYER_SMOOTHNESS = 0.4  # the least correlation of neighbouring bands
-EDGED = -0.2  # the correlation of neighbouring steps: −0.5 for stripes, and 0 for edges
+LAYER_BREADTH = 6  # Σv⁴ × bands: 3 for a random direction, and far more for a few bands
+EDGED, GRADUAL = -0.2, 0.3  # correlations of neighbouring steps: −0.5 for stripes, 0 for edges
+SHORT_FIBRE = 40  # values
 MOST_LAYERS = 6
 
 
@@ -141,7 +143,12 @@ def _with_layers(profiles: Profiles, fit: _Fit) -> Profiles | None:
     # A stripe of some width also passes a median, but its steps are as sudden as ever.
     steps = np.diff(smooth[::2] @ spectra, axis=0)
     gradual = _likeness(steps) if width == LAYER_FIBRES else np.ones(steps.shape[1])
-    layers = (_likeness(spectra) > LAYER_SMOOTHNESS) & (gradual > EDGED)
+    # Short fibres give a subspace with jagged errors, which are in many bands and follow the scene.
+    broad = np.sum(directions**4, axis=0) < LAYER_BREADTH / bands
+    broad &= profiles.counts.max() < SHORT_FIBRE
+    layers = np.where(
+        _likeness(spectra) > LAYER_SMOOTHNESS, gradual > EDGED, broad & (gradual > GRADUAL)
+    )
     layers &= len(known.variances) + np.cumsum(layers) <= max(bands * 2 // 3, min(bands, 8))
     if not layers.any():
         return None
