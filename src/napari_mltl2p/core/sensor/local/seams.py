@@ -95,7 +95,7 @@ class _Steps:
         texture = np.sqrt(self.found.contrast.mean(axis=1))
         plainer = np.minimum(np.roll(texture, 2), np.roll(texture, -2))
         marks = (
-            self.sizes / (LARGEST * plainer),
+            self.sizes / (LARGEST * plainer + 1e-9),
             LEAST_TRUST / (self.found.trust[:, 0] + 1e-9),
             (shares[:, NEAR - 1] + shares[:, NEAR]) / 2 / SHOULDER,
             beside / BESIDE,
