@@ -45,8 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser.parse_intermixed_args(words)
     if name and argv is None:  # as a program, tidy up after `kill` as after Ctrl-C
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        if sys.stderr.isatty():
-            compiled.listeners.append(say)
+        compiled.listeners.append(say)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
