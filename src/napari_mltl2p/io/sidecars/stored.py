@@ -17,6 +17,7 @@ Metadata = dict[str, Any]  # a cube's fields by name
 UNSTORED = (
     *("source", "source_dtype", "product", "provenance", "references"),
     *("geolocation", "left_behind", "undecoded"),
+    *("glt", "glt_source", "defects", "defects_source"),
 )
 
 
