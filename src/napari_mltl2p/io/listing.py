@@ -7,6 +7,7 @@ from . import products
 from .formats import detection, envi_files, folder, zarr
 from .formats.file_names import folders_in, natural_order, without_accessories
 from .products import specim
+from .sidecars.glt import is_table
 
 SUFFIXES = (
     *(".hdr", ".tif", ".tiff", ".mat", ".h5", ".hdf5", ".he5", ".nc", ".nc4", ".npy", ".npz"),
@@ -16,7 +17,7 @@ LABELS = (".lbl", ".xml")
 
 
 def cubes_in(directory: Path) -> tuple[list[Path], list[Path]]:
-    """A name for each cube in a folder, and the masks, references and the like left aside.
+    """A name for each cube in a folder, and the masks, tables, references and the like left aside.
 
     Raw data with no header is among the cubes, to be reported.
     """
@@ -42,7 +43,7 @@ def cubes_in(directory: Path) -> tuple[list[Path], list[Path]]:
         *filter(is_cube, files),
         *filter(is_whole, folders_in(directory)),
     ]
-    cubes = without_accessories(found)
+    cubes = without_accessories([file for file in found if not is_table(file)])
     return cubes, sorted({*found} - {*cubes})
 
 

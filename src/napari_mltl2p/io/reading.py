@@ -20,6 +20,7 @@ from .model.cube import Cube
 from .model.errors import FileError, blaming, warn
 from .model.provenance import Provenance
 from .model.text import shape_text, size_text, some_of
+from .sidecars.glt import with_own_glt
 from .sidecars.record import kept_beside
 
 Index = int | Mapping[str, int] | None
@@ -114,12 +115,15 @@ def open_candidate(path: Path, candidate: Candidate, axes: str | None, index: In
         )
     picked, path = _picked(path, candidate, index), Path(os.path.abspath(path))  # noqa: PTH100
     with blaming(path):
-        cube = candidate.cube(path.name, axes, picked)
         files = [file.absolute() for file in candidate.files] or [path]
+        cube = with_own_glt(candidate.cube(path.name, axes, picked), files[0])
         is_together = path.is_dir() or len({file.parent for file in files}) == 1
         stamps = {file: stamp(file) for file in files if file.exists()}
         can_copy = bool(candidate.sign) and is_together
-        source = Provenance(path, candidate.name, axes, picked, stamps, cube.origin, can_copy)
+        bands = cube.data.shape[2]
+        source = Provenance(
+            path, candidate.name, axes, picked, stamps, cube.origin, can_copy, bands
+        )
         return dataclasses.replace(
             cube, provenance=source, record=kept_beside(files[0]) or cube.record
         )
@@ -134,7 +138,8 @@ def loaded(cube: Cube) -> Cube:
             "Crop it, or leave it on disk (lazy=True in Python)."
         )
     degrees = cube.geolocation and tuple(map(np.asarray, cube.geolocation))
-    return dataclasses.replace(cube, data=np.asarray(cube.data), geolocation=degrees)
+    glt = None if cube.glt is None else np.asarray(cube.glt)
+    return dataclasses.replace(cube, data=np.asarray(cube.data), geolocation=degrees, glt=glt)
 
 
 def _rank(candidate: Candidate) -> tuple[bool, bool]:

@@ -54,8 +54,13 @@ def read_header(path: Path) -> tuple[dict[str, str], dict[str, bytes]]:
         text = decode(raw := file.read(LARGEST_HEADER))
     if not re.search(r"(?im)^\s*(ENVI|samples\s*=)", text):
         raise FileError(f"{path} is not an ENVI header: it does not start with 'ENVI'.")
+    return fields_of(text, path), envi_header.undecoded_fields(raw)
+
+
+def fields_of(text: str, path: Path) -> dict[str, str]:
+    """The fields in the text of a header."""
     try:
-        return envi_header.parse_header(text), envi_header.undecoded_fields(raw)
+        return envi_header.parse_header(text)
     except ValueError as error:
         raise FileError(f"{path}: {error}. Correct the header.") from None
 

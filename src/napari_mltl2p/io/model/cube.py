@@ -56,6 +56,11 @@ class Cube:
     georeference : Georeference or None
     geolocation : two arrays of (rows, columns), or None
         The latitude and longitude of each pixel of a swath.
+    glt : array of (rows, columns, 2), or None
+        For a flight on a map, the sample and the line that each pixel was measured at: from 1,
+        0 outside the swath, and negative where a neighbour fills in. It is lazy if `data` is.
+    glt_source : str
+        The name of the file that `glt` is from.
     description : str
     header : dict
         Other ENVI header fields, which are written back as they were.
@@ -94,6 +99,8 @@ class Cube:
     default_bands: tuple[int, ...] | None = None
     georeference: Georeference | None = None
     geolocation: tuple[Sliceable, ...] | None = None
+    glt: Any = None
+    glt_source: str = ""
     description: str = ""
     header: dict[str, str] = field(default_factory=dict)
     record: dict[str, Any] | None = None
@@ -129,6 +136,11 @@ class Cube:
             if values.shape != shape[2:]:
                 raise ValueError(f"There are {values.size} {name} for {shape[2]} bands.")
             object.__setattr__(self, name, values)
+        if self.glt is not None and (size := np.shape(self.glt)) != (*shape[:2], 2):
+            raise ValueError(
+                f"The look-up table {self.glt_source}".strip() + f" is {shape_text(size)}, but "
+                f"the cube calls for {shape_text((*shape[:2], 2))}. Give the one it was mapped by."
+            )
 
     def __repr__(self) -> str:
         return f"<Cube of {shape_text(self.data.shape)} {self.data.dtype}>"
@@ -180,6 +192,7 @@ class Cube:
             georeference=self.georeference and self.georeference.shifted(rows.start, columns.start),
             geolocation=self.geolocation
             and tuple(cropped(degrees, (rows, columns)) for degrees in self.geolocation),
+            glt=None if self.glt is None else cropped(self.glt, (rows, columns, slice(None))),
             header=self._header_of(bands),
             origin=tuple(at + part.start for at, part in zip(self.origin, slices, strict=True)),
             **changes,
@@ -240,7 +253,7 @@ def fitted(metadata: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
     known = dict(metadata)
     earlier = tuple(known.pop("shape", shape))
     if earlier[:2] != tuple(shape[:2]):
-        known |= {"georeference": None, "geolocation": None}
+        known |= {"georeference": None, "geolocation": None, "glt": None, "glt_source": ""}
     if earlier[2] != shape[2]:
         known |= dict.fromkeys([*PER_BAND, "default_bands"]) | {"header": {}}
     return known if earlier == tuple(shape) else known | {"provenance": None}

@@ -15,3 +15,4 @@ class Provenance:
     stamps: dict[Path, tuple[int, int] | None]  # the file that leads to the others comes first
     origin: tuple[int, ...]  # before any crop
     can_copy: bool
+    bands: int  # before any crop
