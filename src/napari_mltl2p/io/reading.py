@@ -16,7 +16,7 @@ from .lazy.sources import stamp
 from .listing import bare_name as bare_name
 from .listing import cubes_in
 from .model.axes import PICTURE_BANDS, Certainty, axes_text, parse_axes
-from .model.cube import Cube
+from .model.cube import NO_DEFECTS, Cube
 from .model.errors import FileError, blaming, warn
 from .model.provenance import Provenance
 from .model.text import shape_text, size_text, some_of
@@ -124,9 +124,9 @@ def open_candidate(path: Path, candidate: Candidate, axes: str | None, index: In
         source = Provenance(
             path, candidate.name, axes, picked, stamps, cube.origin, can_copy, bands
         )
-        return dataclasses.replace(
-            cube, provenance=source, record=kept_beside(files[0]) or cube.record
-        )
+        record = kept_beside(files[0]) or cube.record
+        mended = NO_DEFECTS if record else {}  # a result's copy of the product keeps its mask
+        return dataclasses.replace(cube, provenance=source, record=record, **mended)
 
 
 def loaded(cube: Cube) -> Cube:
@@ -138,8 +138,9 @@ def loaded(cube: Cube) -> Cube:
             "Crop it, or leave it on disk (lazy=True in Python)."
         )
     degrees = cube.geolocation and tuple(map(np.asarray, cube.geolocation))
-    glt = None if cube.glt is None else np.asarray(cube.glt)
-    return dataclasses.replace(cube, data=np.asarray(cube.data), geolocation=degrees, glt=glt)
+    glt, defects = (None if lazy is None else np.asarray(lazy) for lazy in (cube.glt, cube.defects))
+    data = np.asarray(cube.data)
+    return dataclasses.replace(cube, data=data, geolocation=degrees, glt=glt, defects=defects)
 
 
 def _rank(candidate: Candidate) -> tuple[bool, bool]:

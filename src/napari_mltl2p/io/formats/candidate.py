@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..lazy.quality import Defects
 from ..lazy.window import Window
 from ..model.axes import Certainty, axes_text
 from ..model.cube import PER_BAND, Cube
@@ -33,6 +34,7 @@ class Candidate:
     files: tuple[Path, ...] = ()  # that make it up, if not just the one opened; the header first
     tile: tuple[int, int] | None = None  # the rows and columns that are compressed together
     sign: Sign | None = None  # None if its values cannot be changed in a copy
+    defects: Mapping[str, Window] = field(default_factory=dict)  # masks laid out as `array` is
 
     def __str__(self) -> str:
         further = "".join(f", {size} along {name}" for name, size in self.indices.items())
@@ -53,7 +55,8 @@ class Candidate:
 
     def cube(self, source: str, axes: str, index: Mapping[str, int]) -> Cube:
         """The lazy cube. Metadata that does not fit it is left out, with a warning."""
-        data = self.array.transpose([axes.index(letter) for letter in "rcb"])
+        order = [axes.index(letter) for letter in "rcb"]
+        data = self.array.transpose(order)
         for name, axis in self.further.items():
             data = data.at(axis, index[name])
         known: Metadata = {"source": source, "source_dtype": data.dtype.name}
@@ -68,4 +71,7 @@ class Candidate:
             known["default_bands"] = None
         if axes != self.axes and known.pop("georeference", None):
             warn(f"{source}: its map position is for {axes_text(self.axes)}, and is left out.")
+        if masks := [mask.transpose(order) for mask in self.defects.values()]:
+            known["defects"] = Window(Defects(masks, data, known.get("nodata")))
+            known["defects_source"] = " and ".join(self.defects)
         return Cube(data, **known)

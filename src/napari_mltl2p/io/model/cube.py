@@ -29,6 +29,7 @@ PER_BAND: dict[str, type] = {
     "scale": float,
     "offset": float,
 }
+NO_DEFECTS: dict[str, Any] = {"defects": None, "defects_source": ""}
 NANOMETRES_IN = {"Å": 0.1, "nm": 1.0, "µm": 1e3, "mm": 1e6, "m": 1e9}
 
 
@@ -59,8 +60,11 @@ class Cube:
     glt : array of (rows, columns, 2), or None
         For a flight on a map, the sample and the line that each pixel was measured at: from 1,
         0 outside the swath, and negative where a neighbour fills in. It is lazy if `data` is.
-    glt_source : str
-        The name of the file that `glt` is from.
+    defects : boolean array of the data's shape, or None
+        The values that the product's own quality mask calls defective, for ``restore(bad=…)``.
+        No-data is not among them. It is lazy if `data` is.
+    glt_source, defects_source : str
+        The names of the files, or the variables, that those two are from.
     description : str
     header : dict
         Other ENVI header fields, which are written back as they were.
@@ -101,6 +105,8 @@ class Cube:
     geolocation: tuple[Sliceable, ...] | None = None
     glt: Any = None
     glt_source: str = ""
+    defects: Any = None
+    defects_source: str = ""
     description: str = ""
     header: dict[str, str] = field(default_factory=dict)
     record: dict[str, Any] | None = None
@@ -141,6 +147,8 @@ class Cube:
                 f"The look-up table {self.glt_source}".strip() + f" is {shape_text(size)}, but "
                 f"the cube calls for {shape_text((*shape[:2], 2))}. Give the one it was mapped by."
             )
+        if self.defects is not None and (size := np.shape(self.defects)) != shape:
+            raise ValueError(f"The defects have shape {size}, the cube {shape}.")
 
     def __repr__(self) -> str:
         return f"<Cube of {shape_text(self.data.shape)} {self.data.dtype}>"
@@ -193,6 +201,7 @@ class Cube:
             geolocation=self.geolocation
             and tuple(cropped(degrees, (rows, columns)) for degrees in self.geolocation),
             glt=None if self.glt is None else cropped(self.glt, (rows, columns, slice(None))),
+            defects=None if self.defects is None else cropped(self.defects, slices),
             header=self._header_of(bands),
             origin=tuple(at + part.start for at, part in zip(self.origin, slices, strict=True)),
             **changes,
@@ -222,6 +231,7 @@ class Cube:
         if tuple(data.shape) != tuple(self.data.shape):
             raise ValueError(f"The result has shape {data.shape}, the cube {self.data.shape}.")
         changes: dict[str, Any] = {"source_dtype": self.source_dtype or self.data.dtype.name}
+        changes |= NO_DEFECTS
         if part.lower() in ("s", "residual"):
             # In a difference, 0 means that nothing was removed.
             changes |= {"offset": None, "nodata": self.nodata or None}
@@ -256,7 +266,7 @@ def fitted(metadata: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
         known |= {"georeference": None, "geolocation": None, "glt": None, "glt_source": ""}
     if earlier[2] != shape[2]:
         known |= dict.fromkeys([*PER_BAND, "default_bands"]) | {"header": {}}
-    return known if earlier == tuple(shape) else known | {"provenance": None}
+    return known if earlier == tuple(shape) else known | NO_DEFECTS | {"provenance": None}
 
 
 def merged(kept: dict[str, Any], known: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:

@@ -44,6 +44,8 @@ def summary(cube: Cube) -> dict[str, str]:
         facts["Map"] = "a latitude and longitude for each pixel"
     if cube.glt is not None:
         facts["Look-up table"] = cube.glt_source or "given"
+    if cube.defects is not None:
+        facts["Quality mask"] = cube.defects_source or "given"
     if isinstance(record := cube.record, dict):
         source = f" of {record['source']}" if record.get("source") else ""
         facts["Holds"] = f"{record.get('part', 'a result')}{source}, by {record.get('made_by')}"

@@ -8,11 +8,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from ..formats import detection
 from ..formats.candidate import Candidate, Sign
+from ..lazy.quality import Flagged
 from ..lazy.views import Joined
 from ..lazy.window import Window
-from ..model.axes import Certainty
-from ..model.errors import blaming, warn
+from ..model.axes import Certainty, axes_text
+from ..model.errors import FileError, blaming, quietly, warn
 from ..model.text import decode
 from ..sidecars.stored import Metadata, given
 
@@ -60,12 +62,43 @@ def holds(path: Path, name: str) -> bool:
         return name in file
 
 
+def with_mask(cube: Candidate, name: str, mask: Window | None, codes: Sequence[int]) -> Candidate:
+    """With a quality mask that is laid out as the cube is, whose `codes` mean a defective value."""
+    if mask is None or mask.dtype.kind not in "biu":
+        return cube
+    if mask.shape != cube.array.shape:
+        return with_warning(cube, f"The quality mask {name} is of another size, and not used.")
+    return dataclasses.replace(cube, defects={**cube.defects, name: Window(Flagged(mask, codes))})
+
+
+def with_mask_in(cube: Candidate, file: Path | None, codes: Sequence[int]) -> Candidate:
+    """The same for a mask in a raster of its own, if there is one."""
+    if file is None or not file.is_file():
+        return cube
+    try:
+        with blaming(file), quietly():
+            mask = detection.find(file)[0]
+    except FileError as error:
+        return with_warning(cube, f"The quality mask is not used: {error}")
+    turned = mask.array.transpose([mask.axes.index(letter) for letter in cube.axes])
+    return with_mask(cube, file.name, turned, codes)
+
+
+def with_warning(cube: Candidate, message: str) -> Candidate:
+    def describe(axes: str) -> Metadata:
+        warn(message)
+        return cube.describe(axes)
+
+    return dataclasses.replace(cube, describe=describe)
+
+
 def with_joined(found: Sequence[Candidate], detectors: Sequence[Candidate]) -> list[Candidate]:
     """The detectors' bands as the one cube, by rising wavelength and without the empty ones.
 
-    They stay apart if they differ in size, or in their no-data value, or have no wavelengths.
+    Its axes are stored as theirs are. They stay apart if they differ in size, or in their no-data
+    value, or have no wavelengths.
     """
-    arrays = [part.array.transpose([part.axes.index(at) for at in "brc"]) for part in detectors]
+    arrays = [_bands_first(part.array, part) for part in detectors]
     facts = [part.describe(part.axes) for part in detectors]
     kinds = {
         (a.shape[1:], a.dtype, str(f.get("nodata"))) for a, f in zip(arrays, facts, strict=True)
@@ -84,12 +117,27 @@ def with_joined(found: Sequence[Candidate], detectors: Sequence[Candidate]) -> l
     }
     order = np.argsort(lists["wavelengths"], kind="stable")
     order = order[lists["wavelengths"][order] > 0]
-    known: Metadata = facts[0] | {name: values[order] for name, values in lists.items()}
+    first, name = detectors[0], "+".join(part.name.rpartition("/")[2] for part in detectors)
+
+    def joined(parts: Sequence[Window]) -> Window:
+        return Window(Joined(parts, order), ["brc".index(letter) for letter in first.axes])
+
+    def describe(axes: str) -> Metadata:
+        if axes.index("b") != first.axes.index("b"):
+            raise FileError(
+                f"{name} is stored as {axes_text(first.axes)}. With --axes (axes= in Python), "
+                "only its rows and columns can change places."
+            )
+        with quietly():
+            return first.describe(axes) | {key: values[order] for key, values in lists.items()}
+
+    masks = {k: _bands_first(mask, part) for part in detectors for k, mask in part.defects.items()}
+    defects = {" + ".join(masks): joined([*masks.values()])} if len(masks) == len(arrays) else {}
     whole = dataclasses.replace(
-        detectors[0],
-        name="+".join(part.name.rpartition("/")[2] for part in detectors),
-        array=Window(Joined(arrays, order)),
-        axes="brc",
-        describe=lambda _: known,
+        first, name=name, array=joined(arrays), describe=describe, defects=defects
     )
     return [whole, *(dataclasses.replace(cube, minor=True) for cube in found)]
+
+
+def _bands_first(array: Window, like: Candidate) -> Window:
+    return array.transpose([like.axes.index(letter) for letter in "brc"])

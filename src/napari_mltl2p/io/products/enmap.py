@@ -8,10 +8,11 @@ from xml.etree import ElementTree
 from ..formats import detection
 from ..formats.candidate import Candidate
 from ..model.errors import blaming, warn
-from .common import titled
+from .common import titled, with_mask_in
 
 IMAGE = r"SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?\.(?:(?:GEO)?TIFF?|BSQ|BIL|BIP|JP2|HDR)$"
 NAME = re.compile(rf"(?i)((ENMAP|DESIS).*?(L1B|L1C|L2A).*-)(?:METADATA\.XML$|{IMAGE})")
+DEFECTIVE = 1  # in the pixel mask, which has 255 around the swath
 LISTS = {
     "wavelengthcenterofband": "wavelengths",
     "fwhmofband": "fwhm",
@@ -34,6 +35,8 @@ def find(image: Path, files: list[Path]) -> Candidate:
     title = f"{mission.replace('ENMAP', 'EnMAP')} {level} {detector or ''}".strip()
     name = detector or start.rstrip("-")
     cube = dataclasses.replace(titled(detection.find(image)[0], title), name=name)
+    mask = rf"(?i).*-QL_PIXELMASK{f'_{detector}' if detector else ''}(_COG)?\.(GEO)?TIFF?$"
+    cube = with_mask_in(cube, next((f for f in files if re.match(mask, f.name)), None), [DEFECTIVE])
     metadata = next((f for f in files if f.name.upper() == f"{start}METADATA.XML"), None)
     said = cube.describe(cube.axes)
     # A result keeps the product's name, but it may have fewer bands than the XML lists.

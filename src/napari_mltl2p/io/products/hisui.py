@@ -10,9 +10,10 @@ from ..lazy.views import Masked
 from ..lazy.window import Window
 from ..model.errors import warn
 from ..model.text import decode, label_numbers
-from .common import supplied, table, titled
+from .common import supplied, table, titled, with_mask_in
 
 VNIR_BANDS = 58
+MASKS = ("QA_DM", "QA_IM")  # where a dead element or a bad pixel was interpolated
 PACKING = {"scale": "RadianceMulti", "offset": "RadianceAdd"}
 
 
@@ -36,5 +37,7 @@ def refine(path: Path, found: list[Candidate]) -> list[Candidate]:
     centres, widths = table(bands, (1, 2), skipped=1)
     measured = Masked(cube.array, 0, label_numbers(text, "BadPixelDN"))
     cube = dataclasses.replace(titled(cube, "HISUI L1G"), array=Window(measured))
+    for mask in MASKS:
+        cube = with_mask_in(cube, path.with_name(f"{path.stem}_{mask}.tif"), range(1, 256))
     known = {"wavelengths": centres, "fwhm": widths, "wavelength_units": "nm", "nodata": 0.0}
     return [supplied(cube, label, bands, **known | packing)]

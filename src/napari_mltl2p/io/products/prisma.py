@@ -10,11 +10,13 @@ from ..formats.candidate import Candidate
 from ..model.crs import wkt_of
 from ..model.georeference import Georeference
 from ..sidecars.stored import Metadata
-from .common import titled, with_joined, with_stale
+from .common import titled, with_joined, with_mask, with_stale
 
 # HCO has both detectors on one grid, and HRC has each on its own.
 CUBE = re.compile(r"HDFEOS/SWATHS/PRS_(L\w+)_(HCO|HRC)/Data[ _]Fields/(VNIR|SWIR)_Cube")
 LARGEST_COUNT = 65535
+# Level 1: a defective element, saturation, or no number. Level 2: invalid already in level 1.
+ERRORS = {"PIXEL_SAT_ERR_MATRIX": (1, 2, 4), "PIXEL_L2_ERR_MATRIX": (1,)}
 
 
 def refine(path: Path, found: list[Candidate]) -> list[Candidate]:
@@ -22,12 +24,15 @@ def refine(path: Path, found: list[Candidate]) -> list[Candidate]:
         return []
     with h5py.File(path, "r") as file:
         attributes = dict(file.attrs)
-    cubes, detectors = [], []
+    cubes, detectors, arrays = [], [], {cube.name: cube.array for cube in found}
     for cube in found:
         if match := CUBE.fullmatch(cube.name):
             level, swath, detector = match.groups()
             known = _bands(attributes, detector.title()) | _grid(attributes, cube.array.shape)
             cube = titled(cube, f"PRISMA {level}", "rbc").amended(**known)
+            for matrix, codes in ERRORS.items():
+                errors = arrays.get(cube.name.removesuffix("Cube") + matrix)
+                cube = with_mask(cube, f"{detector}_{matrix}", errors, codes)
             detectors += [cube] if swath == "HCO" else []
         cubes.append(cube)
     if any("_HRC/" in cube.name for cube in cubes):
