@@ -18,7 +18,9 @@ MAY_USE = {
     "proof": {"core", "io", "lab"},
     "scale": {"arguments", "core", "io", "proof"},
 }
-LAYERS = "numerics geometry inputs verification solver sensor diagnostics pipeline calibration"
+LAYERS = (
+    "numerics geometry inputs verification flight solver sensor diagnostics pipeline calibration"
+)
 ROOMS = {"work": set(), "canvas": {"work"}, "docks": {"work", "canvas", "workspace"}}
 GUI = {"napari", "qtpy", "PyQt6", "PySide6", "magicgui", "superqt", "pyqtgraph"}
 

@@ -33,6 +33,7 @@ def iterate(
     detector: Detector | None = None,
     reject: Corrections = (),
     accept: Corrections = (),
+    glt: ArrayLike | None = None,
     diagnostics: bool = False,
     stationarity: bool = False,
 ) -> Iterator[Step]:
@@ -48,7 +49,9 @@ def iterate(
         Also report the three stationarity residuals.
     """
     chosen = _chosen(preset, settings)
-    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector, reject, accept)
+    restorer = restorer_for(
+        data, nodata, bad, keep, skip_bands, marks, detector, reject, accept, glt
+    )
     return _warning_at_end(
         restorer.steps(chosen, diagnostics=diagnostics, stationarity=stationarity)
     )
@@ -73,6 +76,7 @@ def restore(
     detector: Detector | None = None,
     reject: Corrections = (),
     accept: Corrections = (),
+    glt: ArrayLike | None = None,
 ) -> Result:
     """Split a cube into a clean cube L, a stripe cube S, and noise.
 
@@ -101,6 +105,8 @@ def restore(
         Its pattern is taken out first, and only what has changed is fitted.
     reject, accept : entries of an earlier result's `corrections`
         What those would take stays in L; and these are made, whatever their evidence.
+    glt : integers of (rows, columns, 2)
+        The look-up table of a flight that is on a map, as in an ENVI GLT and in `Cube.glt`.
 
     Returns
     -------
@@ -117,7 +123,9 @@ def restore(
     True
     """
     chosen = _chosen(preset, settings)
-    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector, reject, accept)
+    restorer = restorer_for(
+        data, nodata, bad, keep, skip_bands, marks, detector, reject, accept, glt
+    )
     shape = restorer.data.shape
     results = 2 * int(np.prod(shape)) * output_type(restorer.data).itemsize
     require_memory(results, shape)

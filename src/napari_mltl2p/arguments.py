@@ -32,6 +32,7 @@ def restorer_for(
     detector: Detector | None,
     reject: Corrections = (),
     accept: Corrections = (),
+    glt: ArrayLike | None = None,
 ) -> Restorer:
     """`bad`, `keep`, `skip_bands`, `reject` and `accept` are added to `marks`."""
     labelled = cast("DataArray", data) if hasattr(data, "dims") else None
@@ -68,7 +69,7 @@ def restorer_for(
         )
     marks = marks.with_bad(bad).with_kept(keep).with_rejected(reject).with_accepted(accept)
     marks.require_fit(tuple(data.shape))
-    return Restorer(data, nodata, marks=marks, detector=detector)
+    return Restorer(data, nodata, marks=marks, detector=detector, glt=glt)
 
 
 def _in_order(name: str, mask: ArrayLike, cube: "DataArray | None") -> ArrayLike:
@@ -106,6 +107,12 @@ def profile_under(cube: Cube, profile: DetectorProfile, whole: tuple[int, ...]) 
     """The part that the cube covers. A file of another size lines up if its header says where in
     the detector it starts, as that of a subset saved by ENVI does."""
     shape, axis = cube.data.shape, profile.axis
+    if (
+        getattr(cube, "glt", None) is not None
+    ):  # the table says which elements, and the run takes them
+        count, first = len(profile.gain), profile.origin[0]
+        spans = (count, count, shape[2]), (first, first, cube.origin[2]), (0, 0, whole[2])
+        return profile.lined_up(*spans)
     origin, uncropped = list(cube.origin), list(whole)
     if whole[axis] != profile.whole[0] and (start := first_pixel(cube)[axis]):
         origin[axis], uncropped[axis] = origin[axis] + start, 0

@@ -7,13 +7,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .core.calibration.from_run import profile_of
 from .core.calibration.learning import Capture, fibre_axis, learn
 from .core.calibration.pattern import Report
 from .core.diagnostics.doubts import warn
+from .core.flight.frame import frame_of
+from .core.flight.table import Misfit, checked_table, flight_of_table
+from .core.geometry.flight import Flight
 from .core.inputs.detector import FIBRES, DetectorProfile
 from .core.numerics.arrays import Sliceable
+from .core.numerics.parallel import Threads
 from .core.pipeline.step import Step
 from .core.sensor.estimates import Estimates
 from .io import Cube, read_cube
@@ -27,13 +32,20 @@ T = TypeVar("T")
 MOST_CAPTURES = 64
 
 
-def calibrate(captures: Iterable[Given], *, progress: Report | None = None) -> DetectorProfile:
+def calibrate(
+    captures: Iterable[Given],
+    *,
+    glt: Iterable[ArrayLike | None] | None = None,
+    progress: Report | None = None,
+) -> DetectorProfile:
     """Learn a camera's pattern from several of its captures together, in bounded memory.
 
     Parameters
     ----------
     captures : files, `Cube`s, or arrays of (rows, columns, bands)
         Of different scenes, with the same columns and bands. Their lengths may differ.
+    glt : look-up tables, one for each capture
+        Of flights that are on a map. By default, a file's or a `Cube`'s own is used.
     progress : callable, optional
         Called with a stage's name, how much of it is done, and of how much. It may raise to cancel.
 
@@ -44,9 +56,18 @@ def calibrate(captures: Iterable[Given], *, progress: Report | None = None) -> D
     """
     if isinstance(captures, str | os.PathLike | Cube) or getattr(captures, "ndim", 4) != 4:
         raise ValueError("Give the captures as a list, such as [first, second, third].")
-    cubes = [_as_cube(capture) for capture in spread_over(list(captures))]
-    if not cubes:
+    captures = list(captures)
+    if not captures:
         raise ValueError("There are no captures. Give several, of different scenes.")
+    if isinstance(glt, np.ndarray) and glt.ndim == 3:
+        glt = [glt] * len(captures)
+    tables: list[ArrayLike | None] = [None] * len(captures) if glt is None else list(glt)
+    if len(tables) != len(captures):
+        raise ValueError(
+            f"There are {len(captures)} captures and {len(tables)} look-up tables. Give one each."
+        )
+    chosen = spread_over(list(zip(captures, tables, strict=True)))
+    cubes = _in_sensor_frame([(_as_cube(capture), table) for capture, table in chosen])
     named = [Capture(c.source or f"capture {n}", c.data, c.nodata) for n, c in enumerate(cubes)]
     axis = fibre_axis(named)
     for cube, capture in zip(cubes, named, strict=True):
@@ -54,6 +75,38 @@ def calibrate(captures: Iterable[Given], *, progress: Report | None = None) -> D
     profile, doubts = learn(named, axis, progress or (lambda *_: None))
     warn(doubts)
     return _placed(profile, cubes)
+
+
+def _in_sensor_frame(captures: list[tuple[Cube, ArrayLike | None]]) -> list[Cube]:
+    """Flights get the same elements, whichever of them their maps have skipped."""
+    cubes, flights = [cube for cube, _ in captures], [_flight(*capture) for capture in captures]
+    ends = [(f.first_element or 0) + f.shape[1] for f in flights if f]
+    if not ends:
+        return cubes
+    width = max(ends + [c.data.shape[1] for c, f in zip(cubes, flights, strict=True) if not f])
+    return [
+        cube
+        if flight is None
+        else Cube(
+            frame_of(cube.data, flight.widened(width), Threads()),
+            **{name: getattr(cube, name) for name in ("nodata", "scale", "offset", "source")},
+            origin=(0, 0, cube.origin[2]),
+        )
+        for cube, flight in zip(cubes, flights, strict=True)
+    ]
+
+
+def _flight(cube: Cube, glt: ArrayLike | None) -> Flight | None:
+    if (glt := getattr(cube, "glt", None) if glt is None else glt) is None:
+        return None
+    table = checked_table(glt, cube.data.shape)
+    try:
+        return flight_of_table(table, cube.data, cube.nodata, Threads())
+    except Misfit as reason:
+        raise ValueError(
+            f"The look-up table does not fit {cube.source or 'its capture'}: {reason}. Give that "
+            "flight line's own table."
+        ) from None
 
 
 def spread_over(captures: Sequence[T]) -> list[T]:

@@ -1,6 +1,7 @@
 """Experiments: simulated noise, quality figures, the sample cube and parameter sweeps."""
 
 from .blind import blind_score
+from .flight import Flight
 from .instruments import FAULTS
 from .metrics import band_psnr, mpsnr, score
 from .noise import CASES, Noise
@@ -13,6 +14,7 @@ __all__ = [
     "FAULTS",
     "STUDIES",
     "Axis",
+    "Flight",
     "Noise",
     "Simulation",
     "Study",

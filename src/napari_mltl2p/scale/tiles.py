@@ -16,6 +16,7 @@ from ..core.diagnostics.corrections import Tally, corrections
 from ..core.diagnostics.doubts import doubts, warn
 from ..core.diagnostics.findings import findings
 from ..core.geometry.fibres import Fibres
+from ..core.geometry.flight import Lines
 from ..core.inputs.correction import Correction
 from ..core.inputs.given import has_pattern
 from ..core.inputs.marks import Bands, Corrections, Marks
@@ -23,7 +24,8 @@ from ..core.inputs.settings import Settings
 from ..core.numerics.arrays import Array, Sliceable, Window, length, output_type, relative, spans
 from ..core.numerics.parallel import Threads
 from ..core.numerics.views import LazyCube
-from ..core.pipeline.outcome import Outcome, Part
+from ..core.pipeline.outcome import OUTSIDE_FLIGHT, Outcome, Part
+from ..core.pipeline.placing import lines_of
 from ..core.pipeline.restorer import Checkpoint, check_runnable, solved
 from ..core.pipeline.solution import Solution, spike_mask
 from .planning import plan, require_passes_fit
@@ -41,9 +43,10 @@ class Tiled:
     residual: LazyCube
     findings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
-    fibres: Fibres | None = None  # that the stripes follow
+    fibres: Fibres | None = None  # that the stripes follow, if they are straight
     used_detector: bool = False  # a profile that does not fit is not used
     corrections: tuple[Correction, ...] = ()
+    lines: Lines | None = None  # the same, straight or curved
 
 
 def restore_tiled(
@@ -58,6 +61,7 @@ def restore_tiled(
     detector: Detector | None = None,
     reject: Corrections = (),
     accept: Corrections = (),
+    glt: ArrayLike | None = None,
     memory: int | None = None,
     progress: Callable[[str, int, int], Any] | None = None,
     checkpoint: Checkpoint = None,
@@ -68,7 +72,7 @@ def restore_tiled(
     ----------
     data
         (rows, columns, bands), typically ``read_cube(path, lazy=True).data``.
-    nodata, bad, keep, skip_bands, marks, detector, reject, accept
+    nodata, bad, keep, skip_bands, marks, detector, reject, accept, glt
         As in `restore`.
     memory
         Bytes that this process may use in all. The default is what is free.
@@ -84,30 +88,33 @@ def restore_tiled(
         if progress:
             progress(label, done, total)
 
-    restorer = restorer_for(data, nodata, bad, keep, skip_bands, marks, detector, reject, accept)
-    shape = tuple(restorer.data.shape)
+    restorer = restorer_for(
+        data, nodata, bad, keep, skip_bands, marks, detector, reject, accept, glt
+    )
     check_runnable(settings)
+    frame, placing = restorer.framed(settings, checkpoint).data, restorer.placing(settings)
+    shape = tuple(frame.shape)
     require_passes_fit(shape, settings, memory)
     estimates = restorer.estimate(settings, run=OnDask(partial(report, "estimating")))
-    outcome = Outcome(restorer.data, restorer.nodata, estimates, settings)
+    outcome = Outcome(frame, restorer.nodata, estimates, settings, placing)
     tiles, threads = plan(shape, settings, estimates.rank, memory)
     store = _Store(outcome)
     for solution in OnDask(partial(report, "tiles"), threads)(partial(_solve_tile, outcome), tiles):
         store.add(solution)
     parts: tuple[Part, ...] = ("clean", "stripes", "residual")
-    dtype = output_type(restorer.data)
-    clean, stripes, residual = (LazyCube(shape, dtype, partial(store.compute, p)) for p in parts)
+    clean, stripes, residual = (
+        placing.view(partial(store.compute, part), OUTSIDE_FLIGHT[part]) for part in parts
+    )
     whole = slice(0, shape[0]), slice(0, shape[1])
     doubted = doubts(
         outcome.estimates, outcome.settings, whole, store.parts, Threads(checkpoint, threads)
     )
     warn(doubted)
     used = has_pattern(estimates.given)
-    made = corrections(
-        estimates, (slice(0, shape[0]), slice(0, shape[1])), store.tally, store.spike_mask
-    )
-    found = findings(estimates, settings, made)
-    return Tiled(clean, stripes, residual, found, doubted, estimates.fibres, used, made)
+    made = corrections(estimates, whole, store.tally, store.spike_mask)
+    found, lines = findings(estimates, settings, made), lines_of(estimates)
+    made, fibres = placing.corrections(made), None if placing.flight else estimates.fibres
+    return Tiled(clean, stripes, residual, found, doubted, fibres, used, made, lines)
 
 
 def _solve_tile(outcome: Outcome, tile: Window) -> Solution:

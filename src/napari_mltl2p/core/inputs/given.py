@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.fibres import Fibres, Sums
+from ..geometry.flight import Flight
 from ..numerics.arrays import Array, Sliceable, Window, row_blocks
 from ..numerics.bend import Bend
 from ..numerics.views import LazyCube
@@ -29,8 +30,9 @@ class Given:
 
     marks: Marks
     pattern: Pattern | None = None
-    findings: tuple[str, ...] = ()  # on the pattern
+    findings: tuple[str, ...] = ()  # on the pattern and the flight
     doubts: tuple[str, ...] = ()
+    flight: Flight | None = None  # if there is one, all else is in its frame
 
     @property
     def bands(self) -> Array:

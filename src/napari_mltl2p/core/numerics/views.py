@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Window, row_blocks
+from .arrays import Array, Sliceable, Window, row_blocks
 from .parallel import Threads, single_threaded_blas
 
 
@@ -57,6 +57,14 @@ class LazyCube:
         with single_threaded_blas():
             list(Threads(count=1 if len(blocks) == 1 else None)(block, blocks))
         return values.reshape(shape)[()]
+
+
+def read_bands(data: Sliceable, window: Window, bands: Array) -> Array:
+    """A window in some bands, from a cube that takes only slices."""
+    first, last = int(bands.min()), int(bands.max())
+    values = np.asarray(data[*window, first : last + 1])
+    whole = np.array_equal(bands, np.arange(first, last + 1))
+    return values if whole else values.take(bands - first, axis=2)
 
 
 def _covering(indices: Array) -> tuple[slice, slice | Array]:

@@ -23,30 +23,39 @@ from ..numerics.arrays import (
 )
 from ..numerics.parallel import Threads, single_threaded_blas
 from ..numerics.preprocessing import algebraic_inverse_anscombe, inverse_anscombe
-from ..numerics.views import LazyCube
+from ..numerics.views import LazyCube, read_bands
 from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
 from ..sensor.rejecting import Rejected
 from .memory import release_freed_memory
+from .placing import Outside, Placing
 from .solution import BOUND, KEPT, REPLACED, SCENE, SPARED, SPIKE, Solution
 
 Part = Literal["clean", "stripes", "residual"]
+OUTSIDE_FLIGHT: dict[Part, Outside] = {
+    "clean": "input",
+    "stripes": "nothing",
+    "residual": "nothing",
+}
 LARGE = 100_000_000  # bytes; for less, asking the system for memory anew costs more than it saves
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Computes any part of L, S or D − L − S from a `Solution` and the input."""
+    """Computes any part of L, S or D − L − S from a `Solution` and the input.
+
+    All but `view` is in the frame that the run works in, as `data` is.
+    """
 
     data: Sliceable
     nodata: float | None
     estimates: Estimates
     settings: Settings
+    placing: Placing
 
     def view(self, solution: Solution, part: Part) -> LazyCube:
-        """In the coordinates of the solution's own window."""
-        shape = (*solution.clean.shape[:2], self.data.shape[2])
-        return LazyCube(shape, output_type(self.data), partial(self._shifted, solution, part))
+        """On the input's grid, in the coordinates of the region that was asked for."""
+        return self.placing.view(partial(self.compute, solution, part), OUTSIDE_FLIGHT[part])
 
     def arrays(self, strips: list[Solution], parts: tuple[Part, ...]) -> list[Array]:
         """Of the whole cube. The list is emptied, so that each strip goes as its parts come."""
@@ -66,15 +75,8 @@ class Outcome:
                     release_freed_memory()
         return wholes
 
-    def _shifted(self, solution: Solution, part: Part, window: Window, bands: Array) -> Array:
-        rows, columns = (
-            slice(span.start + whole.start, span.stop + whole.start, span.step)
-            for span, whole in zip(window, solution.window, strict=True)
-        )
-        return self.compute(solution, part, (rows, columns), bands)
-
     def compute(self, solution: Solution, part: Part, window: Window, bands: Array) -> Array:
-        """In the coordinates of the whole cube."""
+        """In the coordinates of the whole frame."""
         return self.parts(solution, (part,), window, bands)[0]
 
     def parts(
@@ -142,9 +144,14 @@ class Outcome:
         self, clean: Array, stripes: Array, parts: tuple[Part, ...], window: Window, bands: Array
     ) -> list[Array]:
         """The same, from the finished L and S of the whole cube."""
-        found = {"clean": _read(clean, window, bands), "stripes": _read(stripes, window, bands)}
+        found = {
+            "clean": read_bands(clean, window, bands),
+            "stripes": read_bands(stripes, window, bands),
+        }
         with np.errstate(invalid="ignore", over="ignore"):  # in no-data
-            found["residual"] = _read(self.data, window, bands) - found["stripes"] - found["clean"]
+            found["residual"] = (
+                read_bands(self.data, window, bands) - found["stripes"] - found["clean"]
+            )
         return [found[part] for part in parts]
 
     @cached_property
@@ -178,11 +185,11 @@ class Outcome:
         source = self.estimates.sensor.measurements.source
         if source.data is self.data:
             return measured
-        return _read(source.data, window, source.bands[working]).astype(measured.dtype)
+        return read_bands(source.data, window, source.bands[working]).astype(measured.dtype)
 
     def _measured(self, window: Window, bands: Array) -> tuple[Array, Array]:
         """The input, and where it is no-data."""
-        stored = _read(self.data, window, bands)
+        stored = read_bands(self.data, window, bands)
         marks = self.estimates.sensor.measurements.source.nodata
         declared = () if self.nodata is None or self.nodata in marks else (self.nodata,)
         return stored.astype(output_type(self.data), "C"), is_nodata(stored, marks + declared)
@@ -292,10 +299,3 @@ def _is_replaced(marks: Array) -> Array:
 def _put(values: Array, where: Array, others: Array | float) -> None:
     if where.any():
         np.copyto(values, others, where=where)
-
-
-def _read(data: Sliceable, window: Window, bands: Array) -> Array:
-    first, last = int(bands.min()), int(bands.max())
-    values = np.asarray(data[*window, first : last + 1])
-    whole = np.array_equal(bands, np.arange(first, last + 1))
-    return values if whole else values.take(bands - first, axis=2)

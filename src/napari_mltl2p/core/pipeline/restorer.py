@@ -4,15 +4,16 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..diagnostics.doubts import doubts
-from ..geometry.fibres import Fibres
+from ..flight.table import checked_table
 from ..inputs.detector import DetectorProfile
-from ..inputs.given import Given, Pattern
+from ..inputs.given import Given
 from ..inputs.marks import Marks
 from ..inputs.settings import SOLVER_EXTENSIONS, Settings
 from ..numerics.arrays import Sliceable, Window, is_nodata, length, output_type, widened
@@ -21,9 +22,11 @@ from ..numerics.preprocessing import median_fill, midway_equalise
 from ..sensor.estimates import Estimates
 from ..solver.descent import State, solve_phase
 from .fitting import estimate
+from .framing import Framed, framed
 from .keeping import noise_in_kept
 from .memory import require_memory, solver_memory
-from .outcome import Outcome
+from .outcome import OUTSIDE_FLIGHT, Outcome
+from .placing import Placing
 from .posing import pose
 from .solution import Solution
 from .step import Result, Step
@@ -37,7 +40,8 @@ SMALL = 2**27  # bytes of a cube that may be copied for speed
 class Restorer:
     """Restores one cube, as often as asked. Use it from one thread at a time.
 
-    The marks and the detector profile must be lined up with the cube.
+    The marks and the detector profile must be lined up with the cube. With a flight's look-up
+    table, `glt`, the run works in the sensor's frame, and the profile is lined up with that.
     """
 
     def __init__(
@@ -47,9 +51,12 @@ class Restorer:
         *,
         marks: Marks | None = None,
         detector: DetectorProfile | None = None,
+        glt: ArrayLike | None = None,
     ) -> None:
         self.data, self.nodata = checked(data), None if nodata is None else float(nodata)
         self.marks, self.detector = marks or Marks(self.data.shape), detector
+        self.glt = None if glt is None else checked_table(glt, self.data.shape)
+        self._framed: Framed | None = None
         self._estimated: tuple[Settings, Estimates] | None = None
         self._after_phase1: dict[bool, Step] = {}  # of the whole cube, and of the last region
 
@@ -68,11 +75,11 @@ class Restorer:
             if not self.has_estimates(settings):
                 self._estimated = None
                 run = run or Threads(checkpoint)
-                corrected, given = self._corrected
+                cube = self.framed(settings, checkpoint)
                 data, nodata = _preprocessed(
-                    corrected, self.nodata, given, settings, Threads(checkpoint)
+                    cube.corrected, self.nodata, cube.given, settings, Threads(checkpoint)
                 )
-                self._estimated = settings, estimate(data, nodata, settings, run, given)
+                self._estimated = settings, estimate(data, nodata, settings, run, cube.given)
             assert self._estimated
             asked, estimates = self._estimated
             self._estimated = asked, estimates.tuned(settings)
@@ -99,9 +106,10 @@ class Restorer:
         checkpoint
             Called often, from any thread. It may block to pause, or raise to cancel.
         """
-        outcome, region = self._outcome(settings, region, checkpoint)
-        estimates, window = outcome.estimates, context_window(region, self.data.shape, settings)
-        whole = tuple(map(length, window)) == tuple(self.data.shape[:2])
+        outcome = self.outcome(settings, region, checkpoint)
+        region, shape = outcome.placing.window, outcome.data.shape
+        estimates, window = outcome.estimates, context_window(region, shape, settings)
+        whole = tuple(map(length, window)) == tuple(shape[:2])
 
         cached = self._after_phase1.get(whole) if settings.phase2.iterations else None
         if resume is None and cached and estimates.same_phase1(cached.settings, settings):
@@ -125,26 +133,17 @@ class Restorer:
                 self._after_phase1[whole] = copy(step)  # without the arrays its holder may build
             yield step
 
-    @cached_property
-    def _corrected(self) -> tuple[Sliceable, Given | None]:
-        """The cube less the detector's pattern, and all that was given."""
-        marks, detector = self.marks, self.detector
-        marks.require_fit(tuple(self.data.shape))
-        if detector is None:
-            return self.data, Given(marks) if marks else None
-        unmarked = Given(marks).hidden_in(self.data)
-        data, dead, findings, doubts = detector.applied(unmarked, self.nodata)
-        if data is unmarked:  # the profile does not fit
-            return self.data, Given(marks, None, findings, doubts)
-        rows, columns, _ = self.data.shape
-        fibres = Fibres((rows, columns), 0.0 if detector.fibres == "columns" else 90.0)
-        dead = dead.squeeze(fibres.axis)
-        pattern = Pattern(fibres, detector.gain, detector.offset, dead, detector.bend)
-        return data, Given(marks, pattern, findings, doubts)
+    def framed(self, settings: Settings, checkpoint: Checkpoint = None) -> Framed:
+        """The cube in the frame that a run under these settings works in."""
+        if self._framed is None:
+            given = self.marks, self.detector, self.glt
+            self._framed = framed(self.data, self.nodata, *given, Threads(checkpoint))
+        return self._framed
 
     def result(self, settings: Settings) -> Result:
         """The end of a run, in the least memory: nothing is kept for a further one."""
-        outcome, region = self._outcome(settings, None, None)
+        outcome = self.outcome(settings)
+        region = outcome.placing.window
         last = solved(outcome, region, Threads())
         findings, corrections, strips = last.findings, last.corrections, last._solution.strips()
         del last
@@ -152,20 +151,26 @@ class Restorer:
         doubted = doubts(
             outcome.estimates, settings, region, partial(outcome.parts_of, clean, stripes)
         )
+        clean = outcome.placing.array(clean, OUTSIDE_FLIGHT["clean"])
+        stripes = outcome.placing.array(stripes, OUTSIDE_FLIGHT["stripes"])
         return Result(clean, stripes, settings, findings, doubted, corrections)
 
-    def _outcome(
-        self, settings: Settings, region: Window | None, checkpoint: Checkpoint
-    ) -> tuple[Outcome, Window]:
+    def outcome(
+        self, settings: Settings, region: Window | None = None, checkpoint: Checkpoint = None
+    ) -> Outcome:
         """Estimate, if the region's run can fit in memory."""
         check_runnable(settings)
-        region = self._region(region)
-        window = context_window(region, self.data.shape, settings)
+        cube, placing = self.framed(settings, checkpoint), self.placing(settings, region)
+        window = context_window(placing.window, cube.data.shape, settings)
         shape = (length(window[0]), length(window[1]), self.data.shape[2])
         require_memory(solver_memory(shape, settings, rank=1), shape)
         estimates = self.estimate(settings, checkpoint=checkpoint)
         require_memory(solver_memory(shape, settings, estimates.rank), shape)
-        return Outcome(self.data, self.nodata, estimates, settings), region
+        return Outcome(cube.data, self.nodata, estimates, settings, placing)
+
+    def placing(self, settings: Settings, region: Window | None = None) -> Placing:
+        flight = self.framed(settings).flight
+        return Placing(self.data, self.nodata, self._region(region), flight)
 
     def _region(self, region: Window | None) -> Window:
         spans = region or (slice(None), slice(None))

@@ -14,6 +14,7 @@ from ..numerics.arrays import Array
 from ..numerics.views import LazyCube
 from ..solver.descent import State, Stationarity
 from .outcome import Outcome
+from .placing import lines_of
 from .solution import Solution, spike_mask
 
 
@@ -91,6 +92,11 @@ class Step:
         return self._outcome.view(self._solution, "residual")
 
     @property
+    def lines(self) -> Array:
+        """(rows, columns): the detector's line that each pixel lies on; −1 outside a flight."""
+        return lines_of(self._outcome.estimates).labels(*self._outcome.placing.region)
+
+    @property
     def scales(self) -> dict[str, LazyCube]:
         """With ``diagnostics=True``, lazy L_g, L_l and L_nl as "global", "local", "nonlocal"."""
         outcome = replace(self._outcome, settings=replace(self.settings, denoise=True))
@@ -101,10 +107,14 @@ class Step:
 
     @cached_property
     def findings(self) -> tuple[str, ...]:
-        return findings(self._outcome.estimates, self.settings, self.corrections)
+        return findings(self._outcome.estimates, self.settings, self._corrections_in_frame)
 
     @cached_property
     def corrections(self) -> tuple[Correction, ...]:
+        return self._outcome.placing.corrections(self._corrections_in_frame)
+
+    @cached_property
+    def _corrections_in_frame(self) -> tuple[Correction, ...]:
         estimates, solution = self._outcome.estimates, self._solution
         mask = partial(spike_mask, solution.marks, solution.clean.shape)
         return corrections(estimates, solution.window, solution.tally(estimates.fibres), mask)
