@@ -107,9 +107,7 @@ def profile_under(cube: Cube, profile: DetectorProfile, whole: tuple[int, ...]) 
     """The part that the cube covers. A file of another size lines up if its header says where in
     the detector it starts, as that of a subset saved by ENVI does."""
     shape, axis = cube.data.shape, profile.axis
-    if (
-        getattr(cube, "glt", None) is not None
-    ):  # the table says which elements, and the run takes them
+    if cube.glt is not None:  # the table says which elements, and the run takes them
         count, first = len(profile.gain), profile.origin[0]
         spans = (count, count, shape[2]), (first, first, cube.origin[2]), (0, 0, whole[2])
         return profile.lined_up(*spans)

@@ -97,7 +97,7 @@ def _in_sensor_frame(captures: list[tuple[Cube, ArrayLike | None]]) -> list[Cube
 
 
 def _flight(cube: Cube, glt: ArrayLike | None) -> Flight | None:
-    if (glt := getattr(cube, "glt", None) if glt is None else glt) is None:
+    if (glt := cube.glt if glt is None else glt) is None:
         return None
     table = checked_table(glt, cube.data.shape)
     try:

@@ -1,6 +1,8 @@
 """The cube and its marks, put back into the sensor's frame."""
 
+import shutil
 import tempfile
+import weakref
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -58,9 +60,8 @@ class _Spilled:
 
     def __init__(self, data: Sliceable, flight: Flight, run: Mapper) -> None:
         self._data, self._flight = data, flight
-        self._folder: tempfile.TemporaryDirectory[str] | None
-        self._folder = tempfile.TemporaryDirectory(prefix="mltl2p-")
-        self._path = Path(self._folder.name, "frame")
+        self._path = Path(tempfile.mkdtemp(prefix="mltl2p-"), "frame")
+        weakref.finalize(self, shutil.rmtree, self._path.parent, ignore_errors=True)
         self._spectrum = data.shape[2] * np.dtype(data.dtype).itemsize
         try:
             self._path.touch()
@@ -74,9 +75,6 @@ class _Spilled:
                 f"The flight could not be kept in {self._path.parent.parent} ({error.strerror}). "
                 "Free some space there, or point TMPDIR at a larger disk."
             ) from None
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_folder": None}  # a worker's copy must not delete it
 
     def _write(self, region: Window) -> None:
         cells = self._flight.cells[region]

@@ -60,6 +60,10 @@ class Restorer:
         self._estimated: tuple[Settings, Estimates] | None = None
         self._after_phase1: dict[bool, Step] = {}  # of the whole cube, and of the last region
 
+    def with_data(self, data: Sliceable) -> "Restorer":
+        """For other values on the same grid, with all else that was given."""
+        return Restorer(data, self.nodata, marks=self.marks, detector=self.detector, glt=self.glt)
+
     def has_estimates(self, settings: Settings) -> bool:
         """Whether `estimate` needs no pass over the cube. Any thread may ask."""
         if (estimated := self._estimated) is None:
