@@ -13,6 +13,7 @@ from .formats import folder, tiff, zarr
 from .formats.candidate import Candidate
 from .formats.file_names import natural_order, without_accessories
 from .lazy.sources import stamp
+from .lazy.window import BLOCK_BYTES
 from .listing import bare_name as bare_name
 from .listing import cubes_in
 from .model.axes import PICTURE_BANDS, Certainty, axes_text, parse_axes
@@ -138,7 +139,9 @@ def loaded(cube: Cube) -> Cube:
             "Crop it, or leave it on disk (lazy=True in Python)."
         )
     degrees = cube.geolocation and tuple(map(np.asarray, cube.geolocation))
-    glt, defects = (None if lazy is None else np.asarray(lazy) for lazy in (cube.glt, cube.defects))
+    glt, defects = None if cube.glt is None else np.asarray(cube.glt), cube.defects
+    if defects is not None and defects.nbytes <= BLOCK_BYTES:
+        defects = np.asarray(defects)
     data = np.asarray(cube.data)
     return dataclasses.replace(cube, data=data, geolocation=degrees, glt=glt, defects=defects)
 

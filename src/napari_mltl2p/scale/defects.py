@@ -24,12 +24,10 @@ def with_defects(cube: Cube, marks: Marks | None) -> tuple[Marks | None, list[st
     own, count = Marks(cube.data.shape, marks.origin if marks else cube.origin), 0
     for rows in row_blocks(cube.data):
         flagged = np.asarray(cube.defects[rows, :, :])
-        own, count = own.with_bad(flagged, (rows, ALL, ALL)), count + np.count_nonzero(flagged)
+        own, count = own.with_bad(flagged, (rows, ALL, ALL)), count + int(flagged.sum())
     whose = f"The product's quality mask {cube.defects_source}".strip()
-    if count > MOST * prod(own.shape):
-        warn(
-            f"{whose} calls {count / prod(own.shape):.0%} of the values defective, and is not used."
-        )
+    if (share := count / prod(own.shape)) > MOST:
+        warn(f"{whose} calls {share:.0%} of the values defective, and is not used.")
         return marks, []
     if not count:
         return marks, []

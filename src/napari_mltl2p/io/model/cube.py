@@ -62,7 +62,7 @@ class Cube:
         0 outside the swath, and negative where a neighbour fills in. It is lazy if `data` is.
     defects : boolean array of the data's shape, or None
         The values that the product's own quality mask calls defective, for ``restore(bad=…)``.
-        No-data is not among them. It is lazy if `data` is.
+        No-data is not among them. It is lazy if `data` is, or if it is large.
     glt_source, defects_source : str
         The names of the files, or the variables, that those two are from.
     description : str
