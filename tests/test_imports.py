@@ -41,7 +41,7 @@ def imported(path):
 def test_a_folder_uses_only_those_below_it(folder):
     names = [name for path in (PACKAGE / folder).rglob("*.py") for name in imported(path)]
     used = {name[1] for name in names if name[0] == "napari_mltl2p"}
-    assert used - {folder} == MAY_USE[folder]
+    assert used - {folder, "machine"} == MAY_USE[folder]
 
 
 @pytest.mark.parametrize("layer", LAYERS.split())

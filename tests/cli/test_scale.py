@@ -4,6 +4,7 @@ import os
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from napari_mltl2p import (
     Marks,
     RestorationWarning,
     lab,
+    machine,
     read_cube,
     restore,
     save_detector,
@@ -22,8 +24,7 @@ from napari_mltl2p import (
     write_cube,
 )
 from napari_mltl2p.cli import main
-from napari_mltl2p.core.pipeline import memory
-from napari_mltl2p.scale import job, scheduling
+from napari_mltl2p.scale import batch, job, scheduling
 
 CLEAN, NOISY = scene()
 
@@ -152,7 +153,7 @@ def test_a_tasks_warning_comes_back_from_the_cluster(cluster):
 
 @pytest.mark.parametrize(
     ("membership", "files"),
-    [("0::/slurm/job", memory.CGROUP_V2), ("3:cpu:/\n5:memory:/slurm/job", memory.CGROUP_V1)],
+    [("0::/slurm/job", machine.CGROUP_V2), ("3:cpu:/\n5:memory:/slurm/job", machine.CGROUP_V1)],
 )
 def test_the_limit_of_every_enclosing_control_group_counts(tmp_path, membership, files):
     mount, limit, used, _ = files
@@ -163,4 +164,22 @@ def test_the_limit_of_every_enclosing_control_group_counts(tmp_path, membership,
         (folder / limit).write_text(most)
         (folder / used).write_text("300")
         (folder / "memory.stat").write_text("file 50\ntotal_cache 50\n")
-    assert [*memory.cgroup_headroom(tmp_path)] == [4750, 650]
+    assert [*machine.cgroup_headroom(tmp_path)] == [4750, 650]
+
+
+@pytest.mark.parametrize("names", ["a", "ab"], ids=["tiles", "whole cubes"])
+def test_a_run_ends_when_the_last_worker_is_lost(tmp_path, monkeypatch, capsys, names):
+    @contextmanager
+    def connect(address):
+        with scheduling.connect(address) as client:
+            cluster.sync(cluster.workers[0].close)
+            yield client
+
+    monkeypatch.setattr(batch, "connect", connect)
+    monkeypatch.setattr(scheduling, "LOST_SECONDS", 0.3)
+    sources = [str(write_cube(tmp_path / f"{name}.hdr", NOISY)) for name in names]
+    options = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, processes=False, **options) as cluster:
+        line = ["-o", str(tmp_path / "out"), "--scheduler", cluster.scheduler_address]
+        assert main(["restore", *sources, *line]) == 1
+    assert capsys.readouterr().err.count("has had no worker") == 1

@@ -3,6 +3,9 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +13,7 @@ import pytest
 from made_up import CF_SUFFIXES, SUFFIXES, contents, counting, write_envi, write_raster
 
 from napari_mltl2p import read_cube, write_cube
-from napari_mltl2p.io.writing import atomic
+from napari_mltl2p.io.writing import drafts
 
 OLD, NEW = counting((4, 5, 6)), counting((60, 50, 40)) + 1
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and resource limits")
@@ -133,12 +136,12 @@ def test_a_kill_at_any_moment_leaves_the_earlier_cube(tmp_path):
 def test_only_this_hosts_dead_drafts_are_cleared(tmp_path, monkeypatch):
     def draft_on(host):
         with monkeypatch.context() as patch:
-            patch.setattr(atomic, "_host", lambda: host)
+            patch.setattr(drafts, "_host", lambda: host)
             patch.setattr(os, "getpid", lambda: 2**22 + 1)  # above any number that Linux gives
-            with atomic.drafting(tmp_path / f"{'a' * 50}-one.npy") as draft:
+            with drafts.drafting(tmp_path / f"{'a' * 50}-one.npy") as draft:
                 return draft
 
-    dead, elsewhere = draft_on(atomic._host()), draft_on("0ther000")
+    dead, elsewhere = draft_on(drafts._host()), draft_on("0ther0")
     dead.touch()
     elsewhere.touch()
     write_cube(tmp_path / f"{'a' * 50}-two.npy", OLD)
@@ -158,3 +161,51 @@ def test_a_cancelled_store_leaves_the_earlier_one_and_no_other_folder_is_replace
     with pytest.raises(ValueError, match="no Zarr store"):
         write_cube(tmp_path / "b.zarr", NEW, overwrite=True)
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("overwrite", [True, False])
+def test_two_writers_of_one_name_take_turns(tmp_path, overwrite):
+    together = threading.Barrier(2)
+
+    def save(path, values):
+        together.wait()
+        with suppress(FileExistsError):
+            write_cube(path, values, overwrite=overwrite)
+            return values
+
+    with ThreadPoolExecutor(2) as pool:
+        for attempt in range(15):
+            path = tmp_path / f"{0 if overwrite else attempt}.hdr"
+            saved = [v for v in pool.map(save, [path] * 2, [OLD, OLD[:2] + 1]) if v is not None]
+            assert len(saved) == 1 + overwrite
+            assert any(np.array_equal(read_cube(path).data, values) for values in saved)
+    assert {file.suffix for file in tmp_path.iterdir()} == {".hdr", ".img"}
+
+
+def test_the_flag_of_a_writer_that_died_on_another_machine_holds_nobody_up(tmp_path):
+    (flag := tmp_path / f"{drafts.PREFIX}0ther0-1-abc{drafts.FLAG}").touch()
+    os.utime(flag, (0, flag.stat().st_mtime - drafts.LONGEST_TURN + 0.2))
+    path = write_cube(tmp_path / "a.hdr", OLD)
+    assert path.stat().st_ctime - flag.stat().st_mtime > drafts.LONGEST_TURN - 0.1
+
+
+@pytest.mark.parametrize("suffix", [".hdr", ".tif", ".zarr"])
+def test_a_long_name_is_saved_and_one_that_no_disk_takes_refused(tmp_path, suffix):
+    path = tmp_path / ("é" * 100 + suffix.rjust(50, "a"))
+    write_cube(path, OLD)
+    np.testing.assert_array_equal(read_cube(write_cube(path, NEW, overwrite=True)).data, NEW)
+    with pytest.raises(ValueError, match="256 bytes"):
+        write_cube(path.with_name(f"longer{path.name}"), OLD)
+
+
+def test_no_path_is_longer_while_a_products_folder_is_copied(tmp_path):
+    source = write_cube(tmp_path / f"{'a' * 30}.zarr", OLD)
+    (out := tmp_path / "out").mkdir()
+
+    def longest(*_):
+        lengths.append(max(len(str(path)) for path in out.rglob("*")))
+
+    lengths = []
+    write_cube(out / source.name, read_cube(source), format="source", progress=longest)
+    longest()
+    assert len(lengths) > 1 and max(lengths) == lengths[-1]

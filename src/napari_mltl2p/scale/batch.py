@@ -12,32 +12,40 @@ from typing import TYPE_CHECKING, Literal
 
 from ..arguments import profile_under
 from ..core.inputs.detector import DetectorProfile
-from ..core.inputs.marks import Marks
+from ..core.inputs.marks import Mark, Marks
 from ..core.inputs.settings import Settings
 from ..io import Cube, read_cube
 from ..io.model.errors import explain, quietly, warn
 from ..io.reading import find_cubes, read_record
 from ..io.sidecars.record import given_otherwise
 from ..io.sidecars.references import whole_shape
-from ..io.writing.atomic import require_room
+from ..io.writing.atomic import require_room, require_short
 from ..io.writing.conversion import saved_type
 from ..io.writing.saving import SOURCE, files_of, part_path, require_savable
 from ..proof.evidence import Evidence
 from ..proof.report import Chapter, require_reportable, write_report
 from ..proof.table import Row, require_tabulable, write_table
 from .job import Account, Job, Output
-from .naming import by_product, files_read, identity, result_name, targets
-from .scheduling import cluster_workers, collected_warnings, connect
+from .naming import Identity, by_product, files_read, identity, result_name, targets
+from .scheduling import ClusterLostError, as_completed, cluster_workers, collected_warnings, connect
 
 if TYPE_CHECKING:
     from distributed import Future
 
 State = Literal["waiting", "running", "restored", "skipped", "failed"]
-POLL_SECONDS = 0.2  # between checkpoints, while a cluster works
 
 
 def open_lazily(path: Path) -> Cube:
     return read_cube(path, lazy=True)
+
+
+def on_whole_columns(marks: Marks) -> tuple[Mark, ...]:
+    """Those that are of the detector, and so hold for every capture of it."""
+    return tuple(part for part in marks.parts if part.box[0] is None)
+
+
+def _file_of(cube: Cube) -> Identity | None:
+    return identity(cube.provenance.path) if cube.provenance else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +65,7 @@ class Request:
     corrections: Path | None = None
     open_cube: Callable[[Path], Cube] = open_lazily
     marks: Marks | None = None
+    marked: Cube | None = None  # that the marks are of. Others then get those on whole columns.
     skip_bands: tuple[int | slice, ...] = ()  # counted in the file, before any crop
     skip_bad_bands: bool = False  # those that the file calls bad
     detector: DetectorProfile | None = None
@@ -64,15 +73,27 @@ class Request:
 
     def job(self, cube: Cube, outputs: dict[str, Output], overwrite: bool) -> Job:
         """With the marks and the profile lined up."""
-        shape, origin = cube.data.shape, cube.origin
+        shape = cube.data.shape
         whole = whole_shape(cube) if self.marks or self.detector or self.skip_bands else shape
-        marks = self.marks.lined_up(shape, origin, whole) if self.marks else Marks(shape, origin)
+        marks = self._marks_of(cube, whole)
         marks = marks.with_skipped([*marks.skipped, *self._skipped(cube, whole[2])])
         marks.require_fit(tuple(shape))
         profile = self.detector and profile_under(cube, self.detector, whole)
         return Job(
             cube, self.settings, outputs, overwrite, self.memory, marks=marks, detector=profile
         )
+
+    def _marks_of(self, cube: Cube, whole: tuple[int, ...]) -> Marks:
+        shape, origin = cube.data.shape, cube.origin
+        if not self.marks:
+            return Marks(shape, origin)
+        if self.marked is None or _file_of(cube) == _file_of(self.marked):
+            return self.marks.lined_up(shape, origin, whole)
+        carried = on_whole_columns(self.marks)
+        if carried and whole_shape(self.marked)[1:] != whole[1:]:
+            warn(f"The marks are not used: {self.marked.source} has other columns or bands.")
+            carried = ()
+        return Marks(shape, origin, carried).lined_up(shape, origin)
 
     def _skipped(self, cube: Cube, in_file: int) -> Iterator[int]:
         first = cube.origin[2] - (cube.provenance.origin[2] if cube.provenance else 0)
@@ -208,8 +229,10 @@ class Batch:
         outputs = {source: self._outputs(source, target)}
         outputs |= {o: self._outputs(o, target.with_name(o.name)) for o in self._groups[source]}
         saved = [output for parts in outputs.values() for output in parts.values()]
-        plain = (output.path for output in saved if not output.format)
-        files = [*(files_of(target, copy) if copy else ()), *chain(*map(files_of, plain))]
+        for output in saved:
+            require_short(output.path)
+        written = {o: files_of(target, copy) if o.format else files_of(o.path) for o in saved}
+        files = [*dict.fromkeys(chain(*written.values()))]
         self._claim(files, source)
         cubes = (copy if copy and path == source else asked.open_cube(path) for path in outputs)
         jobs = list(map(partial(asked.job, overwrite=overwrite), cubes, outputs.values()))
@@ -222,6 +245,10 @@ class Batch:
                     "skipping them."
                 )
             return None
+        if asked.skip_existing and not overwrite:  # it was stopped between two parts
+            done = [o for o in saved if not _made_otherwise(jobs, written[o][0])]
+            existing = [file for file in existing if not any(file in written[o] for o in done)]
+            jobs = [job.without(done) for job in jobs]
         if existing and not overwrite:
             raise FileExistsError(
                 f"{existing[0]} exists. Choose another place, or replace results "
@@ -231,7 +258,7 @@ class Batch:
             for output in job.outputs.values():
                 require_savable(output.path, job.cube, output.format, output.dtype, overwrite)
             size = math.prod(job.cube.data.shape) * saved_type(job.cube, asked.dtype).itemsize
-            require_room(target, size * (len(job.outputs) - bool(copy)))
+            require_room(target, size * sum(not output.format for output in job.outputs.values()))
         return replace(jobs[0], also=tuple(jobs[1:]), with_evidence=bool(asked.report))
 
     def _outputs(self, source: Path, target: Path) -> dict[str, Output]:
@@ -273,7 +300,7 @@ def _made_otherwise(jobs: list[Job], result: Path) -> list[str]:
 
     def differences(job: Job) -> list[str]:
         asked = job.described(job.cube.data).record or {}
-        is_copy = job.outputs["L"].format == SOURCE  # which has the whole product's size
+        is_copy = any(output.format for output in job.outputs.values())  # of the whole product
         same = {
             "input": record.get("source") == asked["source"],
             "crop": record.get("origin") == asked["origin"]
@@ -292,6 +319,8 @@ def _going_on_after(
     checkpoint()
     try:
         yield
+    except ClusterLostError:
+        raise
     except Exception as error:
         checkpoint()  # a cancelled cube has not failed
         cause = explain(error)
@@ -323,13 +352,7 @@ def _settle(entry: Entry, account: Account) -> None:
 def _gather(
     sent: dict["Future", Entry], report: Callable[[Entry], object], checkpoint: Callable[[], object]
 ) -> None:
-    while sent:
-        from distributed import wait
-
-        checkpoint()
-        with suppress(TimeoutError):
-            wait(list(sent), POLL_SECONDS, return_when="FIRST_COMPLETED")
-        for future in [future for future in sent if future.done()]:
-            with _going_on_after(entry := sent.pop(future), report, checkpoint):
-                _settle(entry, future.result())
-            future.release()  # or the loss of its worker would run it again
+    for future in as_completed(sent, checkpoint) if sent else ():
+        with _going_on_after(entry := sent.pop(future), report, checkpoint):
+            _settle(entry, future.result())
+        future.release()  # or the loss of its worker would run it again

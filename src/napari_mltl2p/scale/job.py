@@ -62,6 +62,10 @@ class Job:
         bands = sum(job.cube.data.shape[2] for job in (self, *self.also))
         return fits_in_memory((*self.cube.data.shape[:2], bands), self.settings, memory)
 
+    def without(self, done: list[Output]) -> "Job":
+        """The same, but these are not saved again."""
+        return replace(self, outputs={p: o for p, o in self.outputs.items() if o not in done})
+
     def run(self, report: Report, tiled: bool, checkpoint: Checkpoint = None) -> Account:
         """Restore and save."""
         start, cubes, findings, doubts = time.perf_counter(), [], list[str](), list[str]()
@@ -78,7 +82,8 @@ class Job:
                 findings += [whose + finding for finding in result.findings]
                 corrections += rows(result.corrections, whose)
                 doubts += [whose + doubt for doubt in result.doubts]
-            self._save("L", cubes[0], report, cubes[1:])  # last, as it marks the job as done
+            if "L" in self.outputs:  # last, as it marks the job as done
+                self._save("L", cubes[0], report, cubes[1:])
         others = (str(warning) for warning in caught if not isinstance(warning, RestorationWarning))
         warnings = [*doubts, *dict.fromkeys(others)]
         return Account(time.perf_counter() - start, findings, warnings, evidence, corrections)
@@ -96,7 +101,7 @@ class Job:
         """L, once the other parts are saved."""
         parts = {"L": result.clean, "S": result.stripes, "residual": result.residual}
         done = self if result.used_detector else replace(self, detector=None)
-        cubes = {part: done.described(parts[part], part) for part in self.outputs}
+        cubes = {part: done.described(parts[part], part) for part in ("L", *self.outputs)}
         for part in (part for part in cubes if part != "L"):
             self._save(part, cubes[part], report, [])
         return cubes["L"]

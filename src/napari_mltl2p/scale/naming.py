@@ -9,6 +9,7 @@ from ..io import listing, products
 from ..io.formats import envi_files, folder, tiff
 from ..io.formats.file_names import folders_in
 from ..io.model.text import some_of
+from ..io.products import specim
 from ..io.writing.saving import FORMATS, SOURCE, format_of
 
 # The format of a result where it is not the input's. Any other that is not written becomes ENVI.
@@ -96,7 +97,7 @@ def result_name(source: Path, suffix: str | None) -> str:
     """The name of a result in the output folder: the input's, in its format unless one is given."""
     own = STAND_INS.get(source.suffix.lower(), source.suffix.lower())
     if source.is_dir() and own != ".zarr":
-        own = ".tif"
+        own = ".hdr" if specim.scans(source) else ".tif"
     elif own in FORMATS["ENVI"] or not any(own in suffixes for suffixes in FORMATS.values()):
         own = ".hdr"
     return listing.bare_name(source) + (suffix or own)

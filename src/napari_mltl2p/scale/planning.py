@@ -9,9 +9,10 @@ import psutil
 from ..core.inputs.settings import Settings
 from ..core.numerics.arrays import Window, spans
 from ..core.numerics.parallel import thread_count
-from ..core.pipeline.memory import available_memory, pass_memory, size_text, solver_memory
+from ..core.pipeline.memory import pass_memory, size_text, solver_memory
 from ..core.pipeline.restorer import MARGIN
 from ..core.sensor.subspace.basis import HIGHEST_RANK
+from ..machine import available_memory
 from .scheduling import cluster_workers
 
 WRITING = 250_000_000  # bytes for the blocks that a file is written from

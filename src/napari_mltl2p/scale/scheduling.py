@@ -1,18 +1,34 @@
 """Runs the method's chunks of work as dask tasks: on threads here, or on a cluster."""
 
 import threading
+import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 from ..core.numerics.parallel import Item, Out, single_threaded_blas, thread_count
 
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
+    from distributed import Client, Future
+
 CONNECT_SECONDS = 10
+LOST_SECONDS = 20  # without any worker. One that crashed is as a rule back sooner.
+POLL_SECONDS = 0.2
+CARRY_ON = "Finished files are kept, and --skip-existing carries on."
+
+_once_staffed: "WeakSet[Client]" = WeakSet()  # any other client's workers may still be queueing
+
+
+class ClusterLostError(ConnectionError):
+    """No further task can be done."""
 
 
 @contextmanager
@@ -38,17 +54,64 @@ def connect(address: str) -> Iterator[Any]:
             raise ValueError(
                 f"The scheduler at {address} has no workers; start one with: dask worker {address}"
             ) from None
+        _once_staffed.add(client)
         yield client
 
 
 def cluster_workers() -> list[dict[str, Any]]:
     """The workers of the client that dask is using; none if it runs on this machine's threads."""
+    if (client := _client()) is None or client.status != "running":
+        return []
+    if workers := list(client.scheduler_info(n_workers=-1)["workers"].values()):
+        _once_staffed.add(client)
+    return workers
+
+
+def as_completed(
+    futures: Iterable["Future"], checkpoint: Callable[[], object]
+) -> Iterator["Future"]:
+    """Like dask's, which would wait for ever once the last worker is gone."""
+    from distributed import wait
+
+    left, staffed = list(futures), time.monotonic()
+    while left:
+        client = left[0].client
+        with suppress(TimeoutError, CancelledError):
+            wait(left, POLL_SECONDS, return_when="FIRST_COMPLETED")
+        if client.status != "running" or any(future.cancelled() for future in left):
+            raise ClusterLostError(f"The cluster's scheduler was lost. Start it again. {CARRY_ON}")
+        done = [future for future in left if future.done()]
+        left = [future for future in left if future not in done]
+        yield from done
+        if not done:
+            checkpoint()
+        is_adaptive = getattr(client.cluster, "_adaptive", None)  # it will ask for new ones
+        if done or is_adaptive or client not in _once_staffed or cluster_workers():
+            staffed = time.monotonic()
+        elif time.monotonic() - staffed > LOST_SECONDS:
+            raise ClusterLostError(
+                f"The cluster has had no worker for {LOST_SECONDS} s. See in their logs why they "
+                f"ended, and start one. {CARRY_ON}"
+            )
+
+
+def _client() -> "Client | None":
     from dask.base import get_scheduler
 
     client: Any = getattr(get_scheduler(), "__self__", None)
-    if not hasattr(client, "scheduler_info"):
-        return []
-    return list(client.scheduler_info(n_workers=-1)["workers"].values())
+    return client if hasattr(client, "scheduler_info") else None
+
+
+def _computed(
+    tasks: list["Delayed"], threads: int, checkpoint: Callable[[], object]
+) -> Iterable[Any]:
+    import dask
+
+    if (client := _client()) is None:
+        return dask.compute(*tasks, num_workers=threads)
+    futures = client.compute(tasks)
+    results = {future.key: future.result() for future in as_completed(futures, checkpoint)}
+    return [results[future.key] for future in futures]
 
 
 class _Collector:
@@ -125,7 +188,7 @@ class OnDask:
         done, said = 0, set[str]()
         self.report(done, len(todo))
         while batch := list(islice(tasks, slots * max(min(len(todo) // (20 * slots), 8), 1))):
-            for result, caught in dask.compute(*batch, num_workers=threads):
+            for result, caught in _computed(batch, threads, partial(self.report, done, len(todo))):
                 for warning in caught:
                     if str(warning) not in said:  # each tile may raise the same one
                         said.add(str(warning))

@@ -1,6 +1,7 @@
 """The versioned record of a run: a settings file holds one, and so does every result."""
 
 import json
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
@@ -66,7 +67,8 @@ def keep_beside(path: Path, record: str) -> None:
 
 def kept_beside(path: Path) -> dict[str, Any] | None:
     """Undo `keep_beside`."""
-    return json.loads(sidecar(path).read_bytes()) if sidecar(path).is_file() else None
+    exists = os.path.isfile(sidecar(path))  # noqa: PTH113 - Path raises if the name is too long
+    return json.loads(sidecar(path).read_bytes()) if exists else None
 
 
 def sidecar(path: Path) -> Path:

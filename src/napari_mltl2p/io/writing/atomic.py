@@ -1,22 +1,19 @@
 """Writing that leaves the earlier file whole until the new one is complete."""
 
 import errno
-import glob
 import hashlib
 import os
-import secrets
 import shutil
-import socket
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
 
-import psutil
-
 from ..model.text import size_text
+from .drafts import drafting, remove, turn_beside
+from .drafts import is_draft as is_draft
 
-ASIDE, DRAFT, PARTIAL = "mltl2p-earlier.", ".mltl2p-", ".partial"
+ASIDE = "mltl2p-earlier."
+LONGEST_NAME = 255  # bytes, on all usual disks
 
 
 def same_file(one: Path, other: Path) -> bool:
@@ -28,6 +25,7 @@ def same_file(one: Path, other: Path) -> bool:
 
 def require_writable(path: Path, overwrite: bool, folder: bool = False) -> None:
     """Refuse a target that is taken, or that has no folder to go in."""
+    require_short(path)
     if path.is_dir() and not folder:
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if path.is_file() and folder:
@@ -37,16 +35,36 @@ def require_writable(path: Path, overwrite: bool, folder: bool = False) -> None:
             f"{path} exists. Choose another name, or ask to overwrite it "
             "(--overwrite, or overwrite=True)."
         )
+    _require_folder(path)
+    if not os.access(path.parent, os.W_OK) or _is_read_only(path):
+        raise PermissionError(f"{path} may not be written. Choose another place.")
+
+
+def require_short(path: Path) -> None:
+    """Refuse a name that no disk takes."""
+    if (size := len(os.fsencode(path.name))) > LONGEST_NAME:
+        raise ValueError(
+            f"The name {path.name} has {size} bytes, and a disk allows {LONGEST_NAME}. "
+            "Choose a shorter one."
+        )
+
+
+def _require_folder(path: Path) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {path.parent}. Create it, or choose another.")
-    if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
-        raise PermissionError(f"{path} may not be written. Choose another place.")
+
+
+def _is_read_only(path: Path) -> bool:
+    """Access is also denied for the moment that another writer has the file aside."""
+    with suppress(FileNotFoundError):
+        before = path.stat()
+        return not os.access(path, os.W_OK) and os.path.samestat(before, path.stat())
+    return False
 
 
 def require_room(path: Path, size: int) -> None:
     """Refuse at once what the disk cannot hold."""
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {path.parent}. Create it, or choose another.")
+    _require_folder(path)
     free = shutil.disk_usage(path.parent)
     if free.total and size > free.free:
         raise OSError(
@@ -71,37 +89,38 @@ def replacing_all(
 
     No system renames several files at once. The first, such as a header, steps aside first and
     its successor comes last, so no reader ever pairs it with the wrong data. After a kill in
-    between, `earlier_pair` finds the earlier files.
+    between, `earlier_pair` finds the earlier files. Two writers take turns.
     """
+    for path in paths:
+        require_short(path)
     targets = [path.resolve() for path in paths]
-    is_one_rename = len(targets) == 1 and not folder
-    if not is_one_rename:
-        _roll_back(targets)
+    if earlier_pair(targets[0]):
+        with turn_beside(targets[0]):
+            _roll_back(targets)
     for target in targets:
         require_writable(target, overwrite, folder)
     with ExitStack() as stack:
         drafts = [stack.enter_context(drafting(target)) for target in targets]
         yield drafts
-        for draft, target in zip(drafts, targets, strict=True):
-            _finish(draft, target, overwrite)
-        if is_one_rename:
-            drafts[0].replace(targets[0])
-            return
-        new = [target for target in targets if not target.exists()]
-        try:
-            for target in filter(Path.exists, targets):
-                target.replace(aside(target))
-            for draft, target in reversed([*zip(drafts, targets, strict=True)]):
-                draft.replace(target)
-        finally:
-            for target in new if drafts[0].exists() else ():
-                _remove(target)
+        for draft in drafts:
+            _flush(draft)
+        with turn_beside(targets[0]):
             _roll_back(targets)
+            for draft, target in zip(drafts, targets, strict=True):
+                require_writable(target, overwrite, folder)  # it may have appeared in the meantime
+                with suppress(OSError):  # there is none, or the disk has no modes
+                    shutil.copymode(target, draft)
+            if len(targets) == 1 and not folder:
+                drafts[0].replace(targets[0])
+            else:
+                _swap(drafts, targets)
 
 
 def aside(path: Path) -> Path:
     """Where a file waits while it is being replaced."""
-    return path.with_name(ASIDE + path.name)
+    name = os.fsencode(path.name)
+    fits = len(ASIDE) + len(name) <= LONGEST_NAME
+    return path.with_name(ASIDE + (path.name if fits else hashlib.sha256(name).hexdigest()))
 
 
 def earlier_pair(header: Path) -> bool:
@@ -109,9 +128,17 @@ def earlier_pair(header: Path) -> bool:
     return aside(header).exists() and not header.exists()
 
 
-def is_draft(path: Path) -> bool:
-    """Whether a file is, or lies in, an unfinished save."""
-    return any(DRAFT in part and part.endswith(PARTIAL) for part in path.parts)
+def _swap(drafts: list[Path], targets: list[Path]) -> None:
+    new = [target for target in targets if not target.exists()]
+    try:
+        for target in filter(Path.exists, targets):
+            target.replace(aside(target))
+        for draft, target in reversed([*zip(drafts, targets, strict=True)]):
+            draft.replace(target)
+    finally:
+        for target in new if drafts[0].exists() else ():
+            remove(target)
+        _roll_back(targets)
 
 
 def _roll_back(targets: list[Path]) -> None:
@@ -121,51 +148,10 @@ def _roll_back(targets: list[Path]) -> None:
             if aside(path).exists():
                 aside(path).replace(path)
     for path in targets:
-        _remove(aside(path))
+        remove(aside(path))
 
 
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
-
-
-@cache
-def _host() -> str:
-    """A mark of the machine, or container, within which a process's number means something."""
-    namespace = Path("/proc/self/ns/pid")
-    name = f"{socket.gethostname()} {namespace.readlink() if namespace.exists() else ''}"
-    return hashlib.sha256(name.encode()).hexdigest()[:8]
-
-
-@contextmanager
-def drafting(target: Path) -> Iterator[Path]:
-    """A hidden name beside the target. Whatever has it when the block ends is removed."""
-    prefix = f".{target.name[:50]}{DRAFT}{_host()}-"
-    for left in target.parent.glob(f"{glob.escape(prefix)}*{PARTIAL}"):
-        with suppress(ValueError, OSError):  # what a killed save on this host left behind
-            if not psutil.pid_exists(int(left.name.removeprefix(prefix).split("-")[0])):
-                _remove(left)
-    draft = target.with_name(f"{prefix}{os.getpid()}-{secrets.token_hex(4)}{PARTIAL}")
-    try:
-        yield draft
-    except OSError as error:
-        if error.errno is None:
-            raise
-        cause = os.strerror(error.errno)
-        raise type(error)(
-            error.errno, f"{target} was not written: {cause}. Any earlier file is unchanged."
-        ) from error
-    finally:
-        _remove(draft)
-
-
-def _finish(draft: Path, target: Path, overwrite: bool) -> None:
+def _flush(draft: Path) -> None:
     for path in filter(Path.is_file, [draft, *draft.rglob("*")]):
         with path.open("r+b") as file:
             os.fsync(file.fileno())
-    require_writable(target, overwrite, draft.is_dir())  # it may have appeared in the meantime
-    if target.exists():
-        with suppress(OSError):  # not every file system has modes
-            shutil.copymode(target, draft)

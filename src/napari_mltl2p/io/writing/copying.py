@@ -18,8 +18,9 @@ from ..model.provenance import Provenance
 from ..model.text import shape_text
 from ..reading import find_cubes, open_candidate
 from ..sidecars.record import SIDECAR, release
-from .atomic import drafting, is_draft, replacing_all, require_room, require_writable, same_file
+from .atomic import replacing_all, require_room, require_writable, same_file
 from .conversion import Conversion
+from .drafts import drafting, is_draft
 
 NAMING = (".lbl", ".xml", ".ige")  # files that name another, or are named in one
 LEFTOVERS = (SIDECAR[1:], ".aux.xml")  # what a folder may gain by being written or looked at
@@ -61,23 +62,32 @@ def write_copy(
     if any(_provenance(other).stamps != source.stamps for other in cubes):
         raise ValueError("The cubes are not of one product, so they cannot share a copy.")
     files = copy_files(path, cube)
+    if source.path.is_dir():  # the draft is the copy, so that no path in it grows longer
+        with replacing_all([path], overwrite=overwrite, folder=True) as (draft,):
+            _copy(source.path, draft)
+            for new in cubes:
+                _replace_values(draft, path.name, new, progress).warn_of_harm(path)
+        return [path]
     with drafting(path.absolute()) as stage:
         for target, original in files.items():
-            for file in _contents(original):
-                copy = stage / target.name / file.relative_to(original)
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(file, copy)
+            _copy(original, stage / target.name)
         for new in cubes:
             opened = _provenance(new).path
             name = path.name if opened == source.path else _renamed(opened, source, path)
-            _replace_values(stage / name, new, progress).warn_of_harm(path)
+            _replace_values(stage / name, name, new, progress).warn_of_harm(path)
         names = dict.fromkeys(file.name for file in (*files, *stage.iterdir()))
         targets = [path.with_name(name) for name in names]
-        is_folder = (stage / path.name).is_dir()
-        with replacing_all(targets, overwrite=overwrite, folder=is_folder) as drafts:
+        with replacing_all(targets, overwrite=overwrite) as drafts:
             for name, draft in zip(names, drafts, strict=True):
                 shutil.move(stage / name, draft)
     return targets
+
+
+def _copy(original: Path, copy: Path) -> None:
+    """A file or a folder, without its modes: the copy of a read-only product must be written."""
+    for file in _contents(original):
+        (place := copy / file.relative_to(original)).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, place)
 
 
 def _provenance(cube: Cube) -> Provenance:
@@ -138,7 +148,7 @@ def _contents(path: Path) -> list[Path]:
 
 
 def _replace_values(
-    copy: Path, cube: Cube, progress: Callable[[int, int], None] | None
+    copy: Path, name: str, cube: Cube, progress: Callable[[int, int], None] | None
 ) -> Conversion:
     source = _provenance(cube)
     with quietly():
@@ -154,13 +164,13 @@ def _replace_values(
     nodata = place.nodata if cube.nodata is None else cube.nodata
     conversion = Conversion(dataclasses.replace(cube, nodata=nodata), place.data.dtype, progress)
     for key, block in conversion.tiles(*chosen.tile) if chosen.tile else conversion:
-        with _explaining_failure(copy.name):
+        with _explaining_failure(name):
             place.data[key] = block
-    with _explaining_failure(copy.name):
+    with _explaining_failure(name):
         chosen.sign(json.dumps(cube.record or {"made_by": release()}))
     if place.data.shape != whole.data.shape:
         warn(
-            f"Only the crop of {shape_text(place.data.shape)} is new in {copy.name}; the rest of "
+            f"Only the crop of {shape_text(place.data.shape)} is new in {name}; the rest of "
             f"its {shape_text(whole.data.shape)} is as in the input."
         )
     return conversion

@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
-import psutil
 from numpy.typing import DTypeLike
 
+from ...machine import available_memory
 from ..formats import envi, envi_files, hdf5, matlab, netcdf, npy, tiff, zarr
 from ..lazy.window import Sliceable
 from ..model.axes import INTERLEAVES
 from ..model.cube import Cube
 from ..model.errors import warn
 from ..sidecars.record import SIDECAR
-from .atomic import replacing_all, require_room, require_writable
+from .atomic import replacing_all, require_room, require_short, require_writable
 from .conversion import Conversion, saved_type
 from .copying import copy_files, require_copyable, write_copy
 from .losses import losses
@@ -91,7 +91,7 @@ def write_cube(
         kind, wanted = format_of(path), saved_type(cube, dtype)
         is_unknown_to_envi = kind == "ENVI" and wanted == np.int8
         blocks = Conversion(cube, np.dtype(np.int16) if is_unknown_to_envi else wanted, progress)
-        written = _write(path, blocks, overwrite, memory or psutil.virtual_memory().available)
+        written = _write(path, blocks, overwrite, memory or available_memory())
         blocks.warn_of_harm(path)
         for loss in losses(cube, kind):
             warn(f"{path}: {loss}")
@@ -110,6 +110,7 @@ def require_savable(
     """Refuse, before any work, what `write_cube` would refuse."""
     if format not in (None, SOURCE):
         raise ValueError(f"format is {format!r}; give {SOURCE!r}, or let the extension pick one.")
+    require_short(path)
     if format == SOURCE:
         if dtype is not None and str(dtype) != SOURCE:
             raise ValueError(f"A copy of the source keeps its type, so it cannot be {dtype}.")
