@@ -55,8 +55,9 @@ def main() -> None:
         inspect.show_panel(name)
         shoot(name.lower(), inspect)
 
-    inspect.show_panel("Maps").kind.setCurrentText("Normalised difference")
-    shoot("maps", inspect)
+    inspect.views.view.setCurrentText("Normalised difference")
+    shoot("maps")
+    workspace.maps.hide()
 
     marking, tab = workspace.marking, restore.marks
     restore.tabs.setCurrentWidget(tab)
@@ -71,7 +72,7 @@ def main() -> None:
     marking.clear()
     restore.tabs.setCurrentWidget(restore.settings)
 
-    inspect.show_panel("Profile")
+    inspect.show_panel("Line means")
     restore.settings.sections["phase2"].header.click()
     workspace.set_preview()
     settle()

@@ -126,7 +126,7 @@ def test_a_preview_has_its_own_stripes_residual_and_quality(gui):
         f"The preview: MPSNR\xa0{lab.mpsnr(parts[0], CLEAN[window]):.2f}" in quality.figures.text()
     )
     np.testing.assert_allclose(gui.panel("Stripes").stripes.size, abs(parts[1]).mean(0), atol=1e-5)
-    profile = plotted(gui.panel("Profile").curves["L"])
+    profile = plotted(gui.panel("Line means").curves["L"])
     np.testing.assert_allclose(
         profile, parts[0][..., gui.viewer.dims.current_step[0]].mean(0), 1e-4
     )

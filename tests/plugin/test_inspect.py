@@ -1,19 +1,16 @@
-"""Views and plots."""
+"""Views."""
 
-import csv
 import gc
 from collections import Counter
 
 import numpy as np
 import pytest
-from driver import ADDED, CLEAN, NOISY, WAVELENGTHS, plotted
-from napari.utils.theme import get_theme
+from driver import CLEAN, NOISY, WAVELENGTHS
 from qtpy.QtCore import Qt
 
 from napari_mltl2p import Cube, lab
 from napari_mltl2p.plugin.canvas import panes
 from napari_mltl2p.plugin.canvas.composite import default_bands
-from napari_mltl2p.plugin.docks import controls
 
 PANES = ["noisy", "L (clean)", "S (stripes)", "Residual (D − L − S)"]
 
@@ -134,7 +131,7 @@ def test_contrast_follows_the_band_until_the_user_sets_it(empty):
 def test_rgb_composites(gui):
     gui.run()
     views = gui.inspect.views
-    gui.click(views.rgb)
+    views.view.setCurrentText("RGB")
     gui.settle()
     assert [WAVELENGTHS[box.value()] for box in views.bands] == [640, 540, 460]
     assert gui.visible == ["RGB of input", "RGB of L"]
@@ -142,161 +139,13 @@ def test_rgb_composites(gui):
     gui.settle()
     red = gui.layer("RGB of L").data[..., 0]
     assert np.corrcoef(red.ravel(), gui.values("L")[..., 20].ravel())[0, 1] > 0.99
-    gui.click(views.rgb)
+    views.view.setCurrentText("One band")
     assert gui.visible == PANES[:2] and len(gui.viewer.layers) == 3
 
 
 def test_rgb_bands_without_visible_light():
     assert default_bands(Cube(CLEAN, WAVELENGTHS + 1000)) == (18, 12, 6)
     assert default_bands(Cube(CLEAN, default_bands=(3, 2, 1))) == (3, 2, 1)
-
-
-def test_spectrum_under_the_cursor_and_over_shapes(gui):
-    gui.add_reference()
-    gui.run()
-    gui.viewer.cursor.position = (0, 7, 9)
-    panel = gui.panel("Spectrum")
-    for name, cube in {"Input": NOISY, "Reference": CLEAN, "L": gui.values("L")}.items():
-        np.testing.assert_allclose(plotted(panel.curves[name]), cube[7, 9], atol=1e-5)
-    shapes = gui.viewer.add_shapes([[[1.5, 3.5], [11.5, 23.5]]], shape_type="rectangle")
-    gui.click(panel.over_shape)
-    gui.until(lambda: panel.where.text() == "Mean of 200 pixels")
-    mean = NOISY[2:12, 4:24].mean(axis=(0, 1))
-    np.testing.assert_allclose(plotted(panel.curves["Input"]), mean, atol=1e-5)
-    shapes.add_lines([[[5, 2], [5, 8]]])
-    gui.until(lambda: panel.where.text() == "Mean of 7 pixels")
-    shapes.add_ellipses([[[20, 20], [5.2, 5.2]]])
-    gui.until(lambda: panel.where.text() == "Mean of 89 pixels")
-
-
-def test_profile_leaves_no_data_out(empty):
-    holed = NOISY.copy()
-    holed[:3] = -9999
-    empty.add_cube(holed, nodata=-9999)
-    empty.run()
-    empty.viewer.dims.set_current_step(0, 4)
-    curves = empty.panel("Profile").curves
-    for name, cube in {"Input": NOISY, "L": empty.values("L")}.items():
-        np.testing.assert_allclose(plotted(curves[name]), cube[3:, :, 4].mean(axis=0), atol=1e-5)
-
-
-def test_stripe_map_worst_band_and_export(empty, tmp_path, monkeypatch):
-    noisy = NOISY.copy()
-    noisy[..., 17] += 2 * ADDED.stripes[..., 17]
-    noisy[:, 30, 5] = 0
-    empty.add_cube(noisy)
-    empty.run()
-    panel = empty.panel("Stripes")
-    noise = empty.workspace.estimator.estimates.noise
-    np.testing.assert_allclose(
-        panel.stripes.strength, abs(empty.values("S")).mean(0) / noise, atol=1e-3
-    )
-    empty.click(panel.worst)
-    assert empty.viewer.dims.current_step[0] == 17
-    spot = panel.chart.mapFromScene(panel.map.vb.sceneBoundingRect().center())
-    empty.viewer.dims.set_current_step(0, 0)
-    empty.qtbot.mouseClick(panel.chart.viewport(), Qt.MouseButton.LeftButton, pos=spot)
-    assert empty.viewer.dims.current_step[0] in (11, 12)
-
-    monkeypatch.setattr(controls, "ask_save_path", lambda *_: tmp_path / "elements.csv")
-    empty.click(panel.export)
-    rows = csv.DictReader((tmp_path / "elements.csv").read_text().splitlines())
-    found = {(int(row["column"]), int(row["band"])): row["kind"] for row in rows}
-    assert found[30, 5] == "dead"
-    assert {tuple(place) for place in np.argwhere(ADDED.stripes[0]).tolist()} <= set(found)
-    monkeypatch.setattr(controls, "ask_save_path", lambda *_: tmp_path / "nowhere" / "elements.csv")
-    empty.click(panel.export)
-    assert "Could not save" in empty.error
-
-
-def test_the_papers_preset_lists_the_stripes_that_its_solver_found(gui, tmp_path, monkeypatch):
-    gui.restore.preset.setCurrentText("paper")
-    gui.workspace.change({"phase2.iterations": 0})
-    gui.run()
-    monkeypatch.setattr(controls, "ask_save_path", lambda *_: tmp_path / "elements.csv")
-    gui.click(gui.panel("Stripes").export)
-    listed = len((tmp_path / "elements.csv").read_text().splitlines()) - 1
-    assert listed == np.count_nonzero(abs(gui.values("S")).max(axis=0) > 1e-3) > 50
-    assert f"{listed / NOISY[0].size:.1%} of the lines" in gui.restore.settings.findings.text()
-
-
-def test_convergence_and_the_scales_as_layers(gui):
-    gui.workspace.change({"phase2.local_scale.enabled": True})
-    gui.run()
-    panel, points = gui.panel("Convergence"), gui.workspace.shown.run.points
-    assert list(plotted(panel.objectives[2])[2:]) == [point.objective for point in points[2:]]
-    assert list(plotted(panel.changes["clean"])) == [point.changes["clean"] for point in points]
-    assert [axis.boundary.value() for axis in panel.axes] == [2.5] * 3
-    panel.scales.click()
-    assert gui.visible == [*PANES[:2], "L_g", "L_l", "L_nl"]
-    assert lab.mpsnr(gui.values("L_nl"), CLEAN) > 30
-    panel.scales.click()
-    assert [layer.name for layer in gui.viewer.layers] == PANES
-
-
-def test_quality_is_live_and_then_exact(gui, gate):
-    gui.add_reference()
-    panel = gui.panel("Quality")
-    gui.start()
-    gui.until(lambda: "MPSNR about" in panel.figures.text() and panel.is_current)
-    live = plotted(panel.mpsnr)[0]
-    assert live == pytest.approx(lab.mpsnr(gui.values("L"), CLEAN), abs=1)
-    gate.set()
-    gui.until(lambda: "SAM" in panel.figures.text() and panel.is_current)
-    for name, value in lab.score(gui.values("L"), CLEAN).items():
-        assert gui.workspace.shown.run.figures[name] == pytest.approx(value, rel=1e-4)
-    np.testing.assert_allclose(plotted(panel.psnr), lab.band_psnr(gui.values("L"), CLEAN), 1e-4)
-
-
-def test_quality_without_a_reference(gui):
-    gui.run()
-    text = gui.panel("Quality").figures.text().replace("\xa0", " ")
-    assert "Stripes left" in text and "Residual structure" in text and "MPSNR" not in text
-
-
-def test_plots_follow_the_theme(gui):
-    chart = gui.panel("Spectrum").chart
-    for theme in ("light", "dark"):
-        gui.viewer.theme = theme
-        assert chart.backgroundBrush().color().name() == get_theme(theme).background.as_hex()
-
-
-def test_simulate_sets_the_input_and_the_reference_and_piles_nothing_up(empty):
-    clean = empty.add_cube(CLEAN, "clean")
-    dock = empty.simulate
-    for index, case in ((3, "case4"), (1, "case2")):
-        dock.case.setCurrentIndex(index)
-        dock.seed.setValue(index)
-        empty.click(dock.add)
-        empty.settle()
-        noisy = lab.simulate(CLEAN, case, rng=index).noisy
-        np.testing.assert_array_equal(empty.workspace.source.cube.data, noisy)
-        assert empty.workspace.inputs.reference is clean and len(empty.viewer.layers) == 2
-    assert f"{lab.mpsnr(noisy, CLEAN):.2f} dB" in dock.message_view.status.text()
-
-
-def test_simulate_draws_an_instrument_for_each_seed_until_it_is_edited(empty):
-    empty.add_cube(CLEAN, "clean")
-    dock = empty.simulate
-    dock.case.setCurrentText("Random instrument")
-    dock.seed.setValue(5)
-    empty.click(dock.add)
-    empty.settle()
-    drawn, cube = lab.simulate(CLEAN, "random", rng=5), empty.workspace.source.cube
-    np.testing.assert_array_equal(cube.data, drawn.noisy)
-    assert (cube.record["settings"], cube.record["seed"]) == (drawn.noise.values(), 5)
-    for group in filter(None, dock.sections):
-        is_on = getattr(drawn.noise, group) != getattr(lab.Noise(), group)
-        assert ("●" in dock.sections[group].header.text()) == is_on
-    dock.form.controls["sigma"].editor.value = 0.5
-    dock.seed.setValue(6)
-    assert dock.case.currentText() == "Your own"
-    assert dock.noise == drawn.noise.changed({"sigma": 0.5})
-
-
-def test_simulate_needs_a_cube(empty):
-    empty.click(empty.simulate.add)
-    assert "no cube yet" in empty.simulate.message_view.status.text()
 
 
 def test_panes_show_the_whole_input_beside_a_larger_hidden_cube(gui):

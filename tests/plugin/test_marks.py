@@ -93,7 +93,7 @@ def test_bands_are_left_out_by_a_drag_a_tick_or_words(empty):
     add(empty, Cube(NOISY, WAVELENGTHS, good_bands=np.arange(SHAPE[2]) < 22))
     tab, marking, panel = empty.restore.marks, empty.workspace.marking, empty.panel("Spectrum")
     assert [shade.getRegion() for shade in panel.shades.shades] == [(850, 890)]
-    empty.click(panel.leave_out)
+    panel.leave_out.trigger()
     for bands, text in (((9, 6, 3), "3:10"), ((5, 6, 6.2), "3:5,7:10")):
         points = ((420 + 20 * band, NOISY[20, 24].mean()) for band in bands)
         empty.drag_on_plot(panel.chart, panel.plot, *points)

@@ -11,7 +11,6 @@ from PIL import Image
 from napari_mltl2p.lab.sweeps import Axis, Study, Trial
 from napari_mltl2p.plugin.docks import controls
 from napari_mltl2p.plugin.docks.plots import quality
-from napari_mltl2p.proof.maps import Components, contrast
 
 
 def table(chart, folder):
@@ -67,21 +66,3 @@ def test_a_report_is_on_the_run_and_says_if_that_is_unfinished(gui, tmp_path, mo
     assert f"{run.figures['MPSNR']:.2f} dB" in whole and run.findings[0] in whole
     gui.workspace.scrub(0)
     assert "not the end of a run" in page() and "not the end" not in whole
-
-
-def test_maps_have_the_same_weights_and_contrast_before_and_after(gui):
-    assert gui.panel("Maps").images[1].image is None
-    gui.run()
-    panel, clean = gui.panel("Maps"), gui.values("L")
-    a, b = (box.value() for box in panel.boxes[:2])
-    np.testing.assert_allclose(panel.images[1].image.T, clean[..., a] / clean[..., b], 1e-3)
-    panel.kind.setCurrentText("MNF component")
-    before, after = gui.panel("Maps").images
-    expected = Components.fit(NOISY).image(clean, panel.boxes[0].value())
-    np.testing.assert_allclose(after.image.T, expected, atol=1e-3)
-    assert list(before.levels) == list(after.levels) == list(contrast(before.image))
-    assert panel.chart.plots[0].viewRange() == [[-0.5, 47.5], [-0.5, 39.5]]
-    panel.kind.setCurrentText("Band depth")
-    panel.boxes[1].setValue(0)
-    assert "between" in gui.panel("Maps").note.text()
-    panel.kind.setCurrentIndex(0)

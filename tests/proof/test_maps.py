@@ -3,7 +3,7 @@ import pytest
 from made_up import scene
 
 from napari_mltl2p import Cube
-from napari_mltl2p.proof.maps import FORMULAS, Components, band_map
+from napari_mltl2p.proof.maps import FORMULAS, Components, band_map, continuum_removed
 
 
 @pytest.mark.parametrize(
@@ -35,3 +35,11 @@ def test_components_put_the_scene_first_and_give_the_noise_unit_size():
     first, later = (components.image(noisy, number)[1:].ravel() for number in (0, 4))
     assert abs(np.corrcoef(first, clean[1:, :, 0].ravel())[0, 1]) > 0.99
     assert later.std() == pytest.approx(1, abs=0.1) and components.late == 0
+
+
+def test_a_continuum_is_the_upper_hull_of_the_good_bands_in_physical_units():
+    known = {"scale": 0.1, "offset": -1, "good_bands": [1, 1, 0, 1, 1]}
+    cube = Cube(np.ones((1, 1, 5)), [400, 500, 550, 700, 600], **known)
+    removed = continuum_removed(cube, np.array([30.0, 25, 900, 20, 50]))  # 2, 1.5, –, 1, 4
+    np.testing.assert_allclose(removed, [1, 0.5, np.nan, 1, 1])
+    assert np.isnan(continuum_removed(cube, np.full(5, np.nan))).all()

@@ -13,6 +13,7 @@ from ..scale import fits_in_memory
 from .canvas.display import Display
 from .canvas.events import ViewerEvents
 from .canvas.inputs import Inputs
+from .canvas.map_layers import MapLayers
 from .canvas.marker import Marker
 from .canvas.previewing import Previewing
 from .canvas.regions import Regions
@@ -85,6 +86,7 @@ class Workspace(QObject):
         self.inputs = Inputs(
             viewer, events, self.display.results.owns, self._is_busy, messages, self
         )
+        self.maps = MapLayers(self.inputs, self.display, messages, self)
         canvas = self.inputs, self.regions, self.display
         self.previewing = Previewing(self.preview, lambda: self.settings, *canvas, messages, self)
         self._idle = alarm(self, self._use_lull, LOOK_AHEAD_MS)
@@ -98,6 +100,7 @@ class Workspace(QObject):
         self.inputs.reference_changed.connect(self.assessor.start_over)
         self.events.slider_moved.connect(self._follow_time)
         self.events.removals_done.connect(self._tidy_regions)
+        self.frame_changed.connect(self.maps.follow)
         self.previewing.switched.connect(self.preview_switched)
         self.previewing.dropped.connect(self._drop_preview)
         self.solver.changed.connect(self._idle.start)

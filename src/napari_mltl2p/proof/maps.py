@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, spatial
 
 from ..core.numerics.arrays import Array
 from ..io import Cube
@@ -22,6 +22,14 @@ class Formula(NamedTuple):
     bands: tuple[str, ...]
     text: str
     compute: Callable[[Array, Array], Array]
+
+    def require(self, cube: Cube, bands: Sequence[int]) -> None:
+        """Raise the ValueError that a map of these bands would, without reading the cube."""
+        self.compute(np.ones(len(bands)), _places(cube, bands))
+
+
+def _places(cube: Cube, bands: Sequence[int]) -> Array:
+    return np.array(bands) if cube.wavelengths is None else cube.wavelengths[list(bands)]
 
 
 def _depth(images: Array, places: Array) -> Array:
@@ -42,9 +50,8 @@ FORMULAS = {
 
 def band_map(cube: Cube, formula: Formula, bands: Sequence[int]) -> Array:
     """NaN where a band has no data, or where the formula divides by zero."""
-    places = np.array(bands) if cube.wavelengths is None else cube.wavelengths[list(bands)]
     with np.errstate(divide="ignore", invalid="ignore"):
-        image = formula.compute(np.moveaxis(measured(cube, bands), 2, 0), places)
+        image = formula.compute(np.moveaxis(measured(cube, bands), 2, 0), _places(cube, bands))
     return np.where(np.isfinite(image), image, np.nan)
 
 
@@ -100,3 +107,24 @@ def contrast(image: Array) -> tuple[float, float]:
     known = image[np.isfinite(image)]
     low, high = map(float, np.percentile(known, CONTRAST)) if known.size else (0.0, 0.0)
     return low, high if high > low else low + max(abs(low), 1.0)
+
+
+def continuum_removed(cube: Cube, stored: Array) -> Array:
+    """A spectrum of the cube over its upper convex hull (Clark and Roush, 1984).
+
+    NaN in the bands that the file calls bad, and wherever the hull is not positive.
+    """
+    places = _places(cube, range(len(stored)))
+    values = stored * (1 if cube.scale is None else cube.scale)
+    values += 0 if cube.offset is None else cube.offset
+    values = values if cube.good_bands is None else np.where(cube.good_bands, values, np.nan)
+    x, y = (along[np.isfinite(values)] for along in (places, values))
+    if len(set(x)) < 2:
+        return np.full(len(stored), np.nan)
+    # Two corners below the ends leave only the upper side among the spectrum's own points.
+    unit = np.column_stack([(v - v.min()) / (np.ptp(v) or 1) for v in (x, y)])
+    corners = spatial.ConvexHull(np.vstack([unit, [[0, -1], [1, -1]]])).vertices
+    top = sorted(corners[corners < len(x)], key=x.__getitem__)
+    hull = np.interp(places, x[top], y[top])
+    ratio: Array = values / np.where(hull > 0, hull, np.nan)
+    return ratio

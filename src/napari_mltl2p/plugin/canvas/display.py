@@ -40,6 +40,8 @@ class Display(Model):
         self.picture: Frame | Provisional | None = None  # what is in the layers
         self.side_by_side = self.shows_before = self.shows_rgb = self.shows_scales = False
         self.rgb_bands: tuple[int, ...] = (0, 0, 0)
+        self.pair: tuple[str, ...] = ()  # the roles of layers that stand in for the input and L
+        self._pair_title = ""
         self._viewer, self._messages = viewer, messages
         self._worker = Worker(messages, self)
         self._input: CubeLayer | None = None
@@ -78,6 +80,7 @@ class Display(Model):
         self._turned.start()
         self._input, self.picture = input, frame
         self.shows_before = self.shows_rgb = False
+        self.pair = ()
         self.results.set_input(input)
         self.sliders.set_input(input)
         if input:
@@ -105,7 +108,7 @@ class Display(Model):
     def tag(self, tag: str) -> None:
         """Say on the layers what sets them apart from the present settings' result, if any."""
         self._tag = tag
-        self.results.tag([*PARTS, *SCALES.values(), RGB_AFTER], tag)
+        self.results.tag([*PARTS, *SCALES.values(), RGB_AFTER, *self.pair[1:]], tag)
         self._write_caption()
 
     def keep(self, frame: Frame) -> None:
@@ -121,10 +124,17 @@ class Display(Model):
         different = {name: on for name, on in switches.items() if getattr(self, name) != on}
         for name, on in different.items():
             setattr(self, name, on)
+        self.pair = () if self.shows_rgb else self.pair
         if not self._turned.isActive():
             if different.keys() - {"shows_before"}:
                 self._fill()
             self._arrange()
+
+    def show_pair(self, roles: tuple[str, ...], title: str = "") -> None:
+        """Show two of the `results`, before and after, in place of the input and L; () ends it."""
+        self.pair, self._pair_title = roles, title
+        self.tag(self._tag)
+        self.switch(shows_rgb=self.shows_rgb and not roles)
 
     def flip(self) -> None:
         """Between before and after, in one picture."""
@@ -137,6 +147,7 @@ class Display(Model):
         self.changed.emit()
 
     def go_to_band(self, band: int) -> None:
+        self.pair = ()
         self.switch(shows_rgb=False)
         self.sliders.go_to_band(band)
 
@@ -203,7 +214,7 @@ class Display(Model):
         """Show and hide layers to suit the switches."""
         input, layers = self._input, self.results.layers
         shown = [layers[role] for role in self._roles() if role in layers]
-        if input and not (self.shows_rgb and shown):
+        if input and not ((self.shows_rgb or self.pair) and shown):
             shown.insert(0, input.layer)
         panes = shown if self.side_by_side and len(shown) > 1 else []
         ours = [input.layer, *layers.values()] if input else []
@@ -223,9 +234,8 @@ class Display(Model):
 
     def _roles(self) -> list[str]:
         """What is on show besides the input, from the first pane, or the lowest layer, on."""
-        if self.shows_rgb:
-            both = self.side_by_side or not self.shows_before
-            return [RGB_BEFORE, RGB_AFTER] if both else [RGB_BEFORE]
+        if pair := [RGB_BEFORE, RGB_AFTER] if self.shows_rgb else list(self.pair):
+            return pair if self.side_by_side or not self.shows_before else pair[:1]
         if self.side_by_side:
             kept = [role for role in self.results.layers if role.startswith("L of run")]
             return ["L", *(SCALES.values() if self.shows_scales else ("S", "Residual")), *kept]
@@ -240,6 +250,7 @@ class Display(Model):
         if input := self._input:
             bands = self.rgb_bands if self.shows_rgb else [self.sliders.band] * (input.ndim - 2)
             words = [input.source.band_label(band) for band in bands]
+            words = [self._pair_title] if self.pair else words
             words += [input.time_label] if input.point else []
             if self.sliders.is_beyond_input and not self.shows_rgb:
                 words = [f"The input ends at band {input.source.shape[2] - 1}"]

@@ -1,123 +1,143 @@
 """The Inspect dock: ways of looking at the result, and the plots."""
 
+from functools import partial
+
 from napari import Viewer
-from qtpy.QtCore import QSize
-from qtpy.QtWidgets import QLabel, QSpinBox, QStackedWidget, QTabBar, QWidget
+from qtpy.QtCore import QSize, Qt, Signal
+from qtpy.QtGui import QResizeEvent
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QMenu, QStackedWidget, QTabBar, QWidget
 from superqt import QFlowLayout
 
-from ..canvas.composite import true_colour
-from ..workspace import FLIP_KEY, Workspace
-from .controls import button, column, row, set_checked
+from ..workspace import Workspace
+from .controls import button, column, row
 from .dock import Dock
 from .plots.convergence import ConvergencePanel
-from .plots.maps import MapsPanel
+from .plots.line_means import LineMeansPanel
 from .plots.panel import Panel
-from .plots.profile import ProfilePanel
 from .plots.quality import QualityPanel
 from .plots.spectrum import SpectrumPanel
 from .plots.stripes import StripesPanel
+from .views import ViewButtons
+
+HEIGHT = 215  # which leaves four panes of 250 pixels in a window of 900
+LOWEST, TALLEST = 50, 2**24 - 1  # the limits of napari and of Qt on a dock's height
+OWN_TABS = 3  # the other panels share one
+COMPACT = """
+    QPushButton { padding: 2px 5px; min-height: 16px }
+    QComboBox { padding: 2px 4px; min-height: 16px }
+    QAbstractSpinBox { min-height: 18px }
+    QTabBar::tab { padding: 3px 6px }
+"""
 
 
 class InspectWidget(Dock):
-    """Buttons for the view, and one tab of plots at a time."""
+    """Buttons for the view, and one tab of plots at a time, which folds away."""
 
     under_canvas = True
+    folded = Signal(bool)
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         self.workspace = workspace = Workspace.of(napari_viewer)
+        self.setStyleSheet(COMPACT)
         self.panels: dict[str, Panel] = {
             "Spectrum": SpectrumPanel(workspace),
-            "Profile": ProfilePanel(workspace),
             "Stripes": StripesPanel(workspace),
-            "Maps": MapsPanel(workspace),
-            "Convergence": ConvergencePanel(workspace),
             "Quality": QualityPanel(workspace),
+            "Line means": LineMeansPanel(workspace),
+            "Convergence": ConvergencePanel(workspace),
         }
         self.views = ViewButtons(workspace)
-        self.tabs, pages = QTabBar(), QStackedWidget()
+        self.tabs, self.more, self._pages = QTabBar(), QMenu(self), QStackedWidget()
         self.tabs.setDrawBase(False)
-        for name, panel in self.panels.items():
-            self.tabs.addTab(name)
-            pages.addWidget(panel)
-        self.tabs.currentChanged.connect(pages.setCurrentIndex)
-        header = QFlowLayout()
-        header.setContentsMargins(0, 0, 0, 0)
-        header.setHorizontalSpacing(12)
-        header.setVerticalSpacing(6)
-        for part in (self.views, self.tabs):
-            header.addWidget(part)
-        layout = column(header, self.views.bands_row, pages, parent=self)
-        layout.setContentsMargins(6, 2, 6, 4)
-        layout.setStretch(2, 1)
+        self.tabs.setExpanding(False)
+        for at, (name, panel) in enumerate(self.panels.items()):
+            self._pages.addWidget(panel)
+            if at < OWN_TABS:
+                self.tabs.addTab(name)
+            else:
+                self.more.addAction(name, partial(self.show_panel, name))
+        self.tabs.addTab("More ▾")
+        self.tabs.tabBarClicked.connect(self._click)
+        self.tabs.currentChanged.connect(self._turn_to)
+        self.more.aboutToHide.connect(self._follow_page)
+        tip = "Fold the plots away, for larger pictures, or bring them back."
+        self.folder = button("▾", tip, lambda: self.fold(not self.is_folded))
+        self._open_height = HEIGHT
+        self._lay_out()
 
-    def sizeHint(self) -> QSize:
-        return QSize(360, 245)
+    @property
+    def is_folded(self) -> bool:
+        return self._pages.isHidden()
+
+    def fold(self, folded: bool = True) -> None:
+        """Leave only the row of buttons, or bring the plots back at the height that they had."""
+        if folded == self.is_folded:
+            return
+        dock, window = self.parent(), self.window()
+        if folded:
+            self._open_height = self.height()
+        self._pages.setHidden(folded)
+        self.folder.setText("▴" if folded else "▾")
+        self._fit()
+        if not folded and isinstance(dock, QDockWidget) and isinstance(window, QMainWindow):
+            window.resizeDocks([dock], [self._open_height], Qt.Orientation.Vertical)
+        self.folded.emit(folded)
 
     def show_panel(self, name: str) -> Panel:
-        self.tabs.setCurrentIndex(list(self.panels).index(name))
+        self._pages.setCurrentWidget(self.panels[name])
+        self._follow_page()
+        self.fold(False)
         return self.panels[name]
 
+    def sizeHint(self) -> QSize:
+        return QSize(360, HEIGHT)
 
-class ViewButtons(QWidget):
-    """Switches of the display, which follow it when a key or a script works it."""
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self._fit()
 
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__()
-        self._workspace, self._display = workspace, workspace.display
-        tip = "Show the input, L, S and the residual next to one another."
-        self.side_by_side = button("Side by side", tip, self._switch, checkable=True)
-        tip = f"Flip between before and after. The key {FLIP_KEY} does the same."
-        self.before = button(f"Before ({FLIP_KEY})", tip, self._display.flip, checkable=True)
-        tip = "A colour picture of three bands: true colour, if the wavelengths allow."
-        self.rgb = button("RGB", tip, self._switch, checkable=True)
-        tip = "Fit the contrast to each band. Setting a contrast yourself turns this off."
-        self.contrast = button("Fit contrast", tip, self._fit_contrast, checkable=True)
-        row(self.side_by_side, self.before, self.rgb, self.contrast, parent=self)
+    def _lay_out(self) -> None:
+        header, plots = QFlowLayout(), QWidget()
+        header.setContentsMargins(0, 0, 0, 0)
+        header.setHorizontalSpacing(8)
+        header.setVerticalSpacing(4)
+        row(self.folder, self.tabs, parent=plots).setSpacing(3)
+        for part in (self.views, plots):
+            header.addWidget(part)
+        self._layout = column(header, self.views.bands_row, self._pages, parent=self)
+        self._layout.setContentsMargins(4, 1, 4, 2)
+        self._layout.setSpacing(3)
+        self._layout.setStretch(2, 1)
+        self._layout.addStretch(0)
+        self.views.resized.connect(self._fit)
 
-        self.bands = [QSpinBox() for _ in "RGB"]
-        self.bands_row, self._true_colour = QWidget(self), QLabel("true colour")
-        layout = row(parent=self.bands_row)
-        for letter, box in zip("RGB", self.bands, strict=True):
-            box.setKeyboardTracking(False)
-            box.setToolTip(f"The band shown as {letter}.")
-            box.valueChanged.connect(self._choose_bands)
-            layout.addWidget(QLabel(letter))
-            layout.addWidget(box)
-        layout.addWidget(self._true_colour)
-        layout.addStretch()
-        for signal in (
-            self._display.changed,
-            self._display.results.changed,
-            self._display.contrast.changed,
-        ):
-            signal.connect(self._follow)
-        self._follow()
+    def _fit(self) -> None:
+        """napari's title bar, at the dock's side, would keep a folded one too high."""
+        dock = self.parent()
+        if not isinstance(dock, QDockWidget):
+            return
+        is_low = self.is_folded and not dock.isFloating()
+        if title := dock.titleBarWidget():
+            title.setHidden(is_low)
+        self._layout.invalidate()
+        height = self._layout.totalHeightForWidth(self.width())
+        dock.setMaximumHeight(max(height, LOWEST) if is_low else TALLEST)
 
-    def _switch(self) -> None:
-        self._display.switch(
-            side_by_side=self.side_by_side.isChecked(), shows_rgb=self.rgb.isChecked()
+    def _click(self, index: int) -> None:
+        if index == OWN_TABS:
+            self.more.popup(self.tabs.mapToGlobal(self.tabs.tabRect(index).bottomLeft()))
+        elif index >= 0:
+            self.fold(False)
+
+    def _turn_to(self, index: int) -> None:
+        if index < OWN_TABS:
+            self.show_panel(list(self.panels)[index])
+
+    def _follow_page(self) -> None:
+        index = self._pages.currentIndex()
+        self.tabs.blockSignals(True)
+        self.tabs.setCurrentIndex(min(index, OWN_TABS))
+        self.tabs.blockSignals(False)
+        self.tabs.setTabText(
+            OWN_TABS, f"{list(self.panels)[index] if index >= OWN_TABS else 'More'} ▾"
         )
-
-    def _fit_contrast(self) -> None:
-        self._display.contrast.follow_band(self.contrast.isChecked())
-
-    def _choose_bands(self) -> None:
-        self._display.set_rgb_bands(tuple(box.value() for box in self.bands))
-
-    def _follow(self) -> None:
-        display, source = self._display, self._workspace.source
-        self.setEnabled(source is not None)
-        self.before.setEnabled(display.can_flip)
-        set_checked(self.side_by_side, display.side_by_side)
-        set_checked(self.before, display.shows_before)
-        set_checked(self.rgb, display.shows_rgb)
-        set_checked(self.contrast, display.contrast.follows_band)
-        self.bands_row.setVisible(display.shows_rgb)
-        if source and display.shows_rgb:
-            self._true_colour.setVisible(display.rgb_bands == true_colour(source.cube))
-            for box, band in zip(self.bands, display.rgb_bands, strict=True):
-                box.blockSignals(True)
-                box.setRange(0, source.shape[2] - 1)
-                box.setValue(band)
-                box.blockSignals(False)

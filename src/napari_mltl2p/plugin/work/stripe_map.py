@@ -18,9 +18,9 @@ STANDARD_ERRORS = 4  # of a fibre's mean, from which S stands clear of the noise
 STRIPED_PART = 1 / 3  # of a fibre, over which it must do so; impulses alone cover less
 
 
-def fibre_name(angle: float) -> str:
+def line_name(angle: float) -> str:
     """What a user would call the lines that the stripes follow."""
-    return {0.0: "column", 90.0: "row"}.get(abs(angle), "fibre")
+    return {0.0: "column", 90.0: "row"}.get(abs(angle), "line")
 
 
 def marked_fibres(marks: Marks, fibres: Fibres, checkpoint: Checkpoint) -> Array:
@@ -100,14 +100,14 @@ class StripeMap:
 
     def summary(self) -> str:
         angle = self.estimates.angle
-        name = fibre_name(angle)
-        direction = f"at {angle:.1f}°" if name == "fibre" else f"along {name}s"
+        name = line_name(angle)
+        direction = f"at {angle:.1f}° from the columns" if name == "line" else f"along {name}s"
         striped, dead = np.mean(self.striped & ~self.dead), np.mean(self.dead)
         return f"stripes {direction}: {striped:.1%} of the lines striped, {dead:.1%} dead"
 
     def export(self, path: str | Path, wavelengths: Array | None) -> None:
         """List the striped and the dead detector elements, counted from 0 within the layer."""
-        header = [fibre_name(self.estimates.angle), "band", "wavelength", "kind", "strength"]
+        header = [line_name(self.estimates.angle), "band", "wavelength", "kind", "strength"]
         dead = self.dead
         rows = (
             [

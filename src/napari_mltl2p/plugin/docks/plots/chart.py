@@ -1,6 +1,8 @@
 """pyqtgraph plots in napari's colours. Their labels are rich text: escape a user's words."""
 
+from collections.abc import Sequence
 from functools import partial
+from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +14,14 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QFont, QPainter, QResizeEvent
 from qtpy.QtWidgets import QMenu, QPushButton
 
+from ....core.numerics.arrays import Array
 from ...workspace import Workspace
 from ..controls import save_with_dialog
 from .export import KINDS, write_picture, write_table
 
 # Legible on the dark theme and on the light one, and to colour-blind eyes.
-GREY, BLUE, ORANGE, GREEN, PINK, RED = (
-    "#8f949c", "#2f9bea", "#e69f00", "#00a67d", "#cc79a7", "#e5534b",
+GREY, BLUE, ORANGE, GREEN, PINK, RED, VIOLET = (
+    "#8f949c", "#2f9bea", "#e69f00", "#00a67d", "#cc79a7", "#e5534b", "#9a7df0",
 )  # fmt: skip
 
 
@@ -39,8 +42,8 @@ class Chart(pg.GraphicsLayoutWidget):
         self.plots: list[pg.PlotItem] = []
         self.colour_bars: list[pg.ColorBarItem] = []
         self._workspace = workspace
-        self.setMinimumSize(200, 130)
-        self.ci.setContentsMargins(2, 2, 6, 4)
+        self.setMinimumSize(200, 100)
+        self.ci.setContentsMargins(0, 0, 4, 0)
         self.scene().sigMouseClicked.connect(self._click)
         workspace.events.theme_changed.connect(self.apply_theme)
 
@@ -55,11 +58,13 @@ class Chart(pg.GraphicsLayoutWidget):
 
     def add_legend(self, plot: pg.PlotItem, columns: int) -> None:
         """Above the plot, where it hides no curve."""
-        plot.legend = pg.LegendItem(colCount=columns, horSpacing=2, sampleType=_Swatch)
+        plot.legend = pg.LegendItem(
+            colCount=columns, horSpacing=2, labelTextSize="8pt", sampleType=_Swatch
+        )
         plot.legend.layout.setContentsMargins(0, 0, 0, 0)
         plot.legend.setParentItem(plot)
         plot.legend.anchor((1, 0), (1, 0))
-        plot.layout.setRowFixedHeight(1, 20)
+        plot.layout.setRowFixedHeight(1, 18)
         self.apply_theme()
 
     def add_image(self, plot: pg.PlotItem, colours: str) -> tuple[pg.ImageItem, pg.ColorBarItem]:
@@ -110,6 +115,7 @@ class Chart(pg.GraphicsLayoutWidget):
             axis.setPen(line)
             axis.setTextPen(text)
             axis.setTickFont(font)
+            axis.label.setFont(font)
         for legend in [plot.legend for plot in self.plots if plot.legend is not None]:
             legend.setLabelTextColor(text)
             for _, label in legend.items:
@@ -166,3 +172,19 @@ def set_curve(plot: pg.PlotItem, line: pg.PlotDataItem, x: ArrayLike, y: ArrayLi
             plot.legend.addItem(line, line.name())
         else:
             plot.legend.removeItem(line)
+
+
+def set_curves(
+    plot: pg.PlotItem,
+    lines: Sequence[pg.PlotDataItem],
+    x: ArrayLike,
+    named: Sequence[tuple[str, Array] | None],
+) -> None:
+    """Give each line a name and its values, or leave it empty. The legend keeps their order."""
+    listed = [line.name() for line in lines if plot.legend.getLabel(line) is not None]
+    if listed != [escape(name) for name, _ in filter(None, named)]:
+        plot.legend.clear()
+    for at, line in enumerate(lines):
+        name, y = (named[at] if at < len(named) else None) or ("", None)
+        line.opts["name"] = escape(name)
+        set_curve(plot, line, x, y)

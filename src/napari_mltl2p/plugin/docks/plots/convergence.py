@@ -1,4 +1,4 @@
-"""The objective, the relative changes and the share of non-zero fibres, by iteration."""
+"""The objective, the relative changes and the share of lines that S holds, by iteration."""
 
 from collections.abc import Sequence
 
@@ -35,7 +35,7 @@ class ConvergencePanel(Panel):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace, workspace.frame_changed)
-        labels = ("Objective", "Relative change", "Non-zero fibres (%)")
+        labels = ("Objective", "Relative change", "Lines in S (%)")
         objective, changes, share = (self.chart.add("Iteration", label) for label in labels)
         self.chart.ci.layout.setColumnStretchFactor(1, 2)
         self.chart.add_legend(changes, len(CHANGES))
@@ -45,11 +45,11 @@ class ConvergencePanel(Panel):
         self.changes = {k: curve(changes, c, name, dots=True) for k, (name, c) in CHANGES.items()}
         self.share = curve(share, RED, dots=True)
         self.axes = [IterationAxis(workspace, self.chart, plot) for plot in self.chart.plots]
-        changes.setLabel("bottom", "Iteration (dashed: start of phase 2)")
-        self.scales = QCheckBox("Show L_g, L_l and L_nl as layers")
-        self.scales.setToolTip("What each scale of the iteration on show makes of the cube.")
+        changes.setLabel("bottom", "Iteration (dashed: phase 2 starts)")
+        self.scales = QCheckBox("Scales as layers")
+        self.scales.setToolTip("What the global, local and nonlocal scales each make of the cube.")
         self.scales.toggled.connect(self._show_scales)
-        self.body.addWidget(self.scales)
+        self.add_controls(self.scales)
         self.chart_controls.append(self.scales)
         workspace.display.changed.connect(self._follow)
 

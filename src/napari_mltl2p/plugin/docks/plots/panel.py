@@ -11,11 +11,12 @@ from qtpy.QtWidgets import QWidget
 from ...work.jobs import Checkpoint, Item, Worker
 from ...work.model import alarm
 from ...workspace import Workspace
-from ..controls import Note, column
+from ..controls import Note, Part, column, row
 from .chart import Chart
 
 Measurement = Callable[[Checkpoint], Item]
 REFRESH_MS = 15
+SIDE_WIDTH = 158
 RUNNING_REFRESH_MS = 1000  # a run has better uses for the processor
 
 
@@ -31,7 +32,7 @@ class Panel(QWidget):
         self.chart_controls: list[QWidget] = []  # of use only while something is drawn
         self.note = Note(self.hint)
         self.note.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.body = column(self.chart, self.note, parent=self)
+        self.body = row(self.chart, self.note, parent=self)
         self.body.setStretch(0, 1)
         self.body.setStretch(1, 1)
         self._worker = Worker(workspace.messages, workspace)
@@ -57,6 +58,15 @@ class Panel(QWidget):
     def draw(self, measured: Any) -> None:
         """Takes what this panel's own measurement returned."""
         raise NotImplementedError
+
+    def add_controls(self, *controls: Part) -> None:
+        """Beside the chart, as the dock is low."""
+        side = QWidget()
+        side.setFixedWidth(SIDE_WIDTH)
+        layout = column(*controls, parent=side)
+        layout.setSpacing(3)
+        layout.addStretch()
+        self.body.addWidget(side)
 
     def refresh(self) -> None:
         self._stale = True

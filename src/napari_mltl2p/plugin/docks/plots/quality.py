@@ -11,7 +11,7 @@ from ...work.reporting import report
 from ...work.run import Point
 from ...work.scoring import FORMATS, Scorer, formatted
 from ...workspace import Workspace
-from ..controls import Choice, Note, ask_save_path, button, labelled, row
+from ..controls import Choice, Note, ask_save_path, button
 from .bands import BandShades
 from .chart import BLUE, curve, set_curve
 from .iterations import IterationAxis
@@ -41,14 +41,11 @@ class QualityPanel(Panel):
         self.reference.chosen.connect(workspace.set_reference)
         self.figures = Note()
         self.figures.setToolTip(MEANINGS)
-        self.body.insertWidget(0, self.figures)
         tip = "Save one HTML page on the run: before and after, figures, warnings and settings."
         self.report = button("Report…", tip, self._report)
         self._reporter = Worker(workspace.messages, workspace)
         self.destroyed.connect(self._reporter.retire)
-        controls = row(labelled({"Reference": self.reference}), self.report)
-        controls.setStretch(0, 1)
-        self.body.addLayout(controls)
+        self.add_controls(self.reference, self.report, self.figures)
         workspace.inputs.offered.connect(self._offer)
         self._offer()
 

@@ -1,31 +1,50 @@
-"""The spectrum under the cursor, or the mean over a shape."""
+"""The spectrum under the cursor, or the mean over a shape, beside any that are pinned."""
 
+from collections.abc import Callable
 from functools import partial
 from html import escape
 from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
+from qtpy.QtGui import QAction
+from qtpy.QtWidgets import QMenu, QPushButton
 
-from ....core.numerics.arrays import Array, Sliceable, Window, relative
-from ...canvas.cube_layer import CubeLayer
+from ....core.numerics.arrays import Array
+from ....proof.maps import continuum_removed
+from ...canvas.pins import MOST_PINS, Pins
 from ...canvas.regions import Region
 from ...work.jobs import Checkpoint
-from ...work.source import Source, row_blocks, valid_values
+from ...work.source import Source
+from ...work.spectra import Part
 from ...workspace import Workspace
-from ..controls import Note, button, row
+from ..controls import Choice, Note, button, row
 from .bands import BandShades, SelectingView
-from .chart import BLUE, GREY, ORANGE, curve, marker, set_curve
+from .chart import BLUE, GREEN, GREY, ORANGE, PINK, RED, VIOLET, curve, marker, set_curves
 from .panel import Measurement, Panel
 
-Spectra = tuple[str, dict[str, Array]]  # where they were taken, and the curves
 FEW_BANDS = 16  # each gets a dot, without which a single one would not show
+VALUES, DIFFERENCE, CONTINUUM = MODES = "Values", "Difference", "Continuum removed"
+MODE_TIP = (
+    "<b>Difference</b> takes L from each of the others: from the input, it is what was removed. "
+    "<b>Continuum removed</b> divides a spectrum by its upper hull, so that absorptions compare."
+)
+PIN_COLOURS = (GREEN, PINK, VIOLET, RED)
+Side = tuple[str, Part]
+Named = tuple[str, Array] | None
 
 
-class _Values(NamedTuple):
-    data: Sliceable
-    nodata: float | None
-    window: Window  # of the input, which the data cover
+class Spectra(NamedTuple):
+    where: str
+    curves: list[Named]  # one for each of the sides, and then one for each pin
+
+
+class Sides(NamedTuple):
+    """The cubes whose spectra are drawn together."""
+
+    before: Side
+    reference: Side | None
+    after: Side | None
 
 
 def band_axis(source: Source) -> tuple[Array, str]:
@@ -41,70 +60,89 @@ class SpectrumPanel(Panel):
     hint = "Draw a shape on the image to see its mean spectrum."
 
     def __init__(self, workspace: Workspace) -> None:
-        triggers = (
-            workspace.events.cursor_moved,
-            workspace.frame_changed,
-            workspace.regions.changed,
-        )
-        super().__init__(workspace, *triggers)
+        super().__init__(workspace, workspace.frame_changed, workspace.regions.changed)
+        self.pins = Pins(workspace.viewer, workspace.events, workspace.inputs, self)
+        self.pins.changed.connect(self.refresh)
+        self.destroyed.connect(partial(self.pins.take_clicks, False))
         self.view = SelectingView()
         self.view.selected.connect(self._switch_bands)
         self.plot = self.chart.add("Band", "Value", self.view)
         self.shades = BandShades(workspace, self.plot, self)
-        self.chart.add_legend(self.plot, 3)
+        self.chart.add_legend(self.plot, 3 + MOST_PINS)
+        self.pinned = [curve(self.plot, colour, dots=True) for colour in PIN_COLOURS]
         colours = {"Input": GREY, "Reference": ORANGE, "L": BLUE}
-        self.curves = {
-            name: curve(self.plot, colour, name, dots=True) for name, colour in colours.items()
-        }
+        self.curves = {name: curve(self.plot, c, name, dots=True) for name, c in colours.items()}
         self.band = marker(self.plot)
-        tip = "Average over the shape last drawn, in place of following the cursor."
-        self.over_shape = button("Mean over a shape", tip, self._switch, checkable=True)
-        tip = "Drag over bands to leave them out. Begin on one that is out to take them in again."
-        self.leave_out = button("Leave out bands", tip, self._switch_drag, checkable=True)
         self.where = Note()
-        controls = row(self.over_shape, self.leave_out, self.where)
-        controls.setStretch(2, 1)
-        controls.addStretch()
-        self.body.addLayout(controls)
-        self._pixel: tuple[int, ...] | None = None
+        self.mode = Choice(MODE_TIP, [(mode, mode) for mode in MODES])
+        self.mode.chosen.connect(self.chart.zoom_out)
+        self.mode.chosen.connect(self.refresh)
+        tip = "While this is on, a click on the picture, or a new shape, pins its spectrum."
+        self.pin = button("Pin", tip, self._switch_pin, checkable=True)
+        self.unpin = button("Clear", "Take the pinned spectra away.", self.pins.clear)
+        self._menu = QMenu(options := QPushButton("Options"))
+        self._menu.setToolTipsVisible(True)
+        options.setMenu(self._menu)
+        tip = "Average over the shape last drawn, in place of following the cursor."
+        self.over_shape = self._option("Mean over a shape", tip, self._switch)
+        tip = "Drag over bands to leave them out. Begin on one that is out to take them in again."
+        self.leave_out = self._option("Leave out bands by a drag", tip, self._switch_drag)
+        self.add_controls(self.mode, row(self.pin, self.unpin), options, self.where)
         self.chart.clicked.connect(self._go_to_band)
         workspace.display.sliders.band_changed.connect(self._mark_band)
+        workspace.regions.changed.connect(self._pin_shape)
 
     def measurement(self) -> Measurement[Spectra] | None:
-        workspace, cube = self.workspace, self.workspace.inputs.current
-        assert cube
-        source, shape = cube.source, self.over_shape.isChecked()
-        region = workspace.regions.current(cube) if shape else self._under_cursor(cube)
-        if region is None:
+        self.unpin.setEnabled(bool(self.pins.regions))
+        if (region := self._region()) is None:
             return None
-        cubes = {"Input": _Values(source.cube.data, source.cube.nodata, source.whole)}
-        if truth := source.reference:
-            cubes["Reference"] = _Values(truth.data, truth.nodata, source.whole)
-        if (frame := workspace.shown) and region.lies_in(frame.run.window):
-            cubes["L"] = _Values(frame.step.clean_view, source.cube.nodata, frame.run.window)
-        return partial(_mean_spectra, cubes, region)
+        return partial(_spectra, self._sides(), region, self.pins.regions, self.mode.value)
 
-    def draw(self, measured: Spectra) -> None:
+    def draw(self, spectra: Spectra) -> None:
         assert self.workspace.source
-        where, spectra = measured
         x, label = band_axis(self.workspace.source)
-        self.plot.setLabel("bottom", label)
-        for name, line in self.curves.items():
+        mode = {VALUES: "Value", CONTINUUM: "Over continuum"}.get(self.mode.value, DIFFERENCE)
+        self.plot.setLabels(bottom=label, left=mode)
+        lines = [*self.curves.values(), *self.pinned]
+        for line in lines:
             line.setSymbol("o" if len(x) <= FEW_BANDS else None)
-            set_curve(self.plot, line, x, spectra.get(name))
+        set_curves(self.plot, lines, x, spectra.curves)
         self.shades.place(x)
-        self.where.say(where)
+        self.where.say(spectra.where)
         self._mark_band()
 
-    def _under_cursor(self, cube: CubeLayer) -> Region:
-        """The last pixel of the image that the cursor was on; at first, the centre."""
-        viewer, source = self.workspace.viewer, cube.source
-        pointed = cube.pixel(viewer.cursor.position).round().astype(int).tolist()
-        for pixel in (pointed if any(viewer.cursor.position[-2:]) else None, self._pixel):
-            if pixel and all(0 <= i < n for i, n in zip(pixel, source.shape, strict=False)):
-                self._pixel = tuple(pixel)
-                return Region.pixel(*pixel)
-        return Region.pixel(source.shape[0] // 2, source.shape[1] // 2)
+    def _region(self) -> Region | None:
+        cube = self.workspace.inputs.current
+        if cube and self.over_shape.isChecked():
+            return self.workspace.regions.current(cube)
+        return Region.pixel(*self.pins.pointed)
+
+    def _sides(self) -> Sides:
+        source, frame = self.workspace.source, self.workspace.shown
+        assert source
+        truth = ("Reference", Part(source.reference, source.whole)) if source.reference else None
+        after = ("L", Part(frame.cubes()["L"], frame.window)) if frame else None
+        return Sides(("Input", Part(source.cube, source.whole)), truth, after)
+
+    def _option(self, text: str, tip: str, action: Callable[[], object]) -> QAction:
+        option = QAction(text, self)
+        option.setCheckable(True)
+        option.setToolTip(tip)
+        option.toggled.connect(lambda: action())
+        self._menu.addAction(option)
+        return option
+
+    def _switch_pin(self) -> None:
+        is_on, is_shape = self.pin.isChecked(), self.over_shape.isChecked()
+        self.pins.take_clicks(is_on and not is_shape)
+        if is_on and not is_shape:
+            self.workspace.marker.use("")  # or the click would also mark a line
+            self.workspace.messages.say("Click on the picture to pin a spectrum.")
+        self._pin_shape()
+
+    def _pin_shape(self) -> None:
+        if self.pin.isChecked() and self.over_shape.isChecked() and (region := self._region()):
+            self.pins.add(region)
 
     def _switch(self) -> None:
         workspace = self.workspace
@@ -113,6 +151,7 @@ class SpectrumPanel(Panel):
             workspace.regions.offer(workspace.inputs.current)
         elif not workspace.is_previewing:
             workspace.regions.withdraw()
+        self.pin.setChecked(False)
         self.refresh()
 
     def _switch_drag(self) -> None:
@@ -137,17 +176,24 @@ class SpectrumPanel(Panel):
             self.workspace.display.go_to_band(int(np.abs(band_axis(source)[0] - x).argmin()))
 
 
-def _mean_spectra(cubes: dict[str, _Values], region: Region, checkpoint: Checkpoint) -> Spectra:
-    mask, (rows, columns) = region.mask(), region.window
-    spectra = {}
-    for name, (cube, nodata, window) in cubes.items():
-        total, count = np.zeros((2, cube.shape[2]))
-        for block in row_blocks(rows, mask.shape[1] * cube.shape[2]):
-            checkpoint()
-            inside = mask[block.start - rows.start : block.stop - rows.start]
-            values = valid_values(cube[*map(relative, (block, columns), window)], nodata)[inside]
-            total += np.nansum(values, axis=0)
-            count += np.isfinite(values).sum(axis=0)
-        spectra[name] = total / np.where(count, count, np.nan)
-    one_pixel = f"Row {rows.start}, column {columns.start}"
-    return one_pixel if mask.size == 1 else f"Mean of {mask.sum()} pixels", spectra
+def _spectra(
+    sides: Sides, region: Region, pins: list[Region], mode: str, checkpoint: Checkpoint
+) -> Spectra:
+    def spectrum(side: Side | None, region: Region, suffix: str = "") -> Named:
+        if side is None or not region.lies_in(side[1].window):
+            return None
+        name, part = side
+        mean = part.mean(region.window, region.mask(), checkpoint)
+        return name + suffix, continuum_removed(part.cube, mean) if mode == CONTINUUM else mean
+
+    curves = [spectrum(side, region) for side in sides]
+    for pin in pins:
+        place = " at {}, {}".format(*(span.start for span in pin.window))
+        place += " (shape)" * (pin.size != (1, 1))
+        curves.append(spectrum(sides.after, pin, place) or spectrum(sides.before, pin, place))
+    if mode == DIFFERENCE and (base := curves[2] or curves[0]):
+        others = (None if named is base else named for named in curves)
+        curves = [named and (f"{named[0]} − {base[0]}", named[1] - base[1]) for named in others]
+    count, (rows, columns) = region.mask().sum(), region.window
+    where = f"Row {rows.start}, column {columns.start}" if count == 1 else f"Mean of {count} pixels"
+    return Spectra(where if any(curves) else "A difference needs a result or a pin.", curves)

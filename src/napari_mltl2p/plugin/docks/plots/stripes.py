@@ -12,9 +12,9 @@ from ...canvas.marker import LINES
 from ...canvas.tint import COLOURS
 from ...work.jobs import Checkpoint
 from ...work.scoring import Scorer
-from ...work.stripe_map import StripeMap, fibre_name, marked_fibres
+from ...work.stripe_map import StripeMap, line_name, marked_fibres
 from ...workspace import Workspace
-from ..controls import Note, button, row, save_with_dialog
+from ..controls import Note, button, save_with_dialog
 from .bands import BandShades
 from .chart import BLUE, curve, marker, name_image, set_curve
 from .panel import Measurement, Panel
@@ -51,10 +51,7 @@ class StripesPanel(Panel):
         self.worst = button("Go to worst band", tip, self._go_to_worst)
         tip = "Save the list of striped and dead detector elements as CSV."
         self.export = button("Export elements…", tip, self._export)
-        controls = row(self.worst, self.export, self.origin)
-        controls.setStretch(2, 1)
-        controls.addStretch()
-        self.body.addLayout(controls)
+        self.add_controls(self.worst, self.export, self.origin)
         self.chart_controls += [self.worst, self.export]
         self.chart.clicked.connect(self._click)
         workspace.display.sliders.band_changed.connect(self._mark_band)
@@ -94,7 +91,7 @@ class StripesPanel(Panel):
         for shades in self.shades:
             shades.place(np.arange(bands))
         self.bar.setLevels((0, max(float(np.percentile(strength, 99.8)), 0.5)))
-        self.map.setLabel("bottom", fibre_name(estimates.angle).capitalize())
+        self.map.setLabel("bottom", line_name(estimates.angle).capitalize())
         if extent != self._extent:  # else the zoom stays
             self._extent = extent
             self.map.setRange(extent, padding=0)
@@ -122,7 +119,7 @@ class StripesPanel(Panel):
         if plot is self.map and workspace.marker.tool in LINES:
             fibres = stripes.estimates.fibres
             line = fibres.labels(*source.whole) == round(x)
-            workspace.marking.mark(line, [band], f"{fibre_name(fibres.angle)} {round(x)}")
+            workspace.marking.mark(line, [band], f"{line_name(fibres.angle)} {round(x)}")
 
     def _go_to_worst(self) -> None:
         if self.stripes:
