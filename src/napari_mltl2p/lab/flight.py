@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..core.inputs.parameters import Group, parameter
 from ..core.numerics.arrays import Array, Sliceable, output_type
 
 SWAY = 10.0  # scan lines over which the roll changes
@@ -18,17 +19,10 @@ class Flown(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Flight:
+class Flight(Group):
     """A path over the ground. Fly a clean cube and its noisy copy along the same one.
 
-    Attributes
-    ----------
-    heading : float
-        Degrees by which the columns are turned anticlockwise.
-    roll : float
-        The standard deviation, in pixels, of the swath's sideways wander.
-    bilinear : bool
-        Whether the map interpolates. If not, it takes the nearest value.
+    `heading` is in degrees anticlockwise, and `roll` is the sideways wander in pixels.
 
     Examples
     --------
@@ -37,22 +31,35 @@ class Flight:
     ((11, 22, 3), 10)
     """
 
-    heading: float = 30.0
-    roll: float = 2.0
-    bilinear: bool = False
-    seed: int = 0
+    heading: float = parameter(
+        30.0, "Heading", "Degrees by which the columns are turned anticlockwise.",
+        within=(-360, 360),
+    )  # fmt: skip
+    roll: float = parameter(
+        2.0, "Roll", "Standard deviation of the swath's sideways wander, in pixels.",
+        within=(0, 100),
+    )  # fmt: skip
+    bilinear: bool = parameter(
+        False, "Bilinear", "The map interpolates. If not, it takes the nearest value."
+    )
+    seed: int = parameter(0, "Seed", "The same seed gives the same wander.", within=(0, np.inf))
+
+    def map_shape(self, shape: tuple[int, ...]) -> tuple[int, int]:
+        """The rows and columns of the map that holds a cube of this shape."""
+        sine, cosine = np.sin(np.radians(self.heading)), np.cos(np.radians(self.heading))
+        swath = shape[1] + 2 * abs(self._wander(shape[0])).max()
+        sides = np.abs([[cosine, sine], [sine, cosine]]) @ (shape[0], swath)
+        rows, columns = np.ceil(ZOOM * sides - 1e-6).astype(int).tolist()
+        return rows, columns
 
     def path(self, shape: tuple[int, ...]) -> Array:
         """(2, rows, columns) of the map: the scan line and the element, as fractions."""
         lines, elements = shape[:2]
-        noise = np.random.default_rng(self.seed).standard_normal(lines)
-        wander = ndimage.gaussian_filter1d(noise, SWAY)
-        wander = self.roll * (wander - wander.mean()) / (wander.std() or 1)
+        wander = self._wander(lines)
         sine, cosine = np.sin(np.radians(self.heading)), np.cos(np.radians(self.heading))
-        sides = np.abs([[cosine, sine], [sine, cosine]]) @ (lines, elements + 2 * abs(wander).max())
         down, right = (
             (np.arange(size, dtype=np.float32) - (size - 1) / 2) / ZOOM
-            for size in np.ceil(ZOOM * sides - 1e-6)
+            for size in self.map_shape(shape)
         )
         line = np.add.outer(down * cosine, right * sine) + (lines - 1) / 2
         element = np.add.outer(-down * sine, right * cosine) + (elements - 1) / 2
@@ -78,3 +85,8 @@ class Flight:
         else:
             mapped[inside] = values[table[inside, 1] - 1, table[inside, 0] - 1]
         return Flown(mapped, table)
+
+    def _wander(self, lines: int) -> Array:
+        noise = np.random.default_rng(self.seed).standard_normal(lines)
+        wander: Array = ndimage.gaussian_filter1d(noise, SWAY)
+        return self.roll * (wander - float(wander.mean())) / float(wander.std() or 1)

@@ -80,7 +80,7 @@ class Scorer:
             figures = {"MPSNR": lab.mpsnr(clean, truth, nodata=nodata)}
             yield figures, psnr
         cubes = (self._cube.data[self.window], clean, step.stripes_view[self._local])
-        fibres = estimates.fibres.labels(*self.window)
+        fibres = step.lines[self._local]
         figures = figures | lab.blind_score(*cubes, fibres=fibres, nodata=nodata)
         yield figures, psnr
         if self._reference is not None:

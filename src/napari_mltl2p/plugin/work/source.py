@@ -40,7 +40,11 @@ class WatchedRestorer(Restorer):
 
     def __init__(self, cube: Cube, knowledge: Knowledge) -> None:
         super().__init__(
-            cube.data, cube.nodata, marks=knowledge.marks or None, detector=knowledge.detector
+            cube.data,
+            cube.nodata,
+            marks=knowledge.marks or None,
+            detector=knowledge.detector,
+            glt=cube.glt,
         )
         self.knowledge = knowledge
 

@@ -1,4 +1,4 @@
-"""Where the stripes are, by fibre and band: as estimated before a run, and from S after it."""
+"""Where the stripes are, by line and band: as estimated before a run, and from S after it."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,43 +6,49 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ...core.geometry.fibres import Fibres
+from ...core.geometry.flight import OUTSIDE, CurvedLines, Lines
 from ...core.inputs.marks import BAD, KEEP, UNMARKED, Marks
 from ...core.numerics.arrays import Array, Sliceable, Window, length
+from ...core.pipeline.placing import lines_of
 from ...core.sensor.estimates import Estimates
 from ...io.writing.tables import write_csv
 from .jobs import Checkpoint
 from .source import Source, row_blocks
 
-STANDARD_ERRORS = 4  # of a fibre's mean, from which S stands clear of the noise
-STRIPED_PART = 1 / 3  # of a fibre, over which it must do so; impulses alone cover less
+STANDARD_ERRORS = 4  # of a line's mean, from which S stands clear of the noise
+STRIPED_PART = 1 / 3  # of a line, over which it must do so; impulses alone cover less
 
 
-def line_name(angle: float) -> str:
-    """What a user would call the lines that the stripes follow."""
-    return {0.0: "column", 90.0: "row"}.get(abs(angle), "line")
+def line_name(lines: Lines) -> str:
+    """What a user would call one of the lines that the stripes follow."""
+    curved = {0.0: "detector line", 90.0: "scan line"}
+    names = curved if isinstance(lines, CurvedLines) else {0.0: "column", 90.0: "row"}
+    return names.get(abs(lines.angle), "line")
 
 
-def marked_fibres(marks: Marks, fibres: Fibres, checkpoint: Checkpoint) -> Array:
-    """(fibres, bands): the verdict on most of each, so that a painted patch marks no element."""
+def marked_lines(marks: Marks, lines: Lines, checkpoint: Checkpoint) -> Array:
+    """(lines, bands): the verdict on most of each, so that a painted patch marks no element."""
     rows, columns, bands = marks.shape
-    if fibres.angle == 0:
+    if not marks.parts:
+        return np.full((lines.count, bands), UNMARKED)
+    if line_name(lines) == "column":
         bad, kept = marks.counts
     else:
-        bad, kept = counts = np.zeros((2, fibres.count, bands), np.int64)
-        for block in row_blocks(slice(0, rows), columns * bands) if marks.parts else ():
+        bad, kept = counts = np.zeros((2, lines.count, bands), np.int64)
+        for block in row_blocks(slice(0, rows), columns * bands):
             checkpoint()
             window = block, slice(0, columns)
-            verdicts, labels = marks.verdicts(window), fibres.labels(*window)
-            at = np.nonzero(verdicts)
+            verdicts, labels = marks.verdicts(window), lines.labels(*window)
+            at = np.nonzero(verdicts * (labels != OUTSIDE)[..., None])
             np.add.at(counts, ((verdicts[at] == KEEP).astype(int), labels[at[:2]], at[2]), 1)
-    half = np.bincount(fibres.labels().ravel())[:, None] / 2
+    labels = lines.labels()
+    half = np.bincount(labels[labels != OUTSIDE], minlength=lines.count)[:, None] / 2
     return np.select([kept > half, bad > half], [KEEP, BAD], UNMARKED)
 
 
 @dataclass(frozen=True, eq=False)
 class StripeMap:
-    """Arrays of (fibres, bands), for the fibres from `first` on."""
+    """Arrays of (lines, bands), for the lines from `first` on."""
 
     estimates: Estimates
     size: Array  # the mean |S|, in the input's units
@@ -62,21 +68,22 @@ class StripeMap:
         checkpoint: Checkpoint,
     ) -> "StripeMap":
         """From the S of a window of the cube."""
-        labels = estimates.fibres.labels(*window)
-        first = int(labels.min())
+        labels = lines_of(estimates).labels(*window)
+        first = int(labels[labels != OUTSIDE].min())
         labels = labels - first
-        lengths = np.bincount(labels.ravel())
+        lengths = np.bincount(labels[labels >= 0])
         least = STANDARD_ERRORS * estimates.noise / np.sqrt(np.maximum(lengths, 1))[:, None]
         total, clear, count = np.zeros((3, *least.shape))
         bands = source.shape[2]
         for block in row_blocks(slice(0, len(labels)), length(window[1]) * bands):
             checkpoint()
-            fibres = labels[block].ravel()
-            members = (np.ones(fibres.size, np.float32), (fibres, np.arange(fibres.size)))
-            along = sparse.csr_array(members, shape=(len(lengths), fibres.size))
+            lines = labels[block].ravel()
+            pixels = np.flatnonzero(lines >= 0)
+            members = (np.ones(pixels.size, np.float32), (lines[pixels], pixels))
+            along = sparse.csr_array(members, shape=(len(lengths), lines.size))
             values = np.abs(source.read(stripes, block)).reshape(-1, bands)
             total += along @ np.nan_to_num(values)
-            clear += along @ (values > least[fibres])
+            clear += along @ (values > least[lines.clip(0)])
             count += along @ np.isfinite(values)
         size = total / np.maximum(count, 1)
         return StripeMap(estimates, size, clear > STRIPED_PART * count, first)
@@ -99,24 +106,23 @@ class StripeMap:
         return int(np.argmax(sizes / np.where(spread > 0, spread, np.inf)))
 
     def summary(self) -> str:
-        angle = self.estimates.angle
-        name = line_name(angle)
+        angle, name = self.estimates.angle, line_name(lines_of(self.estimates))
         direction = f"at {angle:.1f}° from the columns" if name == "line" else f"along {name}s"
         striped, dead = np.mean(self.striped & ~self.dead), np.mean(self.dead)
         return f"stripes {direction}: {striped:.1%} of the lines striped, {dead:.1%} dead"
 
     def export(self, path: str | Path, wavelengths: Array | None) -> None:
         """List the striped and the dead detector elements, counted from 0 within the layer."""
-        header = [line_name(self.estimates.angle), "band", "wavelength", "kind", "strength"]
+        header = [line_name(lines_of(self.estimates)), "band", "wavelength", "kind", "strength"]
         dead = self.dead
         rows = (
             [
-                self.first + fibre,
+                self.first + line,
                 band,
                 None if wavelengths is None else wavelengths[band],
-                "dead" if dead[fibre, band] else "striped",
-                float(f"{self.size[fibre, band]:.6g}"),
+                "dead" if dead[line, band] else "striped",
+                float(f"{self.size[line, band]:.6g}"),
             ]
-            for band, fibre in np.argwhere((self.striped | dead).T)
+            for band, line in np.argwhere((self.striped | dead).T)
         )
         write_csv(path, header, rows)

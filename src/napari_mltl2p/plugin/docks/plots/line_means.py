@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....core.geometry.flight import OUTSIDE
 from ....core.numerics.arrays import Array
+from ....core.pipeline.placing import lines_of
 from ....core.sensor.estimates import Estimates
 from ....lab.blind import fibre_means
 from ...work.jobs import Checkpoint
@@ -69,9 +71,10 @@ def _means(
     if frame:
         images["L"] = source.read(frame.step.clean_view, np.s_[:, :, band])
     if estimates and not line:
-        lines, line = estimates.fibres.labels(*window), line_name(estimates.angle)
+        lines, line = lines_of(estimates).labels(*window), line_name(lines_of(estimates))
     else:
         lines, line = np.mgrid[window][int(line != "row")], line or "column"
-    numbers = np.arange(lines.min(), lines.max() + 1)
-    curves = {name: fibre_means(image, lines)[0][numbers] for name, image in images.items()}
+    inside = lines != OUTSIDE
+    numbers = np.arange(lines[inside].min(), lines.max() + 1)
+    curves = {n: fibre_means(v[inside], lines[inside])[0][numbers] for n, v in images.items()}
     return Means(line, band, numbers, curves)

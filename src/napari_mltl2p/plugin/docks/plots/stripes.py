@@ -1,4 +1,4 @@
-"""Where the stripes are, by column and band, beside each band's noise level."""
+"""Where the stripes are, by line and band, beside each band's noise level."""
 
 from functools import partial
 
@@ -8,11 +8,12 @@ from qtpy.QtCore import QRectF
 
 from ....core.inputs.marks import BAD, KEEP, Marks
 from ....core.numerics.arrays import Array
+from ....core.pipeline.placing import lines_of
 from ...canvas.marker import LINES
 from ...canvas.tint import COLOURS
 from ...work.jobs import Checkpoint
 from ...work.scoring import Scorer
-from ...work.stripe_map import StripeMap, line_name, marked_fibres
+from ...work.stripe_map import StripeMap, line_name, marked_lines
 from ...workspace import Workspace
 from ..controls import Note, button, save_with_dialog
 from .bands import BandShades
@@ -82,16 +83,16 @@ class StripesPanel(Panel):
     def draw(self, measured: tuple[StripeMap, Array]) -> None:
         stripes, verdicts = measured
         self.stripes, strength, estimates = stripes, stripes.strength, stripes.estimates
-        (fibres, bands), left = strength.shape, stripes.first - 0.5
+        (count, bands), left = strength.shape, stripes.first - 0.5
         self.image.setImage(strength, autoLevels=False)
-        self.image.setRect(extent := QRectF(left, -0.5, fibres, bands))
+        self.image.setRect(extent := QRectF(left, -0.5, count, bands))
         for verdict, lines in self.marked.items():
-            fibre, edge = np.nonzero(np.diff(verdicts == verdict, prepend=False, append=False))
-            lines.setData(fibre + stripes.first, edge - 0.5, connect="pairs")
+            line, edge = np.nonzero(np.diff(verdicts == verdict, prepend=False, append=False))
+            lines.setData(line + stripes.first, edge - 0.5, connect="pairs")
         for shades in self.shades:
             shades.place(np.arange(bands))
         self.bar.setLevels((0, max(float(np.percentile(strength, 99.8)), 0.5)))
-        self.map.setLabel("bottom", line_name(estimates.angle).capitalize())
+        self.map.setLabel("bottom", line_name(lines_of(estimates)).capitalize())
         if extent != self._extent:  # else the zoom stays
             self._extent = extent
             self.map.setRange(extent, padding=0)
@@ -117,9 +118,10 @@ class StripesPanel(Panel):
         band = int(np.clip(round(y), 0, source.shape[2] - 1))
         workspace.display.go_to_band(band)
         if plot is self.map and workspace.marker.tool in LINES:
-            fibres = stripes.estimates.fibres
-            line = fibres.labels(*source.whole) == round(x)
-            workspace.marking.mark(line, [band], f"{line_name(fibres.angle)} {round(x)}")
+            lines = lines_of(stripes.estimates)
+            if 0 <= round(x) < lines.count:
+                line = lines.labels(*source.whole) == round(x)
+                workspace.marking.mark(line, [band], f"{line_name(lines)} {round(x)}")
 
     def _go_to_worst(self) -> None:
         if self.stripes:
@@ -135,5 +137,5 @@ def _with_marks(
     measure: Measurement[StripeMap], marks: Marks, checkpoint: Checkpoint
 ) -> tuple[StripeMap, Array]:
     stripes = measure(checkpoint)
-    verdicts = marked_fibres(marks, stripes.estimates.fibres, checkpoint)
+    verdicts = marked_lines(marks, lines_of(stripes.estimates), checkpoint)
     return stripes, verdicts[stripes.first : stripes.first + len(stripes.size)]
