@@ -110,3 +110,11 @@ def test_what_ends_halfway_is_the_scene(fault):
     cube = ground()
     cube[:40] = fault(cube)[:40]
     assert not made(restore(noisy(cube, SIGMA)))
+
+
+def test_one_faint_step_is_a_seam_where_it_halves_the_image_and_else_a_kerb():
+    def steps(line):
+        return made(restore(noisy(ground() + 0.55 * SIGMA * (line <= LINES), SIGMA)))
+
+    assert steps(48) == {SEAMS}
+    assert not steps(30)

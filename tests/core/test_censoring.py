@@ -76,3 +76,16 @@ def test_dead_lines_below_the_scene_are_not_called_clipped():
     data = striped(scene()) + 1
     data[:, 7, 3:9] = 0
     assert not [finding for finding in restore(data).findings if "clipped" in finding]
+
+
+@pytest.mark.filterwarnings("ignore::napari_mltl2p.RestorationWarning")
+def test_a_checkerboard_s_squares_are_no_blank_border():
+    board = (np.indices((64, 64)) // 8).sum(axis=0)[..., None] % 2 * np.linspace(1, 2, 20)
+    np.testing.assert_allclose(restore(board).clean, board, atol=1e-3)
+
+
+def test_long_doubles_are_restored_as_doubles():
+    data = noisy(scene(32, 32, 20)).astype(float)
+    clean = restore(data.astype(np.longdouble)).clean
+    assert clean.dtype == np.float64
+    np.testing.assert_array_equal(clean, restore(data).clean)

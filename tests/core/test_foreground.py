@@ -6,6 +6,9 @@ from scenes import noisy
 from scipy import ndimage
 
 from napari_mltl2p import restore
+from napari_mltl2p.core.geometry.fibres import Fibres
+from napari_mltl2p.core.sensor.stripes.foreground import _about
+from napari_mltl2p.core.sensor.stripes.response import LARGEST_LOG_GAIN, Response
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_mltl2p.RestorationWarning")
 
@@ -35,3 +38,10 @@ def test_a_sound_object_keeps_its_shading_and_a_ridge(seed):
     truth = fruit(seed)
     truth *= 1 + 0.2 * np.exp(-(((np.arange(128)[:, None] - 50) / 1.5) ** 2))
     assert np.std(restore(noisy(truth, SIGMA)).stripes) < SIGMA / 5
+
+
+def test_a_stripe_larger_than_the_contrast_does_not_turn_the_response_over():
+    stripes = Response(Fibres((4, 3), 0), np.array([[5.0, 0.5], [0, 0], [-50, -0.5]]))
+    slope = _about(stripes, seen=np.array([2.0, 2.0]), background=np.zeros(2)).slopes
+    assert np.abs(np.log1p(-slope)).max() == pytest.approx(LARGEST_LOG_GAIN)
+    np.testing.assert_allclose(slope[:, 1], [0.25, 0, -0.25])

@@ -26,7 +26,8 @@ class Sliceable(Protocol):
 
 def output_type(data: Sliceable) -> np.dtype[Any]:
     """float32, unless the input holds values that only float64 can."""
-    return np.result_type(data.dtype, np.float32)
+    kind = np.result_type(data.dtype, np.float32)
+    return kind if kind.itemsize <= 8 else np.dtype(float)
 
 
 def is_nodata(values: Array, marks: tuple[float, ...]) -> Array:
@@ -55,17 +56,17 @@ def mixed(block: Array, matrix: Array) -> Array:
 
 def picked(block: Array, bands: Array) -> Array:
     """Some bands of a block of any layout, as contiguous floats that hold its values."""
-    kind = np.result_type(block.dtype, np.float32)
+    kind = output_type(block)
     if block.strides[2] == block.itemsize and np.array_equal(bands, np.arange(block.shape[2])):
         return block.astype(kind, order="C")
     # The kernel is compiled for two types and one layout, so NumPy first converts in stored order.
     order = np.argsort(np.negative(np.abs(block.strides)), kind="stable")
-    stored = np.ascontiguousarray(block.transpose(order), kind if kind.itemsize <= 8 else float)
+    stored = np.ascontiguousarray(block.transpose(order), kind)
     steps = np.array(stored.strides)[np.argsort(order)] // stored.itemsize
     values = np.empty((*block.shape[:2], len(bands)), stored.dtype)
     flat = np.require(stored, requirements="W").ravel()
     _pick(flat, steps[0], steps[1], (bands * steps[2]).astype(np.uintp), values)
-    return values.astype(kind, copy=False)
+    return values
 
 
 @kernel

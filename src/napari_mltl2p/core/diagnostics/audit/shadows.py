@@ -13,7 +13,7 @@ from .suspects import Suspect
 
 REACHES = (2, 3, 4)  # pixels from a shadow's middle to the light
 SHALLOWEST = 1.0  # σ, in the mean of the bands
-SHOWS_THROUGH = 0.5  # the least share of the texture beside it that it has too
+SHOWS_THROUGH = 0.6  # the least share of the texture beside it that it has too
 EXCEPTIONS = 0.145  # twice the share of the line on which it may be no darker
 
 
@@ -53,4 +53,4 @@ def _is_shadow(brightness: Array, images: Array) -> bool:
     texture = images - images.mean(axis=1, keepdims=True)
     under, around = texture[..., 1], texture[..., ::2].mean(axis=2)
     kept = np.vdot(under, around) > SHOWS_THROUGH * max(np.sum(under**2), np.sum(around**2))
-    return bool(kept and shallower > max(SHALLOWEST, deeper / 4))
+    return bool(kept and shallower > max(SHALLOWEST, deeper / 2))

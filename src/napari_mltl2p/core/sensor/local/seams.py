@@ -49,6 +49,7 @@ NARROWEST, MOST_BLOCKS = 7, 32
 ON_GRID = 3.5  # the score that speaks neither for nor against a grid
 MERITS = -1.0, 1.2, 2.5  # the least and most that a pair adds to a grid, and what a clear seam adds
 GRID = 2.4  # the merit that a grid needs beside its first seam
+OFF_GRID = 2.0  # times the doubt, for a lone step that does not halve the image, as a kerb may be
 LARGER = 1.5  # times the largest clear seam, from which a step on their grid is mostly an edge
 DARKS = 0.05, 0.1, 0.2, 0.4, 0.8, 1.6  # levels of no light, in ranges under the darkest ground
 GAIN_ERRORS = 2.0  # standard errors by which gains must fit better than offsets
@@ -62,7 +63,10 @@ def seams(survey: Survey) -> Iterator[Shift]:
         return
     pairs = steps.chosen()
     fit = _Fit(Pairs.of(survey), survey.differences, pairs, steps.of_seams(pairs))
-    if (doubt := joint_doubt(steps.doubts[pairs[fit.are_even()]])) <= NEAR_MISS:
+    doubt = joint_doubt(steps.doubts[pairs[fit.are_even()]])
+    if len(pairs) == 1 and abs(pairs[0] + 1 - survey.fibres.count / 2) > 1:
+        doubt *= OFF_GRID
+    if doubt <= NEAR_MISS:
         trial = steps.trial(pairs, fit.spectra)._replace(blur=DOUBTED * (doubt > 1))
         yield Shift(SEAMS, _response(survey, fit), trial, "step from block to block", 0)
 

@@ -14,7 +14,7 @@ from ...numerics.arrays import Array
 from ..proposal import Shift
 from ..survey import Survey
 from .difference_sums import Background
-from .response import Response
+from .response import LARGEST_LOG_GAIN, Response
 from .shared import shared_stripes
 
 LOPSIDED = 0.3  # the most that the weights leave of the scene's mean square, if there is one
@@ -54,4 +54,5 @@ def _about(response: Response, seen: Array, background: Array) -> Response:
     """The gains that give the same stripes at the level where they were `seen`."""
     contrast = seen - background
     slope = response.at(seen) * contrast / np.maximum(contrast**2, FAINT**2 * np.mean(contrast**2))
+    slope = np.clip(slope, *-np.expm1([LARGEST_LOG_GAIN, -LARGEST_LOG_GAIN]))
     return Response(response.fibres, -slope * background, slope)

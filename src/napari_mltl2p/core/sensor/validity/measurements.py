@@ -183,6 +183,9 @@ def find_measurements(
     if given and source.blank.any():
         source = replace(source, blank=source.blank & ~given.hidden_pixels())
     ranges, bounds = _ranges(source, run), Bounds.none(band_count)
+    if source.blank.any() and not np.any(ranges.high > ranges.low):  # a chart of two flat colours
+        source = replace(source, blank=np.zeros_like(source.blank))
+        ranges = _ranges(source, run)
     censoring = extensions.censoring and extensions.need_statistics()
     fills: dict[float, int] = {}
     sample = _sample(source, ranges.usable)
