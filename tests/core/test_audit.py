@@ -1,5 +1,6 @@
 """The audit finds what a run got wrong, says where, and is quiet about sound results."""
 
+import pickle
 import re
 from dataclasses import replace
 from functools import cache, partial
@@ -118,6 +119,20 @@ def test_what_was_ruled_on_or_switched_off_is_not_doubted():
 def test_a_road_and_a_border_are_not_doubted():
     cover = ndimage.gaussian_filter(1.0 * ((COLUMNS == 20) | (COLUMNS > 55)), (0.6, 0.6, 0))
     assert not audited(L + cover * (0.3 * L[::-1, ::-1] - L))
+
+
+def test_the_foot_of_an_edge_is_no_shadow():
+    dip = L * (1 - 0.25 * SOFT)
+    assert "shadow" in [suspect.kind for suspect in audited(dip)]
+    assert "shadow" not in [suspect.kind for suspect in audited(dip + 0.35 * (COLUMNS > 41))]
+
+
+def test_a_doubt_knows_its_place():
+    data = noisy(L + 0.3 * box(10, 60, 30, 45), SIGMA)
+    doubt = next(d for d in pickle.loads(pickle.dumps(restore(data).doubts)) if d.window)
+    rows, columns = doubt.window
+    assert f"rows {rows.start}–{rows.stop - 1} × columns {columns.start}–" in doubt
+    assert doubt.bands == tuple(range(BANDS))
 
 
 def test_sound_scenes_seldom_raise_a_doubt():

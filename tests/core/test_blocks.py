@@ -112,9 +112,9 @@ def test_what_ends_halfway_is_the_scene(fault):
     assert not made(restore(noisy(cube, SIGMA)))
 
 
-def test_one_faint_step_is_a_seam_where_it_halves_the_image_and_else_a_kerb():
+def test_a_lone_step_needs_more_proof_unless_it_halves_the_image():
     def steps(line):
-        return made(restore(noisy(ground() + 0.55 * SIGMA * (line <= LINES), SIGMA)))
+        return made(restore(noisy(ground() + 3.5 * SIGMA * (line <= LINES), SIGMA)))
 
-    assert steps(48) == {SEAMS}
+    assert steps(49) == {SEAMS}
     assert not steps(30)

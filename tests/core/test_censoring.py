@@ -78,10 +78,10 @@ def test_dead_lines_below_the_scene_are_not_called_clipped():
     assert not [finding for finding in restore(data).findings if "clipped" in finding]
 
 
-@pytest.mark.filterwarnings("ignore::napari_mltl2p.RestorationWarning")
 def test_a_checkerboard_s_squares_are_no_blank_border():
     board = (np.indices((64, 64)) // 8).sum(axis=0)[..., None] % 2 * np.linspace(1, 2, 20)
-    np.testing.assert_allclose(restore(board).clean, board, atol=1e-3)
+    with pytest.warns(RestorationWarning, match="regular ripple"):
+        np.testing.assert_allclose(restore(board).clean, board, atol=1e-3)
 
 
 def test_long_doubles_are_restored_as_doubles():

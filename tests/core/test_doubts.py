@@ -25,7 +25,11 @@ PAPER = Settings.preset("paper").changed({"phase1.iterations": 3, "phase2.iterat
 @pytest.mark.parametrize(
     ("data", "settings", "words"),
     [
-        (SLANTED, PAPER, r"slanted by 25°, but this run looked .* columns\. Unset Stripe angle"),
+        (
+            SLANTED,
+            PAPER,
+            r"slanted by 25° from the columns, but this run looked .* columns\. Unset Stripe angle",
+        ),
         (DENSE, Settings().changed({"extensions.offsets": False}), "remain in L.*sensitivity"),
         (LANES, Settings(), "along the columns remain in L.*not part of the scene"),
         (rich(100, 80), Settings(), "too few to predict each other.*more bands"),

@@ -22,7 +22,11 @@ DUST = {"slit_dust.size": 0.15}
 FAULTS = {
     "dust": (DUST, 45, "along the columns are shared by many bands, as a gain"),
     "wide dust": (DUST | {"slit_dust.width": 3}, 41, "along the columns are shared"),
-    "slanted dust": (DUST | {"slit_dust.angle": 20}, 43, "slanted by 20° are shared"),
+    "slanted dust": (
+        DUST | {"slit_dust.angle": 20},
+        43,
+        "slanted by 20° from the columns are shared",
+    ),
     "amplifiers": (
         {"flat_field.size": 0.03, "flat_field.gain": False, "flat_field.smoothness": None},
         36,

@@ -21,6 +21,7 @@ from .audit.survey import audit
 from .audit.suspects import Suspect
 from .audit.wording import worded
 from .corrections import summary
+from .doubt import Doubt
 from .words import direction
 
 HARMLESS = 0.25  # σ², over the whole cube
@@ -72,7 +73,9 @@ def doubts(
         read = Reader(estimates, compute, _ruled_on(estimates))
         suspects = audit(read, settings, region, run or Threads())
         suspects = [suspect for suspect in suspects if not _is_mended(suspect, estimates)]
-        return (*in_model, *worded(suspects, settings, len(read.bands)))
+        flight = estimates.given.flight if estimates.given else None
+        on_grid = flight.on_map if flight else lambda window: window
+        return (*in_model, *worded(suspects, settings, len(read.bands), on_grid))
 
 
 def _is_mended(suspect: Suspect, estimates: Estimates) -> bool:
@@ -183,11 +186,13 @@ def _suspects(estimates: Estimates) -> Iterator[str]:
         if entry.evidence > SUSPECTED.get(entry.subject.kind, np.inf)
     ]
     if left:
-        first = summary(max(left, key=lambda entry: entry.evidence), working)
+        left.sort(key=lambda entry: -entry.evidence)
+        first = summary(left[0], working)
         more = f", and {len(left) - 1} more like it" * (len(left) > 1)
-        yield (
+        yield Doubt.about(
             f"This looks like a fault, but was not proven, and is still in L{more}: {first}. If it "
-            "is one, accept that correction, or mark it as bad (bad)."
+            "is one, accept that correction, or mark it as bad (bad).",
+            [entry.subject for entry in left],
         )
 
 
@@ -200,9 +205,10 @@ def _rough(estimates: Estimates) -> Iterator[str]:
         unruled = [e for e in found if not any(map(e.subject.is_same, sensor.ruled(True)))]
         if unruled and (few or kind != NONLINEARITY):
             first = summary(unruled[0], sensor.measurements.bands.working)
-            yield (
+            yield Doubt.about(
                 f"This was measured against the scene alone, so a part of it or fainter ones like "
-                f"it may remain in L: {first}. Look at L there, and {remedy}."
+                f"it may remain in L: {first}. Look at L there, and {remedy}.",
+                [entry.subject for entry in unruled],
             )
 
 

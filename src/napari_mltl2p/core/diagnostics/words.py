@@ -9,7 +9,7 @@ MOST_RUNS = 6  # that are listed
 
 def direction(angle: float) -> str:
     return {0.0: "along the columns", 90.0: "along the rows"}.get(
-        abs(angle), f"slanted by {angle:.0f}°"
+        abs(angle), f"slanted by {angle:.0f}° from the columns"
     )
 
 

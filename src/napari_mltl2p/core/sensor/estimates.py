@@ -63,7 +63,8 @@ class Estimates:
     @property
     def noise(self) -> Array:
         """σ of each input band in its own units; 0 for a band that passes through."""
-        return np.sqrt(self.sensor.measurements.bands.mix**2 @ self.sensor.noise.sigma**2)
+        noise = self.sensor.noise
+        return np.sqrt(self.sensor.measurements.bands.mix**2 @ (noise.sigma * noise.own) ** 2)
 
     @property
     def spread(self) -> Array:
@@ -74,7 +75,8 @@ class Estimates:
     @property
     def stripe_strength(self) -> Array:
         """(fibres, input bands): the typical size of all stripes on each, in the input's units."""
-        return self._for_input_bands(self._strength) * self.noise
+        sigma = np.sqrt(self.sensor.measurements.bands.mix**2 @ self.sensor.noise.sigma**2)
+        return self._for_input_bands(self._strength) * sigma
 
     @property
     def dead(self) -> Array:

@@ -1,11 +1,12 @@
 """Suspects as sentences: what was seen, where, in which bands, and what to try."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ...inputs.settings import Settings
-from ...numerics.arrays import length
+from ...numerics.arrays import Window, length
+from ..doubt import Doubt
 from ..words import direction
 from .suspects import Kind, Suspect
 
@@ -49,7 +50,12 @@ SENTENCES: dict[Kind, str] = {
 }
 
 
-def worded(suspects: list[Suspect], settings: Settings, band_count: int) -> Iterator[str]:
+def worded(
+    suspects: list[Suspect],
+    settings: Settings,
+    band_count: int,
+    on_grid: Callable[[Window], Window],
+) -> Iterator[Doubt]:
     """One sentence for those of each kind and direction, in the order of their strongest."""
     suspects = sorted(suspects, key=lambda s: s.kind != "missed")  # it explains the others
     for _ in range(MOST_DOUBTS):
@@ -58,7 +64,9 @@ def worded(suspects: list[Suspect], settings: Settings, band_count: int) -> Iter
         first = suspects[0]
         alike = [s for s in suspects if s.kind == first.kind and s.runs_at(first.angle)]
         suspects = [suspect for suspect in suspects if suspect not in alike]
-        yield _sentence(first, f"{_places(alike)}, in {_bands(alike, band_count)}", settings)
+        windows = [on_grid(suspect.window) for suspect in alike]
+        where = f"{_places(windows)}, in {_bands(alike, band_count)}"
+        yield Doubt.at(_sentence(first, where, settings), alike, windows[0])
 
 
 def _sentence(suspect: Suspect, where: str, settings: Settings) -> str:
@@ -72,13 +80,13 @@ def _sentence(suspect: Suspect, where: str, settings: Settings) -> str:
     )
 
 
-def _places(suspects: list[Suspect]) -> str:
+def _places(windows: list[Window]) -> str:
     def extent(name: str, span: slice) -> str:
         return f"{name}{'s' * (length(span) > 1)} {_range(span.start, span.stop - 1)}"
 
-    windows = [suspect.window for suspect in suspects[:MOST_LISTED]]
-    places = [f"{extent('row', rows)} × {extent('column', columns)}" for rows, columns in windows]
-    if more := len(suspects) - len(places):
+    listed = windows[:MOST_LISTED]
+    places = [f"{extent('row', rows)} × {extent('column', columns)}" for rows, columns in listed]
+    if more := len(windows) - len(places):
         places.append(f"{more} more place{'s' * (more > 1)}")
     return "at " + " and ".join(filter(None, [", ".join(places[:-1]), places[-1]]))
 

@@ -2,7 +2,6 @@
 
 The compiler vectorises a loop only once it has ruled out that the rows of an array overlap, and
 for short rows those checks fail or cost more than the loop. This type needs none, on any processor.
-After a change here, delete this folder's `__pycache__`: Numba does not notice it.
 """
 
 import math

@@ -42,6 +42,7 @@ class Noise:
     crowded: bool = False  # the scene fills so many dimensions that no band is predicted well
     textured: bool = False  # even the finest detail is mostly scene, so that σ is a guess
     unevenness: float = 1.0  # of photon counts: they lie in about one pixel of so many
+    own: Array | float = 1.0  # each band's own level over `sigma`, where all were given one
 
     @property
     def footprint(self) -> float:

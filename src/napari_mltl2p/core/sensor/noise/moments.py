@@ -242,7 +242,8 @@ def with_noise(
     noise = Noise(regression_noise(found.pixels, found.samples)) if regressed else spatial()
     noise = noise.at_least(least)
     if unit is not None:
-        noise = Noise(unit / old * np.median(old * noise.sigma / unit))
+        level = unit / old * np.median(old * noise.sigma / unit)
+        noise = Noise(level, own=noise.sigma / level)
     whole, rank = signal(noise)
     if learnt := regressed and modelled and extensions.noise_covariance and unit is None:
         vectors = whole.basis.astype(np.float64)
