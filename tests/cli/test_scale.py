@@ -2,11 +2,13 @@
 
 import os
 import threading
+import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
+import psutil
 import pytest
 from distributed import LocalCluster
 from made_up import scene, with_undeclared_fill
@@ -183,3 +185,24 @@ def test_a_run_ends_when_the_last_worker_is_lost(tmp_path, monkeypatch, capsys, 
         line = ["-o", str(tmp_path / "out"), "--scheduler", cluster.scheduler_address]
         assert main(["restore", *sources, *line]) == 1
     assert capsys.readouterr().err.count("has had no worker") == 1
+
+
+def test_a_save_keeps_within_its_memory(tmp_path):
+    cube = np.broadcast_to(np.float32(1.5), (200, 100, 100))
+    tracemalloc.start()
+    try:
+        write_cube(tmp_path / "a.hdr", cube, dtype="int16", memory=4 * 10**6)
+        assert tracemalloc.get_traced_memory()[1] < 4 * 10**6
+    finally:
+        tracemalloc.stop()
+    assert (read_cube(tmp_path / "a.hdr").data == 2).all()
+
+
+@pytest.mark.parametrize(
+    ("bands", "cause"), [(30_000, "the limit is 10,000"), (9000, "B is allowed")]
+)
+def test_too_many_bands_are_refused_at_once(tmp_path, capsys, bands, cause):
+    source = write_cube(tmp_path / "in.npy", np.zeros((8, 8, bands)))
+    limit = f"{psutil.Process().memory_info().rss // 10**6 + 300}MB"
+    assert main(["restore", str(source), "-o", str(tmp_path / "a.npy"), "--memory", limit]) == 1
+    assert cause in capsys.readouterr().err

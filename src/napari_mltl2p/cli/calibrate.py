@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     output = arguments.output.expanduser()
     require_savable_profile(output, arguments.overwrite)
     paths = [path for path in options.cubes(arguments) if not is_profile(path)]
-    cubes = [options.open_cube(path, arguments) for path in spread_over(paths)]
+    cubes = list(map(options.opener(paths, arguments), spread_over(paths)))
     with closing(Progress(1)) as progress:
         show = None if arguments.quiet else partial(progress.show, output.name)
         profile = calibrate(cubes, progress=show)

@@ -14,7 +14,7 @@ from .console import say
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", metavar="IN", nargs="+", type=Path, help="files or folders")
-    options.add_reading(parser, references=False)
+    options.add_reading(parser, for_a_run=False)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -4,6 +4,8 @@ import argparse
 import dataclasses
 import json
 import re
+from collections.abc import Callable
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,8 @@ from ..core.inputs.settings import PRESETS, Settings
 from ..io import Cube, read_cube
 from ..io.model.axes import AXES, parse_axes
 from ..io.model.band_runs import parse_bands
+from ..io.model.text import some_of
+from ..io.sidecars.glt import is_table, with_glt
 from ..io.sidecars.references import with_references
 from ..io.writing.conversion import TYPES
 from ..scale.naming import cubes_in, files_read, identity
@@ -18,7 +22,7 @@ from ..settings_file import changed, load_settings
 from .console import say
 
 
-def add_reading(parser: argparse.ArgumentParser, references: bool = True) -> None:
+def add_reading(parser: argparse.ArgumentParser, for_a_run: bool = True) -> None:
     """How to open a cube; `open_cube` applies them."""
     group = parser.add_argument_group("reading")
     group.add_argument("--variable", metavar="NAME", help="which array, if a file holds several")
@@ -40,8 +44,19 @@ def add_reading(parser: argparse.ArgumentParser, references: bool = True) -> Non
     group.add_argument(
         "--nodata", metavar="VALUE", type=float, help="the no-data value, in place of the file's"
     )
-    parser.set_defaults(dark=None, white=None, reflectance=False)
-    if references:
+    parser.set_defaults(dark=None, white=None, reflectance=False, glt=[], no_glt=False)
+    if for_a_run:
+        either = group.add_mutually_exclusive_group()
+        either.add_argument(
+            "--glt",
+            metavar="FILE",
+            type=Path,
+            action="append",
+            help="a map-projected flight's look-up table; repeat it to give each input its own",
+        )
+        either.add_argument(
+            "--no-glt", action="store_true", help="use none, though one lies beside the input"
+        )
         group.add_argument("--dark", metavar="FILE", type=Path, help="a dark capture, to subtract")
         group.add_argument(
             "--white", metavar="FILE", type=Path, help="a capture of an even white target"
@@ -57,23 +72,39 @@ def cubes(arguments: argparse.Namespace) -> list[Path]:
     """The inputs. A reference or a profile that lies in their folder is none of them."""
     others = {file for path in other_files(arguments) for file in files_read(path)}
     found = cubes_in(arguments.inputs, say)
+    if tables := [path for path in found if is_table(path)]:  # as *.hdr brings them
+        say(f"Left aside, as look-up tables: {some_of([path.name for path in tables])}")
+    found = [path for path in found if path not in tables]
     if not (left := [p for p in found if p in arguments.inputs or identity(p) not in others]):
-        raise ValueError("There are only references and profiles among the inputs. Name a cube.")
+        raise ValueError(
+            "There are only references, tables and profiles among the inputs. Name a cube."
+        )
     return left
+
+
+def opener(paths: list[Path], arguments: argparse.Namespace) -> Callable[[Path], Cube]:
+    """`open_cube`, with each cube's own look-up table."""
+    given = arguments.glt
+    if len(given) > 1 and len(given) != len(paths):
+        raise ValueError(
+            f"There are {len(given)} look-up tables for {len(paths)} cubes. Give --glt once for "
+            "each, in their order."
+        )
+    tables = dict(zip(paths, cycle(given)))
+    return lambda path: open_cube(path, arguments, tables.get(path))
 
 
 def other_files(arguments: argparse.Namespace) -> tuple[Path, ...]:
     """Those that are read besides the cubes."""
     given = (getattr(arguments, name, None) for name in ("dark", "white", "detector", "marks"))
-    return tuple(filter(None, given))
+    return (*filter(None, given), *arguments.glt)
 
 
-def open_cube(path: Path, arguments: argparse.Namespace) -> Cube:
+def open_cube(path: Path, arguments: argparse.Namespace, glt: Path | None = None) -> Cube:
     """The cube as the reading options ask for it, still in its file."""
     variable, axes, index = arguments.variable, arguments.axes, chosen_index(arguments)
-    return adjusted(
-        read_cube(path, variable=variable, axes=axes, index=index, lazy=True), arguments
-    )
+    cube = read_cube(path, variable=variable, axes=axes, index=index, lazy=True)
+    return adjusted(with_glt(cube, glt) if glt or arguments.no_glt else cube, arguments)
 
 
 def chosen_index(arguments: argparse.Namespace) -> int | dict[str, int]:

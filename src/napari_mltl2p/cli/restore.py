@@ -3,7 +3,6 @@
 import argparse
 from collections import Counter
 from contextlib import closing, suppress
-from functools import partial
 from pathlib import Path
 
 from ..detector_file import load_detector
@@ -57,6 +56,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--skip-bad-bands", action="store_true", help="and those that the file calls bad"
     )
+    group.add_argument(
+        "--ignore-quality-mask",
+        action="store_true",
+        help="do not take as bad what the product's own mask calls defective",
+    )
     options.add_reading(parser)
     group = parser.add_argument_group("running")
     group.add_argument(
@@ -70,6 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    paths = options.cubes(arguments)
     request = Request(
         output=arguments.output,
         settings=options.chosen_settings(arguments),
@@ -82,16 +87,17 @@ def run(arguments: argparse.Namespace) -> int:
         scheduler=arguments.scheduler,
         report=arguments.report,
         corrections=arguments.corrections,
-        open_cube=partial(options.open_cube, arguments=arguments),
+        open_cube=options.opener(paths, arguments),
         marks=arguments.marks and load_marks(arguments.marks),
         skip_bands=tuple(arguments.skip_bands),
         skip_bad_bands=arguments.skip_bad_bands,
+        ignore_quality_mask=arguments.ignore_quality_mask,
         detector=arguments.detector and load_detector(arguments.detector),
         protected=options.other_files(arguments),
     )
     if arguments.settings:
         _warn_of_what_settings_lack(arguments)
-    batch = Batch(options.cubes(arguments), request)
+    batch = Batch(paths, request)
     with closing(Reporter(len(batch.entries), arguments.quiet)) as reporter:
         batch.run(reporter)
     failed = any(entry.error for entry in batch.entries)
@@ -109,7 +115,7 @@ def _warn_of_what_settings_lack(arguments: argparse.Namespace) -> None:
     }
     with suppress(ValueError):  # a settings file is no cube
         record = read_record(Path(arguments.settings).expanduser()) or {}
-        if lost := [noun for key, noun in GIVEN.items() if key in record and not given[key]]:
+        if lost := [GIVEN[key] for key in given if key in record and not given[key]]:
             say(
                 f"warning: Only the settings of {arguments.settings} are taken. To use its "
                 f"{' and '.join(lost)} too, give their options again."

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("estimate", metavar="ESTIMATE", type=Path, help="the cube to judge")
     parser.add_argument("truth", metavar="TRUTH", type=Path, help="the clean cube")
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
-    options.add_reading(parser, references=False)
+    options.add_reading(parser, for_a_run=False)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_changes(group, "stripes.share=0.3")
     group.add_argument("--seed", type=int, default=0, help="0 by default")
-    options.add_reading(parser, references=False)
+    options.add_reading(parser, for_a_run=False)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -8,7 +8,9 @@ QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", nargs="?", type=Path, help="a cube to open")
+    parser.add_argument(
+        "file", metavar="FILE", nargs="?", type=Path, help="a cube, or a workspace: NAME.mltl2p"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -15,6 +15,7 @@ from ..core.inputs.detector import DetectorProfile
 from ..core.inputs.marks import Mark, Marks
 from ..core.inputs.settings import Settings
 from ..io import Cube, read_cube
+from ..io.model.cube import NO_DEFECTS
 from ..io.model.errors import explain, quietly, warn
 from ..io.reading import find_cubes, read_record
 from ..io.sidecars.record import given_otherwise
@@ -68,11 +69,13 @@ class Request:
     marked: Cube | None = None  # that the marks are of. Others then get those on whole columns.
     skip_bands: tuple[int | slice, ...] = ()  # counted in the file, before any crop
     skip_bad_bands: bool = False  # those that the file calls bad
+    ignore_quality_mask: bool = False
     detector: DetectorProfile | None = None
     protected: tuple[Path, ...] = ()  # the files of the marks, the profile and the references
 
     def job(self, cube: Cube, outputs: dict[str, Output], overwrite: bool) -> Job:
         """With the marks and the profile lined up."""
+        cube = replace(cube, **NO_DEFECTS) if self.ignore_quality_mask else cube
         shape = cube.data.shape
         whole = whole_shape(cube) if self.marks or self.detector or self.skip_bands else shape
         marks = self._marks_of(cube, whole)

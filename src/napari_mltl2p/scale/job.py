@@ -13,12 +13,15 @@ from ..core.inputs.given import has_pattern
 from ..core.inputs.marks import Marks
 from ..core.inputs.settings import Settings
 from ..core.numerics.arrays import Sliceable
+from ..core.pipeline.memory import release_freed_memory
+from ..core.pipeline.placing import flight_of
 from ..core.pipeline.restorer import Checkpoint, Restorer
 from ..io import Cube, write_cube
 from ..io.reading import loaded
 from ..proof.evidence import Evidence, gather
 from ..proof.table import Row, rows
-from .planning import fits_in_memory
+from .defects import with_defects
+from .planning import fits_in_memory, spare_memory
 from .scheduling import collected_warnings
 from .tiles import Tiled, restore_tiled
 
@@ -72,7 +75,7 @@ class Job:
         evidence, corrections = [], []
         with collected_warnings() as caught:
             for job in (self, *self.also):
-                result = job._tiled(report, checkpoint) if tiled else job._whole(report, checkpoint)
+                result = job._restored(report, tiled, checkpoint)
                 cubes.append(job._with_others_saved(result, report))
                 if self.with_evidence:
                     report("measuring", 0, 1)
@@ -108,6 +111,7 @@ class Job:
 
     def _save(self, part: str, cube: Cube, report: Report, also: list[Cube]) -> None:
         path, format, dtype = self.outputs[part]
+        release_freed_memory()
         write_cube(
             path,
             cube,
@@ -115,31 +119,39 @@ class Job:
             also=also,
             dtype=dtype,
             overwrite=self.overwrite,
-            memory=self.memory and self.memory // 2,
+            memory=max(spare_memory(self.memory), 1),
             progress=partial(report, f"writing {part}, row"),
         )
 
-    def _whole(self, report: Report, checkpoint: Checkpoint) -> Tiled:
+    def _restored(self, report: Report, tiled: bool, checkpoint: Checkpoint) -> Tiled:
+        """With what the product itself brings: a mask of defects, and a look-up table."""
+        marks, found = with_defects(self.cube, self.marks)
+        found += [f"The look-up table is {name}." for name in [self.cube.glt_source] if name]
+        result = (self._tiled if tiled else self._whole)(marks, report, checkpoint)
+        return replace(result, findings=(*found, *result.findings))
+
+    def _whole(self, marks: Marks | None, report: Report, checkpoint: Checkpoint) -> Tiled:
         """As one tile."""
         report("estimating", 0, 1)
-        restorer = Restorer(
-            loaded(self.cube).data, self.cube.nodata, marks=self.marks, detector=self.detector
-        )
+        data, nodata, glt = loaded(self.cube).data, self.cube.nodata, self.cube.glt
+        restorer = Restorer(data, nodata, marks=marks, detector=self.detector, glt=glt)
         for step in restorer.steps(self.settings, checkpoint=checkpoint):
             phase = self.settings.phase1 if step.phase == 1 else self.settings.phase2
             report(f"phase {step.phase}, iteration", step.iteration, phase.iterations)
         views = step.clean_view, step.stripes_view, step.residual_view
         estimates = restorer.estimate(self.settings)
         used = has_pattern(estimates.given)
-        return Tiled(*views, step.findings, step.doubts, estimates.fibres, used, step.corrections)
+        fibres = None if flight_of(estimates) else estimates.fibres
+        return Tiled(*views, step.findings, step.doubts, fibres, used, step.corrections)
 
-    def _tiled(self, report: Report, checkpoint: Checkpoint) -> Tiled:
+    def _tiled(self, marks: Marks | None, report: Report, checkpoint: Checkpoint) -> Tiled:
         return restore_tiled(
             self.cube.data,
             self.settings,
             nodata=self.cube.nodata,
-            marks=self.marks,
+            marks=marks,
             detector=self.detector,
+            glt=self.cube.glt,
             memory=self.memory,
             progress=report,
             checkpoint=checkpoint,

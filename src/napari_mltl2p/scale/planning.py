@@ -9,7 +9,13 @@ import psutil
 from ..core.inputs.settings import Settings
 from ..core.numerics.arrays import Window, spans
 from ..core.numerics.parallel import thread_count
-from ..core.pipeline.memory import pass_memory, size_text, solver_memory
+from ..core.pipeline.memory import (
+    band_memory,
+    pass_memory,
+    require_few_bands,
+    size_text,
+    solver_memory,
+)
 from ..core.pipeline.restorer import MARGIN
 from ..core.sensor.subspace.basis import HIGHEST_RANK
 from ..machine import available_memory
@@ -27,20 +33,21 @@ class Plan(NamedTuple):
 def fits_in_memory(shape: tuple[int, ...], settings: Settings, memory: int | None = None) -> bool:
     """Whether a process limited to `memory` bytes can hold a cube, restore it and write it."""
     needed = 8 * prod(shape) + solver_memory(shape, settings, settings.rank or HIGHEST_RANK)
-    return needed + WRITING <= _spare(memory)
+    return needed + max(WRITING, band_memory(shape)) <= spare_memory(memory)
 
 
 def require_passes_fit(shape: tuple[int, ...], settings: Settings, memory: int | None) -> None:
     """Refuse at once what could never fit, whatever the estimates turn out to be."""
+    require_few_bands(shape)
     fibres = shape[0] + shape[1]
     # Masks and stripe images of the whole scene, and sums for each fibre and band.
     sums = 16 * shape[0] * shape[1] + 450 * fibres * shape[2]
     smallest = _tile_memory(shape, settings, settings.rank or HIGHEST_RANK, TILE_SIDES[-1])
-    needed = max(sums + pass_memory(shape), WRITING, smallest)
-    if needed > _spare(memory):
+    needed = max(sums + pass_memory(shape) + band_memory(shape), WRITING, smallest)
+    if needed > (spare := spare_memory(memory)):
         raise MemoryError(
             f"Even in tiles, {' × '.join(map(str, shape))} values need about "
-            f"{size_text(needed + _used())} of memory, and {size_text(_spare(memory) + _used())} "
+            f"{size_text(needed + _used())} of memory, and {size_text(spare + _used())} "
             "is allowed. Allow more, or restore a crop or fewer bands."
         )
 
@@ -51,7 +58,9 @@ def plan(shape: tuple[int, ...], settings: Settings, rank: int, memory: int | No
         w["memory_limit"] // (2 * w["nthreads"]) for w in cluster_workers() if w["memory_limit"]
     ]
     for threads, side in product(range(thread_count(), 0, -1), TILE_SIDES):
-        if _tile_memory(shape, settings, rank, side) <= min([_spare(memory) // threads, *shares]):
+        if _tile_memory(shape, settings, rank, side) <= min(
+            [spare_memory(memory) // threads, *shares]
+        ):
             break
     return Plan(list(product(spans(shape[0], side), spans(shape[1], side))), threads)
 
@@ -65,6 +74,7 @@ def _used() -> int:
     return int(psutil.Process().memory_info().rss)
 
 
-def _spare(memory: int | None) -> int:
+def spare_memory(memory: int | None) -> int:
+    """Bytes that are left to a process that may use `memory` in all."""
     free = available_memory()
     return free if memory is None else min(free, memory - _used())

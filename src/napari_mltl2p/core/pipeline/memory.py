@@ -12,6 +12,8 @@ from ..numerics.parallel import thread_count
 from ..sensor.subspace.basis import USUAL_RANK
 from ..solver.low_rank import fitted_block, fitted_ranks
 
+MOST_BANDS = 10_000
+
 
 def release_freed_memory() -> None:
     """glibc keeps the solver's many small arrays after they are freed, about a cube's worth."""
@@ -42,6 +44,11 @@ def solver_memory(
     return int(4 * values) + pass_memory(shape, threads)
 
 
+def band_memory(shape: tuple[int, ...]) -> int:
+    """Bytes for the matrices of bands × bands that the estimates are made from."""
+    return 240 * shape[2] ** 2
+
+
 def pass_memory(shape: tuple[int, ...], threads: int | None = None) -> int:
     """Bytes for the blocks of rows that the threads are working on."""
     block = max(min(22, shape[0]) * shape[1] * shape[2], BLOCK_VALUES)
@@ -65,8 +72,23 @@ def _phase_values(shape: tuple[int, int, int], phase: Phase, settings: Settings)
     return float(total)
 
 
+def require_few_bands(shape: tuple[int, ...]) -> None:
+    if shape[2] > MOST_BANDS:
+        raise ValueError(
+            f"The cube has {shape[2]:,} bands, and the limit is {MOST_BANDS:,}. Check the order of "
+            "its axes, or bin the bands, or restore them in parts (--bands)."
+        )
+
+
 def require_memory(needed: int, shape: tuple[int, ...]) -> None:
-    if needed > (free := available_memory()):
+    """For a run on a cube of this shape, whose estimates come first."""
+    require_few_bands(shape)
+    if (estimating := band_memory(shape)) > max(needed, free := available_memory()):
+        raise MemoryError(
+            f"Restoring {shape[2]:,} bands takes about {size_text(estimating)}, and "
+            f"{size_text(free)} is free. Bin the bands, or restore them in parts (--bands)."
+        )
+    if needed > free:
         raise MemoryError(
             f"Restoring {' × '.join(map(str, shape))} values at once takes about "
             f"{size_text(needed)}, and {size_text(free)} is free. Crop the cube, or restore it "

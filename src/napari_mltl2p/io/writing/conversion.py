@@ -16,6 +16,7 @@ from ..model.errors import warn
 TYPES = ("float32", "float64", *(f"{u}int{bits}" for bits in (8, 16, 32, 64) for u in ("u", "")))
 WIDER = {"bool": "uint8", "float16": "float32"}
 FEWEST_LEVELS = 4
+COPIES = 10  # of a block, at most, while it is computed, converted and written
 
 
 def saved_type(cube: Cube, dtype: DTypeLike | None) -> np.dtype:
@@ -35,9 +36,9 @@ class Conversion:
     """Iterate for the blocks. `saved` describes them, and `clipped` counts what did not fit."""
 
     def __init__(
-        self, cube: Cube, dtype: np.dtype, progress: Callable[[int, int], None] | None = None
+        self, cube: Cube, dtype: np.dtype, progress: Callable[[int, int], None] | None, memory: int
     ) -> None:
-        self.cube, self.dtype, self.progress = cube, dtype, progress
+        self.cube, self.dtype, self.progress, self.memory = cube, dtype, progress, memory
         self.clipped = 0
         self._range, self._was_rounded = (math.inf, -math.inf), False
         limits: np.finfo | np.iinfo = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
@@ -46,10 +47,15 @@ class Conversion:
         self.saved = dataclasses.replace(cube, data=blank, nodata=self._saved_nodata())
 
     def __iter__(self) -> Iterator[tuple[slice, np.ndarray]]:
-        for rows in row_blocks(self.saved.data):
+        count, columns, bands = self.cube.data.shape
+        row = columns * bands * max(4, self.dtype.itemsize, self.cube.data.dtype.itemsize)
+        height = int(
+            np.clip(self.memory // (COPIES * row), 1, next(row_blocks(self.saved.data)).stop)
+        )
+        for rows in (slice(top, min(top + height, count)) for top in range(0, count, height)):
             yield rows, self._converted(np.asanyarray(self.cube.data[rows, :, :]))
             if self.progress:
-                self.progress(rows.stop, self.cube.data.shape[0])
+                self.progress(rows.stop, count)
 
     def tiles(self, height: int, width: int) -> Iterator[tuple[Key, np.ndarray]]:
         """The values in tiles instead. A compressed tile that is written twice wastes its room."""

@@ -22,7 +22,9 @@ from .atomic import replacing_all, require_room, require_writable, same_file
 from .conversion import Conversion
 from .drafts import drafting, is_draft
 
+Convert = Callable[[Cube, np.dtype], Conversion]
 NAMING = (".lbl", ".xml", ".ige")  # files that name another, or are named in one
+NO_PRODUCTS = ("s", "residual", "change", "uncertainty", "flags")
 LEFTOVERS = (SIDECAR[1:], ".aux.xml")  # what a folder may gain by being written or looked at
 
 
@@ -54,9 +56,7 @@ def require_copyable(path: Path, cube: Cube, overwrite: bool) -> None:
     require_room(path, size)
 
 
-def write_copy(
-    path: Path, cubes: Sequence[Cube], overwrite: bool, progress: Callable[[int, int], None] | None
-) -> list[Path]:
+def write_copy(path: Path, cubes: Sequence[Cube], overwrite: bool, convert: Convert) -> list[Path]:
     """Copy a product, put its cubes' new values in their places, and return what was written."""
     cube, source = cubes[0], _provenance(cubes[0])
     if any(_provenance(other).stamps != source.stamps for other in cubes):
@@ -66,7 +66,7 @@ def write_copy(
         with replacing_all([path], overwrite=overwrite, folder=True) as (draft,):
             _copy(source.path, draft)
             for new in cubes:
-                _replace_values(draft, path.name, new, progress).warn_of_harm(path)
+                _replace_values(draft, path.name, new, convert).warn_of_harm(path)
         return [path]
     with drafting(path.absolute()) as stage:
         for target, original in files.items():
@@ -74,7 +74,7 @@ def write_copy(
         for new in cubes:
             opened = _provenance(new).path
             name = path.name if opened == source.path else _renamed(opened, source, path)
-            _replace_values(stage / name, name, new, progress).warn_of_harm(path)
+            _replace_values(stage / name, name, new, convert).warn_of_harm(path)
         names = dict.fromkeys(file.name for file in (*files, *stage.iterdir()))
         targets = [path.with_name(name) for name in names]
         with replacing_all(targets, overwrite=overwrite) as drafts:
@@ -93,8 +93,11 @@ def _copy(original: Path, copy: Path) -> None:
 def _provenance(cube: Cube) -> Provenance:
     if (source := cube.provenance) is None:
         raise ValueError("This cube was not read from a file, so it has no format to copy.")
-    if (cube.record or {}).get("part", "").lower() in ("s", "residual"):
-        raise ValueError("S and the residual do not fit a product's packing. Choose a format.")
+    if (cube.record or {}).get("part", "").lower() in NO_PRODUCTS:
+        raise ValueError(
+            "S and the residual do not fit a product's packing, and nor do the flags or the "
+            "uncertainty. Choose a format."
+        )
     if cube.references:
         raise ValueError(
             f"A copy of {source.path.name} would go on calling its values raw, though references "
@@ -147,9 +150,7 @@ def _contents(path: Path) -> list[Path]:
     return sorted(filter(Path.is_file, [path, *path.rglob("*")]))
 
 
-def _replace_values(
-    copy: Path, name: str, cube: Cube, progress: Callable[[int, int], None] | None
-) -> Conversion:
+def _replace_values(copy: Path, name: str, cube: Cube, convert: Convert) -> Conversion:
     source = _provenance(cube)
     with quietly():
         found = find_cubes(copy)
@@ -162,7 +163,7 @@ def _replace_values(
     if not (np.array_equal(cube.scale, place.scale) and np.array_equal(cube.offset, place.offset)):
         raise ValueError(f"The cube's scale is no longer that of {source.path}. Choose a format.")
     nodata = place.nodata if cube.nodata is None else cube.nodata
-    conversion = Conversion(dataclasses.replace(cube, nodata=nodata), place.data.dtype, progress)
+    conversion = convert(dataclasses.replace(cube, nodata=nodata), place.data.dtype)
     for key, block in conversion.tiles(*chosen.tile) if chosen.tile else conversion:
         with _explaining_failure(name):
             place.data[key] = block

@@ -85,13 +85,15 @@ def write_cube(
     if also and format != SOURCE:
         raise ValueError("Only a copy of the source holds several cubes; save each by itself.")
     was_tiff = path.suffix.lower() in FORMATS["GeoTIFF"] and path.exists()
+    memory = memory or available_memory()
+    convert = partial(Conversion, progress=progress, memory=memory)
     if format == SOURCE:
-        written = write_copy(path, [cube, *also], overwrite, progress)
+        written = write_copy(path, [cube, *also], overwrite, convert)
     else:
         kind, wanted = format_of(path), saved_type(cube, dtype)
         is_unknown_to_envi = kind == "ENVI" and wanted == np.int8
-        blocks = Conversion(cube, np.dtype(np.int16) if is_unknown_to_envi else wanted, progress)
-        written = _write(path, blocks, overwrite, memory or available_memory())
+        blocks = convert(cube, np.dtype(np.int16) if is_unknown_to_envi else wanted)
+        written = _write(path, blocks, overwrite, memory)
         blocks.warn_of_harm(path)
         for loss in losses(cube, kind):
             warn(f"{path}: {loss}")
