@@ -58,4 +58,13 @@ def plain_values(metadata: Metadata) -> dict[str, str | np.ndarray]:
     return {
         name: value if isinstance(value, str) else np.asarray(value, float)
         for name, value in given(values).items()
-    }
+    } | flag_attributes(metadata, np.dtype(float))
+
+
+def flag_attributes(metadata: Metadata, dtype: np.dtype) -> dict[str, str | np.ndarray]:
+    """CF's `flag_masks` and `flag_meanings`, if these are a run's flags."""
+    record = metadata["record"]
+    if not (isinstance(record, dict) and {"flag_masks", "flag_meanings"} <= record.keys()):
+        return {}
+    masks = np.asarray(record["flag_masks"], dtype)
+    return {"flag_masks": masks, "flag_meanings": str(record["flag_meanings"])}
