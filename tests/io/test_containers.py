@@ -322,7 +322,7 @@ def test_an_ome_zarr_pyramid_opens_at_its_full_size(tmp_path):
         group.create_array(str(level), shape=values.shape, dtype=values.dtype)[:] = values
     group.attrs["multiscales"] = [{"datasets": [{"path": "0"}, {"path": "1"}], "axes": [*"cyx"]}]
     np.testing.assert_array_equal((cube := read_cube(tmp_path / "a.zarr")).data, DATA)
-    with pytest.warns(UserWarning, match="other levels of b.zarr still show the input"):
+    with pytest.warns(UserWarning, match="other levels of the copy still show the input"):
         write_cube(tmp_path / "b.zarr", cube, format="source")
 
 

@@ -151,7 +151,7 @@ def test_a_missing_file_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("more", "warning"),
     [
-        ("wavelength = {400,5, 410,5, 420,5}", "6 wavelengths for 3 bands"),
+        ("wavelength = {400,5,410,5,420,5}", "6 wavelengths for 3 bands"),
         ("wavelength = {red, green, blue}", "'wavelength' makes no sense"),
         ("map info = {UTM, 1, 1}", "'map info' makes no sense"),
     ],

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-import psutil
 
+from ..machine import available_memory
 from . import products
 from .formats import folder, tiff, zarr
 from .formats.candidate import Candidate
@@ -21,6 +21,7 @@ from .model.cube import NO_DEFECTS, Cube
 from .model.errors import FileError, blaming, warn
 from .model.provenance import Provenance
 from .model.text import shape_text, size_text, some_of
+from .products import ahsi
 from .sidecars.glt import with_own_glt
 from .sidecars.record import kept_beside
 
@@ -132,7 +133,7 @@ def open_candidate(path: Path, candidate: Candidate, axes: str | None, index: In
 
 def loaded(cube: Cube) -> Cube:
     """The cube with its values in memory."""
-    needed, free = cube.data.nbytes, psutil.virtual_memory().available
+    needed, free = cube.data.nbytes, available_memory()
     if needed > free:
         raise MemoryError(
             f"{cube.source} needs {size_text(needed)} of memory, and {size_text(free)} is free. "
@@ -191,10 +192,14 @@ def _in_folder(path: Path) -> list[Candidate]:
     cubes, _ = cubes_in(path)
     images = [f for f in natural_order(path) if f.suffix.lower() in folder.SUFFIXES]
     whole = [cube for cube in cubes if not tiff.is_one_band(cube)]
-    if len(whole) > 1 and not images:
-        names = some_of([cube.name for cube in whole], 5)
-        raise FileError(f"{path} holds {len(whole)} cubes. Open one of them: {names}.")
-    if len(whole) == 1 and len(without_accessories(images)) <= PICTURE_BANDS:
+    # A few pictures are quicklooks, and so is any number beside a mission's cubes.
+    pictures = [image for image in without_accessories(images) if image not in whole]
+    if len(pictures) > PICTURE_BANDS and not any(ahsi.NAME.match(cube.name) for cube in whole):
+        return folder.find(path)
+    if len(whole) == 1:
         found = find_cubes(whole[0])
         return [dataclasses.replace(cube, files=cube.files or (whole[0],)) for cube in found]
+    if whole and not all(map(tiff.is_picture, whole)):
+        names = some_of([cube.name for cube in whole], 5)
+        raise FileError(f"{path} holds {len(whole)} cubes. Open one of them: {names}.")
     return folder.find(path)

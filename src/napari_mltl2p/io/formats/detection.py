@@ -11,6 +11,7 @@ from ..model.errors import FileError
 from ..writing.atomic import aside, earlier_pair
 from . import envi, envi_files, erdas, fits, gdal, hdf5, matlab, netcdf, npy, pds, tiff
 from .candidate import Candidate
+from .file_names import is_file
 
 Finder = Callable[[Path], list[Candidate]]
 START_BYTES = 2048
@@ -62,7 +63,7 @@ def find(path: Path) -> list[Candidate]:
     if header:
         return _by_header(header, None if is_header else path)
     labels = (path.with_suffix(end) for end in (".lbl", ".LBL", ".xml", ".XML") if is_data)
-    for label in filter(Path.is_file, (path, *labels)):
+    for label in filter(is_file, (path, *labels)):
         if finder := _first(LABELS, _start(label)):
             return finder(label)
     if cause := next((text for mark, text in UNSUPPORTED.items() if re.match(mark, start)), ""):
@@ -84,7 +85,7 @@ def _by_header(header: Path, data: Path | None) -> list[Candidate]:
     if re.search(rb"(?im)^\s*nrows\s+\d", _start(header)):  # ESRI's header has no equals signs
         return gdal.find(data or envi_files.data_of(header, 0), "EHdr")
     beside = (header.with_name(header.stem + end) for end in ("", ".tif", ".tiff", ".TIF"))
-    image = None if data else next(filter(Path.is_file, beside), None)
+    image = None if data else next(filter(is_file, beside), None)
     if image and envi.describes_tiff(envi.read_header(header)[0]):
         return tiff.find(image)
     return envi.find(header, data)

@@ -145,10 +145,14 @@ def describe(fields: dict[str, str], path: Path) -> Metadata:
             return None
 
     def number(text: str) -> float:
-        (value,) = set(numbers(text)[:1] if "nan" in text.lower() else numbers(text))
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text.lstrip("-")):  # 10,000 or 10.000
+            raise ValueError(text)
+        values = numbers(text, 1)
+        (value,) = set(values[:1] if "nan" in text.lower() else values)
         return value
 
-    known: Metadata = {name: field(key, numbers) for key, name in LISTS.items()} | {
+    per_band = partial(numbers, count=int(n) if (n := fields.get("bands", "")).isdecimal() else 0)
+    known: Metadata = {name: field(key, per_band) for key, name in LISTS.items()} | {
         "wavelength_units": units_of(unescape(unbraced(fields.get("wavelength units", "")))),
         "band_names": field("band names", lambda text: [*map(unescape, items(text))]),
         "default_bands": field("default bands", lambda t: tuple(int(n) - 1 for n in numbers(t))),
@@ -215,6 +219,6 @@ def _metadata_fields(cube: Cube) -> dict[str, str | None]:
 
 def _is_reflectance_scale(scale: np.ndarray, factor: str) -> bool:
     try:
-        return bool(np.allclose(scale * numbers(factor)[0], 1))
+        return bool(np.allclose(scale * numbers(factor, 1)[0], 1))
     except (ValueError, IndexError):
         return False

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..model.errors import FileError
 from ..writing.atomic import ASIDE, earlier_pair, same_file
+from .file_names import is_file
 
 DATA_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".cube", ".envi")
 # What lies beside a header under its name, and is never its data.
@@ -21,7 +22,7 @@ def header_of(data: Path) -> Path | None:
     for name in (data.name, data.stem):
         for suffix in (".hdr", ".HDR", ".Hdr"):
             header = data.with_name(name + suffix)
-            if header.is_file() or earlier_pair(header):
+            if is_file(header) or earlier_pair(header):
                 return header
     return None
 

@@ -13,12 +13,21 @@ from ..model.text import decode
 ITEMS_IN_A_LINE = 8
 # Two different answers to any of these would make the data mean different things.
 LAYOUT = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset")
-SPELLINGS = {
+KNOWN = (
+    *LAYOUT,
+    *("wavelength", "wavelength units", "fwhm", "bbl", "band names", "default bands", "file type"),
+    *("data ignore value", "data gain values", "data offset values", "reflectance scale factor"),
+    *("map info", "projection info", "coordinate system string", "geo points", "rpc info"),
+    *("x start", "y start", "data units", "autodarkstartline"),
+    *("file compression", "major frame offsets", "minor frame offsets"),
+)
+# By their letters alone. Any other field keeps its name, to be written back as it was.
+SPELLINGS = {name.replace(" ", ""): name for name in KNOWN} | {
     "wavelengths": "wavelength",
-    "wavelength unit": "wavelength units",
-    "wavelengths units": "wavelength units",
+    "wavelengthunit": "wavelength units",
+    "wavelengthsunits": "wavelength units",
     "fwhms": "fwhm",
-    "band name": "band names",
+    "bandname": "band names",
 }
 _SEPARATORS = r"\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff"
 
@@ -34,7 +43,7 @@ def parse_header(text: str) -> dict[str, str]:
         if not equals or name.startswith((";", "#")):
             continue
         name = " ".join(name.lower().split())
-        name = SPELLINGS.get(name, name)
+        name = SPELLINGS.get(re.sub(r"[-_. \"]", "", name), name)
         if value.startswith("[") and (end := _to_closing_bracket(value, lines, at)):
             value, at = end
         if not value and at < len(lines) and lines[at].lstrip().startswith("{"):
@@ -93,10 +102,19 @@ def items(value: str) -> list[str]:
     return [item for part in unbraced(value).split(",") if (item := part.strip())]
 
 
-def numbers(value: str) -> list[float]:
-    """The numbers of a list, whether commas or blanks part them."""
-    text = re.sub(r";[^\n]*", "", unbraced(value)).replace("−", "-")
-    return [float(item) for item in re.split(r"[,\s]+", text) if item]
+def numbers(value: str, count: int = 0) -> list[float]:
+    """The numbers of a list, whether commas or blanks part them. A comma between digits is a
+    decimal sign if only that gives the `count` that is due."""
+    text = unbraced(value).replace("−", "-")
+    found = re.findall(r"[^,\s]+", re.sub(r";[^\n]*", "", text))
+    decimal = re.findall(r"[^,;\s]+", with_decimal_points(text))
+    return [*map(float, decimal if len(found) != count == len(decimal) else found)]
+
+
+def with_decimal_points(value: str) -> str:
+    """A list with points for its commas between digits, if those could be decimal signs."""
+    is_ruled_out = re.search(r"\d\.\d|\d,\d+,\d", value)
+    return value if is_ruled_out else re.sub(r"(?<=\d),(?=\d)", ".", value)
 
 
 def escape(text: str, also: str = "") -> str:

@@ -6,13 +6,14 @@ through a one-pixel file that it writes or reads.
 
 import dataclasses
 import re
+from itertools import takewhile
 
 import numpy as np
 
 from ..model.crs import metres_apart, wkt_of
 from ..model.errors import quietly, warn
 from ..model.georeference import Georeference
-from .envi_header import format_header, items, parse_header
+from .envi_header import format_header, items, parse_header, with_decimal_points
 from .gdal import RPC_SCALARS, RPC_SERIES, one_pixel, opened, place_of, scratch
 
 ENVI_FIELDS = ("map info", "projection info", "coordinate system string", "geo points", "rpc info")
@@ -25,6 +26,8 @@ def from_envi(header: dict[str, str]) -> Georeference | None:
     fields = {name: " ".join(header[name].split()) for name in ENVI_FIELDS if name in header}
     if not fields:
         return None
+    for name in fields.keys() & {"geo points", "rpc info", "projection info"}:
+        fields[name] = with_decimal_points(fields[name])
     plain = dict(fields)
     tie = [1.0, 1.0]
     if "map info" in fields:
@@ -98,8 +101,18 @@ def to_envi(place: Georeference) -> dict[str, str]:
     return fields
 
 
+def _has_stray_numbers(info: str) -> bool:
+    """Six numbers are due, and a seventh for a zone. More come from decimal commas."""
+    name, *rest = items(info)
+    numbers = [*takewhile(re.compile(r"(?i)[-+]?[\d.]+(e[-+]?\d+)?").fullmatch, rest)]
+    due = 6 + bool(re.search("(?i)utm|state|zone", name))
+    return len(numbers) > due or bool(re.search(r"(?i)rotation[ =]+[-+]?\d+,\d", info))
+
+
 def _map_info(text: str) -> list[str]:
     """The items of `map info`, spelled as ENVI does."""
+    if _has_stray_numbers(text) and _has_stray_numbers(text := with_decimal_points(text)):
+        raise ValueError("too many numbers")
     found = [
         re.sub(r"(?i)^(units|rotation)[ =]+", lambda match: f"{match[1].lower()}=", item)
         for item in items(text)

@@ -1,5 +1,6 @@
 """What the names in a folder say: their order, which are no data, and which belong together."""
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,10 +10,16 @@ from pathlib import Path
 REFERENCES = r"(?i)(dark|white)[-_ ]?(ref|current)"
 ACCESSORIES = (
     rf"{REFERENCES}|uncert|quick[-_ ]?look|thumb|preview|_radcal_|_spectralresponse_"
+    r"|^cdr\d{11,12}_"  # CRISM's calibration
     r"|(^mask|[-_ .]((pixel|cloud)?mask|qa|ql|obs|glt|loc|igm|dem|(unc|atm)_ort|aot|wvp|scl|tci))"
     r"([-_ .]|$)"
 )
 BAND_NUMBER = r"(?i)(?<![a-z])(b|band|c|ch|channel|wl?)[-_ ]?\*|\*[_ ]?[nuµ]m"
+
+
+def is_file(path: Path) -> bool:
+    """For a name that is only tried: `Path.is_file` raises if it is too long to exist."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def natural_order(folder: Path) -> list[Path]:

@@ -30,6 +30,7 @@ from ..model.georeference import Georeference
 from ..model.text import units_of, wavelengths_in
 from ..sidecars.record import ATTRIBUTE, keep_beside
 from ..sidecars.stored import DATA_UNITS, Metadata
+from .aliases import in_unicode, real_name
 from .candidate import Candidate
 
 if TYPE_CHECKING:
@@ -55,33 +56,44 @@ _opening = threading.Lock()  # warning filters are shared by all threads
 
 
 @contextmanager
-def opened(name: Path | str, driver: str, mode: str = "r", **more: object) -> Iterator["Dataset"]:
-    """A rasterio data set that keeps quiet about having no map position."""
+def opened(
+    path: Path, driver: str, mode: str = "r", page: str = "", **more: object
+) -> Iterator["Dataset"]:
+    """A rasterio data set that keeps quiet about having no map position.
+
+    `page` is GDAL's prefix for a TIFF's page.
+    """
     import rasterio  # slow to import, and many cubes never need it
 
     logging.getLogger("rasterio").setLevel(logging.ERROR)
-    name = name.absolute() if isinstance(name, Path) else name
     unplaced = rasterio.errors.NotGeoreferencedWarning
-    with rasterio.Env(**OPTIONS):
+    with rasterio.Env(**OPTIONS), in_unicode(path.absolute()) as name:
         with _opening, warnings.catch_warnings(action="ignore", category=unplaced):
-            dataset = rasterio.open(name, mode, driver=driver, **more)
+            dataset = rasterio.open(f"{page}{name}" if page else name, mode, driver=driver, **more)
         with dataset:
             yield dataset
 
 
 class RasterSource(StoredArray):
-    """Values as (band, row, column). `page` is GDAL's prefix for a TIFF's page."""
+    """Values as (band, row, column)."""
 
     def __init__(
-        self, path: Path, driver: str, shape: Sequence[int], dtype: DTypeLike, page: str = ""
+        self,
+        path: Path,
+        driver: str,
+        shape: Sequence[int],
+        dtype: DTypeLike,
+        page: str = "",
+        chunks: Sequence[int] | None = None,
+        others: Sequence[Path] = (),
     ) -> None:
-        super().__init__(path, shape, dtype)
-        self.driver, self.name = driver, f"{page}{self.path}" if page else self.path
+        super().__init__(path, shape, dtype, chunks, others)
+        self.driver, self.page = driver, page
 
     def read(self, key: Key) -> np.ndarray:
         bands, rows, columns = spans(self.shape, key)
         values = np.empty((len(bands), len(rows), len(columns)), self.dtype)
-        with opened(self.name, self.driver) as dataset:
+        with opened(self.path, self.driver, page=self.page) as dataset:
             # GDAL would resample for a step, so rows are read in runs and thinned here.
             for _, group in groupby(rows, lambda row: row // RUN_ROWS):
                 run = list(group)
@@ -96,7 +108,7 @@ class RasterSource(StoredArray):
 
     def __setitem__(self, key: Key, values: np.ndarray) -> None:
         bands, *grid = spans(self.shape, key)
-        with _updating(self.name, self.driver) as dataset:
+        with _updating(self.path, self.driver, self.page) as dataset:
             window = tuple((span.start, span.stop) for span in grid)
             dataset.write(values, [band + 1 for band in bands], window=window)
             is_lossy = str(dataset.profile.get("compress")).startswith(LOSSY)
@@ -134,7 +146,11 @@ def raster(path: Path, driver: str, stored: Sliceable | None = None) -> Candidat
         if not dataset.count or len(set(dataset.dtypes)) > 1:
             raise FileError(f"{path} holds no bands of one type. Export it with gdal_translate.")
         shape, dtype = (dataset.count, *dataset.shape), dataset.dtypes[0].partition("_")[0]
-        array = values = stored or RasterSource(path, driver, shape, dtype)
+        files = tuple(dict.fromkeys([path.absolute(), *map(real_name, dataset.files)]))
+        # QGIS rewrites an .aux.xml whenever it shows the raster.
+        others = [file for file in files if not file.name.endswith((".aux.xml", ".ovr"))]
+        source = RasterSource(path, driver, shape, dtype, "", _chunks(dataset), others)
+        array = values = stored or source
         known = describe(dataset) | {"source_dtype": values.dtype.name}
         bands = list(range(dataset.count))
         mask: Sliceable | None = None
@@ -151,10 +167,17 @@ def raster(path: Path, driver: str, stored: Sliceable | None = None) -> Candidat
         unspectral, along_bands = _netcdf_axis(dataset)
         known |= along_bands if known["wavelengths"] is None else {}
         tile = dataset.block_shapes[0] if dataset.profile.get("tiled") else None
-        files = tuple(dict.fromkeys(map(Path, (path.absolute(), *dataset.files))))
     sign = partial(_sign, path, driver) if driver in UPDATABLE else None
     cube = Candidate("bands", Window(array), "brc", lambda _: known, files=files, tile=tile)
     return dataclasses.replace(cube, sign=sign, unspectral=unspectral)
+
+
+def _chunks(dataset: "Dataset") -> tuple[int, ...] | None:
+    """What is compressed together, if anything is."""
+    if not (dataset.profile.get("compress") or dataset.driver == "JP2OpenJPEG"):
+        return None
+    is_by_pixel = dataset.driver == "GTiff" and dataset.profile.get("interleave") == "pixel"
+    return dataset.count if is_by_pixel else 1, *dataset.block_shapes[0]
 
 
 def _netcdf_axis(dataset: "Dataset") -> tuple[str, Metadata]:
@@ -191,8 +214,8 @@ def _alpha(dataset: "Dataset", values: Sliceable) -> int | None:
     return None
 
 
-def _updating(name: Path | str, driver: str) -> AbstractContextManager["Dataset"]:
-    return opened(name, driver, "r+", IGNORE_COG_LAYOUT_BREAK="YES")
+def _updating(path: Path, driver: str, page: str = "") -> AbstractContextManager["Dataset"]:
+    return opened(path, driver, "r+", page, IGNORE_COG_LAYOUT_BREAK="YES")
 
 
 def _sign(path: Path, driver: str, record: str) -> None:

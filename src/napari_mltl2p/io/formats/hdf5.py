@@ -36,11 +36,15 @@ class DatasetSource(StoredArray):
 
     def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
         is_complex = len(dataset.dtype.names or ()) == 2 and "real" in dataset.dtype.names
-        super().__init__(path, dataset.shape, complex if is_complex else dataset.dtype)
         self.name, plan = dataset.name, dataset.id.get_create_plist()
         self.filters = [plan.get_filter(at)[0] for at in range(plan.get_nfilters())]
         parts = [part.file_name for part in dataset.virtual_sources()] if dataset.is_virtual else []
         self.elsewhere = {*parts, *(os.fsdecode(part[0]) for part in dataset.external or ())}
+        chunks = dataset.chunks if self.filters else None
+        others = (path.parent / name for name in self.elsewhere)
+        super().__init__(
+            path, dataset.shape, complex if is_complex else dataset.dtype, chunks, others
+        )
 
     def read(self, key: Key) -> np.ndarray:
         self._require_filters()

@@ -17,7 +17,7 @@ from tifffile import TiffFile, TiffPage, TiffPageSeries
 from ..lazy.sources import Blocks, RawSource, WholeSource, write_raw
 from ..lazy.views import Stack
 from ..lazy.window import Sliceable, Window
-from ..model.axes import Certainty, guess_axes
+from ..model.axes import PICTURE_BANDS, Certainty, guess_axes
 from ..model.cube import Cube
 from ..model.errors import FileError, blaming, require_size, warn
 from ..model.text import UNIT_NAMES, units_of, wavelengths_in
@@ -67,12 +67,22 @@ def first_page(path: Path) -> Candidate:
 
 def is_one_band(path: Path) -> bool:
     """Whether a file is a TIFF of a single band. Its values are not read."""
+    return len(_shape(path)) == 2
+
+
+def is_picture(path: Path) -> bool:
+    """Whether a file is a TIFF of so few bands that it may be one, saved in colour."""
+    return len(shape := _shape(path)) == 3 and min(shape) <= PICTURE_BANDS
+
+
+def _shape(path: Path) -> tuple[int, ...]:
+    """That of a TIFF's only image; empty for any other file."""
     try:
         with blaming(path), TiffFile(path) as file:
             _listed_pages(path, file)  # `series` would not end if they ran in a circle
-            return len(file.series) == 1 and file.series[0].ndim == 2
+            return file.series[0].shape if len(file.series) == 1 else ()
     except (FileError, OSError):
-        return False
+        return ()
 
 
 def own_header(path: Path) -> Path | None:
@@ -193,7 +203,10 @@ def _values(page: TiffPage) -> Sliceable:
         load = partial(tifffile.imread, path, key=page.index)
         return WholeSource(path, page.shape, page.dtype, load)
     shape = (page.samplesperpixel, page.imagelength, page.imagewidth)
-    source = gdal.RasterSource(path, "GTiff", shape, page.dtype, f"GTIFF_DIR:off:{page.offset}:")
+    prefix = f"GTIFF_DIR:off:{page.offset}:"
+    together = 1 if page.axes.startswith("S") else shape[0]
+    chunks = (together, page.tilelength or page.rowsperstrip, page.tilewidth or shape[2])
+    source = gdal.RasterSource(path, "GTiff", shape, page.dtype, prefix, chunks)
     return Window(source, ["SYX".index(letter) for letter in page.axes])
 
 

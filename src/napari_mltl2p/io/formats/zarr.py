@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,7 @@ import numpy as np
 from ..conventions.layout import CONVENTIONS, cf_variables
 from ..conventions.variables import Variable, as_variables
 from ..lazy.sources import Blocks, StoredArray
-from ..lazy.window import Key, row_blocks
+from ..lazy.window import Key, row_blocks, spans
 from ..model.cube import Cube
 from ..model.errors import FileError, warn
 from ..sidecars.record import ATTRIBUTE
@@ -35,8 +36,19 @@ class ArraySource(StoredArray):
     """One array."""
 
     def __init__(self, path: Path, array: "zarr.Array") -> None:
-        super().__init__(path, array.shape, array.dtype)
-        self.name = array.path
+        self.name, self.home = array.path, path.absolute() / array.path
+        marks = (self.home / mark for mark in MARKS)
+        super().__init__(path, array.shape, array.dtype, array.chunks, marks)
+        self.stored, self.encoding = array.shards or array.chunks, array.metadata
+        self.newest = max(map(_written, self.home.rglob("*")), default=0)
+
+    def has_changed(self, key: Key) -> bool:
+        """A chunk can be rewritten by itself, and is then the newest file."""
+        wanted = zip(spans(self.shape, key), self.stored, strict=True)
+        chunks = product(*({index // size for index in span} for span, size in wanted))
+        files = (self.home / self.encoding.encode_chunk_key(chunk) for chunk in chunks)
+        is_rewritten = self.is_fixed and any(_written(file) > self.newest for file in files)
+        return is_rewritten or super().has_changed(key)
 
     def read(self, key: Key) -> np.ndarray:
         return np.asarray(self._array("r")[key])
@@ -48,6 +60,13 @@ class ArraySource(StoredArray):
         import zarr
 
         return zarr.open_array(self.path, path=self.name, mode=mode)
+
+
+def _written(path: Path) -> int:
+    try:
+        return path.stat().st_mtime_ns
+    except FileNotFoundError:  # a chunk that holds only the fill value
+        return 0
 
 
 def is_store(path: Path) -> bool:
@@ -119,7 +138,7 @@ def _sign(path: Path, is_pyramid: bool, record: str) -> None:
     import zarr
 
     if is_pyramid:
-        warn(f"The other levels of {path.name} still show the input. Build its pyramid again.")
+        warn("The other levels of the copy still show the input. Build its pyramid again.")
     root = zarr.open(path.absolute(), mode="r+")
     root.attrs[ATTRIBUTE] = record
     if (path / ".zmetadata").exists():

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..model.errors import FileError, blaming, require_size
-from ..writing.atomic import is_draft
+from ..writing.drafts import is_draft
+from .unpacked import LEAST_BLOCK, Unpacked
 from .window import Key, spans
 
 MAPPED_BYTES = 32 * 2**20
@@ -23,19 +24,43 @@ def stamp(path: Path) -> tuple[int, int] | None:
 
 
 class StoredArray:
-    """An array in a file, indexed by one forward slice an axis."""
+    """An array in a file, indexed by one forward slice an axis.
 
-    def __init__(self, path: Path, shape: Sequence[int], dtype: DTypeLike) -> None:
+    `chunks` is the shape of what is compressed together, and `others` are further files that the
+    values depend on.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        shape: Sequence[int],
+        dtype: DTypeLike,
+        chunks: Sequence[int] | None = None,
+        others: Iterable[Path] = (),
+    ) -> None:
         self.path = path.absolute()
         self.shape = tuple(map(int, shape))
         self.dtype = np.dtype(dtype)
-        self._stamp = None if is_draft(self.path) else stamp(self.path)
+        self.is_fixed = not is_draft(self.path)
+        files = (self.path, *filter(Path.exists, others)) if self.is_fixed else ()
+        self._stamps = {file.absolute(): stamp(file) for file in files}
+        is_large = math.prod(self.shape) * self.dtype.itemsize > LEAST_BLOCK
+        is_kept = self.is_fixed and is_large and self.dtype.kind in "biuf"
+        self._unpacked = Unpacked(self.shape, self.dtype, chunks) if chunks and is_kept else None
 
     def __getitem__(self, key: Key) -> np.ndarray:
-        if self._stamp and stamp(self.path) != self._stamp:
-            raise FileError(f"{self.path} has changed since it was opened. Open it again.")
-        with blaming(self.path):
-            return self.read(key)
+        try:
+            with blaming(self.path):
+                return self._unpacked.read(key, self.read) if self._unpacked else self.read(key)
+        finally:  # afterwards, as it may be replaced during the read
+            if self.has_changed(key):
+                raise FileError(
+                    f"{self.path} has changed or gone since it was opened. Open it again."
+                )
+
+    def has_changed(self, key: Key) -> bool:
+        """Whether the files that hold these values are no longer those that were opened."""
+        return any(not file.exists() or stamp(file) != was for file, was in self._stamps.items())
 
     def read(self, key: Key) -> np.ndarray:
         raise NotImplementedError

@@ -9,6 +9,10 @@ from ..model.errors import warn
 from .window import Key, Sliceable, spans
 
 EVERYTHING = (-math.inf, math.inf)
+MANY_CODES, NEAR = (
+    20,
+    0.05,
+)  # distinct values, and the share of the valid range that they lie within
 
 
 class Stack:
@@ -94,10 +98,12 @@ class Masked:
         self.stored, self.fills, self.valid, self.mask = stored, fills, valid, mask
         self.shape, self.source_dtype = stored.shape, stored.dtype
         self.dtype, self.nodata = marker_for(stored.dtype, nodata, valid)
+        self._has_warned = False
 
     def __getitem__(self, key: Key) -> np.ndarray:
         stored = np.asarray(self.stored[key])
         missing = (stored < self.valid[0]) | (stored > self.valid[1])
+        self._warn_if_noise(stored[missing])
         for fill in self.fills:
             missing |= stored == fill
         if self.mask is not None:
@@ -105,6 +111,20 @@ class Masked:
         values = stored.astype(self.dtype)
         values[missing] = self.nodata
         return values
+
+    def _warn_if_noise(self, outside: np.ndarray) -> None:
+        """Codes are few, and garbage is far off. Many values close to a limit were measured."""
+        if self._has_warned or outside.size < MANY_CODES:
+            return
+        low, high = self.valid
+        reach = NEAR * (high - low)  # with one limit, any distance is near
+        if np.unique(outside[(outside > low - reach) & (outside < high + reach)]).size > MANY_CODES:
+            self._has_warned = True
+            warn(
+                f"Many values lie just outside the file's valid range, {low:g} to {high:g}, and "
+                "are taken as missing. If they are noise, that biases the rest: widen valid_range, "
+                "or valid_min and valid_max."
+            )
 
     def __setitem__(self, key: Key, values: np.ndarray) -> None:
         present = (values != self.nodata) & ~np.isnan(values)

@@ -29,6 +29,7 @@ PER_BAND: dict[str, type] = {
     "scale": float,
     "offset": float,
 }
+FIRST_DARK_ROW = "autodarkstartline"  # in an ENVI header, counted from 0
 NO_DEFECTS: dict[str, Any] = {"defects": None, "defects_source": ""}
 NANOMETRES_IN = {"Å": 0.1, "nm": 1.0, "µm": 1e3, "mm": 1e6, "m": 1e9}
 
@@ -202,7 +203,7 @@ class Cube:
             and tuple(cropped(degrees, (rows, columns)) for degrees in self.geolocation),
             glt=None if self.glt is None else cropped(self.glt, (rows, columns, slice(None))),
             defects=None if self.defects is None else cropped(self.defects, slices),
-            header=self._header_of(bands),
+            header=self._header_of(rows, bands),
             origin=tuple(at + part.start for at, part in zip(self.origin, slices, strict=True)),
             **changes,
         )
@@ -246,9 +247,12 @@ class Cube:
         record = None if settings is None else make_record(settings.values()) | about
         return dataclasses.replace(self, data=data, record=record, **changes)
 
-    def _header_of(self, bands: slice) -> dict[str, str]:
-        """The other header fields, with their lists cut to these bands."""
+    def _header_of(self, rows: slice, bands: slice) -> dict[str, str]:
+        """The other header fields, as far as they are true of these rows and bands."""
         header, count = dict(self.header), self.data.shape[2]
+        if header.get(FIRST_DARK_ROW, "").isdecimal():
+            first = int(header.pop(FIRST_DARK_ROW))
+            header |= {FIRST_DARK_ROW: str(max(first - rows.start, 0))} if first < rows.stop else {}
         for name in self.band_lists if bands != slice(0, count) else ():
             if count > PICTURE_BANDS:
                 header[name] = "{" + ",".join(header[name].strip("{}").split(",")[bands]) + "}"

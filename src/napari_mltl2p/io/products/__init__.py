@@ -24,7 +24,7 @@ from . import (
 )
 
 # Products in one container. `refine` knows its own, and returns nothing for another's.
-IN_A_FILE = (prisma, emit, pace, tanager, neon, aviris, ahsi, hisui, crism)
+IN_A_FILE = (prisma, emit, pace, tanager, neon, aviris, ahsi, hisui, specim, crism)
 # Products whose files share the start of their names. `NAME` fits those that open it, `entries`
 # picks one for each cube, and `find` reads it.
 IN_FILES = (enmap, hyperion, landsat)

@@ -7,7 +7,9 @@ from xml.etree import ElementTree
 
 from ..formats import detection
 from ..formats.candidate import Candidate
+from ..formats.gdal import RPC_SCALARS, RPC_SERIES
 from ..model.errors import blaming, warn
+from ..model.georeference import Georeference
 from .common import titled, with_mask_in
 
 IMAGE = r"SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?\.(?:(?:GEO)?TIFF?|BSQ|BIL|BIP|JP2|HDR)$"
@@ -45,6 +47,7 @@ def find(image: Path, files: list[Path]) -> Candidate:
         warn(f"{start}METADATA.XML is not beside {image}: its wavelengths and scale are in there.")
     if metadata is None:
         return cube
+    own = {"VNIR": slice(cube.bands), "SWIR": slice(-cube.bands, None)}.get(detector, slice(None))
     with blaming(metadata):
         root = ElementTree.parse(metadata).getroot()
         known: dict[str, list[float]] = {}
@@ -54,7 +57,18 @@ def find(image: Path, files: list[Path]) -> Candidate:
         background = root.findtext(".//{*}backgroundValue")
         if background and level != "L1B" and said.get("nodata") is None:
             cube = cube.amended(nodata=float(background))
+        models = root.findall(".//{*}navigation/{*}RPC/{*}bandID")[own]
+        if level == "L1B" and models and not said.get("georeference"):
+            cube = cube.amended(georeference=Georeference(rpc=_rpc(models[len(models) // 2])))
     if is_described:
         return cube
-    own = {"VNIR": slice(cube.bands), "SWIR": slice(-cube.bands, None)}.get(detector, slice(None))
     return cube.amended(wavelength_units="nm", **{k: values[own] for k, values in known.items()})
+
+
+def _rpc(band: ElementTree.Element) -> dict[str, str]:
+    """One band's sensor model, under GDAL's names. The terms are in the usual order."""
+    terms: dict[str, list[str]] = {}
+    for item in band:
+        name = item.tag.rpartition("}")[2].upper().replace("ROW", "LINE").replace("COL", "SAMP")
+        terms.setdefault(re.sub(r"_?\d+$", "_COEFF", name), []).append((item.text or "").strip())
+    return {name: " ".join(terms[name]) for name in RPC_SCALARS + RPC_SERIES}

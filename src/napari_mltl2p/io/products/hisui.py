@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..formats.candidate import Candidate
+from ..formats.file_names import is_file
 from ..lazy.views import Masked
 from ..lazy.window import Window
 from ..model.errors import warn
@@ -22,7 +23,7 @@ def refine(path: Path, found: list[Candidate]) -> list[Candidate]:
     if len(found) != 1 or path.suffix.lower() != ".tif":
         return []
     (cube,) = found
-    if not (label.is_file() and bands.is_file()):
+    if not (is_file(label) and is_file(bands)):
         if path.name.startswith("HSHL1") and cube.describe(cube.axes).get("wavelengths") is None:
             warn(f"{path} lacks {label.name} or {bands.name}, with its scale and wavelengths.")
         return []

@@ -8,6 +8,7 @@ import numpy as np
 from ..formats.candidate import Candidate
 from ..model.text import label_numbers
 from . import usgs
+from .swath import with_measured_zeros
 
 NAME = re.compile(r"(?i)(EO1H\w{18}_)(?:B(?P<band>\d{3})(?:_L1\w+)?\.TIF|MTL(?:_L1\w+)?\.TXT)$")
 VNIR_BANDS = 70
@@ -28,9 +29,12 @@ def find(opened: Path, files: list[Path]) -> Candidate:
         (label_numbers(text, f"SCALING_FACTOR_{detector}") or [usual])[0]
         for detector, usual in (("VNIR", 40), ("SWIR", 80))
     )
-    return usgs.scene(opened, list(bands.values()), "EO-1 Hyperion L1").amended(
+    is_good, is_vnir = np.isin(numbers, CALIBRATED), numbers <= VNIR_BANDS
+    cube = usgs.scene(opened, list(bands.values()), "EO-1 Hyperion L1")
+    detectors = (np.flatnonzero(is_good & own) for own in (is_vnir, ~is_vnir))
+    return with_measured_zeros(cube, *detectors).amended(
         wavelengths=WAVELENGTHS[numbers - 1].round(2),
         wavelength_units="nm",
-        good_bands=np.isin(numbers, CALIBRATED),
-        scale=1 / np.where(numbers <= VNIR_BANDS, vnir, swir),
+        good_bands=is_good,
+        scale=1 / np.where(is_vnir, vnir, swir),
     )

@@ -1,4 +1,7 @@
-"""PRISMA, levels 1 and 2: two detectors of (row, band, column), each by falling wavelength."""
+"""PRISMA, levels 1 and 2: two detectors of (row, band, column), each by falling wavelength.
+
+Until it is mapped in L2D, the rows run across the track: each is one detector element's line.
+"""
 
 import re
 from pathlib import Path
@@ -11,6 +14,7 @@ from ..model.crs import wkt_of
 from ..model.georeference import Georeference
 from ..sidecars.stored import Metadata
 from .common import titled, with_joined, with_mask, with_stale
+from .swath import with_measured_zeros
 
 # HCO has both detectors on one grid, and HRC has each on its own.
 CUBE = re.compile(r"HDFEOS/SWATHS/PRS_(L\w+)_(HCO|HRC)/Data[ _]Fields/(VNIR|SWIR)_Cube")
@@ -30,6 +34,9 @@ def refine(path: Path, found: list[Candidate]) -> list[Candidate]:
             level, swath, detector = match.groups()
             known = _bands(attributes, detector.title()) | _grid(attributes, cube.array.shape)
             cube = titled(cube, f"PRISMA {level}", "rbc").amended(**known)
+            if known.get("nodata") == 0:
+                bands = known.get("good_bands", np.ones(cube.bands))
+                cube = with_measured_zeros(cube, np.flatnonzero(bands))
             for matrix, codes in ERRORS.items():
                 errors = arrays.get(cube.name.removesuffix("Cube") + matrix)
                 cube = with_mask(cube, f"{detector}_{matrix}", errors, codes)

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from ..formats import detection, envi
-from ..formats.file_names import folders_in, natural_order, without_accessories
+from ..formats.file_names import folders_in, is_file, natural_order, without_accessories
 from ..formats.hdf5 import DatasetSource
 from ..lazy.views import Stack
 from ..lazy.window import Key, Window
@@ -124,7 +124,7 @@ def _beside(file: Path) -> list[Path]:
     """The headers of the tables that bear the cube's name, or else that of its flight line."""
     stem = file.name.partition(".")[0]
     for name in (f"{file.stem}_glt.hdr", f"{stem}_glt.hdr", f"{stem.removesuffix('_img')}_glt.hdr"):
-        if os.path.isfile(file.with_name(name)):  # noqa: PTH113 - pathlib raises on a long name
+        if is_file(file.with_name(name)):
             return [file.with_name(name)]
     is_accessory = without_accessories([file, Path("cube")]) == [Path("cube")]
     if is_accessory or not (flight := FLIGHT.match(file.name)):

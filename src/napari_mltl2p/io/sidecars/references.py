@@ -13,11 +13,15 @@ from ..lazy.window import Key, Sliceable, Window, row_blocks
 from ..listing import bare_name, cubes_in
 from ..model.cube import Cube
 from ..model.errors import quietly, warn
-from ..reading import read_cube
+from ..products.specim import DARK_FRAMES
+from ..reading import find_cubes, read_cube
 from .reference_doubts import warn_if_beyond, warn_if_saturated, warn_if_scene
+from .reference_exposure import times_longer, warn_if_other_exposure, white_factor
 
 Reference = Cube | np.ndarray | str | os.PathLike[str]
 KINDS = ("dark", "white")
+WHITE_DARK = "white's dark"
+WHOLE: tuple[slice, ...] = (slice(None), slice(None))
 SAID = "([-_ ]?(ref(erence)?|current|frame|cal))"  # after "dark" or "white", in a file's name
 FAINTEST = 0.05  # of the light that its band's elements get; an element with less is dead
 # ENVI fields that describe the values as they were before.
@@ -48,6 +52,7 @@ def with_references(
     white: Reference | None = None,
     *,
     reflectance: bool = False,
+    white_dark: Reference | None = None,
 ) -> Cube:
     """A capture less its dark reference, and evened out by its white one. One row of it is read.
 
@@ -56,10 +61,15 @@ def with_references(
     cube : Cube
         A crop lines up by its origin.
     dark, white : file, `Cube`, or array of (rows, columns, bands) or (columns, bands)
-        Of any number of rows, which are averaged.
+        Of any number of rows, which are averaged. Of a file that ends in dark frames, `dark`
+        takes those.
     reflectance : bool
         Give (cube − dark) / (white − dark). Otherwise that is multiplied by each band's median of
-        white − dark, and so keeps the capture's units.
+        white − dark, and so keeps the capture's units. A white of another exposure, by its
+        header, is scaled to the capture's.
+    white_dark : as `dark`
+        The white's own dark. By default it is the WHITEDARKREF beside a WHITEREF, or the dark
+        frames that the white ends in, and else `dark`.
 
     Returns
     -------
@@ -69,7 +79,7 @@ def with_references(
     """
     if reflectance and white is None:
         raise ValueError("Reflectance needs a white reference. Give one (--white, or white=).")
-    given = {k: _as_cube(v) for k, v in zip(KINDS, (dark, white), strict=True) if v is not None}
+    given = _opened(dark, white, white_dark)
     if not given:
         return cube
     if cube.references or (cube.record or {}).get("references"):
@@ -77,13 +87,23 @@ def with_references(
     places = {kind: _place(cube, reference, kind) for kind, reference in given.items()}
     means = {kind: _mean(reference) for kind, reference in given.items()}
     zero = means["dark"][places["dark"]] if "dark" in given else _stored_zero(cube)
-    factor = np.ones(cube.data.shape[1:])
+    factor, lit = np.ones(cube.data.shape[1:]), {}
+    if "dark" in given:
+        warn_if_other_exposure(given["dark"], cube, "the capture")
+        lit["dark"] = zero
     if "white" in given:
-        is_alike = "dark" in given and given["dark"].origin[1:] == given["white"].origin[1:]
-        if is_alike and means["dark"].shape == means["white"].shape:
-            factor = _factor(means["white"] - means["dark"], reflectance)[places["white"]]
-        else:
-            factor = _factor(means["white"][places["white"]] - zero, reflectance)
+        own = WHITE_DARK if WHITE_DARK in given else "dark"
+        light, place = means["white"][places["white"]] - zero, WHOLE
+        if own in given:
+            warn_if_other_exposure(given[own], given["white"], "the white one")
+            if _extent(given[own]) == _extent(given["white"]):  # a crop then levels as the whole
+                light, place = means["white"] - means[own], places["white"]
+            else:
+                light = means["white"][places["white"]] - means[own][places[own]]
+        is_raw = "dark" in given or (cube.data.dtype.kind in "iu" and cube.scale is None)
+        ratio = white_factor(cube, given["white"], is_raw) if reflectance else 1
+        factor = _factor(ratio * light, reflectance)[place]
+        lit["white"] = zero + light[place] * times_longer(cube, given["white"])
     factor = np.where(np.isfinite(zero), factor, 0)
     if (share := np.mean(factor == 0)) > 0.5:
         raise ValueError(
@@ -94,7 +114,7 @@ def with_references(
         warn_if_saturated(means["white"][places["white"]], given["white"])
     for kind, reference in given.items():
         warn_if_scene(reference, kind)
-    warn_if_beyond(cube, {kind: means[kind][places[kind]] for kind in given}, zero)
+    warn_if_beyond(cube, lit, zero)
     if count := np.count_nonzero(factor == 0):
         warn(f"The references show no light on {count:,} of the elements, which are taken as dead.")
     return _described(cube, Levelled(cube, np.nan_to_num(zero), factor), given, reflectance)
@@ -104,6 +124,7 @@ def references_beside(path: Path) -> dict[str, Path]:
     """The "dark" and "white" references of a capture, of those whose names say so.
 
     Where there are several, the one that bears the capture's name; if none does, none is guessed.
+    A capture that ends in dark frames is its own dark reference, if it has no other.
     """
     folder, name = path.parent if path.is_file() else path / "capture", bare_name(path).lower()
     try:
@@ -123,7 +144,7 @@ def references_beside(path: Path) -> dict[str, Path]:
             return {}
         if len(fitting := own or others) == 1:
             found[kind] = fitting[0]
-    return found
+    return ({"dark": path} if "dark" not in found and _ends_in_dark(path) else {}) | found
 
 
 def whole_shape(cube: Cube) -> tuple[int, ...]:
@@ -147,9 +168,37 @@ def first_pixel(cube: Cube) -> list[int]:
     return first
 
 
-def _as_cube(reference: Reference) -> Cube:
+def _opened(
+    dark: Reference | None, white: Reference | None, white_dark: Reference | None
+) -> dict[str, Cube]:
+    given = {k: _as_cube(v, k) for k, v in zip(KINDS, (dark, white), strict=True) if v is not None}
+    if white_dark is not None and (dark is None or white is None):
+        raise ValueError("white_dark goes with a dark and a white reference. Give both.")
+    if len(given) == 2 and white_dark is None and (source := given["white"].provenance):
+        name = re.sub("(?i)white(?=[-_ ]?ref)", "whitedark", bare_name(source.path)).lower()
+        beside = [file for files in cubes_in(source.path.parent) for file in files]
+        own = [f for f in beside if "whitedark" in name and bare_name(f).lower() == name]
+        white_dark = source.path if _ends_in_dark(source.path) else next(iter(own), None)
+    return given | ({} if white_dark is None else {WHITE_DARK: _as_cube(white_dark, WHITE_DARK)})
+
+
+def _ends_in_dark(path: Path) -> bool:
+    with quietly(), suppress(ValueError, OSError):
+        return any(cube.name == DARK_FRAMES for cube in find_cubes(path))
+    return False
+
+
+def _extent(reference: Cube) -> tuple[int, ...]:
+    return (*reference.origin[1:], *reference.data.shape[1:])
+
+
+def _as_cube(reference: Reference, kind: str) -> Cube:
     if isinstance(reference, str | os.PathLike):
-        return read_cube(reference, lazy=True)
+        if not _ends_in_dark(Path(reference).expanduser()):
+            return read_cube(reference, lazy=True)
+        with quietly():
+            part = None if kind == "white" else DARK_FRAMES
+            return read_cube(reference, variable=part, lazy=True)
     if isinstance(reference, Cube):
         return reference
     return Cube(reference[None] if np.ndim(reference) == 2 else reference)
