@@ -55,6 +55,7 @@ class Window:
         self.restore.parent().raise_()
         self.workspace = self.restore.workspace
         self.workspace.set_settings(SETTINGS)
+        self.workspace.live.switch(False)  # but in the tests of that
         self.qtbot = None
 
     def add_cube(self, data=NOISY, name="noisy", nodata=None, **options):
@@ -85,7 +86,10 @@ class Window:
 
     def click(self, button):
         assert button.isEnabled()
-        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+        if button.isVisible():
+            self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+        else:  # it is folded away, and may have no size yet
+            button.click()
 
     def drag(self, widget, *points):
         """With the mouse; one point is a click."""
@@ -160,11 +164,17 @@ class Window:
         note = self.restore.message_view.warnings
         return note.text() if note.isVisible() else ""
 
+    @property
+    def doubts(self):
+        self.settle()
+        return "\n".join(item.text for item in self.workspace.reviewer.items if item.is_doubt)
+
     def reset(self):
         workspace = self.workspace
         workspace.halt()
         self.viewer.layers.clear()
         workspace.set_alert(True)
+        workspace.live.switch(False)
         workspace.display.switch(side_by_side=False, shows_scales=False)
         workspace.display.contrast.follow_band(True)
         workspace.runner.show_every_iteration(True)
@@ -172,7 +182,7 @@ class Window:
         workspace.profiles.choose(None)
         workspace.history.runs.clear()
         workspace.messages.clear()
-        self.restore.tabs.setCurrentIndex(0)
+        self.restore.tabs.setCurrentWidget(self.restore.settings)
         for choice in (self.restore.marks.verdict, self.restore.marks.scope):
             choice.setCurrentIndex(0)
         spectrum = self.inspect.show_panel("Spectrum")

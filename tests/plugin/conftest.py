@@ -9,6 +9,7 @@ import pytest
 # A closing viewer saves its layout, which must not land in the user's own settings.
 _SETTINGS = tempfile.TemporaryDirectory()
 os.environ["NAPARI_CONFIG"] = str(Path(_SETTINGS.name) / "settings.yaml")
+os.environ["MLTL2P_HOME"] = str(Path(_SETTINGS.name) / "home")
 # Or napari spends long on compiling its own, for a few rectangles.
 os.environ["NAPARI_TRIANGULATION_BACKEND"] = "Pure python"
 

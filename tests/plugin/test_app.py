@@ -45,7 +45,7 @@ def test_the_sample_opens_in_a_window_that_fits(opened, qtbot):
     qtbot.waitUntil(lambda: workspace.quiet, timeout=60_000)
     assert workspace.source.shape == (128, 128, 128) and workspace.inputs.reference is not None
     assert restore.controls.run.isVisible() and not restore.save.isEnabled()
-    for section in restore.settings.sections.values():
+    for section in (restore.settings.more, *restore.settings.sections.values()):
         section.header.setChecked(True)
     qtbot.wait(50)
     window = restore.window()
@@ -60,7 +60,7 @@ def test_the_sample_opens_in_a_window_that_fits(opened, qtbot):
                 assert part.width() >= part.sizeHint().width(), part.text()
 
     layers = list(viewer.layers)
-    restore.controls.step.click()
+    restore.iterations.step.click()
     qtbot.waitUntil(lambda: workspace.runner.state == "paused", timeout=60_000)
     assert list(viewer.layers) == layers and restore.save.isEnabled()
     assert viewer.layers["S (stripes)"].contrast_limits[1] == pytest.approx(0.2, abs=0.05)

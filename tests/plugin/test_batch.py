@@ -10,7 +10,7 @@ from made_up import contents, scene, with_undeclared_fill
 
 from napari_mltl2p import Cube, load_settings, read_cube, with_references, write_cube
 from napari_mltl2p.core.pipeline import memory
-from napari_mltl2p.plugin import workspace
+from napari_mltl2p.plugin.canvas import running
 from napari_mltl2p.plugin.canvas.layers import cube_of, layer_data
 from napari_mltl2p.scale import job
 
@@ -111,7 +111,7 @@ def test_a_cube_too_large_for_run_goes_to_a_file_that_opens_lazily(
     data, options, _ = layer_data(cube, "a")
     layer = empty.viewer.add_image(data, **options)
     empty.settle()
-    for module in (job, workspace):
+    for module in (job, running):
         monkeypatch.setattr(module, "fits_in_memory", lambda *_: False)
     monkeypatch.delattr(job, "loaded")
     with monkeypatch.context() as patch:

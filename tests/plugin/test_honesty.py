@@ -37,7 +37,7 @@ def test_a_runs_warning_stays_with_its_result(gui, monkeypatch):
         yield from steps(self, settings, **options)
 
     monkeypatch.setattr(Restorer, "steps", doubtful)
-    for button in (gui.restore.controls.step, gui.restore.controls.pause):
+    for button in (gui.restore.iterations.step, gui.restore.iterations.pause):
         gui.click(button)
         gui.settle()
         assert gui.warnings == "Warning: <b>Stripes</b> remain."
@@ -51,11 +51,13 @@ def test_a_runs_warning_stays_with_its_result(gui, monkeypatch):
 def test_findings_and_doubts_are_the_librarys_and_stay_with_their_run(empty):
     data = with_undeclared_fill(NOISY)
     *_, last = Restorer(data).steps(SETTINGS)
-    doubts = "\n".join(f"Warning: {doubt}" for doubt in last.doubts)
 
     def assert_told():
-        assert empty.restore.settings.findings.text().splitlines()[1:] == list(last.findings)
-        assert "like a fill" in doubts and empty.warnings == doubts
+        assert empty.restore.review.findings.text().splitlines()[1:] == list(last.findings)
+        assert empty.doubts.splitlines() == [
+            doubt.replace(" (nodata)", "") for doubt in last.doubts
+        ]
+        assert "like a fill" in empty.doubts and "doubt. See Review." in empty.warnings
 
     layer = empty.add_cube(data)
     empty.workspace.set_preview()
@@ -70,10 +72,11 @@ def test_findings_and_doubts_are_the_librarys_and_stay_with_their_run(empty):
     empty.workspace.choose(layer)
     assert_told()
     empty.workspace.change({"strength": 2.0})
-    for button in (empty.restore.controls.step, empty.restore.controls.stop):
+    for button in (empty.restore.iterations.step, empty.restore.controls.stop):
         empty.click(button)
         empty.settle()
-    assert empty.workspace.shown.run.status == "stopped" and "like a fill" in empty.warnings
+    assert empty.workspace.shown.run.status == "stopped" and "like a fill" in empty.doubts
+    assert empty.layer("L").name == "L (clean) [stopped]"
 
 
 def test_save_names_its_run_and_outdated_layers_say_so(gui, tmp_path, monkeypatch):
@@ -138,7 +141,7 @@ def test_a_preview_has_its_own_stripes_residual_and_quality(gui):
 
 def test_the_map_and_the_summary_follow_the_estimates_and_then_s(gui):
     def share():
-        return float(re.search(r"([\d.]+)% of the lines", gui.restore.settings.findings.text())[1])
+        return float(re.search(r"([\d.]+)% of the lines", gui.restore.review.findings.text())[1])
 
     gui.workspace.change({"sensitivity": 0.5})
     gui.settle()
@@ -148,7 +151,7 @@ def test_the_map_and_the_summary_follow_the_estimates_and_then_s(gui):
     )
     assert share() == pytest.approx(100 * estimates.striped_share, abs=0.5)
     gui.run()
-    assert "in S" in gui.restore.settings.findings.text()
+    assert "in S" in gui.restore.review.findings.text()
     assert share() == pytest.approx(100 * np.mean(abs(gui.values("S")).mean(0) > 0.02), abs=0.5)
 
 

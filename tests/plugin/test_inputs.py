@@ -53,7 +53,7 @@ def test_an_image_is_a_cube_of_one_band(empty, tmp_path):
     assert_restored(empty, NOISY[..., :1], nodata=-9999)
     assert empty.layer("L").data.shape == NOISY.shape[:2]
     (doubt,) = restore(NOISY[..., :1], settings=SETTINGS).doubts
-    assert "too few to predict" in doubt and empty.warnings == f"Warning: {doubt}"
+    assert "too few to predict" in doubt and empty.doubts[:80] == doubt[:80]
     assert empty.save(tmp_path / "out.hdr").georeference.transform[2] == 5e5
 
 

@@ -111,11 +111,11 @@ def test_a_run_names_its_own_marks_and_is_outdated_by_others(gui, tmp_path):
     workspace, marking = gui.workspace, gui.workspace.marking
     marking.mark(COLUMN, [3])
     first = marking.marks
-    gui.click(gui.restore.controls.step)
+    gui.click(gui.restore.iterations.step)
     gui.settle()
     marking.skip([0])
     second = marking.marks
-    gui.click(gui.restore.controls.pause)  # and so starts over
+    gui.click(gui.restore.iterations.pause)  # and so starts over
     gui.settle()
     np.testing.assert_allclose(gui.values("L"), restored(marks=second), atol=1e-5)
     marking.undo()
@@ -169,7 +169,7 @@ def test_a_profile_is_saved_from_a_run_lined_up_with_a_crop_and_refused_for_anot
     assert gui.save(tmp_path / "L.hdr").record["detector"] == profiles.chosen.record()
     gui.add_cube(NOISY[:, ::-1])
     gui.run()
-    assert "was not used" in gui.warnings and "detector" not in gui.save(tmp_path / "F.hdr").record
+    assert "was not used" in gui.doubts and "detector" not in gui.save(tmp_path / "F.hdr").record
     gui.add_cube(NOISY[:, :30])
     assert "48 columns" in gui.warnings and "without it" in gui.warnings
     assert workspace.source.knowledge.detector is None

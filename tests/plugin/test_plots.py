@@ -73,14 +73,14 @@ def test_stripe_map_worst_band_and_export(empty, tmp_path, monkeypatch):
 
 
 def test_the_papers_preset_lists_the_stripes_that_its_solver_found(gui, tmp_path, monkeypatch):
-    gui.restore.preset.setCurrentText("paper")
+    gui.restore.settings.preset.setCurrentText("paper")
     gui.workspace.change({"phase2.iterations": 0})
     gui.run()
     monkeypatch.setattr(controls, "ask_save_path", lambda *_: tmp_path / "elements.csv")
     gui.click(gui.panel("Stripes").export)
     listed = len((tmp_path / "elements.csv").read_text().splitlines()) - 1
     assert listed == np.count_nonzero(abs(gui.values("S")).max(axis=0) > 1e-3) > 50
-    assert f"{listed / NOISY[0].size:.1%} of the lines" in gui.restore.settings.findings.text()
+    assert f"{listed / NOISY[0].size:.1%} of the lines" in gui.restore.review.findings.text()
 
 
 def test_convergence_and_the_scales_as_layers(gui):

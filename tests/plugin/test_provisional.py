@@ -63,7 +63,7 @@ def test_a_first_picture_is_restored_but_no_result_and_the_run_replaces_it(large
     np.testing.assert_allclose(
         large.values("L"), restore(LARGE, settings=SETTINGS).clean, atol=1e-5
     )
-    assert layer.name == "L (clean)" and large.message.startswith("Done")
+    assert layer.name == "L (clean)" and large.message.count(" is done, ")
     assert write_layer(str(tmp_path / "L.hdr"), *layer.as_layer_data_tuple()[:2])
 
 
@@ -120,7 +120,7 @@ def test_run_takes_over_the_estimate_that_is_under_way(empty, slow):
     empty.click(empty.restore.controls.run)
     slow.set()
     empty.settle()
-    assert slow.begun == 1 and empty.message.startswith("Done")
+    assert slow.begun == 1 and empty.message.count(" is done, ")
 
 
 @pytest.mark.parametrize("shape", [(1000, 1000, 200), (16, 90000, 200), (30000, 300, 400)])

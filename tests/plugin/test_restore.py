@@ -57,7 +57,7 @@ def test_listeners_to_a_result_layer_hear_of_its_new_data(gui):
 def test_step_shows_each_iteration_and_changes_nothing(gui, expected):
     seen, pictures = [], []
     for _ in range(4):
-        gui.click(gui.restore.controls.step)
+        gui.click(gui.restore.iterations.step)
         gui.settle()
         seen.append(gui.restore.controls.progress.text())
         pictures.append(gui.values("L"))
@@ -73,12 +73,14 @@ def test_step_shows_each_iteration_and_changes_nothing(gui, expected):
 
 def test_pause_then_change_a_setting_and_resume(gui, gate):
     gui.start()
-    gui.click(gui.restore.controls.pause)
+    gui.click(gui.restore.iterations.pause)
     gate.set()
     gui.settle()
-    assert gui.workspace.runner.state == "paused" and gui.restore.controls.pause.text() == "Resume"
+    assert (
+        gui.workspace.runner.state == "paused" and gui.restore.iterations.pause.text() == "Resume"
+    )
     gui.workspace.change({"phase2.iterations": 3})
-    gui.click(gui.restore.controls.pause)
+    gui.click(gui.restore.iterations.pause)
     gui.settle()
     (run,) = gui.workspace.history.runs
     assert [point.place for point in run.points] == [(1, 1), (1, 2), (2, 1), (2, 2), (2, 3)]
@@ -87,8 +89,8 @@ def test_pause_then_change_a_setting_and_resume(gui, gate):
 
 def test_resume_within_the_same_iteration_is_not_lost(gui, gate, expected):
     gui.start()
-    gui.click(gui.restore.controls.pause)
-    gui.click(gui.restore.controls.pause)
+    gui.click(gui.restore.iterations.pause)
+    gui.click(gui.restore.iterations.pause)
     gate.set()
     gui.settle()
     assert gui.workspace.runner.state == "idle"
@@ -108,7 +110,7 @@ def test_stop_ends_a_long_iteration_and_keeps_the_latest_result(gui, gate):
 def test_changing_only_phase_2_reuses_phase_1(gui):
     gui.run()
     gui.workspace.change({"phase2.threshold": 3.0})
-    gui.click(gui.restore.controls.step)
+    gui.click(gui.restore.iterations.step)
     gui.settle()
     assert gui.restore.controls.progress.text() == "Phase 2, iteration 1: paused"
     assert [point.phase for point in gui.workspace.shown.run.points] == [1, 1, 2]
@@ -142,7 +144,7 @@ def test_every_parameter_has_a_control_that_shows_each_preset(gui):
     for section in tab.sections.values():
         section.header.setChecked(True)
     for name, preset in PRESETS.items():
-        gui.restore.preset.setCurrentText(name)
+        gui.restore.settings.preset.setCurrentText(name)
         assert gui.workspace.settings == preset
         for path, declared, value in preset.parameters():
             control = tab.form.controls[path]
@@ -157,7 +159,7 @@ def test_every_parameter_has_a_control_that_shows_each_preset(gui):
 def test_controls_change_the_settings_but_scrolling_does_not(gui):
     tab = gui.restore.settings
     tab.sections[""].header.setChecked(True)
-    gui.restore.preset.setCurrentText("auto")
+    gui.restore.settings.preset.setCurrentText("auto")
     tab.form.controls["strength"].editor.value = 1.5
     angle = tab.form.controls["angle"]
     angle.unset.click()
@@ -167,7 +169,7 @@ def test_controls_change_the_settings_but_scrolling_does_not(gui):
     turn = QWheelEvent(QPointF(), QPointF(), QPoint(), QPoint(0, 120), *keys, False)
     QApplication.sendEvent(angle.editor.native, turn)
     assert gui.workspace.settings == Settings(strength=1.5, angle=20.5)
-    assert gui.restore.preset.currentText() == "auto, changed"
+    assert gui.restore.settings.preset.currentText() == "auto, changed"
     tab.sections[""].header.setChecked(False)
 
 
@@ -176,13 +178,13 @@ def test_estimate_fills_the_controls_for_this_cube_only(gui, expected):
     gui.settle()
     filled = gui.workspace.settings
     assert filled.angle == 0 and filled.rank and filled.phase2.gamma
-    assert "stripes along columns" in gui.restore.settings.findings.text()
+    assert "stripes along columns" in gui.restore.review.findings.text()
     gui.run()
     np.testing.assert_allclose(gui.values("L"), expected.clean, atol=1e-5)
     gui.workspace.change({"rank": filled.rank + 1})
     gui.add_cube(NOISY.swapaxes(0, 1), "turned")
     assert gui.workspace.settings == SETTINGS.changed({"rank": filled.rank + 1})
-    assert "stripes along rows" in gui.restore.settings.findings.text()
+    assert "stripes along rows" in gui.restore.review.findings.text()
 
 
 def test_settings_are_saved_and_loaded(gui, tmp_path, monkeypatch):
@@ -190,7 +192,7 @@ def test_settings_are_saved_and_loaded(gui, tmp_path, monkeypatch):
     monkeypatch.setattr(controls, "ask_save_path", lambda *_: path)
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
     gui.click(gui.restore.settings.save)
-    gui.restore.preset.setCurrentText("paper")
+    gui.restore.settings.preset.setCurrentText("paper")
     gui.click(gui.restore.settings.load)
     assert gui.workspace.settings == SETTINGS
     path.write_text("{ nonsense")
@@ -228,7 +230,7 @@ def recorded(gui):
 @pytest.mark.parametrize("steps", [1, 3])
 def test_a_stopped_run_records_settings_that_repeat_it(gui, steps):
     for _ in range(steps):
-        gui.click(gui.restore.controls.step)
+        gui.click(gui.restore.iterations.step)
         gui.settle()
     gui.click(gui.restore.controls.stop)
     assert recorded(gui) != SETTINGS

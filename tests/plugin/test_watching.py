@@ -32,7 +32,7 @@ def test_every_iteration_reaches_the_layers_unless_the_user_skips(gui, steps, mo
     gui.run()
     np.testing.assert_allclose(seen["L"], [step.clean[..., 5] for step in steps], atol=1e-5)
     np.testing.assert_allclose(seen["S"], [step.stripes[..., 5] for step in steps], atol=1e-5)
-    gui.restore.controls.every.click()
+    gui.restore.iterations.every.click()
     gui.workspace.change({"strength": 2.0})
     gui.run()
     assert len(seen["L"]) == len(steps) + 2 and len(gui.workspace.shown.run.points) == len(steps)
@@ -43,7 +43,7 @@ def test_scrubbing_finds_every_iteration_in_bounded_memory(gui, steps, monkeypat
     monkeypatch.setattr(timeline, "MOST_BYTES", bound)
     gui.workspace.set_settings(LONG)
     gui.run()
-    slider, computed = gui.restore.controls.iteration, 0
+    slider, computed = gui.restore.iterations.iteration, 0
     for number in (2, 6, 1, 4):
         slider.setValue(number)
         computed += gui.workspace.timeline.wanted is not None
@@ -58,6 +58,10 @@ def test_scrubbing_finds_every_iteration_in_bounded_memory(gui, steps, monkeypat
     again = restore(NOISY, settings=load_settings(tmp_path / "early.hdr"))
     np.testing.assert_allclose([saved.data, again.clean], [steps[3].clean] * 2, atol=1e-5)
 
+    gui.click(gui.restore.iterations.step)
+    gui.settle()
+    assert gui.layer("L").name == "L (clean) [iteration 5]" and gui.workspace.runner.state == "idle"
+
     chart = gui.panel("Convergence").chart
     plot = chart.plots[1]
     spot = chart.mapFromScene(plot.vb.mapViewToScene(QPointF(7, np.mean(plot.viewRange()[1]))))
@@ -70,10 +74,10 @@ def test_a_run_that_was_changed_in_a_pause_is_replayed_as_it_went(gui, monkeypat
     pictures = []
     for threshold in (1.0, 1.0, 1.0, 4.0):
         gui.workspace.change({"phase2.iterations": 3, "phase2.threshold": threshold})
-        gui.click(gui.restore.controls.step)
+        gui.click(gui.restore.iterations.step)
         gui.settle()
         pictures.append(gui.values("L"))
-    gui.click(gui.restore.controls.pause)
+    gui.click(gui.restore.iterations.pause)
     gui.settle()
     for index in (3, 2):
         gui.workspace.scrub(index)
@@ -87,7 +91,7 @@ def test_the_contrast_of_s_follows_a_run_and_stays_for_scrubbing(gui):
     workspace.set_settings(Settings.preset("paper").changed({"phase1.iterations": 6}))
     workspace.display.go_to_band(5)
     for _ in range(6):
-        gui.click(gui.restore.controls.step)
+        gui.click(gui.restore.iterations.step)
         gui.settle()
         fitted.append(limit := gui.layer("S").contrast_limits[1])
         assert np.mean(np.abs(gui.values("S")[..., 5]) > 1.2 * limit) < 0.01

@@ -21,6 +21,7 @@ from .panes import Panes
 from .results import Results
 from .sliders import Sliders
 
+FLIP_KEY = "H"  # hides the result; napari's shapes and labels have taken B
 RGB_BEFORE, RGB_AFTER = "RGB of input", "RGB of L"
 
 
@@ -47,6 +48,7 @@ class Display(Model):
         self._input: CubeLayer | None = None
         self._arranged: CubeLayer | None = None  # the input that the canvas is arranged for
         self._tag = ""
+        self.closes_up = False  # on a preview, when side by side
         self._empty: list[Image] = []  # panes that wait for a first result
         self._hidden: list[Layer] = []  # the user's layers, which would each take a pane
         self._turned = alarm(self, self._turn)  # not from within napari's own events
@@ -218,7 +220,8 @@ class Display(Model):
             shown.insert(0, input.layer)
         panes = shown if self.side_by_side and len(shown) > 1 else []
         ours = [input.layer, *layers.values()] if input else []
-        is_close_up = panes and self.picture and self.picture.is_preview and "L" in layers
+        is_preview = self.picture and self.picture.is_preview
+        is_close_up = panes and self.closes_up and is_preview and "L" in layers
         subject = layers["L"] if is_close_up else input and input.layer
         with self.panes.rearranging(panes, subject):
             self._set_others_aside(ours if panes else None)

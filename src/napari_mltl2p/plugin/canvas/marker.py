@@ -1,7 +1,6 @@
 """Marks on the canvas: the tools that make them with the mouse, and their colours."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from napari import Viewer
@@ -13,13 +12,10 @@ from skimage import draw
 from ...core.numerics.arrays import Array
 from ..work.marking import Marking
 from ..work.messages import Messages
-from ..work.model import Model, alarm
+from ..work.model import alarm
 from .cube_layer import CubeLayer
 from .display import Display
-from .tint import Tint
-
-if TYPE_CHECKING:
-    from .overlay import TintOverlay
+from .tinter import Tinter
 
 LINES = ("row", "column")  # the tools, by the axis that counts their lines; and "brush"
 HINTS = {
@@ -29,10 +25,9 @@ HINTS = {
 }
 TURNED = "Marks are made on the picture of a band. Go back to the 2-D view of rows and columns."
 CLICK = 4  # pixels of the screen; a longer drag pans
-LONGEST_SIDE = 4096  # of a texture that any graphics card takes
 
 
-class Marker(Model):
+class Marker(Tinter):
     """Works in any pane, and on the bands that are on show."""
 
     changed = Signal()  # the tool, or whether marks are shown
@@ -45,29 +40,21 @@ class Marker(Model):
         messages: Messages,
         parent: QObject,
     ) -> None:
-        super().__init__(parent)
+        super().__init__("marks", viewer, display, messages, parent)
         self.tool = ""
         self.brush = 5  # its width, in pixels of the cube
         self.shows_marks = True
-        self.overlay: TintOverlay | None = None
-        self._viewer, self._display = viewer, display
-        self._marking, self._messages = marking, messages
+        self._marking = marking
         self._input: CubeLayer | None = None
         self._stroke: Array | None = None  # while the brush is down
-        self._drawn: tuple[object, Tint] | None = None  # with all that it was made from
-        self._later = alarm(self, self._draw)
+        self._coloured: object = None  # all that the colours on show were made from
+        self._later = alarm(self, self._colour)
         for signal in (marking.changed, display.changed, display.sliders.band_changed):
             signal.connect(self._later.start)
-        for event in (
-            viewer.scene.camera.events.zoom,
-            viewer.dims.events.order,
-            viewer.dims.events.ndisplay,
-        ):
-            event.connect(self._redraw)
         viewer.layers.selection.events.active.connect(self._give_way)
 
     def set_input(self, input: CubeLayer | None) -> None:
-        self._input, self._drawn = input, None
+        self._input = input
         self.use("")
         self._later.start()
 
@@ -139,42 +126,15 @@ class Marker(Model):
         if cube is self._input:
             self._marking.mark(stroke, self._display.bands, f"{stroke.sum():,} pixels")
 
-    def _redraw(self) -> None:
-        if self._marking.marks:
-            self._later.start()
-
-    def _draw(self) -> None:
-        tint = self._tint()
-        if tint and self.overlay is None:
-            self._add_overlay()
-        if self.overlay is not None:
-            self.overlay.tint, self.overlay.visible = tint, tint is not None
-
-    def _tint(self) -> Tint | None:
-        cube, axes, stroke = self._input, self._display.panes.axes, self._stroke
-        if not (cube and axes and self.shows_marks):
-            return None
-        marks, bands = cube.source.knowledge.marks, self._display.bands
-        if not marks.parts and stroke is None:
-            return None
-        placement = cube.pixel_to_world()[axes]
-        on_screen = self._viewer.scene.camera.zoom * np.linalg.norm(placement[:, :2], axis=0)
-        cell = np.maximum(1 / on_screen, np.divide(marks.shape[:2], LONGEST_SIDE))
-        sides = tuple(np.ceil(cell).astype(int).tolist())
-        made_from = (marks, bands, sides, placement.tolist()) if stroke is None else None
-        if not (made_from and self._drawn and self._drawn[0] == made_from):
+    def _colour(self) -> None:
+        cube, stroke, bands = self._input, self._stroke, self._display.bands
+        marks = cube.source.knowledge.marks if cube and self.shows_marks else None
+        if marks is None or (not marks.parts and stroke is None):
+            self._coloured = None
+            self.tint(None, None)
+        elif stroke is not None or self._coloured != (cube, marks, bands):
             verdicts = marks.verdicts(bands=np.array(bands)).max(axis=2)
             if stroke is not None:
                 verdicts[stroke] = self._marking.verdict
-            self._drawn = made_from, Tint(verdicts, sides, placement)
-        return self._drawn[1]
-
-    def _add_overlay(self) -> None:
-        try:
-            from .overlay import TintOverlay
-        except ImportError:
-            self._messages.warn("marks", "This napari cannot draw the marks. They still apply.")
-        else:
-            self.overlay = self._viewer.scene.overlays["mltl2p_marks"] = TintOverlay(
-                blending="translucent_no_depth"
-            )
+            self._coloured = (cube, marks, bands) if stroke is None else None
+            self.tint(cube, verdicts)

@@ -8,7 +8,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image
 from napari.utils.events import Event
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QObject, Signal
 
 from ...core.numerics.arrays import Array
 from ..work.model import Model, alarm
@@ -17,7 +17,8 @@ from .workarounds import drop_old_grids
 FONT_SIZE = 8
 # In pixels of the screen: between panes, around a caption, and the room that a caption and a
 # colour bar take from each pane.
-SPACING, PADDING, CAPTION, COLOUR_BAR = 4, 3, 23, 66
+SPACING, PADDING, CAPTION, COLOUR_BAR = 4, 3, 23, 72
+LETTER, TAG_LETTERS = 8, 11  # the width of one, and those in " [outdated]"
 BAR_SIZE = (9, 96)
 
 
@@ -48,6 +49,8 @@ def _show_colour_bar(event: Event) -> None:
 class Panes(Model):
     """Keeps a whole picture whole, and a close-up as it is, when the panes or the canvas change."""
 
+    moved = Signal()  # the camera
+
     def __init__(self, viewer: Viewer, parent: QObject) -> None:
         super().__init__(parent)
         self.layers: list[Image] = []  # one in each pane; none for a single picture
@@ -55,8 +58,10 @@ class Panes(Model):
         self._subject: Image | None = None
         self._whole_zoom = np.inf  # at which the subject was last seen to fit
         self._is_fitting = False
+        self._has_footer = False  # for a caption that has no room beside the panes' names
         self._resized = alarm(self, self.fit)
         viewer.canvas.events.size.connect(self._follow_canvas)
+        viewer.scene.camera.events.connect(self._notice_move)
         viewer.events.reset_view.connect(self._go_home)
 
     @contextmanager
@@ -89,22 +94,35 @@ class Panes(Model):
         self._whole_zoom = viewer.scene.camera.zoom
 
     def _fit(self, subject: Image) -> None:
-        viewer, camera = self._viewer, self._viewer.scene.camera
+        viewer = self._viewer
         axes = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
         if viewer.dims.ndisplay != 2 or min(axes) < -subject.ndim:
             viewer.fit_to_view(layers=[subject] if subject.ndim == viewer.dims.ndim else None)
             return
         extent = subject.extent
-        picture, canvas = (np.ptp(extent.world, axis=0) + extent.step)[axes], viewer.canvas.size
-        before = np.array([CAPTION if self.layers else PADDING, PADDING])
-        after = np.array([CAPTION, COLOUR_BAR if self.layers else PADDING])
-        sizes = np.array(canvas), picture, before + after
-        if self.layers:
+        self._frame(
+            (np.ptp(extent.world, axis=0) + extent.step)[axes], extent.world.mean(axis=0)[axes]
+        )
+
+    def look_at(self, corners: Array) -> None:
+        """Show all that lies between two points of the world's last two axes."""
+        if axes := self.axes:
+            self._frame(np.ptp(corners, axis=0)[axes], corners.mean(axis=0)[axes], regrid=False)
+
+    def _frame(self, picture: Array, middle: Array, regrid: bool = True) -> None:
+        viewer, camera = self._viewer, self._viewer.scene.camera
+        before = np.array([CAPTION, PADDING])
+        after = np.array(
+            [CAPTION if self._has_footer else PADDING, COLOUR_BAR if self.layers else PADDING]
+        )
+        sizes = np.array(viewer.canvas.size), picture, before + after
+        if self.layers and regrid:
             viewer.canvas.grid.shape = best_grid(len(self.layers), *sizes)
+            self._place_caption()
         camera.zoom = zoom = _zoom(viewer.canvas.grid.actual_shape(viewer.layers), *sizes)
         down, right = (str(way) in ("down", "right") for way in camera.orientation2d)
         shift = (after - before) / (2 * zoom) * np.where([down, right], 1, -1)
-        camera.center = (0, *(extent.world.mean(axis=0)[axes] + shift))
+        camera.center = (0, *(middle + shift))
 
     @property
     def axes(self) -> list[int] | None:
@@ -124,13 +142,25 @@ class Panes(Model):
         return points
 
     def caption(self, text: str) -> None:
-        """Write under the picture, or nothing if the text is empty."""
+        """Write outside the picture, or nothing if the text is empty."""
         canvas = self._viewer.canvas
         if text:
             canvas.overlay_tiling.padding = (PADDING, PADDING)
-            look = {"position": "bottom_left", "box": True, "font_size": FONT_SIZE}
+            look = {"box": True, "font_size": FONT_SIZE}
             canvas.overlays.text.update(look | {"text": text})
         canvas.overlays.text.visible = bool(text)
+        self._place_caption()
+
+    def _place_caption(self) -> None:
+        canvas = self._viewer.canvas
+        columns = canvas.grid.actual_shape(self._viewer.layers)[1]
+        names = [layer.name.partition(" [")[0] for layer in self.layers[columns - 1 : columns]]
+        letters = sum(len(name) + TAG_LETTERS for name in names) + len(canvas.overlays.text.text)
+        has_footer = bool(names) and letters * LETTER > canvas.size[1] / columns
+        canvas.overlays.text.position = "bottom_left" if has_footer else "top_right"
+        if has_footer != self._has_footer:
+            self._has_footer = has_footer
+            self._follow_canvas()
 
     @property
     def _is_whole(self) -> bool:
@@ -152,6 +182,9 @@ class Panes(Model):
     def _follow_canvas(self) -> None:
         if self._is_whole:
             self._resized.start()
+
+    def _notice_move(self) -> None:
+        self.moved.emit()
 
     def _go_home(self) -> None:
         if not self._is_fitting:

@@ -1,14 +1,12 @@
 """The switch that keeps a preview up with the drawn region."""
 
-from collections.abc import Callable
-
 from qtpy.QtCore import QObject, Signal
 
-from ...core.inputs.settings import Settings
 from ...core.numerics.arrays import Window
 from ..work.messages import Messages
 from ..work.model import Model, alarm
 from ..work.preview import Preview
+from ..work.tuning import Tuning
 from .display import Display
 from .inputs import Inputs
 from .regions import Regions
@@ -23,7 +21,7 @@ class Previewing(Model):
     def __init__(
         self,
         preview: Preview,
-        settings: Callable[[], Settings],
+        tuning: Tuning,
         inputs: Inputs,
         regions: Regions,
         display: Display,
@@ -32,7 +30,7 @@ class Previewing(Model):
     ) -> None:
         super().__init__(parent)
         self.is_on = False
-        self._preview, self._settings, self._messages = preview, settings, messages
+        self._preview, self._tuning, self._messages = preview, tuning, messages
         self._inputs, self._regions, self._display = inputs, regions, display
         self._ended = alarm(self, regions.withdraw)  # outside napari's own events
         regions.changed.connect(self.request)
@@ -46,6 +44,7 @@ class Previewing(Model):
     def switch(self, on: bool) -> None:
         cube = self._inputs.require() if on else None
         was, self.is_on = self.is_on, cube is not None
+        self._display.closes_up = self.is_on
         if cube:
             self._display.switch(side_by_side=False, shows_rgb=False)
             self._messages.say("")
@@ -59,7 +58,7 @@ class Previewing(Model):
 
     def request(self) -> None:
         if (cube := self._inputs.current) and (window := self.window):
-            self._preview.request(cube.name, cube.source, self._settings(), window)
+            self._preview.request(cube.name, cube.source, self._tuning.settings, window)
         elif self.is_on:
             self._drop()
             hint = "Draw a rectangle on the image to preview it."
@@ -67,6 +66,7 @@ class Previewing(Model):
 
     def leave_input(self) -> None:
         """The region was drawn for a cube that is the input no longer."""
+        self._display.closes_up = False
         if self.is_on:
             self._ended.start()
 

@@ -9,6 +9,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Layer, Shapes
 from napari.utils.events import Event
+from napari.utils.triangulation_backend import TriangulationBackend, set_backend
 from qtpy.QtCore import QObject, Signal
 from skimage import draw
 
@@ -66,6 +67,7 @@ class Regions(Model):
         self.layer: Shapes | None = None  # where the last shape was drawn
         self._own: Shapes | None = None
         self._viewer = viewer
+        self._users_backend: TriangulationBackend | None = None  # while ours is in its place
         self.worker = Worker(messages, self)
         # napari reports a drag many times, and a layer must not be changed from its own event.
         self._settled = alarm(self, self._report, 50)
@@ -78,7 +80,9 @@ class Regions(Model):
         """Let the user draw a rectangle, and put one in the centre if there is no shape yet."""
         if self.current(cube) is None:
             if self._own is None:
-                # napari compiles code for its first shapes layer, which takes seconds.
+                # Or napari would compile for many seconds, all for one rectangle.
+                earlier = set_backend(TriangulationBackend.pure_python)
+                self._users_backend = self._users_backend or earlier
                 work = partial(_new_layer, cube.placement(ndim=2), max(cube.source.shape[:2]))
                 self.worker.start("shapes", work, partial(self._adopt, cube))
                 return
@@ -98,6 +102,9 @@ class Regions(Model):
         self.worker.cancel()
         if self._own is not None and self._own in self._viewer.layers:
             self._viewer.layers.remove(self._own)
+        if self._users_backend:
+            set_backend(self._users_backend)
+            self._users_backend = None
 
     def current(self, cube: CubeLayer) -> Region | None:
         """The shape in the pixels of this cube; None if there is none, or it lies outside."""

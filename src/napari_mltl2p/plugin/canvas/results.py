@@ -19,7 +19,9 @@ from .panes import add_colour_bar
 
 NAMES = {"L": "L (clean)", "S": "S (stripes)", "Residual": "Residual (D − L − S)"}
 SIGNED = {"S": "coolwarm", "Residual": "gray"}  # the parts that are differences, and their colours
-TAG = re.compile(r" \[(outdated|provisional|(outdated |provisional )?preview|iteration \d+)\]")
+TAG = re.compile(
+    r" \[(outdated|stopped|provisional|(outdated |provisional )?preview|iteration \d+)\]"
+)
 
 
 def _kind(role: str) -> str:
@@ -64,7 +66,7 @@ class Results(Model):
         if (layer := self.layers.get(role)) is None:
             options = self._look(role) | self._input.placement(*corner)
             layer = Layer.create(*layer_data(cube, NAMES.get(role, role), axes, **options))
-            if _kind(role) == "S":
+            if _kind(role) in SIGNED:
                 add_colour_bar(layer)
             self.adopt(role, layer)
             return

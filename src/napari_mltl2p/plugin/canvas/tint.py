@@ -1,11 +1,13 @@
-"""Marks as colours."""
+"""Marks and outlines as colours."""
 
 import numpy as np
 
 from ...core.inputs.marks import BAD, KEEP
 from ...core.numerics.arrays import Array
 
-COLOURS = np.zeros((3, 4), np.uint8)  # RGBA by verdict; neither is a colour of S
+OUTLINE = 3  # after the verdicts
+COLOURS = np.zeros((4, 4), np.uint8)  # RGBA by verdict; none is a colour of S
+COLOURS[OUTLINE] = 255, 200, 0, 230
 COLOURS[BAD], COLOURS[KEEP] = (255, 0, 200, 130), (0, 230, 120, 110)
 
 

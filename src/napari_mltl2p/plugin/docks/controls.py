@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import (
     QAbstractButton,
     QBoxLayout,
@@ -27,7 +26,6 @@ from ..work.messages import Messages
 Part = QWidget | QLayout
 ORDERS = [(axes_text(order).replace(",", ", "), order) for order in axes.ORDERS]
 ERROR, WARNING = "#e5534b", "#e69f00"
-WARNINGS_HEIGHT, SCROLL_BAR = 120, 20  # pixels
 WIDEST = 2**31 - 1  # that a spin box holds
 
 
@@ -145,36 +143,34 @@ class Note(QLabel):
         self.setVisible(bool(text or self._lines))
 
 
-class MessageView(QWidget):
+class TextBox(QScrollArea):
+    """Notes in a box of so many lines, which scrolls, so that no text ever moves a control."""
+
+    def __init__(self, *notes: Note, lines: int) -> None:
+        super().__init__()
+        content = QWidget()
+        column(*notes, parent=content).addStretch()
+        self.setWidget(content)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setFixedHeight(lines * (self.fontMetrics().lineSpacing() + 3))
+
+
+class MessageView(TextBox):
     """The status, and under it any warnings."""
 
-    def __init__(self, messages: Messages, lines: int = 0) -> None:
-        super().__init__()
+    def __init__(self, messages: Messages, lines: int = 6) -> None:
+        self.status, self.warnings = Note(), Note()
+        super().__init__(self.status, self.warnings, lines=lines)
         self._messages = messages
-        self.status, self.warnings = Note(lines=lines), Note()
-        self._area = QScrollArea()
-        self._area.setWidget(self.warnings)
-        self._area.setWidgetResizable(True)
-        self._area.setFrameShape(QFrame.Shape.NoFrame)
-        self._area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        column(self.status, self._area, parent=self)
         messages.changed.connect(self._follow)
         self._follow()
-
-    def resizeEvent(self, event: QResizeEvent | None) -> None:
-        self._fit_warnings()
 
     def _follow(self) -> None:
         messages = self._messages
         self.status.say(messages.text, ERROR * messages.is_error)
         self.warnings.say("\n".join(f"Warning: {text}" for text in messages.warnings), WARNING)
-        self._area.setVisible(bool(messages.warnings))
-        self._fit_warnings()
-
-    def _fit_warnings(self) -> None:
-        # As if beside a scroll bar, which once shown would otherwise keep itself needed.
-        needed = max(self.warnings.heightForWidth(self.width() - SCROLL_BAR), 0)
-        self._area.setFixedHeight(min(needed + 4, WARNINGS_HEIGHT))
 
 
 class Choice(QComboBox):

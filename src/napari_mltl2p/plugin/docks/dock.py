@@ -6,7 +6,8 @@ from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QTabBar, QTabW
 
 PLUGIN = "napari-mltl2p"
 WINDOW = QSize(1440, 900)
-SIDE_WIDTH, BOTTOM_HEIGHT = 350, 265
+SIDE_WIDTH, BOTTOM_HEIGHT = 350, 215
+LAYER_PANELS = "layer controls", "layer list"
 RIGHT, BOTTOM = Qt.DockWidgetArea.RightDockWidgetArea, Qt.DockWidgetArea.BottomDockWidgetArea
 
 
@@ -23,6 +24,7 @@ class Dock(QWidget):
         super().__init__()
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self._has_place = False
+        self._put_away: list[QDockWidget] = []
 
     def undocked(self) -> None:
         """Stop whatever only this dock could control."""
@@ -34,6 +36,7 @@ class Dock(QWidget):
             self._has_place = False
             QTimer.singleShot(0, self.take_place)
         elif (moved and self.parent() is None) or kind == QEvent.Type.Close:
+            self.give_room(False)
             self.undocked()
         return super().event(event)
 
@@ -67,6 +70,15 @@ class Dock(QWidget):
         if dock := self.parentWidget():
             dock.show()
             dock.raise_()
+
+    def give_room(self, given: bool) -> None:
+        """Put napari's two layer panels away, for the canvas's sake, or bring them back."""
+        if given and (window := self.window()):
+            panels = (window.findChild(QDockWidget, name) for name in LAYER_PANELS)
+            self._put_away += [panel for panel in panels if panel and not panel.isHidden()]
+        for panel in self._put_away:
+            panel.setHidden(given)
+        self._put_away = self._put_away if given else []
 
     def hand_over(self, name: str) -> None:
         """Bring forward the dock that has the next step, if it is a tab behind this one."""

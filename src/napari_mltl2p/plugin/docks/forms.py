@@ -21,19 +21,10 @@ from qtpy.QtWidgets import (
 
 from ...core.inputs.parameters import Group, Parameter
 from ..work.model import Model
+from ..work.words import HEADINGS
 from .controls import WIDEST, button, column, row
 
 HEADER_STYLE = "text-align: left; padding-left: 6px"
-HEADINGS = {
-    "families": "Stripe families",
-    "": "Direction and rank",
-    "phase1": "Phase 1",
-    "phase2": "Phase 2",
-    "extensions": "Extensions of auto",
-    "global_scale": "Global scale (G)",
-    "local_scale": "Local scale (L)",
-    "nonlocal_scale": "Nonlocal scale (NL)",
-}
 
 
 def in_words(name: str) -> str:
@@ -55,8 +46,11 @@ class Control(QWidget):
 
     edited = Signal(str, object)
 
-    def __init__(self, path: str, declared: Parameter, unset: str, slider: bool = False) -> None:
+    def __init__(
+        self, path: str, declared: Parameter, unset: str, slider: bool, shows_unset: bool
+    ) -> None:
         super().__init__()
+        self._shows_unset = shows_unset
         self.path, self._is_slider = path, slider and declared.kind is float
         self.editor = _editor(declared, self._is_slider)
         self.editor.changed.connect(self._report)
@@ -69,7 +63,7 @@ class Control(QWidget):
             policy = self.editor.native.sizePolicy()
             policy.setRetainSizeWhenHidden(True)
             self.editor.native.setSizePolicy(policy)
-        self.setToolTip(f"<p>{declared.help}</p><p><code>{path}</code></p>")
+        self.setToolTip(f"<p>{declared.help}</p>")
         for part in self.findChildren(QWidget):
             part.installEventFilter(self)
             if part.focusPolicy() == Qt.FocusPolicy.WheelFocus:
@@ -79,7 +73,8 @@ class Control(QWidget):
         """Show a value without reporting an edit. An unset one will start from the hint."""
         if self.unset:
             self.unset.setChecked(value is None)
-            self.editor.native.setHidden(value is None)
+            self.editor.native.setEnabled(value is not None)
+            self.editor.native.setHidden(value is None and (hint is None or not self._shows_unset))
         value = hint if value is None else value
         if value is not None and value != self.editor.value:
             with self.editor.changed.blocked():
@@ -147,16 +142,21 @@ class _DecimalBackend(_FloatBackend):
 
 
 class Form(Model):
-    """Makes the controls of one group of parameters, and keeps them showing its values."""
+    """Makes the controls of one group of parameters, and keeps them showing its values.
+
+    With `shows_unset`, a control that is unset shows its hint, greyed, as the value in use.
+    """
 
     edited = Signal(str, object)
 
-    def __init__(self, group: Group, unset: str, parent: QObject) -> None:
+    def __init__(
+        self, group: Group, unset: str, parent: QObject, shows_unset: bool = False
+    ) -> None:
         super().__init__(parent)
         self.controls: dict[str, Control] = {}
         self.hints: Mapping[str, Any] = {}  # by path: where values that are unset will start
         self._labels: dict[str, QLabel] = {}
-        self._group, self._unset = group, unset
+        self._group, self._unset, self._shows_unset = group, unset, shows_unset
         self._declared = {path: declared for path, declared, _ in group.parameters()}
 
     def rows(self, paths: Iterable[str], sliders: bool = False) -> QWidget:
@@ -172,7 +172,8 @@ class Form(Model):
             if subgroup and subgroup != above:
                 above = subgroup
                 layout.addRow(QLabel(f"<b>{heading(subgroup)}</b>"))
-            control = self.controls[path] = Control(path, declared, self._unset, sliders)
+            control = Control(path, declared, self._unset, sliders, self._shows_unset)
+            self.controls[path] = control
             control.edited.connect(self.edited)
             if declared.kind is bool:
                 layout.addRow(control)
@@ -213,26 +214,27 @@ def _matters(path: str, values: Mapping[str, Any]) -> bool:
 class Section(QWidget):
     """Builds its content when first unfolded, as a hundred controls would delay the window."""
 
-    def __init__(self, title: str, build: Callable[[], QWidget]) -> None:
+    def __init__(self, title: str, build: Callable[[], QWidget], indent: int = 8) -> None:
         super().__init__()
-        self.title, self._build, self._mark = title, build, ""
+        self.title, self._build, self._mark, self._indent = title, build, "", indent
         self._content: QWidget | None = None
-        self.header = button(title, "Fold or unfold these parameters.", self._fold, checkable=True)
+        self.header = button(title, "Fold or unfold this.", self._fold, checkable=True)
         self.header.setStyleSheet(HEADER_STYLE)
         self._layout = column(self.header, parent=self)
         self._fold()
 
     def emphasise(self, on: bool) -> None:
-        self.header.setStyleSheet(HEADER_STYLE + "; font-weight: bold" * on)
-        self._mark = "  ●" * on
-        self._fold()
+        if on != bool(self._mark):
+            self.header.setStyleSheet(HEADER_STYLE + "; font-weight: bold" * on)
+            self._mark = "  ●" * on
+            self._fold()
 
     def _fold(self) -> None:
         unfolded = self.header.isChecked()
         self.header.setText(f"{'▾' if unfolded else '▸'}  {self.title}{self._mark}")
         if unfolded and not self._content:
             self._content = self._build()
-            self._content.setContentsMargins(8, 0, 0, 6)
+            self._content.setContentsMargins(self._indent, 0, 0, 6)
             self._layout.addWidget(self._content)
         if self._content:
             self._content.setVisible(unfolded)

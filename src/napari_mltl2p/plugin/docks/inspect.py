@@ -61,9 +61,10 @@ class InspectWidget(Dock):
         self.tabs.tabBarClicked.connect(self._click)
         self.tabs.currentChanged.connect(self._turn_to)
         self.more.aboutToHide.connect(self._follow_page)
-        tip = "Fold the plots away, for larger pictures, or bring them back."
+        tip = "Fold the plots and napari's layer panels away, for larger pictures, or unfold them."
         self.folder = button("▾", tip, lambda: self.fold(not self.is_folded))
         self._open_height = HEIGHT
+        self.folded.connect(self.give_room)
         self._lay_out()
 
     @property

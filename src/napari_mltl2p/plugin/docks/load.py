@@ -144,7 +144,7 @@ class LoadWidget(Dock):
         self.lazy = QCheckBox("Leave on disk")
         self.lazy.setToolTip("Read only what is looked at: for cubes too large for memory.")
         self.references = ReferenceForm("none")
-        self.facts, self.message_view = Note(), MessageView(self.messages)
+        self.facts, self.message_view = Note(), MessageView(self.messages, lines=10)
         self.load_button = button("Load", "Add the cube as a layer.", self._load_or_cancel)
         self.busy = QProgressBar()
         self.busy.setRange(0, 0)
@@ -178,7 +178,7 @@ class LoadWidget(Dock):
             ),
             self.recent,
         )
-        parts = (browse, self.path, self._choices, self.load_button, self.busy, self.message_view)
+        parts = (browse, self.path, self._choices, self.load_button, self.message_view, self.busy)
         column(scrolling(*parts), parent=self)
 
     def open(self, path: str | Path, load: bool = True) -> None:

@@ -1,27 +1,35 @@
-"""The Restore dock: a layer, a preset and Run, with the rest in tabs below."""
+"""The Restore dock: a layer and Run, tabs to adjust and to judge in, and Save."""
 
 from napari import Viewer
 from qtpy.QtCore import QSize
-from qtpy.QtWidgets import QTabWidget
 
-from ...core.inputs.settings import PRESETS
-from ..work.history import describe_run, nearest_preset
+from ..work.history import describe_run
 from ..work.run import PARTS
+from ..work.words import plain
 from ..workspace import Workspace
 from .batch_tab import BatchTab
-from .controls import ORDERS, WARNING, Choice, MessageView, Note, button, column, labelled, row
+from .controls import (
+    ORDERS,
+    WARNING,
+    Choice,
+    MessageView,
+    Note,
+    TextBox,
+    button,
+    column,
+    labelled,
+    row,
+)
 from .dock import SIDE_WIDTH, Dock, widget
 from .history_tab import HistoryTab
 from .marks_tab import MarksTab
-from .run_controls import RunControls
+from .pages import Page, Pages
+from .review_tab import ReviewTab
+from .run_controls import IterationControls, RunControls
 from .save import Saveable, SaveButton
 from .settings_tab import SettingsTab
 from .sweep_tab import SweepTab
 
-PRESET_TIP = (
-    "<b>auto</b> estimates its settings from the cube. <b>paper</b> has the published values for "
-    "stripes, and <b>paper-dead-lines</b> those for dead lines."
-)
 GUESSED = "A guess: nothing says which axis is the bands. The slider should go through them."
 OUTDATED = "It was made with other settings, marks, profile or data than those now shown."
 
@@ -40,19 +48,21 @@ class RestoreWidget(Dock):
         self.axes = Choice("The order in which the layer's data held the cube's axes.", ORDERS)
         self.axes.chosen.connect(workspace.inputs.set_axes)
         self.guess = Note(GUESSED)
-        self.preset = Choice(PRESET_TIP)
-        self.preset.chosen.connect(workspace.set_settings)
         self.knowledge = Note()
         self.controls = RunControls(workspace)
-        self.message_view = MessageView(workspace.messages, lines=2)
-        self.settings = SettingsTab(workspace)
+        self.iterations = IterationControls(workspace)
+        self.message_view = MessageView(workspace.messages, lines=4)
+        self.settings = SettingsTab(workspace, self.iterations)
+        self.review = ReviewTab(workspace)
         self.marks = MarksTab(workspace)
         self.history = HistoryTab(workspace)
         self.sweep = SweepTab(workspace)
         self.batch = BatchTab(workspace)
-        self.tabs = QTabWidget()
-        for name in ("settings", "marks", "history", "sweep", "batch"):
-            self.tabs.addTab(getattr(self, name), name.capitalize())
+        self.tabs = Pages()
+        self.tabs.addTab(Page(self.settings, "Sweep a setting", self.sweep), "Adjust")
+        self.tabs.addTab(Page(self.review, "Mark what you know", self.marks), "Review")
+        self.tabs.addTab(self.history, "History")
+        self.tabs.addTab(self.batch, "Batch")
         tip = "Go to the Inspect dock, for the views and plots."
         self.inspect = button("Inspect", tip, lambda: self._go_to("Inspect"))
         self.save = SaveButton(self._saveable, workspace.messages)
@@ -77,9 +87,10 @@ class RestoreWidget(Dock):
     def _lay_out(self) -> None:
         chooser = row(self.input, self.load)
         chooser.setStretch(0, 1)
-        self._form = labelled({"Input": chooser, "Stored as": self.axes, "Preset": self.preset})
+        self._form = labelled({"Input": chooser, "Stored as": self.axes})
         self._form.insertRow(2, self.guess)
-        parts = (self.controls, self.message_view, self.tabs, self.knowledge, self.saves)
+        notes = TextBox(self.saves, self.knowledge, lines=2)
+        parts = (self.controls, self.message_view, self.tabs, notes)
         layout = column(self._form, *parts, row(self.inspect, self.save), parent=self)
         layout.setContentsMargins(6, 4, 6, 6)
         layout.setStretchFactor(self.tabs, 1)
@@ -93,7 +104,7 @@ class RestoreWidget(Dock):
         cubes = {part: cube for part, cube in frame.cubes().items() if part in PARTS}
         made = describe_run(frame.run, frame.settings)
         details = f"{frame.title.capitalize()}, on {frame.run.name}: {made}"
-        caveats = [*[OUTDATED] * self.workspace.is_outdated(frame), *frame.run.doubts]
+        caveats = [*[OUTDATED] * self.workspace.is_outdated(frame), *map(plain, frame.run.doubts)]
         return Saveable(cubes, frame.title, details, "\n".join(caveats))
 
     def _follow(self) -> None:
@@ -104,12 +115,11 @@ class RestoreWidget(Dock):
             if part:
                 part.setHidden(inputs.guessed_axes is None)
         for choice in (self.input, self.axes):
-            choice.setEnabled(runner.state == "idle")
-        name, changes = nearest_preset(workspace.settings)
-        own = [(f"{name}, changed", workspace.settings)] if changes else []
-        self.preset.offer([*PRESETS.items(), *own], workspace.settings)
+            choice.setEnabled(not runner.is_users)
+        doubts = len(workspace.shown.run.doubts) if workspace.shown else 0
+        self.tabs.setTabText(1, "Review" + f" ({doubts})" * bool(doubts))
         knowledge = workspace.source.knowledge.summary if workspace.source else ""
-        self.knowledge.say(f"For Run: {knowledge}." if knowledge else "")
+        self.knowledge.say(f"With {knowledge}." if knowledge else "")
         frame = None if runner.is_working else workspace.result
         self.save.setEnabled(frame is not None or bool(self.save.worker.task))
         if frame and workspace.is_outdated(frame):

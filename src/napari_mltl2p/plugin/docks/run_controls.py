@@ -21,12 +21,28 @@ class RunControls(QWidget):
         self._workspace = workspace
         self.run = button("Run", "Restore the whole cube.", workspace.run)
         self.run.setStyleSheet("font-weight: bold")
-        tip = "Hold the run after this iteration; you can change settings and carry on."
-        self.pause = button("Pause", tip, self._pause_or_resume)
-        tip = "Do one iteration, then pause."
-        self.step = button("Step", tip, lambda: workspace.run(once=True))
         self.stop = button("Stop", "Stop now, and keep the latest result.", workspace.stop)
         self.progress = ProgressBar(workspace)
+        column(row(self.run, self.stop), self.progress, parent=self)
+        for signal in (workspace.result_changed, workspace.solver.changed):
+            signal.connect(self._follow)
+        self._follow()
+
+    def _follow(self) -> None:
+        runner = self._workspace.runner
+        self.run.setText("Resume" if runner.state == "paused" else "Run")
+        self.run.setEnabled(runner.state == "paused" or not runner.is_users)
+        self.stop.setEnabled(runner.state != "idle" or bool(self._workspace.solver.task))
+
+
+class IterationControls(QWidget):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        tip = "Hold the run after this iteration; you can change settings and carry on."
+        self.pause = button("Pause", tip, self._pause_or_resume)
+        tip = "Go one iteration on from the one on show, then pause."
+        self.step = button("Step", tip, lambda: workspace.run(once=True))
         self.iteration = QSlider(Qt.Orientation.Horizontal)
         self.iteration.setToolTip("Go back through the iterations of the run on show.")
         self.iteration.setPageStep(1)
@@ -37,9 +53,8 @@ class RunControls(QWidget):
         self.every = QCheckBox("Show every iteration")
         self.every.setToolTip("Off: skip pictures where drawing them would slow the run down.")
         self.every.toggled.connect(workspace.runner.show_every_iteration)
-        buttons = row(self.run, self.pause, self.step, self.stop)
         scrubber = row(QLabel("Iteration"), self.iteration, self.position)
-        column(buttons, self.progress, scrubber, self.every, parent=self)
+        column(row(self.pause, self.step), scrubber, self.every, parent=self)
         for signal in (workspace.result_changed, workspace.solver.changed):
             signal.connect(self._follow)
         self._follow()
@@ -52,11 +67,9 @@ class RunControls(QWidget):
 
     def _follow(self) -> None:
         workspace, runner = self._workspace, self._workspace.runner
-        self.run.setEnabled(runner.state == "idle")
         self.pause.setEnabled(runner.state != "idle")
         self.pause.setText("Resume" if runner.state in ("pausing", "paused") else "Pause")
         self.step.setEnabled(not runner.is_working)
-        self.stop.setEnabled(runner.state != "idle" or bool(workspace.solver.task))
         set_checked(self.every, runner.shows_every_iteration)
         frame, wanted = workspace.shown, workspace.timeline.wanted
         count = len(frame.run.points) if frame else 0

@@ -14,6 +14,7 @@ from .model import Model
 from .run import Run
 from .scoring import FORMATS
 from .source import Source
+from .words import HEADINGS
 
 MOST_ROWS = 200
 MOST_RESULTS = 5
@@ -34,7 +35,15 @@ def nearest_preset(settings: Settings) -> tuple[str, dict[str, object]]:
 
 def describe(settings: Settings) -> str:
     name, changes = nearest_preset(settings)
-    return ", ".join([name, *(f"{path} = {_short(value)}" for path, value in changes.items())])
+    labels = {path: declared.label for path, declared, _ in settings.parameters()}
+
+    def named(path: str) -> str:
+        groups = [HEADINGS[group] for group in path.split(".")[:-1] if path.startswith("phase")]
+        return " ".join([*groups, labels[path]])
+
+    return ", ".join(
+        [name, *(f"{named(path)} = {_short(value)}" for path, value in changes.items())]
+    )
 
 
 def describe_run(run: Run, settings: Settings | None = None) -> str:
@@ -43,7 +52,8 @@ def describe_run(run: Run, settings: Settings | None = None) -> str:
 
 
 def _short(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value).replace("None", "auto")
+    words = {"None": "auto", "True": "on", "False": "off"}
+    return f"{value:.4g}" if isinstance(value, float) else words.get(str(value), str(value))
 
 
 class History(Model):

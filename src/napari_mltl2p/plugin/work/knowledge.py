@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from ...core.inputs.detector import ARRAYS, DetectorProfile
 from ...core.inputs.marks import BAD, KEEP, UNMARKED, Marks
 from ...core.numerics.arrays import Window
+from .words import counted
 
 KINDS = {BAD: "bad mark", KEEP: "keep mark", UNMARKED: "erasure"}
 
@@ -29,7 +30,8 @@ class Knowledge:
     def thinned(self, taken: Window) -> "Knowledge":
         """For a cube that is made of these evenly spaced rows and columns."""
         verdicts = self.marks.verdicts(taken)
-        marks = Marks(verdicts.shape, skipped=self.marks.skipped)
+        of_families = tuple(one for one in self.marks.rulings if not one.subject.ends)
+        marks = Marks(verdicts.shape, skipped=self.marks.skipped, rulings=of_families)
         marks = marks.with_bad(verdicts == BAD).with_kept(verdicts == KEEP)
         if detector := self.detector:
             parts = {name: getattr(detector, name)[taken[detector.axis]] for name in ARRAYS}
@@ -39,11 +41,7 @@ class Knowledge:
 
 def describe_marks(marks: Marks) -> str:
     verdicts = [part.verdict for part in marks.parts]
-    words = [_counted(verdicts.count(v), name) for v, name in KINDS.items() if v in verdicts]
-    left_out = [f"{_counted(len(marks.skipped), 'band')} left out"] if marks.skipped else []
-    ruled = [f"{_counted(len(marks.rulings), 'correction')} overruled"] if marks.rulings else []
+    words = [counted(verdicts.count(v), name) for v, name in KINDS.items() if v in verdicts]
+    left_out = [f"{counted(len(marks.skipped), 'band')} left out"] if marks.skipped else []
+    ruled = [f"{counted(len(marks.rulings), 'correction')} overruled"] if marks.rulings else []
     return ", ".join(words + left_out + ruled)
-
-
-def _counted(count: int, name: str) -> str:
-    return f"{count} {name}{'s' * (count != 1)}"

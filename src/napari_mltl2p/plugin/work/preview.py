@@ -18,8 +18,6 @@ from .run import Point, Result, Run
 from .scoring import Scorer
 from .source import Source, WatchedRestorer
 
-SETTLE_MS = 60  # a dragged slider reports every notch
-
 
 class Preview(Model):
     """Yields to runs and sweeps, and catches up once they pause or end.
@@ -28,6 +26,7 @@ class Preview(Model):
     """
 
     made = Signal(object)  # a Run
+    audited = Signal()  # it now has its findings and doubts, for which its picture did not wait
 
     def __init__(
         self,
@@ -41,7 +40,7 @@ class Preview(Model):
         self._solver, self._messages = solver, messages
         self._estimator, self._first_picture = estimator, first_picture
         self._asked: Callable[[Checkpoint], Iterator[Run]] | None = None
-        self._timer = alarm(self, self._start, SETTLE_MS)
+        self._timer = alarm(self, self._start)
         solver.changed.connect(self._catch_up)
 
     @property
@@ -70,7 +69,11 @@ class Preview(Model):
     def _start(self) -> None:
         if self._asked and not self._solver.task:
             work, self._asked = self._asked, None
-            self._solver.start("preview", work, self.made.emit, self._messages.complain)
+            self._solver.start("preview", work, self.made.emit, self._end)
+
+    def _end(self, failure: str) -> None:
+        self._messages.complain(failure)
+        self.audited.emit()
 
 
 def _restore(
@@ -86,6 +89,6 @@ def _restore(
     for step in restorer.steps(settings, region=window, checkpoint=checkpoint):
         run.points += (Point.of(step, scorer.live_psnr(step.clean_view), 0.0),)
     run.result = Result(source, restorer, restorer.estimate(settings, checkpoint=checkpoint), step)
-    run.findings, run.doubts = step.findings, step.doubts
     run.seconds = time.perf_counter() - start
     yield run
+    run.findings, run.doubts = step.findings, step.doubts

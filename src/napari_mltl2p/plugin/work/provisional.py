@@ -35,13 +35,15 @@ class Provisional:
     strides: tuple[int, int]
     views: dict[str, Sliceable]  # by role, at the window's full size
     is_preview: bool
+    stays: bool = False  # nothing is on its way to replace it
 
     @property
     def summary(self) -> str:
-        part = "the region" if self.is_preview else "the view"
+        part = "the region" if self.is_preview and not self.stays else "the view"
         thinned = f", from 1 pixel in {math.prod(self.strides)}" * (self.strides != (1, 1))
         exact = "exact preview" if self.is_preview else "run"
-        return f"Provisional: {part} by itself{thinned}. The {exact} will replace it."
+        sequel = "Zoom in, or press Run." if self.stays else f"The {exact} will replace it."
+        return f"Provisional: {part} by itself{thinned}. {sequel}"
 
     def cubes(self) -> dict[str, Cube]:
         cube = replace(self.source.cube.crop(*self.window), provenance=None)
@@ -63,13 +65,22 @@ class FirstPicture(Model):
         self._worker = Worker(Messages(self), self)
         self._worker.changed.connect(self._hold_solver)
 
-    def request(self, source: Source, settings: Settings, window: Window, is_preview: bool) -> None:
+    def request(
+        self,
+        source: Source,
+        settings: Settings,
+        window: Window,
+        is_preview: bool,
+        stays: bool = False,
+    ) -> None:
         """A preview is for tuning, and so gets both phases; a run's picture only the first."""
         if not is_preview:
             second = 0 if settings.phase1.iterations else min(settings.phase2.iterations, 1)
             settings = settings.changed({"phase2.iterations": second})
         work = partial(_restore, source, source.knowledge, settings, window, is_preview)
-        self._worker.start("provisional", work, self.made.emit)
+        self._worker.start(
+            "provisional", work, lambda made: self.made.emit(replace(made, stays=stays))
+        )
 
     def cancel(self) -> None:
         self._worker.cancel()

@@ -85,10 +85,16 @@ class Run:
     figures: dict[str, float] = field(default_factory=dict)
     band_psnr: Array | None = None
     scored: bool = False
+    is_live: bool = False  # it follows a change, and gives way to the next
 
     @property
     def is_preview(self) -> bool:
         return not self.number
+
+    @property
+    def is_passing(self) -> bool:
+        """Whether it is only to be looked at, and never saved or listed."""
+        return self.is_preview or (self.is_live and self.status != "done")
 
     def frame(self, step: Step | None = None) -> "Frame | None":
         """One of its steps, by default the latest; None if it has none, or none any more."""
@@ -138,7 +144,8 @@ class Frame:
         if self.run.is_preview:
             return "the preview"
         where = f" at phase {self.step.phase}, iteration {self.step.iteration}"
-        return f"run {self.run.number}{'' if self.is_final else where}"
+        stopped = ", stopped" * (self.is_last and self.run.status == "stopped")
+        return f"run {self.run.number}{'' if self.is_final else stopped + where}"
 
     @property
     def settings(self) -> Settings:

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import count
 from types import SimpleNamespace
 from weakref import ref
 
@@ -38,8 +37,8 @@ class Runner(Model):
         super().__init__(parent)
         self.run: Run | None = None
         self.shows_every_iteration = True  # else pictures are skipped, for speed
+        self.last_number = 0
         self._solver = solver
-        self._numbers = count(1)
         self._solve: _Solve | None = None
         self._asked: tuple[Source, Settings] | None = None  # what to carry on with
 
@@ -52,6 +51,15 @@ class Runner(Model):
     def is_working(self) -> bool:
         return self.state in ("running", "pausing")
 
+    @property
+    def is_live(self) -> bool:
+        return bool(self.run and self.run.is_live)
+
+    @property
+    def is_users(self) -> bool:
+        """Whether there is a run that the user has asked for."""
+        return bool(self.run and not self.run.is_live)
+
     def advance(
         self,
         name: str,
@@ -60,6 +68,7 @@ class Runner(Model):
         once: bool,
         last: Run | None,
         waits: bool,
+        is_live: bool = False,
     ) -> None:
         """Start a run after the `last` one, or carry on under the settings as they now are.
 
@@ -69,9 +78,9 @@ class Runner(Model):
             return
         was_working, self._asked = self.is_working, (source, settings)
         if self.run is None:
-            self.run = Run(
-                next(self._numbers), name, settings, source.whole, source.knowledge, ref(source)
-            )
+            self.last_number = number = self.last_number + 1
+            self.run = Run(number, name, settings, source.whole, source.knowledge, ref(source))
+            self.run.is_live = is_live
             self.run.points = _reused_points(last, source, settings) if last else ()
         self.run.status = "pausing" if once else "running"
         if not was_working:  # else `_finished` carries on, so that a quick Resume is not lost
@@ -86,6 +95,7 @@ class Runner(Model):
         """Hold the run once its present iteration is done."""
         if self.run and self._solve and self.state == "running":
             self.run.status, self._solve.hold = "pausing", True
+            self.run.is_live = False
             self.changed.emit()
 
     def stop(self, deliver: bool = True) -> None:
@@ -107,7 +117,7 @@ class Runner(Model):
         self._solver.start("run", work, self._show, self._finished, self._may_skip, after=waits)
 
     def _may_skip(self) -> bool:
-        return not self.shows_every_iteration
+        return self.is_live or not self.shows_every_iteration
 
     def _show(self, latest: _Iteration) -> None:
         if run := self.run:
@@ -133,6 +143,7 @@ class Runner(Model):
     def _end(self, status: str, failure: str = "") -> None:
         if run := self.run:
             run.status = status
+            self.last_number -= run.is_passing
             self.run = self._solve = self._asked = None
             self.ended.emit(run, failure)
             self.changed.emit()
