@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
+from napari_mltl2p import lab
+
 
 @cache
 def scene(rows=64, columns=64, bands=40, seed=0):
@@ -43,3 +45,12 @@ def striped(cube, sigma=0.05):
 
 def psnr(estimate, truth):
     return float(-10 * np.log10(np.mean(np.square(estimate - truth, dtype=np.float64))))
+
+
+def pines(side=64):
+    """Real texture, without the sample's own noise."""
+    spectra = lab.indian_pines().clean[:side, :side, 8:100:2]
+    mean = spectra.mean(axis=(0, 1))
+    basis = np.linalg.svd((spectra - mean).reshape(side**2, -1), full_matrices=False).Vh[:4]
+    cube = (spectra - mean) @ basis.T @ basis + mean
+    return (cube - cube.min()) / np.ptp(cube)

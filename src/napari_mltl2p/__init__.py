@@ -7,7 +7,9 @@ from .core.inputs.correction import Correction
 from .core.inputs.detector import DetectorProfile
 from .core.inputs.marks import Marks
 from .core.inputs.settings import Settings
-from .core.pipeline.step import Result, Step
+from .core.pipeline.outputs import Flag
+from .core.pipeline.result import Result
+from .core.pipeline.step import Step
 from .detector_file import load_detector, save_detector
 from .io import Cube, read_cube, write_cube
 from .io.sidecars.references import with_references
@@ -18,6 +20,7 @@ __all__ = [
     "Correction",
     "Cube",
     "DetectorProfile",
+    "Flag",
     "Marks",
     "RestorationWarning",
     "Result",

@@ -1,8 +1,8 @@
 """The two functions that most programs need."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,18 @@ from .arguments import Detector, restorer_for
 from .core.diagnostics.doubts import warn
 from .core.inputs.marks import Bands, Corrections, Marks
 from .core.inputs.settings import Settings
-from .core.numerics.arrays import Array, Sliceable, output_type
+from .core.numerics.arrays import Sliceable, output_type
 from .core.pipeline.memory import require_memory
-from .core.pipeline.step import Result, Step
+from .core.pipeline.outputs import OUTPUTS, Flag, output_names
+from .core.pipeline.result import Result
+from .core.pipeline.step import Step
 from .io.conventions.labelled import like
 
 if TYPE_CHECKING:
     from xarray import DataArray
+
+OFFSETS, SCALES = ("add_offset", "offsets"), ("scale_factor", "scales", "units")
+UNFIT = {"value": (), "difference": OFFSETS, "ratio": OFFSETS + SCALES, "bits": OFFSETS + SCALES}
 
 
 def iterate(
@@ -39,7 +44,7 @@ def iterate(
 ) -> Iterator[Step]:
     """Restore a cube step by step.
 
-    Takes the arguments of `restore`, and yields a `Step` after every iteration of both phases.
+    Takes the arguments of `restore` but `outputs`, and yields a `Step` after each iteration.
 
     Parameters
     ----------
@@ -77,6 +82,7 @@ def restore(
     reject: Corrections = (),
     accept: Corrections = (),
     glt: ArrayLike | None = None,
+    outputs: str | Iterable[str] = (),
 ) -> Result:
     """Split a cube into a clean cube L, a stripe cube S, and noise.
 
@@ -107,13 +113,16 @@ def restore(
         What those would take stays in L; and these are made, whatever their evidence.
     glt : integers of (rows, columns, 2)
         The look-up table of a flight that is on a map, as in an ENVI GLT and in `Cube.glt`.
+    outputs : some of "uncertainty", "flags", "residual" and "change"
+        Further cubes for the result to hold: the standard error of each value of L, the bits of
+        `Flag`, D − L − S, and (D − L)/σ.
 
     Returns
     -------
     Result
         `clean` and `stripes` in the input's shape and units; float32, or float64 where the
         input's type needs it. `corrections` list what was decided, `findings` say it in short, and
-        each of `doubts` is also given as a `RestorationWarning`.
+        each of `doubts` is also given as a `RestorationWarning`. `noise` is each band's σ.
 
     Examples
     --------
@@ -126,10 +135,10 @@ def restore(
     restorer = restorer_for(
         data, nodata, bad, keep, skip_bands, marks, detector, reject, accept, glt
     )
-    shape = restorer.data.shape
-    results = 2 * int(np.prod(shape)) * output_type(restorer.data).itemsize
-    require_memory(results, shape)
-    result = restorer.result(chosen)
+    shape, names = restorer.data.shape, output_names(["clean", "stripes", *output_names(outputs)])
+    types = (np.dtype(OUTPUTS[name].dtype or output_type(restorer.data)) for name in names)
+    require_memory(int(np.prod(shape)) * sum(kind.itemsize for kind in types), shape)
+    result = restorer.result(chosen, names)
     warn(result.doubts)
     if hasattr(data, "dims"):
         return _labelled(result, cast("DataArray", data), restorer.nodata)
@@ -137,10 +146,17 @@ def restore(
 
 
 def _labelled(result: Result, given: "DataArray", nodata: float | None) -> Result:
-    # S is a difference: it has no offset, and its 0 means that nothing was removed.
-    clean, stripes = like(given, result.clean, nodata), like(given, result.stripes, nodata or None)
-    stripes.attrs = {k: v for k, v in stripes.attrs.items() if k not in ("add_offset", "offsets")}
-    return replace(result, clean=cast(Array, clean), stripes=cast(Array, stripes))
+    # The 0 of a difference means that nothing was removed, so it is no fill.
+    fills = {"clean": nodata, "stripes": nodata or None, "residual": nodata or None}
+    cubes = {}
+    for name, output in OUTPUTS.items():
+        if (values := getattr(result, name)) is not None:
+            cube = cubes[name] = like(given, values, fills.get(name))
+            cube.attrs = {k: v for k, v in cube.attrs.items() if k not in UNFIT[output.kind]}
+    if "flags" in cubes:
+        masks, meanings = np.array(list(Flag), np.uint8), " ".join(Flag.__members__).lower()
+        cubes["flags"].attrs |= {"flag_masks": masks, "flag_meanings": meanings}
+    return replace(result, **cast("dict[str, Any]", cubes))
 
 
 def _chosen(preset: str | None, settings: Settings | None) -> Settings:

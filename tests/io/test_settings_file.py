@@ -105,7 +105,7 @@ def test_the_reference_page_is_current():
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        (lambda: '"strength": ' + "[" * 5000 + "]" * 5000, "nested too deeply"),
+        (lambda: '"strength": ' + "[" * 400_000 + "]" * 400_000, "nested too deeply"),
         (lambda: '"strength": ' + "[" * 200 + "]" * 200, "give a number"),
         (lambda: '"strength": ' + "9" * 400, "over 30 digits"),
         (lambda: '"strength": 1e300', "over 30 digits"),

@@ -41,7 +41,7 @@ def test_a_refused_point_does_not_end_the_sweep(cubes):
     study = Study(Settings(), (Axis.over("phase2.nonlocal_scale.enabled", [False, True]),))
     refused, done = lab.sweep(cubes[1], study, region=np.s_[4:24, 4:24])
     assert "every scale" in refused.error and not refused.figures
-    assert set(done.figures) == {"Stripes left", "Residual structure", "Removed"}
+    assert set(done.figures) == {"Estimated error", "Stripes left", "Residual structure", "Removed"}
 
 
 def test_the_ablation_has_the_papers_models(cubes):

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core.numerics.arrays import Window
+
 
 def as_float(data: Any, name: str, nodata: float | None = None) -> np.ndarray:
     """A float copy of a cube, with NaN wherever it holds no data."""
@@ -47,3 +49,15 @@ def finite_mean(values: np.ndarray, axis: int | tuple[int, ...] | None = None) -
     finite = np.isfinite(values)
     with np.errstate(invalid="ignore"):
         return np.sum(values, axis, np.float64, where=finite) / finite.sum(axis)
+
+
+def central(shape: tuple[int, ...], pixels: int, region: Window | None = None) -> Window:
+    """The squarest window of at most so many pixels in the middle of a region, or of the cube."""
+    spans = region or (slice(None), slice(None))
+    down, across = (range(size)[span] for span, size in zip(spans, shape, strict=False))
+    if not (down and across):
+        raise ValueError("The region holds no pixels; choose one inside the image.")
+    rows = min(len(down), max(int(pixels**0.5), pixels // len(across), 1))
+    columns = min(len(across), max(pixels // rows, 1))
+    top, left = down[0] + (len(down) - rows) // 2, across[0] + (len(across) - columns) // 2
+    return slice(top, top + rows), slice(left, left + columns)

@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..core.inputs.settings import Settings
+from ..core.numerics.arrays import Sliceable, Window
 from ..core.pipeline.restorer import Restorer
-from .blind import blind_score, removed
+from .blind import ERROR, blind_score, removed
+from .cubes import central
 from .metrics import mpsnr
 
 SCALES = {"G": "global_scale", "L": "local_scale", "NL": "nonlocal_scale"}
+STRENGTHS = 0.5, 0.7, 0.85, 1, 1.2, 1.4, 2
+MOST_PIXELS = 128**2  # on which a strength is suggested
 WHOLE = (slice(None), slice(None))
 
 
@@ -91,8 +95,8 @@ def sweep(
 ) -> Iterator[Trial]:
     """Yield a `Trial` for each point of a study, with `blind_score` and, given a truth, MPSNR.
 
-    A further figure, ``Removed``, is the root mean square of D − L in units of each band's noise.
-    It says how much a setting takes out, where the others cannot tell two results apart.
+    ``Estimated error`` is that of `Step.estimated_error`, and ``Removed`` the root mean square of
+    D − L. Both are in units of each band's noise.
 
     Parameters
     ----------
@@ -112,7 +116,7 @@ def sweep(
             f"The truth has shape {truth.shape} and the cube {restorer.data.shape}; "
             "give cubes of the same pixels and bands."
         )
-    window = region or WHOLE
+    window, nodata = region or WHOLE, restorer.nodata if nodata is None else nodata
     for index in np.ndindex(study.shape):
         settings, figures, error = study.at(index), {}, ""
         start = time.perf_counter()
@@ -124,11 +128,40 @@ def sweep(
         if not error:
             if truth is not None:
                 figures["MPSNR"] = mpsnr(last.clean, truth[window], nodata=nodata)
-            estimates = restorer.estimate(settings, checkpoint=checkpoint)
+            figures[ERROR] = last.estimated_error(checkpoint)
             cubes = (restorer.data[window], last.clean, last.stripes)
-            figures |= blind_score(*cubes, fibres=estimates.fibres.labels(*window), nodata=nodata)
-            figures["Removed"] = removed(*cubes[:2], estimates.noise, nodata=nodata)
+            figures |= blind_score(*cubes, fibres=last.lines, nodata=nodata)
+            figures["Removed"] = removed(*cubes[:2], last.noise, nodata=nodata)
         yield Trial(index, study.labels(index), settings, figures, seconds, error)
+
+
+def best(trials: Iterable[Trial], figure: str = ERROR) -> Trial | None:
+    """The one with the highest MPSNR, or the lowest of any other figure; None if none has it."""
+    sign = -1 if figure == "MPSNR" else 1
+    known = (trial for trial in trials if np.isfinite(trial.figures.get(figure, np.nan)))
+    return min(known, key=lambda trial: sign * trial.figures[figure], default=None)
+
+
+def suggest_strength(
+    data: Sliceable | Restorer,
+    settings: Settings | None = None,
+    *,
+    region: Window | None = None,
+    nodata: float | None = None,
+    checkpoint: Callable[[], None] = lambda: None,
+) -> float:
+    """The strength with the least estimated error, on the middle of a region or of the cube."""
+    restorer = data if isinstance(data, Restorer) else Restorer(data, nodata=nodata)
+    window = central(restorer.data.shape, MOST_PIXELS, region)
+    study = strength_study((settings or Settings()).changed({"denoise": True, "keep_noise": 0}))
+    trials = list(sweep(restorer, study, region=window, checkpoint=checkpoint))
+    if (found := best(trials)) is None:
+        raise ValueError(trials[0].error or "The middle holds no data; choose a region that does.")
+    return found.settings.strength
+
+
+def strength_study(settings: Settings) -> Study:
+    return Study(settings, (Axis.over("strength", STRENGTHS),))
 
 
 def stripe_study(settings: Settings) -> Study:

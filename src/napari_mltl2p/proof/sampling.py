@@ -4,17 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.numerics.arrays import Array, Window
+from ..core.numerics.arrays import Array
 from ..io import Cube
 from ..lab.cubes import as_float
+from ..lab.cubes import central as centre
 
-
-def centre(shape: tuple[int, ...], pixels: int) -> Window:
-    """The squarest central window of at most so many pixels."""
-    rows = min(shape[0], max(int(pixels**0.5), pixels // shape[1], 1))
-    columns = min(shape[1], max(pixels // rows, 1))
-    top, left = (shape[0] - rows) // 2, (shape[1] - columns) // 2
-    return slice(top, top + rows), slice(left, left + columns)
+__all__ = ["centre", "measured"]
 
 
 def measured(cube: Cube, bands: Sequence[int] | None = None) -> Array:

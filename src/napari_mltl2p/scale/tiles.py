@@ -2,7 +2,7 @@
 
 import pickle
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,10 +21,12 @@ from ..core.inputs.correction import Correction
 from ..core.inputs.given import has_pattern
 from ..core.inputs.marks import Bands, Corrections, Marks
 from ..core.inputs.settings import Settings
-from ..core.numerics.arrays import Array, Sliceable, Window, length, output_type, relative, spans
+from ..core.numerics.arrays import Array, Sliceable, Window, length, relative, spans
 from ..core.numerics.parallel import Threads
 from ..core.numerics.views import LazyCube
-from ..core.pipeline.outcome import OUTSIDE_FLIGHT, Outcome, Part
+from ..core.pipeline.computing import compute
+from ..core.pipeline.outcome import Outcome, Part
+from ..core.pipeline.outputs import OUTPUTS, output_names
 from ..core.pipeline.placing import lines_of
 from ..core.pipeline.restorer import Checkpoint, check_runnable, solved
 from ..core.pipeline.solution import Solution, spike_mask
@@ -36,7 +38,10 @@ STRIP_ROWS = 32  # tiles are stored in strips, since files are written a few row
 
 @dataclass(frozen=True)
 class Tiled:
-    """L, S and D − L − S as lazy cubes, which `write_cube` saves without holding them whole."""
+    """The outputs as lazy cubes, which `write_cube` saves without holding them whole.
+
+    `uncertainty` and `flags` are None unless they were asked for. The rest is as in `Step`.
+    """
 
     clean: LazyCube
     stripes: LazyCube
@@ -47,6 +52,18 @@ class Tiled:
     used_detector: bool = False  # a profile that does not fit is not used
     corrections: tuple[Correction, ...] = ()
     lines: Lines | None = None  # the same, straight or curved
+    change: LazyCube | None = None
+    uncertainty: LazyCube | None = None
+    flags: LazyCube | None = None
+    noise: Array | None = None
+    used_settings: Settings | None = None
+    angles: tuple[float, ...] = ()
+
+    def view(self, name: str) -> LazyCube:
+        found: LazyCube | None = getattr(self, *output_names(name))
+        if found is None:
+            raise ValueError(f"The {name} was not worked out; name it under outputs.")
+        return found
 
 
 def restore_tiled(
@@ -62,6 +79,7 @@ def restore_tiled(
     reject: Corrections = (),
     accept: Corrections = (),
     glt: ArrayLike | None = None,
+    outputs: str | Iterable[str] = (),
     memory: int | None = None,
     progress: Callable[[str, int, int], Any] | None = None,
     checkpoint: Checkpoint = None,
@@ -72,7 +90,7 @@ def restore_tiled(
     ----------
     data
         (rows, columns, bands), typically ``read_cube(path, lazy=True).data``.
-    nodata, bad, keep, skip_bands, marks, detector, reject, accept, glt
+    nodata, bad, keep, skip_bands, marks, detector, reject, accept, glt, outputs
         As in `restore`.
     memory
         Bytes that this process may use in all. The default is what is free.
@@ -92,6 +110,7 @@ def restore_tiled(
         data, nodata, bad, keep, skip_bands, marks, detector, reject, accept, glt
     )
     check_runnable(settings)
+    asked = output_names(outputs)
     frame, placing = restorer.framed(settings, checkpoint).data, restorer.placing(settings)
     shape = tuple(frame.shape)
     require_passes_fit(shape, settings, memory)
@@ -99,26 +118,35 @@ def restore_tiled(
     outcome = Outcome(frame, restorer.nodata, estimates, settings, placing)
     tiles, threads = plan(shape, settings, estimates.rank, memory)
     store = _Store(outcome)
-    for solution in OnDask(partial(report, "tiles"), threads)(partial(_solve_tile, outcome), tiles):
+    solve = partial(_solve_tile, outcome, asked)
+    for solution in OnDask(partial(report, "tiles"), threads)(solve, tiles):
         store.add(solution)
-    parts: tuple[Part, ...] = ("clean", "stripes", "residual")
-    clean, stripes, residual = (
-        placing.view(partial(store.compute, part), OUTSIDE_FLIGHT[part]) for part in parts
-    )
     whole = slice(0, shape[0]), slice(0, shape[1])
-    doubted = doubts(
-        outcome.estimates, outcome.settings, whole, store.parts, Threads(checkpoint, threads)
-    )
+    doubted = doubts(estimates, settings, whole, store.parts, Threads(checkpoint, threads))
     warn(doubted)
-    used = has_pattern(estimates.given)
+    views = {
+        name: outcome.placed(name, partial(store.compute, name, doubted))
+        for name, output in OUTPUTS.items()
+        if name in asked or not output.is_slow
+    }
     made = corrections(estimates, whole, store.tally, store.spike_mask)
-    found, lines = findings(estimates, settings, made), lines_of(estimates)
-    made, fibres = placing.corrections(made), None if placing.flight else estimates.fibres
-    return Tiled(clean, stripes, residual, found, doubted, fibres, used, made, lines)
+    return Tiled(
+        findings=findings(estimates, settings, made),
+        doubts=doubted,
+        fibres=None if placing.flight else estimates.fibres,
+        used_detector=has_pattern(estimates.given),
+        corrections=placing.corrections(made),
+        lines=lines_of(estimates),
+        noise=outcome.noise,
+        used_settings=outcome.used_settings,
+        angles=outcome.angles,
+        **views,
+    )
 
 
-def _solve_tile(outcome: Outcome, tile: Window) -> Solution:
-    return solved(outcome, tile, Threads(count=1))._solution
+def _solve_tile(outcome: Outcome, outputs: tuple[str, ...], tile: Window) -> Solution:
+    run = Threads(count=1)
+    return solved(outcome, tile, run)._solution_for(outputs, run)
 
 
 class _Store:
@@ -151,23 +179,29 @@ class _Store:
                 ) from None
             self._pieces.append(((strip, columns), path))
 
-    def compute(self, part: Part, window: Window, bands: Array) -> Array:
-        return self.parts((part,), window, bands)[0]
+    def compute(self, name: str, doubted: tuple[str, ...], window: Window, bands: Array) -> Array:
+        def of_piece(solution: Solution, part: Window) -> list[Array]:
+            return [compute(name, self._outcome, doubted, solution, part, bands)]
+
+        return self._joined(of_piece, window)[0]
 
     def parts(self, parts: tuple[Part, ...], window: Window, bands: Array) -> list[Array]:
+        return self._joined(lambda one, part: self._outcome.parts(one, parts, part, bands), window)
+
+    def _joined(
+        self, of_piece: Callable[[Solution, Window], list[Array]], window: Window
+    ) -> list[Array]:
         steps = tuple(slice(None, None, span.step) for span in window)
         window = slice(window[0].start, window[0].stop), slice(window[1].start, window[1].stop)
-        shape = (length(window[0]), length(window[1]), len(bands))
-        wholes = [np.empty(shape, output_type(self._outcome.data)) for _ in parts]
+        size, wholes = tuple(map(length, window)), list[Array]()
         for piece, path in self._pieces:
             rows, columns = (
                 slice(max(a.start, b.start), min(a.stop, b.stop))
                 for a, b in zip(piece, window, strict=True)
             )
             if length(rows) > 0 and length(columns) > 0:
-                solution = pickle.loads(path.read_bytes())
-                place = relative(rows, window[0]), relative(columns, window[1])
-                found = self._outcome.parts(solution, parts, (rows, columns), bands)
+                found = of_piece(pickle.loads(path.read_bytes()), (rows, columns))
+                wholes = wholes or [np.empty((*size, a.shape[2]), a.dtype) for a in found]
                 for whole, values in zip(wholes, found, strict=True):
-                    whole[place] = values
+                    whole[relative(rows, window[0]), relative(columns, window[1])] = values
         return [whole[steps] for whole in wholes]

@@ -2,7 +2,7 @@
 corrections that are rejected or accepted."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
@@ -18,6 +18,7 @@ from .rulings import Ruling, Subject
 UNMARKED, BAD, KEEP = 0, 1, 2
 AXES = "rows", "columns", "bands"
 ALL = slice(None)
+SET = b"\x80"  # a packed mask of one value that is true
 Place = tuple[int | slice, int | slice, int | slice]
 Bands = Iterable[int | bool | range | slice] | int | slice
 Corrections = Iterable[Correction] | Correction
@@ -161,13 +162,36 @@ class Marks:
         places = [
             np.arange(size)[key] for size, key in zip(self.shape, (*window, bands), strict=True)
         ]
+        if (np.diff(places[2]) < 0).any():
+            ascending, order = np.unique(places[2], return_inverse=True)
+            return self.verdicts(window, ascending)[..., order]
         verdicts = np.zeros([len(place) for place in places], np.int8)
         in_file = [place + start for place, start in zip(places, self.origin, strict=True)]
-        for part in self.parts:
-            part.apply(verdicts, in_file)
+        for part, reach in self._reaching(in_file):
+            if part.shape == (1, 1, 1) and part.bits >= SET:  # a plain box, as most are
+                verdicts[reach] = part.verdict
+            else:
+                part.apply(verdicts, in_file)
         if self.parts and self.skipped:
             verdicts[..., np.isin(places[2], self.skipped)] = UNMARKED
         return verdicts
+
+    def _reaching(self, places: list[Array]) -> Iterator[tuple[Mark, tuple[slice, ...]]]:
+        """The marks whose boxes hold some of these places of the file, which ascend, and which."""
+        ends = np.stack(
+            [np.searchsorted(at, self._boxes[:, axis]) for axis, at in enumerate(places)], 1
+        )
+        hits = np.flatnonzero((ends[..., 0] < ends[..., 1]).all(axis=1))
+        reaches = (map(slice, *ends[hits, axis].T.tolist()) for axis in range(3))
+        return zip(
+            map(self.parts.__getitem__, hits.tolist()), zip(*reaches, strict=True), strict=True
+        )
+
+    @cached_property
+    def _boxes(self) -> Array:
+        """(marks, axes, start and stop)"""
+        spans = [span or (0, 2**62) for part in self.parts for span in part.box]
+        return np.array(spans, np.int64).reshape(-1, 3, 2)
 
     def bad(self, window: Window = (ALL, ALL), bands: Array | slice = ALL) -> Array:
         return self.verdicts(window, bands) == BAD

@@ -92,7 +92,7 @@ class Phase(Group):
     gamma: float | None = parameter(
         None,
         "Stripe penalty",
-        "Cost of a free fibre of 128 values; lower finds more. Unset: from the noise level.",
+        "Cost of a free line of 128 values; lower finds more. Unset: from the noise level.",
         symbol="γ",
         within=(1e-6, 1e6),
     )
@@ -146,13 +146,13 @@ class Extensions(Group):
     subspace: bool = parameter(
         True, "Subspace", "Work on a few eigenimages, in place of all bands."
     )
-    offsets: bool = parameter(True, "Offsets", "Fit one offset to each fibre, and keep its data.")
-    gains: bool = parameter(True, "Gains", "Fit one gain to each fibre, and keep its data.")
+    offsets: bool = parameter(True, "Offsets", "Fit one offset to each line, and keep its data.")
+    gains: bool = parameter(True, "Gains", "Fit one gain to each line, and keep its data.")
     shared_stripes: bool = parameter(
         True, "Shared stripes", "Fit stripes that many bands share: dust, flicker, banding."
     )
     dead_lines: bool = parameter(
-        True, "Dead lines", "Treat stuck and erratic fibres as missing, and fill them."
+        True, "Dead lines", "Treat stuck and erratic lines as missing, and fill them."
     )
     broken_lines: bool = parameter(
         True, "Broken lines", "Mend lines that stick, drop out, slip or drift, in all or a part."
@@ -238,10 +238,10 @@ class Preprocessing(Group):
         False, "Anscombe transform", "For Poisson noise; the cube must hold photon counts."
     )
     median_fill: bool = parameter(
-        False, "Median fill", "Replace constant fibres by the median of their neighbours."
+        False, "Median fill", "Replace constant lines by the median of their neighbours."
     )
     midway: bool = parameter(
-        False, "Midway equalisation", "Match each fibre's histogram to its neighbours'."
+        False, "Midway equalisation", "Match each line's histogram to its neighbours'."
     )
 
 
@@ -264,10 +264,18 @@ class Settings(Group):
         1.0, "Stripe sensitivity", "Above 1 finds fainter stripes, below 1 fewer.", within=(0.1, 4)
     )
     denoise: bool = parameter(True, "Denoise", "Off: remove only the stripes, so that L = D − S.")
+    keep_noise: float = parameter(
+        0.0,
+        "Noise to keep",
+        "The share of the removed noise that L gets back. Try 0.1 for detectors that invert L's "
+        "covariance.",
+        within=(0, 1),
+    )
     angle: float | None = parameter(
         None,
         "Stripe angle",
-        "Only stripes at so many degrees anticlockwise: 0 is columns, 90 is rows. Unset: any.",
+        "Only stripes at so many degrees anticlockwise from the columns: 0 is columns, 90 is rows. "
+        "Unset: any.",
         symbol="θ",
         within=(-90, 90),
     )
@@ -286,6 +294,11 @@ class Settings(Group):
         alpha_x=10.0,
         nonlocal_scale=NonlocalScale(delta=200.0, search=16),
     )
+
+    @property
+    def noise_kept(self) -> float:
+        """The share of the removed noise that L gets back."""
+        return self.keep_noise if self.denoise else 1.0
 
     def follows(self, family: str, angle: float) -> bool:
         """Whether stripes of this family and angle are to be removed."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Container
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import product
 from typing import Literal
 
 import numpy as np
 
+from ..geometry.flight import Compute
 from ..inputs.marks import BAD, KEEP
 from ..inputs.rulings import NOISY, SPIKES, STREAKS
 from ..inputs.settings import Settings
@@ -28,15 +29,12 @@ from ..sensor.estimates import Estimates
 from ..sensor.model import SensorModel
 from ..sensor.rejecting import Rejected
 from .memory import release_freed_memory
-from .placing import Outside, Placing
+from .outputs import OUTPUTS
+from .placing import Placing
 from .solution import BOUND, KEPT, REPLACED, SCENE, SPARED, SPIKE, Solution
 
 Part = Literal["clean", "stripes", "residual"]
-OUTSIDE_FLIGHT: dict[Part, Outside] = {
-    "clean": "input",
-    "stripes": "nothing",
-    "residual": "nothing",
-}
+PARTS: tuple[Part, ...] = "clean", "stripes", "residual"
 LARGE = 100_000_000  # bytes; for less, asking the system for memory anew costs more than it saves
 
 
@@ -44,7 +42,7 @@ LARGE = 100_000_000  # bytes; for less, asking the system for memory anew costs 
 class Outcome:
     """Computes any part of L, S or D − L − S from a `Solution` and the input.
 
-    All but `view` is in the frame that the run works in, as `data` is.
+    All but `placed` is in the frame that the run works in, as `data` is.
     """
 
     data: Sliceable
@@ -53,9 +51,29 @@ class Outcome:
     settings: Settings
     placing: Placing
 
-    def view(self, solution: Solution, part: Part) -> LazyCube:
-        """On the input's grid, in the coordinates of the region that was asked for."""
-        return self.placing.view(partial(self.compute, solution, part), OUTSIDE_FLIGHT[part])
+    @cached_property
+    def noise(self) -> Array:
+        """σ of each input band, in its units."""
+        if not self._poisson:
+            return self.estimates.noise
+        measurements = self.estimates.sensor.measurements
+        sample = measurements.source.values(measurements.sample_window())
+        levels = np.nansum(sample, (0, 1)) / np.maximum(np.isfinite(sample).sum((0, 1)), 1)
+        slopes = np.abs(measurements.bands.mix) @ levels / 2  # of the inverse Anscombe transform
+        return np.asarray(self.estimates.noise * slopes)
+
+    @property
+    def used_settings(self) -> Settings:
+        return self.estimates.fill(self.settings)
+
+    @property
+    def angles(self) -> tuple[float, ...]:
+        ways = (self.estimates.fibres, *self.estimates.sensor.directions)
+        return tuple(dict.fromkeys(float(fibres.angle) for fibres in ways))
+
+    def placed(self, name: str, compute: Compute) -> LazyCube:
+        """An output on the input's grid, in the coordinates of the region that was asked for."""
+        return self.placing.view(compute, OUTPUTS[name].outside, OUTPUTS[name].dtype)
 
     def arrays(self, strips: list[Solution], parts: tuple[Part, ...]) -> list[Array]:
         """Of the whole cube. The list is emptied, so that each strip goes as its parts come."""
@@ -88,9 +106,9 @@ class Outcome:
         nearest, mix = band_map.nearest[bands], band_map.mix[bands]
         working = np.flatnonzero(mix.any(axis=0)) if mix.any() else np.zeros(1, int)
         originals = band_map.working[working]
-        measured, invalid = self._measured(window, bands)
+        measured, invalid = self.measured(window, bands)
         plain = np.array_equal(originals, bands)
-        known, absent = (measured, invalid) if plain else self._measured(window, originals)
+        known, absent = (measured, invalid) if plain else self.measured(window, originals)
         marks = solution.dense(solution.marks, window, working)
         unknown, given, blank = invalid, source.given, source.blank[window][..., None]
         if marked := given is not None and given.hides_values:
@@ -187,7 +205,7 @@ class Outcome:
             return measured
         return read_bands(source.data, window, source.bands[working]).astype(measured.dtype)
 
-    def _measured(self, window: Window, bands: Array) -> tuple[Array, Array]:
+    def measured(self, window: Window, bands: Array) -> tuple[Array, Array]:
         """The input, and where it is no-data."""
         stored = read_bands(self.data, window, bands)
         marks = self.estimates.sensor.measurements.source.nodata
@@ -206,18 +224,22 @@ class Outcome:
         """L and D − S in some working bands. With `only_clean`, the second may be L again."""
         replaced, scene = _is_replaced(marks), marks == SCENE
         kept = (marks == KEPT) | (marks == SPARED) | scene
-        clean = destriped = self._predicted(solution, window, working)
-        if not (only_clean and self.settings.denoise) or kept.any():
+        clean = destriped = self.predicted(solution, window, working)
+        share = self.settings.noise_kept
+        if share or not only_clean or kept.any():
             with np.errstate(invalid="ignore", over="ignore"):  # no-data is put back later
                 destriped = self._destriped(
                     solution, window, working, measured, self.estimates.sensor
                 )
             _put(destriped, replaced, clean)
             _put(destriped, scene, measured)
-            np.copyto(clean, destriped, where=kept if self.settings.denoise else True)
-            if self.settings.denoise and solution.rare_noise.nnz and not self._poisson:
+            np.copyto(clean, destriped, where=kept if share < 1 else True)
+            if share < 1 and solution.rare_noise.nnz and not self._poisson:
                 sigma = self.estimates.sensor.noise.sigma[working].astype(clean.dtype)
                 clean -= solution.dense(solution.rare_noise, window, working) * sigma
+            if 0 < share < 1:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    clean += share * (destriped - clean)
         return clean, destriped
 
     def _bound(
@@ -235,7 +257,7 @@ class Outcome:
                 _put(values, (values > ceiling) & bounded, ceiling)
                 _put(values, as_it_came, measured)
 
-    def _predicted(self, solution: Solution, window: Window, working: Array) -> Array:
+    def predicted(self, solution: Solution, window: Window, working: Array) -> Array:
         """The solver's L."""
         estimates = self.estimates
         clean = solution.clean[solution.local(window)]

@@ -3,7 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntFlag
+from math import nan
 from typing import Literal
+
+from .placing import Outside
 
 
 class Flag(IntFlag):
@@ -34,6 +37,7 @@ class Output:
     help: str
     # A value takes the input's scale and offset, a difference only its scale, the others neither.
     kind: Literal["value", "difference", "ratio", "bits"]
+    outside: Outside  # the swath of a flight
     dtype: str | None = None  # None for that of L
     is_slow: bool = False  # whether it needs more than the run itself
 
@@ -41,15 +45,22 @@ class Output:
 OUTPUTS = {
     output.name: output
     for output in (
-        Output("clean", "L", "The clean cube.", "value"),
-        Output("stripes", "S", "Stripes, dead lines and spikes.", "difference"),
-        Output("residual", "Residual", "D − L − S: the noise that was removed.", "difference"),
-        Output("change", "Change", "(D − L)/σ: what was removed, over the noise.", "ratio"),
+        Output("clean", "L", "The clean cube.", "value", "input"),
+        Output("stripes", "S", "Stripes, dead lines and spikes.", "difference", "nothing"),
+        Output(
+            "residual",
+            "Residual",
+            "D − L − S: the noise that was removed.",
+            "difference",
+            "nothing",
+        ),
+        Output("change", "Change", "(D − L)/σ: what was removed, over the noise.", "ratio", nan),
         Output(
             "uncertainty",
             "Uncertainty",
             "The standard error of each value of L.",
             "difference",
+            nan,
             is_slow=True,
         ),
         Output(
@@ -57,6 +68,7 @@ OUTPUTS = {
             "Flags",
             "Bits that say why a value of L is no ordinary measurement.",
             "bits",
+            int(Flag.NO_DATA),
             "uint8",
             is_slow=True,
         ),

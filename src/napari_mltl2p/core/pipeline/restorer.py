@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..diagnostics.doubts import doubts
 from ..flight.table import checked_table
 from ..inputs.detector import DetectorProfile
 from ..inputs.given import Given
@@ -25,11 +24,12 @@ from .fitting import estimate
 from .framing import Framed, framed
 from .keeping import noise_in_kept
 from .memory import require_memory, solver_memory
-from .outcome import OUTSIDE_FLIGHT, Outcome
+from .outcome import Outcome
 from .placing import Placing
 from .posing import pose
+from .result import Result, finished
 from .solution import Solution
-from .step import Result, Step
+from .step import Step
 from .totals import band_shifts
 
 Checkpoint = Callable[[], Any] | None
@@ -144,20 +144,10 @@ class Restorer:
             self._framed = framed(self.data, self.nodata, *given, Threads(checkpoint))
         return self._framed
 
-    def result(self, settings: Settings) -> Result:
+    def result(self, settings: Settings, outputs: tuple[str, ...] = ()) -> Result:
         """The end of a run, in the least memory: nothing is kept for a further one."""
         outcome = self.outcome(settings)
-        region = outcome.placing.window
-        last = solved(outcome, region, Threads())
-        findings, corrections, strips = last.findings, last.corrections, last._solution.strips()
-        del last
-        clean, stripes = outcome.arrays(strips, ("clean", "stripes"))
-        doubted = doubts(
-            outcome.estimates, settings, region, partial(outcome.parts_of, clean, stripes)
-        )
-        clean = outcome.placing.array(clean, OUTSIDE_FLIGHT["clean"])
-        stripes = outcome.placing.array(stripes, OUTSIDE_FLIGHT["stripes"])
-        return Result(clean, stripes, settings, findings, doubted, corrections)
+        return finished(partial(solved, outcome, outcome.placing.window, Threads()), outputs)
 
     def outcome(
         self, settings: Settings, region: Window | None = None, checkpoint: Checkpoint = None

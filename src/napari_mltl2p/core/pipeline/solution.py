@@ -1,6 +1,7 @@
 """What the solver leaves of a run: L in its own coordinates, and a few sparse matrices."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,13 @@ SPIKE = 5  # as REPLACED
 SPARED = 6  # as KEPT: it was proposed as a spike, and failed the test
 
 
+class Variances(NamedTuple):
+    """Of L's errors, in σ²."""
+
+    channels: Array  # laid out as the solver's L
+    gaps: sparse.csr_array  # (pixels, bands): what filling from other bands adds
+
+
 @dataclass(frozen=True)
 class Solution:
     """The compact result for one window of the cube."""
@@ -30,6 +38,7 @@ class Solution:
     scales: dict[str, Array]
     spikes: Array  # of SPIKE and SPARED, margins included: the number, Σ size² and Σ evidence
     shifts: Array | None = None  # for photon counts: those that keep each band's total
+    variances: Variances | None = None  # on request
 
     def cropped(self, window: Window) -> "Solution":
         if window == self.window:
@@ -39,7 +48,10 @@ class Solution:
         scales = {name: values[local] for name, values in self.scales.items()}
         stripes, marks, rare_noise = (matrix[pixels] for matrix in self._matrices)
         clean = self.clean[local].copy()
-        return Solution(window, clean, stripes, marks, rare_noise, scales, self.spikes, self.shifts)
+        variances = (own := self.variances) and Variances(own.channels[local], own.gaps[pixels])
+        return Solution(
+            window, clean, stripes, marks, rare_noise, scales, self.spikes, self.shifts, variances
+        )
 
     def strips(self) -> list["Solution"]:
         shape = (*self.clean.shape[:2], self.marks.shape[1])
@@ -87,6 +99,8 @@ class Solution:
     @property
     def nbytes(self) -> int:
         arrays = [self.clean, *self.scales.values()]
+        if self.variances:
+            arrays += self.variances.channels, self.variances.gaps.data, self.variances.gaps.indices
         for matrix in self._matrices:
             arrays += matrix.data, matrix.indices, matrix.indptr
         return sum(array.nbytes for array in arrays)

@@ -243,7 +243,8 @@ class Estimates:
 
     def same_phase1(self, earlier: Settings, now: Settings) -> bool:
         """Whether phase 1 ends alike under both, so that a run can reuse the earlier one's."""
-        return self.fill(replace(earlier, phase2=now.phase2, denoise=now.denoise)) == self.fill(now)
+        later = {name: getattr(now, name) for name in ("phase2", "denoise", "keep_noise")}
+        return self.fill(replace(earlier, **later)) == self.fill(now)
 
     def _gamma(self, phase: Phase) -> float:
         """From the tail of a sound fibre's energy: χ², or wider if this cube's is."""
