@@ -1,6 +1,7 @@
 """A flight's look-up table: read, found beside a cube, and kept through a crop."""
 
 import pickle
+import warnings
 
 import h5py
 import numpy as np
@@ -87,9 +88,11 @@ def test_a_table_reads_alike_from_any_file(tmp_path):
 )
 def test_a_misfit_is_refused_if_given_and_left_if_found(tmp_path, stored, more, cause):
     header = envi(tmp_path, f"{NG}_rdn_img", DATA, PLACE.format(500000))
-    cube, table = read_cube(header), envi(tmp_path, f"{NG}_ort_glt", stored, more)
+    table = envi(tmp_path, f"{NG}_ort_glt", stored, more)
     with pytest.raises(ValueError, match=cause):
-        with_glt(cube, table)
+        read_cube(header, glt=table)
+    with warnings.catch_warnings(action="error"):
+        assert read_cube(header, glt=False).glt is None
     with pytest.warns(UserWarning, match=f"No look-up table is used.*{cause}"):
         assert read_cube(header).glt is None
 

@@ -76,6 +76,12 @@ def test_envi_keys_are_known_by_their_letters(tmp_path, gap):
     assert (cube.nodata, cube.header) == (7, {"my_key": "1"})
 
 
+def test_quoted_values_in_a_header(tmp_path):
+    more = 'data ignore value = "7"\nwavelength = "{400, 500}"'
+    cube = read_cube(write_envi(tmp_path, DATA[..., :2], more=more))
+    assert (cube.nodata, cube.wavelengths.tolist()) == (7, [400, 500])
+
+
 def test_decimal_commas_in_a_header(tmp_path):
     points = (
         "map info = {UTM, 1, 1, 500000.5, 4100000.5, 30.0, 2.5, 11, North, WGS-84, rotation=1.5}\n"

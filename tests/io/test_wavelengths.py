@@ -35,6 +35,8 @@ def lines(form, comma=False):
         ("Calibration of 2021\n" + lines("{w}") + "\nTotal 4", None, False),
         ('"Band","FWHM","Centre [nm]"\n' + lines('"B{n}","5.5","{w}"'), "nm", True),
         ("sep=;\nBand;Wellenlänge (nm);FWHM\n" + lines("{n};{w};5.5", comma=True), "nm", True),
+        ("n,wavelength,,fwhm,note\n" + lines('{n},{w},,5.5,"ok, new"'), None, True),
+        ("# band centre (nm) width\n" + lines("{n} {w} 5.5"), "nm", True),
         (",wavelength,gain\n" + lines("{n},{w},{w}"), None, False),
         ("ENVI\nwavelength units = Nanometers\nwavelength = {" + lines("{w},") + "}", "nm", False),
     ],

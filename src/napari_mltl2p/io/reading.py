@@ -22,10 +22,11 @@ from .model.errors import FileError, blaming, warn
 from .model.provenance import Provenance
 from .model.text import shape_text, size_text, some_of
 from .products import ahsi
-from .sidecars.glt import with_own_glt
+from .sidecars.glt import with_glt, with_own_glt
 from .sidecars.record import kept_beside
 
 Index = int | Mapping[str, int] | None
+Table = bool | str | os.PathLike[str] | None
 LONGEST_AXIS, MOST_BANDS = 2**31 - 1, 2**25
 
 
@@ -36,6 +37,7 @@ def read_cube(
     axes: str | None = None,
     index: Index = None,
     lazy: bool = False,
+    glt: Table = True,
 ) -> Cube:
     """Read a cube from a file or a folder, in any format that docs/formats.md lists.
 
@@ -51,6 +53,8 @@ def read_cube(
         Which time or depth, counted from 0, where the array has such an axis.
     lazy : bool
         Leave the values in the file: `data` then reads just what it is indexed for.
+    glt : bool or path
+        A flight's look-up table: the one in or beside the file if there is any, none, or this one.
 
     Returns
     -------
@@ -75,14 +79,14 @@ def read_cube(
                 f"bands,rows,columns or rows,bands,columns. It looks like {axes_text(chosen.axes)}."
             )
         warn(f"{doubt}; it is read as {axes_text(chosen.axes)}. {option} sets the order.")
-    cube = open_candidate(path, chosen, order, index)
+    cube = open_candidate(path, chosen, order, index, glt)
     return cube if lazy else loaded(cube)
 
 
 def read_record(path: Path) -> dict[str, object] | None:
     """The record of a saved result, whichever of its cubes that is."""
     found = rivals(find_cubes(path))
-    cubes = (open_candidate(path, c, c.axes, dict.fromkeys(c.indices, 0)) for c in found)
+    cubes = (open_candidate(path, c, c.axes, dict.fromkeys(c.indices, 0), False) for c in found)
     return next((cube.record for cube in cubes if cube.record), None)
 
 
@@ -100,7 +104,9 @@ def rivals(found: list[Candidate]) -> list[Candidate]:
     return [candidate for candidate in found if _rank(candidate) == _rank(found[0])]
 
 
-def open_candidate(path: Path, candidate: Candidate, axes: str | None, index: Index = None) -> Cube:
+def open_candidate(
+    path: Path, candidate: Candidate, axes: str | None, index: Index = None, glt: Table = True
+) -> Cube:
     """A candidate as a lazy cube. `index` picks along its `indices`."""
     if candidate.array.dtype.kind == "c":
         raise FileError(f"{path} holds complex values; save their magnitude or real part first.")
@@ -118,7 +124,8 @@ def open_candidate(path: Path, candidate: Candidate, axes: str | None, index: In
     picked, path = _picked(path, candidate, index), Path(os.path.abspath(path))  # noqa: PTH100
     with blaming(path):
         files = [file.absolute() for file in candidate.files] or [path]
-        cube = with_own_glt(candidate.cube(path.name, axes, picked), files[0])
+        cube = candidate.cube(path.name, axes, picked)
+        cube = with_own_glt(cube, files[0]) if glt is True else with_glt(cube, glt or None)
         is_together = path.is_dir() or len({file.parent for file in files}) == 1
         stamps = {file: stamp(file) for file in files if file.exists()}
         can_copy = bool(candidate.sign) and is_together

@@ -57,6 +57,7 @@ def cf_variables(data: Sliceable, metadata: stored.Metadata) -> list[Variable]:
         rest["georeference"] = None
     if metadata["nodata"] is not None and holds(data.dtype, metadata["nodata"]):
         attributes["_FillValue"] = data.dtype.type(metadata["nodata"])
+    attributes |= stored.flag_attributes(metadata, data.dtype)
     attributes[stored.NAME] = stored.to_json(rest, data.shape)
     return [Variable(DATA, Window(data, (2, 0, 1)), attributes, ("band", "y", "x")), *coordinates]
 

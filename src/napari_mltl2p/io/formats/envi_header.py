@@ -44,6 +44,8 @@ def parse_header(text: str) -> dict[str, str]:
             continue
         name = " ".join(name.lower().split())
         name = SPELLINGS.get(re.sub(r"[-_. \"]", "", name), name)
+        if name in KNOWN and re.fullmatch('"[^"]*"', value):
+            value = value[1:-1]
         if value.startswith("[") and (end := _to_closing_bracket(value, lines, at)):
             value, at = end
         if not value and at < len(lines) and lines[at].lstrip().startswith("{"):

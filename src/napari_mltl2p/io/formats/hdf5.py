@@ -194,6 +194,7 @@ def write(path: Path, cube: Cube, blocks: Blocks) -> None:
             dimension.label = name
         if cube.nodata is not None:
             data.attrs["_FillValue"] = np.array(cube.nodata, cube.data.dtype)
+        data.attrs.update(stored.flag_attributes(cube.metadata, cube.data.dtype))
         if cube.wavelengths is not None and cube.wavelength_units:
             file["wavelengths"].attrs["units"] = cube.wavelength_units
         for rows, block in blocks:

@@ -22,7 +22,7 @@ from ..model.cube import Cube
 from ..model.errors import FileError, blaming, require_size, warn
 from ..model.text import UNIT_NAMES, units_of, wavelengths_in
 from ..sidecars.record import ATTRIBUTE, keep_beside
-from ..sidecars.stored import DATA_UNITS, Metadata, given
+from ..sidecars.stored import DATA_UNITS, Metadata, flag_attributes, given
 from . import envi, gdal
 from .candidate import Candidate
 from .envi_files import data_files_of, header_of
@@ -314,6 +314,8 @@ def _gdal_metadata(cube: Cube) -> bytes:
         add(ATTRIBUTE, json.dumps(cube.record))
     if cube.default_bands:
         add("default_bands", ", ".join(str(band + 1) for band in cube.default_bands))
+    for name, value in flag_attributes(cube.metadata, cube.data.dtype).items():
+        add(name, " ".join(map(str, np.atleast_1d(value))))
     units, nanometres = cube.wavelength_units, cube.nanometres
     for band in range(cube.data.shape[2]):
         sample = str(band)

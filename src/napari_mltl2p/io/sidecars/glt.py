@@ -97,7 +97,7 @@ def with_own_glt(cube: Cube, file: Path) -> Cube:
         return fitting[0]
     if fitting:
         names = " and ".join(own.glt_source for own in fitting)
-        causes = [f"{names} both fit it. Give one with --glt (glt= in Python)."]
+        causes = [f"{names} both fit it. Give one with --glt (glt= in read_cube)."]
     warn(f"No look-up table is used for {cube.source}: {causes[0]}")
     return cube
 

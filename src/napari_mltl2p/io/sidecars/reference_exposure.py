@@ -54,6 +54,6 @@ def warn_if_other_exposure(dark: Cube, lit: Cube, what: str) -> None:
 def _fields(cube: Cube, names: str) -> dict[str, float]:
     text = "\n".join([cube.description, *(f"{k} = {v}" for k, v in cube.header.items())])
     pattern = (
-        rf"(?im)^[\s;]*({names})\s*(?:\(\w+\))?\s*[=:]\s*\{{?\s*(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+        rf"(?im)^[\s;]*({names})\s*(?:\(\w+\))?\s*[=:][\s{{\"]*(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
     )
     return {k.lower(): float(v.replace(",", ".")) for k, v in re.findall(pattern, text)}

@@ -154,7 +154,7 @@ def whole_shape(cube: Cube) -> tuple[int, ...]:
         return (0, 0, 0) if any(origin) else tuple(shape)
     with quietly(), suppress(ValueError, OSError):  # the file may have gone since
         asked = {"variable": source.variable, "axes": source.axes, "index": source.index}
-        shape = read_cube(source.path, **asked, lazy=True).data.shape  # type: ignore[arg-type]
+        shape = read_cube(source.path, **asked, lazy=True, glt=False).data.shape  # type: ignore[arg-type]
         origin = source.origin
     return tuple(0 if start else size for size, start in zip(shape, origin, strict=True))
 

@@ -1,5 +1,6 @@
 """Wavelengths for a cube that has none, from a header or a list that a person or a tool saved."""
 
+import csv
 import dataclasses
 import os
 import re
@@ -13,7 +14,7 @@ from ..model.errors import FileError, quietly, warn
 from ..model.text import decode, units_of
 from .stored import Metadata
 
-LARGEST_FILE = 4 * 2**20
+LARGEST_FILE, LONGEST_LINE = 4 * 2**20, 2**16
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 SEPARATORS = r"[\s,;|\"'()\[\]{}=]+"
 UNIT = r"(?<![a-z])(nm|nanomet(?:er|re)s?|[uµμ]m|microns?|micromet(?:er|re)s?|Å|angstroms?)\b"
@@ -114,9 +115,7 @@ def _columns(text: str, counts: set[int]) -> list[tuple[str, np.ndarray]]:
     rows: list[tuple[str, list[float]]] = []
     heading = ""
     for line in text.replace("−", "-").split("\n"):
-        cells = re.split(SEPARATORS, re.sub(rf"(?i)(?<=\d){UNIT}", "", line))
-        numbers = [float(cell) for cell in cells if re.fullmatch(NUMBER, cell)]
-        if numbers and not line.lstrip().startswith(("#", ";", "%", "//")):
+        if (numbers := _numbers(line)) and not line.lstrip().startswith(("#", ";", "%", "//")):
             rows.append((line, numbers))
         elif _has_words(line) and len(rows) <= min(counts) // 2:
             heading = line
@@ -128,10 +127,29 @@ def _columns(text: str, counts: set[int]) -> list[tuple[str, np.ndarray]]:
     # A line unlike the rest is a title or a footer.
     kinds = [(len(numbers), _has_words(line)) for line, numbers in rows]
     usual = max({*kinds}, key=kinds.count, default=None)
-    table = np.array([row[1] for row, kind in zip(rows, kinds, strict=True) if kind == usual]).T
-    marks = "[,;\t|]" if re.search("[,;\t|]", heading) else r"\s+(?![(\[])"
-    titles = [""] * len(table) + [t for t in re.split(marks, heading) if re.search(r"\w", t)]
-    return list(zip(titles[-len(table) :], table, strict=False))
+    alike = [row for row, kind in zip(rows, kinds, strict=True) if kind == usual]
+    if not alike:
+        return []
+    table, titles = np.array([numbers for _, numbers in alike]).T, _titles(heading, alike[0][0])
+    return list(zip(titles if len(titles) == len(table) else [""] * len(table), table, strict=True))
+
+
+def _titles(heading: str, line: str) -> list[str]:
+    """Those of the cells of a line that hold a number; none if the two do not line up."""
+    heading = heading.lstrip("#% ")
+    if mark := next((mark for mark in "\t;,|" if mark in heading), None):
+        titles, cells = (
+            next(csv.reader([text[:LONGEST_LINE]], delimiter=mark)) for text in (heading, line)
+        )
+    else:
+        titles, cells = re.split(r"\s+(?![(\[])", heading.strip()), line.split()
+    pairs = zip(titles, cells, strict=False) if len(titles) == len(cells) else ()
+    return [title for title, cell in pairs if _numbers(cell)]
+
+
+def _numbers(text: str) -> list[float]:
+    cells = re.split(SEPARATORS, re.sub(rf"(?i)(?<=\d){UNIT}", "", text))
+    return [float(cell) for cell in cells if re.fullmatch(NUMBER, cell)]
 
 
 def _has_words(line: str) -> bool:
