@@ -16,7 +16,7 @@ MAY_USE = {
     "io": set(),
     "lab": {"core"},
     "proof": {"core", "io", "lab"},
-    "scale": {"arguments", "core", "io", "proof"},
+    "scale": {"arguments", "core", "io", "proof", "results"},
 }
 LAYERS = (
     "numerics geometry inputs verification flight solver sensor diagnostics pipeline calibration"

@@ -3,10 +3,12 @@
 import argparse
 from pathlib import Path
 
+from ..io import Cube
 from ..io.model.axes import Certainty, axes_text
 from ..io.model.errors import explain
 from ..io.model.summary import summary
 from ..io.reading import find_cubes, open_candidate, rivals
+from ..io.sidecars.record import story
 from ..scale.naming import cubes_in
 from . import options
 from .console import say
@@ -29,10 +31,15 @@ def run(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
+def _summary(cube: Cube) -> dict[str, str]:
+    told = {label: f"\n{'':15}".join(lines) for label, lines in story(cube.record).items()}
+    return summary(cube) | told
+
+
 def _facts(path: Path, arguments: argparse.Namespace) -> list[dict[str, str]]:
     """Where `restore` would ask for a choice, show every option instead."""
     if arguments.variable:
-        return [summary(options.open_cube(path, arguments))]
+        return [_summary(options.open_cube(path, arguments))]
     found = find_cubes(path)
     shown = []
     for candidate in rivals(found):
@@ -40,7 +47,7 @@ def _facts(path: Path, arguments: argparse.Namespace) -> list[dict[str, str]]:
         first = dict.fromkeys(candidate.indices, 0)
         index = options.chosen_index(arguments) if arguments.index else first
         cube = open_candidate(path, candidate, arguments.axes, index)
-        facts |= summary(options.adjusted(cube, arguments))
+        facts |= _summary(options.adjusted(cube, arguments))
         if sizes := candidate.indices:
             along = ", ".join(f"{size} along {name}" for name, size in sizes.items())
             facts["Cubes"] = f"{along} (--index picks one)"

@@ -14,7 +14,7 @@ from ..io import Cube, read_cube
 from ..io.model.axes import AXES, parse_axes
 from ..io.model.band_runs import parse_bands
 from ..io.model.text import some_of
-from ..io.sidecars.glt import is_table, with_glt
+from ..io.sidecars.glt import is_table
 from ..io.sidecars.references import with_references
 from ..io.writing.conversion import TYPES
 from ..scale.naming import cubes_in, files_read, identity
@@ -44,7 +44,9 @@ def add_reading(parser: argparse.ArgumentParser, for_a_run: bool = True) -> None
     group.add_argument(
         "--nodata", metavar="VALUE", type=float, help="the no-data value, in place of the file's"
     )
-    parser.set_defaults(dark=None, white=None, reflectance=False, glt=[], no_glt=False)
+    parser.set_defaults(
+        dark=None, white=None, white_dark=None, reflectance=False, glt=[], no_glt=False
+    )
     if for_a_run:
         either = group.add_mutually_exclusive_group()
         either.add_argument(
@@ -60,6 +62,9 @@ def add_reading(parser: argparse.ArgumentParser, for_a_run: bool = True) -> None
         group.add_argument("--dark", metavar="FILE", type=Path, help="a dark capture, to subtract")
         group.add_argument(
             "--white", metavar="FILE", type=Path, help="a capture of an even white target"
+        )
+        group.add_argument(
+            "--white-dark", metavar="FILE", type=Path, help="the white's own dark, if it has one"
         )
         group.add_argument(
             "--reflectance",
@@ -96,15 +101,19 @@ def opener(paths: list[Path], arguments: argparse.Namespace) -> Callable[[Path],
 
 def other_files(arguments: argparse.Namespace) -> tuple[Path, ...]:
     """Those that are read besides the cubes."""
-    given = (getattr(arguments, name, None) for name in ("dark", "white", "detector", "marks"))
+    given = (
+        getattr(arguments, name, None)
+        for name in ("dark", "white", "white_dark", "detector", "marks")
+    )
     return (*filter(None, given), *arguments.glt)
 
 
 def open_cube(path: Path, arguments: argparse.Namespace, glt: Path | None = None) -> Cube:
     """The cube as the reading options ask for it, still in its file."""
     variable, axes, index = arguments.variable, arguments.axes, chosen_index(arguments)
-    cube = read_cube(path, variable=variable, axes=axes, index=index, lazy=True)
-    return adjusted(with_glt(cube, glt) if glt or arguments.no_glt else cube, arguments)
+    table = glt or not arguments.no_glt
+    cube = read_cube(path, variable=variable, axes=axes, index=index, lazy=True, glt=table)
+    return adjusted(cube, arguments)
 
 
 def chosen_index(arguments: argparse.Namespace) -> int | dict[str, int]:
@@ -118,7 +127,13 @@ def adjusted(cube: Cube, arguments: argparse.Namespace) -> Cube:
     if arguments.nodata is not None:
         cube = dataclasses.replace(cube, nodata=arguments.nodata)
     cube = cube.crop(arguments.rows, arguments.columns, arguments.bands)
-    return with_references(cube, arguments.dark, arguments.white, reflectance=arguments.reflectance)
+    return with_references(
+        cube,
+        arguments.dark,
+        arguments.white,
+        reflectance=arguments.reflectance,
+        white_dark=arguments.white_dark,
+    )
 
 
 def add_writing(parser: argparse.ArgumentParser, output: str) -> Any:

@@ -5,15 +5,19 @@ from collections import Counter
 from contextlib import closing, suppress
 from pathlib import Path
 
+from ..core.pipeline.outputs import OUTPUTS
 from ..detector_file import load_detector
 from ..io.reading import read_record
 from ..io.sidecars.record import GIVEN
 from ..io.writing.saving import SOURCE
 from ..marks_file import load_marks
+from ..results import PART_NAMES
 from ..scale.batch import Batch, Entry, Request
 from ..scale.naming import FORMAT_SUFFIXES
 from . import options
 from .console import Progress, say
+
+FURTHER = [name for name in OUTPUTS if name != "clean"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,8 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=(*FORMAT_SUFFIXES, SOURCE),
         help="of results in a folder; source copies the whole product, with new values in its cube",
     )
-    group.add_argument("--stripes", action="store_true", help="also save S, as NAME_S")
-    group.add_argument("--residual", action="store_true", help="also save NAME_residual")
+    for name in FURTHER:
+        meaning = f"also save NAME_{PART_NAMES[name]}. {OUTPUTS[name].help}"
+        group.add_argument(f"--{name}", action="store_true", help=meaning)
     group.add_argument(
         "--report", metavar="PAGE", type=Path, help="also write an HTML page on the results"
     )
@@ -80,7 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
         settings=options.chosen_settings(arguments),
         format=arguments.format,
         dtype=arguments.dtype,
-        parts=("S",) * arguments.stripes + ("residual",) * arguments.residual,
+        parts=tuple(name for name in FURTHER if getattr(arguments, name)),
         overwrite=arguments.overwrite,
         skip_existing=arguments.skip_existing,
         memory=arguments.memory,
@@ -132,7 +137,9 @@ class Reporter:
     def __call__(self, entry: Entry) -> None:
         name = entry.source.name
         for warning in entry.warnings[self._warned[entry] :]:
-            is_named = warning.startswith((name, str(entry.source), str(entry.target.absolute())))
+            is_named = warning.startswith(
+                (name, str(entry.source), str(entry.target.absolute().with_suffix("")))
+            )
             say(f"warning: {warning}" if is_named else f"warning: {name}: {warning}")
         self._warned[entry] = len(entry.warnings)
         if entry.error:

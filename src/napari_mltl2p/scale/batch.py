@@ -14,6 +14,7 @@ from ..arguments import profile_under
 from ..core.inputs.detector import DetectorProfile
 from ..core.inputs.marks import Mark, Marks
 from ..core.inputs.settings import Settings
+from ..core.pipeline.outputs import OUTPUTS
 from ..io import Cube, read_cube
 from ..io.model.cube import NO_DEFECTS
 from ..io.model.errors import explain, quietly, warn
@@ -26,6 +27,7 @@ from ..io.writing.saving import SOURCE, files_of, part_path, require_savable
 from ..proof.evidence import Evidence
 from ..proof.report import Chapter, require_reportable, write_report
 from ..proof.table import Row, require_tabulable, write_table
+from ..results import PART_NAMES
 from .job import Account, Job, Output
 from .naming import Identity, by_product, files_read, identity, result_name, targets
 from .scheduling import ClusterLostError, as_completed, cluster_workers, collected_warnings, connect
@@ -57,7 +59,7 @@ class Request:
     settings: Settings
     format: str | None = None
     dtype: str | None = None
-    parts: tuple[str, ...] = ()  # "S" and "residual", to save beside L
+    parts: tuple[str, ...] = ()  # to save beside L: of `OUTPUTS`, by name or as in `PART_NAMES`
     overwrite: bool = False
     skip_existing: bool = False
     memory: int | None = None
@@ -260,17 +262,20 @@ class Batch:
         for job in jobs:
             for output in job.outputs.values():
                 require_savable(output.path, job.cube, output.format, output.dtype, overwrite)
-            size = math.prod(job.cube.data.shape) * saved_type(job.cube, asked.dtype).itemsize
-            require_room(target, size * sum(not output.format for output in job.outputs.values()))
+            types = (saved_type(job.cube, o.dtype) for o in job.outputs.values() if not o.format)
+            require_room(target, math.prod(job.cube.data.shape) * sum(t.itemsize for t in types))
         return replace(jobs[0], also=tuple(jobs[1:]), with_evidence=bool(asked.report))
 
     def _outputs(self, source: Path, target: Path) -> dict[str, Output]:
         asked, target = self.request, target.absolute()
         clean = Output(target, SOURCE if asked.format == SOURCE else None, asked.dtype)
-        if clean.format:  # S and the residual are no products, so they take the usual format
+        if clean.format:  # the others are no products, so they take the usual format
             target = target.with_name(result_name(target, Path(result_name(source, None)).suffix))
-        others = {part: Output(part_path(target, part), None, asked.dtype) for part in asked.parts}
-        return {"L": clean} | others
+        return {"clean": clean} | {
+            name: Output(part_path(target, part), None, _dtype_of(name, asked.dtype))
+            for name, part in PART_NAMES.items()
+            if name != "clean" and {name, part} & {*asked.parts}
+        }
 
     def _claim(self, files: list[Path], source: Path) -> None:
         """Refuse a result that would replace an input, or another cube's result."""
@@ -291,6 +296,12 @@ class Batch:
         workers = cluster_workers()
         shares = [w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]]
         return min(filter(None, [*shares, self.request.memory]), default=None)
+
+
+def _dtype_of(output: str, asked: str | None) -> str | None:
+    """One that has NaN for its gaps would be lost in whole numbers."""
+    declared = OUTPUTS[output]
+    return declared.dtype or (None if isinstance(declared.outside, float) else asked)
 
 
 def _made_otherwise(jobs: list[Job], result: Path) -> list[str]:

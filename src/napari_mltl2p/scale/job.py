@@ -14,12 +14,13 @@ from ..core.inputs.marks import Marks
 from ..core.inputs.settings import Settings
 from ..core.numerics.arrays import Sliceable
 from ..core.pipeline.memory import release_freed_memory
-from ..core.pipeline.placing import flight_of
+from ..core.pipeline.placing import flight_of, lines_of
 from ..core.pipeline.restorer import Checkpoint, Restorer
 from ..io import Cube, write_cube
 from ..io.reading import loaded
 from ..proof.evidence import Evidence, gather
 from ..proof.table import Row, rows
+from ..results import PART_NAMES, result_cube
 from .defects import with_defects
 from .planning import fits_in_memory, spare_memory
 from .scheduling import collected_warnings
@@ -39,7 +40,7 @@ class Account(NamedTuple):
 
 
 class Output(NamedTuple):
-    """Where and how a part of a result is saved."""
+    """Where and how an output is saved."""
 
     path: Path
     format: str | None
@@ -48,11 +49,11 @@ class Output(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """A lazy cube, and the file that each part of its result goes to."""
+    """A lazy cube, and the file that each output goes to."""
 
     cube: Cube
     settings: Settings
-    outputs: dict[str, Output]
+    outputs: dict[str, Output]  # by their names in `OUTPUTS`
     overwrite: bool
     memory: int | None
     also: tuple["Job", ...] = ()  # for the product's other cubes, whose L goes into the same copy
@@ -67,7 +68,7 @@ class Job:
 
     def without(self, done: list[Output]) -> "Job":
         """The same, but these are not saved again."""
-        return replace(self, outputs={p: o for p, o in self.outputs.items() if o not in done})
+        return replace(self, outputs={n: o for n, o in self.outputs.items() if o not in done})
 
     def run(self, report: Report, tiled: bool, checkpoint: Checkpoint = None) -> Account:
         """Restore and save."""
@@ -85,8 +86,8 @@ class Job:
                 findings += [whose + finding for finding in result.findings]
                 corrections += rows(result.corrections, whose)
                 doubts += [whose + doubt for doubt in result.doubts]
-            if "L" in self.outputs:  # last, as it marks the job as done
-                self._save("L", cubes[0], report, cubes[1:])
+            if "clean" in self.outputs:  # last, as it marks the job as done
+                self._save("clean", cubes[0], report, cubes[1:])
         others = (str(warning) for warning in caught if not isinstance(warning, RestorationWarning))
         warnings = [*doubts, *dict.fromkeys(others)]
         return Account(time.perf_counter() - start, findings, warnings, evidence, corrections)
@@ -94,23 +95,21 @@ class Job:
     def run_on_worker(self) -> Account:
         return self.run(lambda *_: None, tiled=False)
 
-    def described(self, values: Sliceable, part: str = "L") -> Cube:
-        """A part of the result, with its record."""
-        return self.cube.with_data(
-            values, self.settings, part, marks=self.marks, detector=self.detector
+    def described(self, values: Sliceable, name: str = "clean", run: Tiled | None = None) -> Cube:
+        """An output, with its record."""
+        detector = self.detector if run is None or run.used_detector else None
+        return result_cube(
+            self.cube, values, self.settings, run, name, marks=self.marks, detector=detector
         )
 
     def _with_others_saved(self, result: Tiled, report: Report) -> Cube:
-        """L, once the other parts are saved."""
-        parts = {"L": result.clean, "S": result.stripes, "residual": result.residual}
-        done = self if result.used_detector else replace(self, detector=None)
-        cubes = {part: done.described(parts[part], part) for part in ("L", *self.outputs)}
-        for part in (part for part in cubes if part != "L"):
-            self._save(part, cubes[part], report, [])
-        return cubes["L"]
+        """L, once the other outputs are saved."""
+        for name in (name for name in self.outputs if name != "clean"):
+            self._save(name, self.described(result.view(name), name, result), report, [])
+        return self.described(result.clean, "clean", result)
 
-    def _save(self, part: str, cube: Cube, report: Report, also: list[Cube]) -> None:
-        path, format, dtype = self.outputs[part]
+    def _save(self, name: str, cube: Cube, report: Report, also: list[Cube]) -> None:
+        path, format, dtype = self.outputs[name]
         release_freed_memory()
         write_cube(
             path,
@@ -120,7 +119,7 @@ class Job:
             dtype=dtype,
             overwrite=self.overwrite,
             memory=max(spare_memory(self.memory), 1),
-            progress=partial(report, f"writing {part}, row"),
+            progress=partial(report, f"writing {PART_NAMES[name]}, row"),
         )
 
     def _restored(self, report: Report, tiled: bool, checkpoint: Checkpoint) -> Tiled:
@@ -138,11 +137,24 @@ class Job:
         for step in restorer.steps(self.settings, checkpoint=checkpoint):
             phase = self.settings.phase1 if step.phase == 1 else self.settings.phase2
             report(f"phase {step.phase}, iteration", step.iteration, phase.iterations)
-        views = step.clean_view, step.stripes_view, step.residual_view
+        views = {}
+        for name in ("clean", "stripes", "residual", *self.outputs):
+            if not step.has(name):
+                report(f"working out the {name}", 0, 1)
+            views[name] = step.view(name, checkpoint)
         estimates = restorer.estimate(self.settings)
-        used = has_pattern(estimates.given)
-        fibres = None if flight_of(estimates) else estimates.fibres
-        return Tiled(*views, step.findings, step.doubts, fibres, used, step.corrections)
+        return Tiled(
+            findings=step.findings,
+            doubts=step.doubts,
+            fibres=None if flight_of(estimates) else estimates.fibres,
+            used_detector=has_pattern(estimates.given),
+            corrections=step.corrections,
+            lines=lines_of(estimates),
+            used_settings=step.used_settings,
+            noise=step.noise,
+            angles=step.angles,
+            **views,
+        )
 
     def _tiled(self, marks: Marks | None, report: Report, checkpoint: Checkpoint) -> Tiled:
         return restore_tiled(
@@ -152,6 +164,7 @@ class Job:
             marks=marks,
             detector=self.detector,
             glt=self.cube.glt,
+            outputs=self.outputs,
             memory=self.memory,
             progress=report,
             checkpoint=checkpoint,

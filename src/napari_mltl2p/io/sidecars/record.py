@@ -16,6 +16,7 @@ VERSION = 3
 ATTRIBUTE = "mltl2p_record"  # its name in a file that has attributes or tags
 SIDECAR = ".mltl2p.json"  # and its extension beside one that has none
 GIVEN = {"marks": "marks", "detector": "detector profile", "references": "references"}
+GIVEN |= {"glt": "look-up table", "quality_mask": "quality mask"}
 
 
 class Recorded(Protocol):
@@ -47,11 +48,31 @@ def given_facts(record: Mapping[str, Any] | None) -> dict[str, str]:
             facts["Detector"] = f"{profile['name'] or 'a profile'} ({profile['id']})"
         if references := record.get("references"):
             facts["References"] = ", ".join(f"{k} {name}".strip() for k, name in references.items())
+        facts |= {
+            GIVEN[k].capitalize(): str(record[k]) for k in ("glt", "quality_mask") if k in record
+        }
     return facts
 
 
+def story(record: Mapping[str, Any] | None) -> dict[str, list[str]]:
+    """What a run used, found and doubted, and what the user ruled: lines by their label."""
+    lines, record = dict[str, list[str]](), record or {}
+    with suppress(KeyError, TypeError, ValueError, AttributeError):  # someone has edited it
+        lines["Used"] = [f"{k} = {v}" for k, v in record.get("used", {}).items() if v is not None]
+        lines["Found"] = [*map(str, record.get("findings", ()))]
+        lines["Doubts"] = [*map(str, record.get("doubts", ()))]
+        lines["Verdicts"] = [
+            f"{one['verdict']} {one['kind']}"
+            + "".join(f" through row {r}, column {c}" for r, c in one.get("pixels", ())[:1])
+            for one in record.get("verdicts", ())
+        ]
+        bits = record.get("flag_masks", ()), record.get("flag_meanings", "").split()
+        lines["Flags"] = [f"{mask}: {meaning}" for mask, meaning in zip(*bits, strict=True)]
+    return {label: texts for label, texts in lines.items() if texts}
+
+
 def given_otherwise(record: Mapping[str, Any] | None, other: Mapping[str, Any] | None) -> list[str]:
-    """Which of marks, profile and references differ. A file that was only renamed does not."""
+    """Which of `GIVEN` differ. Marks or a profile that were only renamed do not."""
 
     def identity(of: Mapping[str, Any] | None, key: str) -> object:
         value = of.get(key) if isinstance(of, Mapping) else None

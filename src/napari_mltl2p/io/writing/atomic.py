@@ -10,7 +10,6 @@ from pathlib import Path
 
 from ..model.text import size_text
 from .drafts import drafting, remove, turn_beside
-from .drafts import is_draft as is_draft
 
 ASIDE = "mltl2p-earlier."
 LONGEST_NAME = 255  # bytes, on all usual disks

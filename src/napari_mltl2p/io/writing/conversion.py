@@ -12,6 +12,7 @@ from ..lazy.views import holds
 from ..lazy.window import Key, row_blocks
 from ..model.cube import Cube
 from ..model.errors import warn
+from ..sidecars.stored import flag_attributes
 
 TYPES = ("float32", "float64", *(f"{u}int{bits}" for bits in (8, 16, 32, 64) for u in ("u", "")))
 WIDER = {"bool": "uint8", "float16": "float32"}
@@ -20,8 +21,9 @@ COPIES = 10  # of a block, at most, while it is computed, converted and written
 
 
 def saved_type(cube: Cube, dtype: DTypeLike | None) -> np.dtype:
-    """The type meant by `dtype`, which may be ``"source"``; float32 if it is None."""
-    if isinstance(dtype, str) and dtype == "source":
+    """The type meant by `dtype`, which may be ``"source"``; None is float32, but for flags."""
+    is_flags = cube.data.dtype.kind == "u" and flag_attributes(cube.metadata, cube.data.dtype)
+    if (isinstance(dtype, str) and dtype == "source") or (dtype is None and is_flags):
         dtype = cube.source_dtype or cube.data.dtype
     try:
         name = np.dtype("float32" if dtype is None else dtype).name
