@@ -186,7 +186,7 @@ class Window:
         for choice in (self.restore.marks.verdict, self.restore.marks.scope):
             choice.setCurrentIndex(0)
         spectrum = self.inspect.show_panel("Spectrum")
-        for switch in (spectrum.over_shape, spectrum.leave_out):
+        for switch in (spectrum.over_shape, spectrum.leave_out, spectrum.errors):
             switch.setChecked(False)
         self.settle()
 

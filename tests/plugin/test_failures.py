@@ -110,7 +110,7 @@ def test_a_reference_of_another_shape_is_refused(gui):
     gui.workspace.choose(noisy)
     choice = gui.inspect.panels["Quality"].reference
     choice.setCurrentText("short")
-    assert "'short' cannot be the reference" in gui.error and choice.currentText() == "none"
+    assert "'short' cannot be the reference" in gui.error and choice.value is None
 
 
 def test_docks_closed_mid_run_and_opened_again(gate, qtbot):

@@ -124,10 +124,7 @@ def test_a_preview_has_its_own_stripes_residual_and_quality(gui):
     assert [name.endswith("[preview]") for name in gui.visible] == [False, True, True, True]
     parts, window = [*map(gui.values, ("L", "S", "Residual"))], np.s_[8:28, 12:36]
     np.testing.assert_allclose(sum(parts), NOISY[window], atol=1e-5)
-    quality = gui.panel("Quality")
-    assert (
-        f"The preview: MPSNR\xa0{lab.mpsnr(parts[0], CLEAN[window]):.2f}" in quality.figures.text()
-    )
+    assert f"{lab.mpsnr(parts[0], CLEAN[window]):.2f} dB" in gui.panel("Quality").table.text()
     np.testing.assert_allclose(gui.panel("Stripes").stripes.size, abs(parts[1]).mean(0), atol=1e-5)
     profile = plotted(gui.panel("Line means").curves["L"])
     np.testing.assert_allclose(

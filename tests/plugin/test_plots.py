@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from driver import ADDED, CLEAN, NOISY, plotted
+from driver import ADDED, CLEAN, NOISE, NOISY, WAVELENGTHS, plotted
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
 
@@ -89,7 +89,7 @@ def test_convergence_and_the_scales_as_layers(gui):
     panel, points = gui.panel("Convergence"), gui.workspace.shown.run.points
     assert list(plotted(panel.objectives[2])[2:]) == [point.objective for point in points[2:]]
     assert list(plotted(panel.changes["clean"])) == [point.changes["clean"] for point in points]
-    assert [axis.boundary.value() for axis in panel.axes] == [2.5] * 3
+    assert [axis.boundary.value() for axis in panel.axes] == [2.5] * 4
     panel.scales.click()
     assert gui.visible == [*PANES[:2], "L_g", "L_l", "L_nl"]
     assert lab.mpsnr(gui.values("L_nl"), CLEAN) > 30
@@ -100,21 +100,80 @@ def test_convergence_and_the_scales_as_layers(gui):
 def test_quality_is_live_and_then_exact(gui, gate):
     gui.add_reference()
     panel = gui.panel("Quality")
+    assert f"{lab.mpsnr(NOISY, CLEAN):.2f} dB" in panel.table.text()
     gui.start()
-    gui.until(lambda: "MPSNR about" in panel.figures.text() and panel.is_current)
-    live = plotted(panel.mpsnr)[0]
+    gui.until(lambda: "≈" in panel.table.text() and panel.is_current)
+    live = panel.columns[1].figures.values["MPSNR"]
     assert live == pytest.approx(lab.mpsnr(gui.values("L"), CLEAN), abs=1)
     gate.set()
-    gui.until(lambda: "SAM" in panel.figures.text() and panel.is_current)
-    for name, value in lab.score(gui.values("L"), CLEAN).items():
-        assert gui.workspace.shown.run.figures[name] == pytest.approx(value, rel=1e-4)
-    np.testing.assert_allclose(plotted(panel.psnr), lab.band_psnr(gui.values("L"), CLEAN), 1e-4)
+    gui.settle()
+    for column, cube in zip(gui.panel("Quality").columns, (NOISY, gui.values("L")), strict=True):
+        for name, value in lab.score(cube, CLEAN).items():
+            assert column.figures.values[name] == pytest.approx(value, rel=1e-4)
+    np.testing.assert_allclose(plotted(panel.after), lab.band_psnr(gui.values("L"), CLEAN), 1e-4)
+    assert "≈" not in panel.table.text()
 
 
-def test_quality_without_a_reference(gui):
+def test_the_mpsnr_plot_follows_the_reference(gui, gate):
+    gui.add_reference()
+    gui.panel("Convergence")
+    gui.start()
+    other = gui.viewer.add_image(np.moveaxis(CLEAN * 0.5, 2, 0), name="other")
+    gui.workspace.set_reference(other)
+    gate.set()
+    gui.settle()
+    panel = gui.panel("Convergence")
+    last = plotted(panel.mpsnr)[-1]
+    assert last == pytest.approx(lab.mpsnr(gui.values("L"), CLEAN / 2), abs=1)
+    gui.workspace.set_reference(None)
+    assert gui.panel("Convergence").chart.plots[3] not in panel.chart.ci.items
+
+
+def test_quality_without_a_reference_has_the_input_beside_the_result(gui):
+    panel = gui.panel("Quality")
+    assert "100.0 %" in panel.table.text() and "MPSNR" not in panel.table.text()
+    assert np.median(plotted(panel.before)) == pytest.approx(NOISE.sigma, rel=0.2)
     gui.run()
-    text = gui.panel("Quality").figures.text().replace("\xa0", " ")
-    assert "Stripes left" in text and "Residual structure" in text and "MPSNR" not in text
+    before, after = (column.figures.values for column in gui.panel("Quality").columns)
+    assert after["Estimated error"] < 1 < before["Estimated error"] and after["Stripes left"] < 5
+    removed = np.sqrt(np.mean((NOISY - gui.values("L")) ** 2, axis=(0, 1)))
+    np.testing.assert_allclose(plotted(panel.after), removed, 1e-4)
+
+
+def test_a_changed_pixel_is_listed_and_its_spectrum_has_errors_and_flags(empty):
+    spiked = NOISY.copy()
+    spiked[11, 30, 7] += 5
+    empty.add_cube(spiked)
+    empty.run()
+    panel = empty.panel("Most changed")
+    assert panel.list.item(0).text().startswith("Row 11, column 30")
+    empty.drag(panel.list.viewport(), panel.list.visualItemRect(panel.list.item(0)).center())
+    assert empty.workspace.display.sliders.band == 7
+    np.testing.assert_allclose(plotted(panel.before), spiked[11, 30])
+
+    empty.viewer.cursor.position = (0, 11, 30)
+    empty.panel("Spectrum").errors.setChecked(True)
+    panel, step = empty.panel("Spectrum"), empty.workspace.shown.step
+    low, high = map(plotted, panel.error_band.edges)
+    np.testing.assert_allclose(high - low, 4 * step.view("uncertainty")[11, 30], 1e-3)
+    assert panel.error_band.crosses.getData()[0].tolist() == [WAVELENGTHS[7]]
+    assert "1 spike replaced" in panel.where.text()
+
+
+def test_a_feature_is_tried_with_the_present_settings(gui):
+    panel = gui.panel("My feature")
+    panel.kind.setCurrentText("The last pin")
+    gui.click(panel.start)
+    assert "No spectrum is pinned" in gui.error
+    panel.kind.setCurrentIndex(0)
+    panel.share.setValue(30)
+    panel.centre.setValue(5)
+    gui.click(panel.start)
+    assert gui.panel("My feature").verdict.text() == panel.survival.summary
+    assert panel.survival.feature == lab.Feature(0.3, 520, 100, 3)
+    assert plotted(panel.planted).argmin() in (4, 5, 6)
+    gui.workspace.change({"strength": 2})
+    assert "have changed since" in gui.panel("My feature").verdict.text()
 
 
 def test_plots_follow_the_theme(gui):

@@ -123,23 +123,29 @@ def test_sweep_as_a_curve_and_as_a_map_that_adopts_on_a_click(gui):
     tab = sweep(gui, "0.5, 2")
     gui.settle()
     expected = lab.mpsnr(restore(NOISY, settings=SETTINGS.changed({"strength": 2})).clean, CLEAN)
+    tab.figure.setCurrentText("MPSNR")
     assert plotted(tab.chart.line)[1] == pytest.approx(expected, abs=1e-3)
     sweep(gui, "0.5, 2", "1 1.5")
     gui.settle()
+    tab.figure.setCurrentText("MPSNR")
     assert tab.chart.image.image[1, 0] == pytest.approx(expected, abs=1e-3)
     spot = tab.chart.mapFromScene(tab.chart.plot.vb.mapViewToScene(QPointF(0, 1)))
     gui.qtbot.mouseClick(tab.chart.viewport(), Qt.MouseButton.LeftButton, pos=spot)
     assert gui.workspace.settings == SETTINGS.changed({"strength": 0.5, "sensitivity": 1.5})
 
 
-def test_a_sweep_without_a_reference_plots_what_tells_its_points_apart(gui, monkeypatch):
-    blind = {"Stripes left": 0.0, "Residual structure": 0.01}
-    monkeypatch.setattr(lab.sweeps, "blind_score", lambda *cubes, **options: blind)
-    tab = sweep(gui, "0.5, 1, 2")
+def test_a_sweep_plots_the_estimated_error_and_names_its_best_point(gui):
+    tab = sweep(gui, "0.1, 1, 4")
     gui.settle()
-    assert tab.figure.currentText() == "Removed" and len(set(plotted(tab.chart.line))) == 3
-    tab.figure.setCurrentText("Stripes left")
-    assert "the same at every point" in tab.best.text()
+    assert tab.figure.currentText() == "Estimated error" and plotted(tab.chart.line).argmin() == 1
+    assert "is best at Denoising strength = 1:" in tab.best.text()
+    gui.workspace.change({"strength": 4})
+    gui.click(tab.suggest)
+    gui.settle()
+    errors = {
+        t.settings.strength: t.figures["Estimated error"] for t in gui.workspace.sweeper.trials
+    }
+    assert gui.workspace.settings.strength == min(errors, key=errors.get) < 4
 
 
 def test_sweep_is_cancellable(gui, gate):

@@ -5,14 +5,15 @@ from html import escape
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
+from ...lab.blind import ERROR
 from ..work.history import MOST_RESULTS, describe_run
 from ..work.run import Run
-from ..work.scoring import BLIND, FORMATS, formatted
+from ..work.scoring import FORMATS, formatted
 from ..workspace import Workspace
 from .controls import Note, button, column, row, save_with_dialog
 
-FIGURES = ("MPSNR", *BLIND)
-HEADER = ("Run", "Time", "MPSNR", "Stripes\nleft", "Residual\nstructure", "Settings")
+FIGURES = (ERROR, "MPSNR", "Stripes left")
+HEADER = ("Run", "Time", "Estimated\nerror", "MPSNR", "Stripes\nleft", "Settings")
 
 
 class HistoryTab(QWidget):
@@ -71,8 +72,8 @@ class HistoryTab(QWidget):
                 self.table.setItem(index, place, item)
         # The dock is narrow; the details have every figure.
         has_truth = self._workspace.inputs.reference is not None
-        for place, name in enumerate(FIGURES, HEADER.index("MPSNR")):
-            self.table.setColumnHidden(place, has_truth == (name in BLIND))
+        self.table.setColumnHidden(HEADER.index("MPSNR"), not has_truth)
+        self.table.setColumnHidden(HEADER.index("Stripes\nleft"), has_truth)
         self.table.selectRow(chosen)
         self._describe()
 

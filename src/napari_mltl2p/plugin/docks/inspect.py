@@ -12,7 +12,9 @@ from ..workspace import Workspace
 from .controls import button, column, row
 from .dock import Dock
 from .plots.convergence import ConvergencePanel
+from .plots.feature import FeaturePanel
 from .plots.line_means import LineMeansPanel
+from .plots.most_changed import MostChangedPanel
 from .plots.panel import Panel
 from .plots.quality import QualityPanel
 from .plots.spectrum import SpectrumPanel
@@ -41,10 +43,12 @@ class InspectWidget(Dock):
         self.workspace = workspace = Workspace.of(napari_viewer)
         self.setStyleSheet(COMPACT)
         self.panels: dict[str, Panel] = {
-            "Spectrum": SpectrumPanel(workspace),
+            "Spectrum": (spectrum := SpectrumPanel(workspace)),
             "Stripes": StripesPanel(workspace),
             "Quality": QualityPanel(workspace),
             "Line means": LineMeansPanel(workspace),
+            "Most changed": MostChangedPanel(workspace),
+            "My feature": FeaturePanel(workspace, spectrum.pins),
             "Convergence": ConvergencePanel(workspace),
         }
         self.views = ViewButtons(workspace)

@@ -1,13 +1,13 @@
 """Set up a sweep, watch it fill in, and adopt a point of it."""
 
-import math
 from typing import Any
 
 from qtpy.QtWidgets import QLineEdit, QWidget
 
 from ...core.inputs.parameters import Parameter
 from ...core.inputs.settings import Settings
-from ...lab.sweeps import STUDIES, Axis, Study, Trial
+from ...lab.blind import ERROR
+from ...lab.sweeps import STUDIES, Axis, Study, Trial, best
 from ..work.history import nearest_preset
 from ..work.scoring import formatted
 from ..workspace import Workspace
@@ -16,10 +16,7 @@ from .forms import heading
 from .plots.sweep import SweepChart
 
 TITLES = {"gamma-p": "γ × p", "w-rank": "w × spectral rank", "ablation": "ablation of the scales"}
-BALANCE = (
-    "Stripes left and Residual structure should both be low. Blurring lowers the first, but "
-    "raises the second."
-)
+BALANCE = "Blurring lowers Stripes left, but raises Residual structure: both should be low."
 ADVICE = {
     "Stripes left": BALANCE,
     "Residual structure": BALANCE,
@@ -97,6 +94,9 @@ class SweepTab(QWidget):
         self.study.chosen.connect(self._follow)
         tip = "Try every value. With a preview on, only its region is restored, which is quicker."
         self.start = button("Start sweep", tip, self._start_or_cancel)
+        tip = "Try several strengths, and take the one with the least estimated error."
+        self.suggest = button("Suggest", tip, self.suggest_strength)
+        workspace.sweeper.suggested.connect(self._take_suggestion)
         self.figure = Choice("The figure to draw. Only for MPSNR is higher better.")
         self.figure.chosen.connect(self._pick_figure)
         self._picked: tuple[Study | None, str] = (None, "")  # the user's figure, for one sweep
@@ -106,7 +106,8 @@ class SweepTab(QWidget):
         area = scrolling(
             labelled({"Study": self.study}),
             self._own,
-            row(self.start, self.figure),
+            row(self.start, self.suggest),
+            self.figure,
             self.made_with,
             self.chart,
             self.best,
@@ -122,6 +123,23 @@ class SweepTab(QWidget):
 
     def showEvent(self, event: object) -> None:
         self._follow()
+
+    def suggest_strength(self) -> None:
+        """Sweep the denoising strength, and adopt the best."""
+        workspace = self._workspace
+        if workspace.settings.denoise:
+            workspace.sweep(workspace.sweeper.suggestion(workspace.settings))
+        else:
+            workspace.messages.complain("The strength does nothing while Denoise is off.")
+
+    def _take_suggestion(self, found: Trial | None) -> None:
+        messages = self._workspace.messages
+        if found:
+            self._workspace.change({"strength": found.settings.strength})
+            error = formatted(ERROR, found.figures[ERROR])
+            messages.say(f"Set {self._named(found)}, where the estimated error is least: {error}.")
+        else:
+            messages.say("The strength makes no difference here, and stays as it is.")
 
     def _start_or_cancel(self) -> None:
         workspace = self._workspace
@@ -141,7 +159,7 @@ class SweepTab(QWidget):
 
     def _adopt(self, trial: Trial) -> None:
         self._workspace.set_settings(trial.settings)
-        self._workspace.messages.say(f"Adopted {self._named(trial)}. Press Run to apply it.")
+        self._workspace.messages.say(f"Adopted {self._named(trial)}.")
 
     def _pick_figure(self, figure: str) -> None:
         self._picked = self._workspace.sweeper.study, figure
@@ -158,9 +176,10 @@ class SweepTab(QWidget):
         study, trials = self._workspace.sweeper.study, self._workspace.sweeper.trials
         self._own.setVisible(self.study.value is None)
         self.start.setText("Cancel" if self._workspace.solver.task == "sweep" else "Start sweep")
+        self.suggest.setEnabled(self._workspace.solver.task != "sweep")
         names = list(dict.fromkeys(name for trial in trials for name in trial.figures))
         is_picked = study is not None and self._picked[0] is study
-        figure = self._picked[1] if is_picked else self._workspace.sweeper.telling_figure()
+        figure = self._picked[1] if is_picked else ERROR
         self.figure.offer([(name, name) for name in names], figure)
         self.figure.setVisible(bool(names))
         self.chart.setVisible(study is not None)
@@ -175,15 +194,18 @@ class SweepTab(QWidget):
             self.made_with.say(f"{made}." if knowledge and knowledge.summary else "")
 
     def _best(self, trials: tuple[Trial, ...], figure: str) -> str:
-        scored = [trial for trial in trials if math.isfinite(trial.figures.get(figure, math.nan))]
-        if not scored:
-            return ""
         sweeper = self._workspace.sweeper
-        if len(scored) > 1 and sweeper.levels(figure) == 1:
-            if sweeper.levels(sweeper.telling_figure()) == 1:
+        if not (found := best(trials, figure)):
+            return ""
+        if len(trials) > 1 and sweeper.levels(figure) == 1:
+            if all(sweeper.levels(other) <= 1 for other in found.figures):
                 return "Every point gives the same result: these values make no difference here."
             return f"{figure} is the same at every point. Choose another figure."
         if figure in ADVICE:
             return ADVICE[figure]
-        best = max(scored, key=lambda trial: trial.figures[figure])
-        return f"Highest: {formatted(figure, best.figures[figure])}, at {self._named(best)}."
+        bests = {name: best(trials, name) for name in (figure, ERROR, "MPSNR")}
+        return "\n".join(
+            f"{name} is best at {self._named(trial)}: {formatted(name, trial.figures[name])}."
+            for name, trial in bests.items()
+            if trial
+        )

@@ -83,6 +83,7 @@ class Run:
     warnings: list[str] = field(default_factory=list)  # any others
     stripe_map: StripeMap | None = None
     figures: dict[str, float] = field(default_factory=dict)
+    input_figures: dict[str, float] = field(default_factory=dict)
     band_psnr: Array | None = None
     scored: bool = False
     is_live: bool = False  # it follows a change, and gives way to the next

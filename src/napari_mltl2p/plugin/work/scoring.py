@@ -2,31 +2,48 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import lab
-from ...core.numerics.arrays import Array, Sliceable, Window, length
+from ...core.numerics.arrays import Array, Sliceable, Window, length, relative
+from ...core.pipeline.placing import lines_of
 from ...core.pipeline.step import Step
 from ...core.sensor.estimates import Estimates
-from ...lab.cubes import unit_scale
-from ...proof.sampling import centre
+from ...io import Cube
+from ...lab.blind import ERROR, MOST_VALUES
+from ...lab.cubes import central, finite_mean, unit_scale
 from .jobs import Checkpoint
 from .source import Source, valid_values
 
 SCORED_VALUES = 2**24  # a larger cube is scored on its centre
 LIVE_ROWS = 8  # during a run, on evenly spaced rows of that
 FORMATS = {
+    ERROR: "{:.3f} σ",
+    "Stripes left": "{:.1f} %",
+    "Residual structure": "{:.2f}",
     "MPSNR": "{:.2f} dB",
     "MSSIM": "{:.3f}",
     "MFSIM": "{:.3f}",
     "ERGAS": "{:.2f}",
     "SAM": "{:.2f}°",
-    "Stripes left": "{:.1f} %",
-    "Residual structure": "{:.2f}",
 }
-BLIND = ("Stripes left", "Residual structure")
+BLIND = (ERROR, "Stripes left", "Residual structure")
+MEANINGS = {
+    ERROR: "how far the values lie from the truth, in units of the noise, as far as that can be "
+    "told without it. A fault that was missed is not in it.",
+    "Stripes left": "the energy of the lines that stand out from end to end, against the input's.",
+    "Residual structure": "near 0 if only noise was removed, and towards 1 if the scene was.",
+    "The others": "need a reference. Higher is better for MPSNR, MSSIM and MFSIM.",
+}
+
+
+class Figures(NamedTuple):
+    values: dict[str, float]
+    band_psnr: Array | None = None
+    of_input: dict[str, float] | None = None  # those that only a run can tell
+    is_rough: bool = False
 
 
 def formatted(name: str, value: float | None) -> str:
@@ -37,55 +54,75 @@ class Scorer:
     """Scores the restorations of a window of a cube, against its reference if it has one."""
 
     def __init__(self, source: Source, window: Window) -> None:
-        self._cube, self._reference = source.cube, source.reference
-        whole = tuple(map(length, window))
-        self._local = centre(whole, SCORED_VALUES // source.shape[2])
-        rows, columns = (
-            slice(outer.start + span.start, outer.start + span.stop)
-            for outer, span in zip(window, self._local, strict=True)
-        )
-        self.window = rows, columns  # what is scored, in the whole cube
-        self.size = length(rows), length(columns)
-        self.is_partial = self.size != whole
-
-    @cached_property
-    def _live(self) -> tuple[slice, Array, Array]:
-        """The sampled rows, the truth on them, and each band's peak in the whole window."""
-        down, truth = self._local[0], self._truth()
-        step = -(-self.size[0] // LIVE_ROWS)
-        rows = slice(down.start + step // 2, down.stop, step)
-        return rows, truth[step // 2 :: step].copy(), unit_scale(truth)[1]
+        self._source, self._region = source, window
+        self.window = self._middle(SCORED_VALUES)  # what is scored, in the whole cube
+        self._local = self._within(self.window)
+        self.size = length(self.window[0]), length(self.window[1])
+        self.is_partial = self.size != tuple(map(length, window))
+        self._live: tuple[Cube, slice, Array, Array] | None = None
 
     def live_psnr(self, clean: Sliceable) -> Array | None:
         """An estimate of each band's PSNR that is cheap enough for every iteration."""
-        if self._reference is None:
+        if (reference := self._source.reference) is None:  # which may change during a run
             return None
-        rows, truth, peak = self._live
+        if not self._live or self._live[0] is not reference:
+            down, truth = self._local[0], self._values(reference)
+            step = -(-self.size[0] // LIVE_ROWS)
+            rows = slice(down.start + step // 2, down.stop, step)
+            self._live = reference, rows, truth[step // 2 :: step].copy(), unit_scale(truth)[1]
+        _, rows, truth, peak = self._live
         sample = clean[rows, self._local[1]]
         try:
-            return lab.band_psnr(sample, truth, nodata=self._cube.nodata, peak=peak)
+            return lab.band_psnr(sample, truth, nodata=self._source.cube.nodata, peak=peak)
         except ValueError:  # these rows hold no data, which must not end the run
             return None
 
-    def final(
-        self, step: Step, estimates: Estimates, checkpoint: Checkpoint
-    ) -> Iterator[tuple[dict[str, float], Array | None]]:
-        """Yield the figures so far, and each band's PSNR: the quick ones first."""
-        nodata = self._cube.nodata
-        clean = np.asarray(step.clean_view[self._local])
-        figures, psnr = {}, None
-        if self._reference is not None:
-            truth = self._truth()
-            psnr = lab.band_psnr(clean, truth, nodata=nodata)
-            figures = {"MPSNR": lab.mpsnr(clean, truth, nodata=nodata)}
-            yield figures, psnr
-        cubes = (self._cube.data[self.window], clean, step.stripes_view[self._local])
-        fibres = step.lines[self._local]
-        figures = figures | lab.blind_score(*cubes, fibres=fibres, nodata=nodata)
-        yield figures, psnr
-        if self._reference is not None:
-            yield figures | lab.score(clean, truth, nodata=nodata, checkpoint=checkpoint), psnr
+    def removed(self, clean: Sliceable) -> Array:
+        """By band, the root mean square of the input less L."""
+        source, window = self._source, self._middle(MOST_VALUES)
+        change = source.read(source.cube.data, window) - source.read(clean, self._within(window))
+        size: Array = np.sqrt(finite_mean(change**2, axis=(0, 1)))
+        return size
 
-    def _truth(self) -> Array:
-        assert self._reference
-        return valid_values(self._reference.data[self.window], self._reference.nodata)
+    def final(self, step: Step, checkpoint: Checkpoint) -> Iterator[Figures]:
+        """Yield the figures so far: the quick ones first."""
+        figures, reference = Figures({}), self._source.reference
+        if reference:
+            clean = self._source.read(step.clean_view, self._local)
+            yield (figures := _psnr(clean, truth := self._values(reference)))
+        blind = lab.blind_figures(step, checkpoint)
+        before, after = ({name: pair[side] for name, pair in blind.items()} for side in (0, 1))
+        yield (figures := figures._replace(values=figures.values | after, of_input=before))
+        if reference:
+            scores = lab.score(clean, truth, checkpoint=checkpoint)
+            yield figures._replace(values=figures.values | scores)
+
+    def of_cube(
+        self, cube: Cube, estimates: Estimates | None, checkpoint: Checkpoint
+    ) -> Iterator[Figures]:
+        """The same for any cube on the input's grid, as far as they need no run."""
+        source, window = self._source, self._middle(MOST_VALUES)
+        pair = (valid_values(one.data[window], one.nodata) for one in (source.cube, cube))
+        lines = lines_of(estimates).labels(*window) if estimates else None
+        yield (figures := Figures(lab.blind_score(*pair, fibres=lines)))
+        if reference := source.reference:
+            values, truth = self._values(cube), self._values(reference)
+            quick = _psnr(values, truth)
+            yield quick._replace(values=figures.values | quick.values)
+            scores = lab.score(values, truth, checkpoint=checkpoint)
+            yield quick._replace(values=figures.values | scores)
+
+    def _middle(self, values: int) -> Window:
+        shape = self._source.shape
+        return central(shape, max(values // shape[2], 1), self._region)
+
+    def _within(self, window: Window) -> Window:
+        rows, columns = map(relative, window, self._region)
+        return rows, columns
+
+    def _values(self, cube: Cube) -> Array:
+        return valid_values(cube.data[self.window], cube.nodata)
+
+
+def _psnr(values: Array, truth: Array) -> Figures:
+    return Figures({"MPSNR": lab.mpsnr(values, truth)}, lab.band_psnr(values, truth))

@@ -1,14 +1,18 @@
 """A sweep in the background."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
+from ...core.inputs.settings import Settings
 from ...core.numerics.arrays import Window
 from ...core.pipeline.restorer import Restorer
-from ...lab.sweeps import Study, Trial, sweep
+from ...lab.blind import ERROR
+from ...lab.cubes import central
+from ...lab.sweeps import MOST_PIXELS, Study, Trial, best, strength_study, sweep
 from .jobs import Checkpoint, Worker
 from .knowledge import Knowledge
 from .messages import Messages
@@ -16,14 +20,15 @@ from .model import Model
 from .scoring import Scorer
 from .source import Source
 
-# The least difference in each figure that means anything, from the most telling figure on.
-RESOLUTION = {"MPSNR": 0.0, "Stripes left": 0.1, "Residual structure": 0.002, "Removed": 0.0}
+# The least difference in each figure that means anything.
+RESOLUTION = {ERROR: 0.0002, "Stripes left": 0.1, "Residual structure": 0.002}
 
 
 class Sweeper(Model):
     """Holds the latest study and the trials that it has so far."""
 
     changed = Signal()
+    suggested = Signal(object)  # the best Trial of a `suggestion`, or None if all are alike
 
     def __init__(self, solver: Worker, messages: Messages, parent: QObject) -> None:
         super().__init__(parent)
@@ -31,12 +36,22 @@ class Sweeper(Model):
         self.trials: tuple[Trial, ...] = ()
         self.knowledge: Knowledge | None = None  # that the trials were made with
         self._solver, self._messages = solver, messages
+        self._suggestion: Study | None = None
+
+    def suggestion(self, settings: Settings) -> Study:
+        """The study of the strength, which once started ends in `suggested`."""
+        study = strength_study(settings.changed({"keep_noise": 0}))
+        self._suggestion = replace(study, axes=(replace(study.axes[0], name="Denoising strength"),))
+        return self._suggestion
 
     def start(self, study: Study, source: Source, region: Window | None) -> None:
         """Sweep a region; without one the whole cube, or the centre of a large one."""
         scorer = Scorer(source, source.whole)
         window = region or (scorer.window if scorer.is_partial else None)
         where = "the previewed region" if region else "the centre" if window else "the whole cube"
+        if study is self._suggestion:  # no more pixels go into an estimated error
+            window = central(source.shape, MOST_PIXELS, region)
+            where = "the strength"
         self.study, self.trials, self.knowledge = study, (), source.knowledge
         work = partial(_trials, source, source.restorer, study, window)
         self._solver.start("sweep", work, self._note, self._end)
@@ -53,12 +68,6 @@ class Sweeper(Model):
         values = values[np.isfinite(values)]
         return min(values.size, 1) + int(np.sum(np.diff(values) > RESOLUTION.get(figure, 0.0)))
 
-    def telling_figure(self) -> str:
-        """The first figure that tells most of the trials apart; empty while there is none."""
-        levels = {figure: self.levels(figure) for figure in RESOLUTION}
-        most = max(levels.values())
-        return next((figure for figure, count in levels.items() if 2 * count > most), "")
-
     def _note(self, trial: Trial) -> None:
         self.trials += (trial,)
         self.changed.emit()
@@ -68,6 +77,8 @@ class Sweeper(Model):
         if refused and not failure:
             failure = f"{len(refused)} of the settings were refused: {refused[0].error}"
         self._messages.say(failure or "Sweep done. Click a point to adopt it.", bool(failure))
+        if self.study is self._suggestion and not failure:
+            self.suggested.emit(best(self.trials) if self.levels(ERROR) > 1 else None)
 
 
 def _trials(

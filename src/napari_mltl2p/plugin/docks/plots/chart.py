@@ -56,6 +56,11 @@ class Chart(pg.GraphicsLayoutWidget):
         self.apply_theme()
         return plot
 
+    def set_shown(self, plot: pg.PlotItem, shown: bool) -> None:
+        """A hidden plot leaves its room to the others."""
+        if shown != (plot in self.ci.items):
+            self.addItem(plot, 0, self.plots.index(plot)) if shown else self.removeItem(plot)
+
     def add_legend(self, plot: pg.PlotItem, columns: int) -> None:
         """Above the plot, where it hides no curve."""
         plot.legend = pg.LegendItem(
@@ -98,6 +103,12 @@ class Chart(pg.GraphicsLayoutWidget):
             self.export_button.setGeometry(
                 0, self.height() - size.height(), size.width(), size.height()
             )
+
+    def centre_labels(self) -> None:
+        """pyqtgraph leaves a new label where the last one began."""
+        for plot in self.plots:
+            for side in ("bottom", "left"):
+                plot.getAxis(side).resizeEvent()
 
     def zoom_out(self) -> None:
         """Undo the user's zoom, which suits only the cube that it was made for."""

@@ -1,4 +1,4 @@
-"""The objective, the relative changes and the share of lines that S holds, by iteration."""
+"""By iteration: the objective, the relative changes, the share of lines in S, and the MPSNR."""
 
 from collections.abc import Sequence
 
@@ -34,9 +34,11 @@ class ConvergencePanel(Panel):
     hint = "Press Run to follow the solver here."
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace, workspace.frame_changed)
-        labels = ("Objective", "Relative change", "Lines in S (%)")
-        objective, changes, share = (self.chart.add("Iteration", label) for label in labels)
+        super().__init__(workspace, workspace.result_changed)
+        labels = ("Objective", "Relative change", "Lines in S (%)", "MPSNR (dB)")
+        objective, changes, share, quality = (
+            self.chart.add("Iteration", label) for label in labels
+        )
         self.chart.ci.layout.setColumnStretchFactor(1, 2)
         self.chart.add_legend(changes, len(CHANGES))
         changes.setLogMode(y=True)
@@ -44,12 +46,15 @@ class ConvergencePanel(Panel):
         self.objectives = {phase: curve(objective, BLUE, dots=True) for phase in (1, 2)}
         self.changes = {k: curve(changes, c, name, dots=True) for k, (name, c) in CHANGES.items()}
         self.share = curve(share, RED, dots=True)
+        self.mpsnr = curve(quality, BLUE, dots=True)
         self.axes = [IterationAxis(workspace, self.chart, plot) for plot in self.chart.plots]
-        changes.setLabel("bottom", "Iteration (dashed: phase 2 starts)")
-        self.scales = QCheckBox("Scales as layers")
-        self.scales.setToolTip("What the global, local and nonlocal scales each make of the cube.")
+        changes.setLabel("bottom", "Iteration (dashed: phase 2)")
+        self.scales = QCheckBox("Scales")
+        self.scales.setToolTip(
+            "What the global, local and nonlocal scales each make of the cube, as layers."
+        )
         self.scales.toggled.connect(self._show_scales)
-        self.add_controls(self.scales)
+        self.add_controls(self.scales, width=70)
         self.chart_controls.append(self.scales)
         workspace.display.changed.connect(self._follow)
 
@@ -61,7 +66,7 @@ class ConvergencePanel(Panel):
 
     def draw(self, measured: tuple[Sequence[Point], int]) -> None:
         points, index = measured
-        objective, changes, share = self.chart.plots
+        objective, changes, share, quality = self.chart.plots
         x = np.arange(1, len(points) + 1)
         for phase, line in self.objectives.items():
             values = [point.objective if point.phase == phase else np.nan for point in points]
@@ -71,6 +76,9 @@ class ConvergencePanel(Panel):
             set_curve(changes, line, x, np.array(values))
         changes.getAxis("left").setTicks([_log_ticks(points)])
         set_curve(share, self.share, x, np.array([100 * point.fibre_share for point in points]))
+        mpsnr = np.array([point.mpsnr for point in points])
+        set_curve(quality, self.mpsnr, x, mpsnr)
+        self.chart.set_shown(quality, bool(np.isfinite(mpsnr).any()))
         for axis in self.axes:
             axis.mark(points, index)
 

@@ -59,10 +59,11 @@ class Panel(QWidget):
         """Takes what this panel's own measurement returned."""
         raise NotImplementedError
 
-    def add_controls(self, *controls: Part) -> None:
+    def add_controls(self, *controls: Part, width: int = SIDE_WIDTH) -> None:
         """Beside the chart, as the dock is low."""
         side = QWidget()
-        side.setFixedWidth(SIDE_WIDTH)
+        side.setFixedWidth(width)
+        side.setMinimumHeight(1)  # a long note must not raise the dock
         layout = column(*controls, parent=side)
         layout.setSpacing(3)
         layout.addStretch()
@@ -101,6 +102,7 @@ class Panel(QWidget):
     def _show(self, measured: object) -> None:
         self._explain("")
         self.draw(measured)
+        self.chart.centre_labels()
 
     def _fail(self, failure: str) -> None:
         if failure:

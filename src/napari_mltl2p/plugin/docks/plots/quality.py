@@ -1,89 +1,120 @@
-"""How good the result is: against a reference if there is one, and without."""
+"""How good the result is, beside the input: against a reference if there is one, and without."""
 
 from collections.abc import Sequence
 from functools import partial
+from html import escape
+from typing import NamedTuple
 
 import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel
 
-from ....core.numerics.arrays import Array
-from ...work.jobs import Worker
+from ....core.numerics.arrays import Array, Window
+from ....io import Cube
+from ...work.jobs import Checkpoint, Worker
 from ...work.reporting import report
-from ...work.run import Point
-from ...work.scoring import FORMATS, Scorer, formatted
+from ...work.run import Frame
+from ...work.scoreboard import Scoreboard
+from ...work.scoring import BLIND, FORMATS, MEANINGS, Figures, Scorer, formatted
 from ...workspace import Workspace
 from ..controls import Choice, Note, ask_save_path, button
 from .bands import BandShades
-from .chart import BLUE, curve, set_curve
-from .iterations import IterationAxis
+from .chart import BLUE, GREY, curve, set_curves
 from .panel import Measurement, Panel
 
-Curves = tuple[Sequence[Point], int, Array]  # with the iteration on show, and its bands' PSNR
-MEANINGS = (
-    "<p>Higher is better for MPSNR, MSSIM and MFSIM; lower for the rest.</p>"
-    "<p><b>Stripes left</b>: the energy of the lines that run through L, against the "
-    "input's.</p><p><b>Residual structure</b>: near 0 if only noise was removed, and towards 1 if "
-    "the scene was.</p>"
-)
+TABLE_WIDTH = 268
+LONGEST_NAME = 11  # characters of a column's heading
+
+
+class Column(NamedTuple):
+    """One of the two cubes whose figures stand side by side."""
+
+    name: str
+    cube: Cube  # over the window that is judged
+    figures: Figures
+
+
+class ByBand(NamedTuple):
+    label: str
+    curves: list[tuple[str, Array] | None]
 
 
 class QualityPanel(Panel):
-    hint = "With a reference, which Simulate noise sets, a run's PSNR is plotted here."
+    hint = "Press Run for the result's figures."
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace, workspace.result_changed)
-        self.by_iteration = self.chart.add("Iteration", "MPSNR (dB)")
-        self.by_band = self.chart.add("Band", "PSNR (dB)")
-        self.mpsnr = curve(self.by_iteration, BLUE, dots=True)
-        self.psnr = curve(self.by_band, BLUE)
-        self.shades = BandShades(workspace, self.by_band, self)
-        self.axis = IterationAxis(workspace, self.chart, self.by_iteration)
-        self.reference = Choice("The clean cube that the result should match.")
+        super().__init__(workspace, workspace.result_changed, workspace.estimator.changed)
+        self.plot = self.chart.add("Band", "")
+        self.chart.add_legend(self.plot, 2)
+        self.before, self.after = (curve(self.plot, colour) for colour in (GREY, BLUE))
+        self.shades = BandShades(workspace, self.plot, self)
+        self.columns: list[Column] = []
+        self.table = QLabel()
+        self.table.setTextFormat(Qt.TextFormat.RichText)
+        self.table.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.table.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.table.setFixedWidth(TABLE_WIDTH)
+        self.table.setMinimumHeight(1)
+        self.table.setToolTip("".join(f"<p><b>{n}</b>: {text}</p>" for n, text in MEANINGS.items()))
+        self.body.insertWidget(0, self.table)
+        self.reference = Choice("The reference: the clean cube that the result should match.")
         self.reference.chosen.connect(workspace.set_reference)
-        self.figures = Note()
-        self.figures.setToolTip(MEANINGS)
         tip = "Save one HTML page on the run: before and after, figures, warnings and settings."
         self.report = button("Report…", tip, self._report)
+        self.status = Note()
+        self.add_controls(self.reference, self.report, self.status)
         self._reporter = Worker(workspace.messages, workspace)
-        self.destroyed.connect(self._reporter.retire)
-        self.add_controls(self.reference, self.report, self.figures)
+        self._board = Scoreboard(workspace.messages, workspace)
+        for worker in (self._reporter, self._board.worker):
+            self.destroyed.connect(worker.retire)
+        self._board.changed.connect(self.refresh)
+        for signal in (workspace.inputs.chosen, workspace.inputs.reference_changed):
+            signal.connect(self._start_over)
         workspace.inputs.offered.connect(self._offer)
         self._offer()
 
-    def measurement(self) -> Measurement[Curves] | None:
-        self.figures.say(self._summary())
-        if (frame := self.workspace.shown) is None:
-            return None
-        exact = frame.run.band_psnr if frame.is_last else None
-        psnr = frame.run.points[frame.index].band_psnr if exact is None else exact
-        if psnr is None:
-            return None
-        measured = frame.run.points, frame.index, psnr
-        return lambda checkpoint: measured
+    def measurement(self) -> Measurement[ByBand] | None:
+        source, frame = self.workspace.source, self.workspace.shown
+        assert source
+        window = frame.window if frame else source.whole
+        self.columns = self._columns(frame, window)
+        self.table.setText(_table(self.columns, [*(FORMATS if source.reference else BLIND)]))
+        self.status.say(self._status(frame, Scorer(source, window)))
+        if source.reference:
+            psnr = [(c.name, c.figures.band_psnr) for c in self.columns]
+            curves = [None if values is None else (name, values) for name, values in psnr]
+            return (lambda checkpoint: ByBand("PSNR (dB)", curves)) if any(curves) else None
+        if estimates := self.workspace.estimator.estimates:
+            return partial(_removed, Scorer(source, window), estimates.noise, frame)
+        return None
 
-    def draw(self, measured: Curves) -> None:
-        points, index, psnr = measured
-        values = np.array([point.mpsnr for point in points])
-        set_curve(self.by_iteration, self.mpsnr, np.arange(1, len(points) + 1), values)
-        self.axis.mark(points, index)
-        set_curve(self.by_band, self.psnr, np.arange(len(psnr)), psnr)
-        self.shades.place(np.arange(len(psnr)))
+    def draw(self, measured: ByBand) -> None:
+        assert self.workspace.source
+        bands = np.arange(self.workspace.source.shape[2])
+        self.plot.setLabel("left", measured.label)
+        set_curves(self.plot, (self.before, self.after), bands, measured.curves)
+        self.shades.place(bands)
 
-    def _summary(self) -> str:
-        if (frame := self.workspace.shown) is None:
-            return ""
-        run, title = frame.run, frame.title.capitalize()
-        if run is self.workspace.runner.run or not frame.is_last:
-            live = run.points[frame.index].mpsnr
-            later = "figures are worked out for the last iteration only"
-            return f"{title}: " + (
-                later if np.isnan(live) else f"MPSNR about {formatted('MPSNR', live)}"
-            )
-        known = [name for name in FORMATS if name in run.figures]
-        words = [f"{n} {formatted(n, run.figures[n])}".replace(" ", "\xa0") for n in known]
-        if (scorer := Scorer(frame.source, run.window)).is_partial:
-            words.append("on the central {} × {} pixels".format(*scorer.size))
-        outdated = ", outdated" * self.workspace.is_outdated(frame)
-        return f"{title}{outdated}: " + "  ·  ".join(words + ["measuring…"] * (not run.scored))
+    def _columns(self, frame: Frame | None, window: Window) -> list[Column]:
+        source, estimates = self.workspace.source, self.workspace.estimator.estimates
+        assert source
+        (own,) = self._board.figures(source, [source.cube], window, estimates)
+        own = own._replace(values=own.values | (frame.run.input_figures if frame else {}))
+        columns = [Column("Input", source.cube, own)]
+        if frame:
+            name = "Preview" if frame.is_preview else f"Run {frame.run.number}"
+            columns.append(Column(name, source.cube, _figures_at(frame)))
+        return columns
+
+    def _status(self, frame: Frame | None, scorer: Scorer) -> str:
+        words = ["Of the central {} × {} pixels.".format(*scorer.size)] * scorer.is_partial
+        if frame and not frame.is_last:
+            words.append("Only the last iteration has all figures, and exact ones.")
+        elif self._board.worker.task or (frame and not frame.run.scored):
+            words.append("Measuring…")
+        if frame and self.workspace.is_outdated(frame):
+            words.append(f"{frame.title.capitalize()} is outdated.")
+        return " ".join(words)
 
     def _report(self) -> None:
         messages = self.workspace.messages
@@ -98,7 +129,43 @@ class QualityPanel(Panel):
                 messages.complain,
             )
 
+    def _start_over(self) -> None:
+        self._board.clear()
+        self.table.clear()
+        self.status.say("")
+        self.chart.zoom_out()
+
     def _offer(self) -> None:
         inputs = self.workspace.inputs
         others = [(v.name, v) for v in inputs.candidates if v is not inputs.layer]
-        self.reference.offer([("none", None), *others], inputs.reference)
+        self.reference.offer([("No reference", None), *others], inputs.reference)
+
+
+def _figures_at(frame: Frame) -> Figures:
+    """Until a run has its own, and at its earlier iterations, the MPSNR of a few rows."""
+    run = frame.run
+    if frame.is_last and run.figures:
+        return Figures(run.figures, run.band_psnr)
+    point = run.points[frame.index]
+    return Figures({"MPSNR": point.mpsnr}, point.band_psnr, is_rough=True)
+
+
+def _table(columns: Sequence[Column], names: Sequence[str]) -> str:
+    def line(first: str, cells: list[str], tag: str = "td") -> str:
+        rest = "".join(f"<{tag} align=right width=72>{cell}</{tag}>" for cell in cells)
+        return f"<tr><td>{first}</td>{rest}</tr>"
+
+    def cell(figures: Figures, name: str) -> str:
+        text = formatted(name, figures.values.get(name))
+        return "≈ " * (figures.is_rough and text != "–") + text
+
+    heads = [
+        c.name if len(c.name) <= LONGEST_NAME else f"{c.name[: LONGEST_NAME - 1]}…" for c in columns
+    ]
+    rows = [line(name, [cell(column.figures, name) for column in columns]) for name in names]
+    return f"<table cellspacing=0>{line('', [*map(escape, heads)], 'th')}{''.join(rows)}</table>"
+
+
+def _removed(scorer: Scorer, noise: Array, frame: Frame | None, checkpoint: Checkpoint) -> ByBand:
+    removed = ("Input − L", scorer.removed(frame.step.clean_view)) if frame else None
+    return ByBand("Root mean square", [("Noise", noise), removed])

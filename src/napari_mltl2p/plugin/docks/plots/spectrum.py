@@ -15,12 +15,15 @@ from ....proof.maps import continuum_removed
 from ...canvas.pins import MOST_PINS, Pins
 from ...canvas.regions import Region
 from ...work.jobs import Checkpoint
+from ...work.run import Frame
+from ...work.scoring import Scorer
 from ...work.source import Source
 from ...work.spectra import Part
 from ...workspace import Workspace
 from ..controls import Choice, Note, button, row
 from .bands import BandShades, SelectingView
 from .chart import BLUE, GREEN, GREY, ORANGE, PINK, RED, VIOLET, curve, marker, set_curves
+from .error_band import NEEDED, ErrorBand, Errors
 from .panel import Measurement, Panel
 
 FEW_BANDS = 16  # each gets a dot, without which a single one would not show
@@ -37,6 +40,7 @@ Named = tuple[str, Array] | None
 class Spectra(NamedTuple):
     where: str
     curves: list[Named]  # one for each of the sides, and then one for each pin
+    errors: Errors | None
 
 
 class Sides(NamedTuple):
@@ -60,7 +64,7 @@ class SpectrumPanel(Panel):
     hint = "Draw a shape on the image to see its mean spectrum."
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace, workspace.frame_changed, workspace.regions.changed)
+        super().__init__(workspace, workspace.result_changed, workspace.regions.changed)
         self.pins = Pins(workspace.viewer, workspace.events, workspace.inputs, self)
         self.pins.changed.connect(self.refresh)
         self.destroyed.connect(partial(self.pins.take_clicks, False))
@@ -72,6 +76,7 @@ class SpectrumPanel(Panel):
         self.pinned = [curve(self.plot, colour, dots=True) for colour in PIN_COLOURS]
         colours = {"Input": GREY, "Reference": ORANGE, "L": BLUE}
         self.curves = {name: curve(self.plot, c, name, dots=True) for name, c in colours.items()}
+        self.error_band = ErrorBand(self.plot)
         self.band = marker(self.plot)
         self.where = Note()
         self.mode = Choice(MODE_TIP, [(mode, mode) for mode in MODES])
@@ -83,6 +88,9 @@ class SpectrumPanel(Panel):
         self._menu = QMenu(options := QPushButton("Options"))
         self._menu.setToolTipsVisible(True)
         options.setMenu(self._menu)
+        tip = "Shade two standard errors about L, and cross the values that are no measurements."
+        self.errors = self._option("Errors and flags", tip, self.refresh)
+        self.errors.setChecked(True)
         tip = "Average over the shape last drawn, in place of following the cursor."
         self.over_shape = self._option("Mean over a shape", tip, self._switch)
         tip = "Drag over bands to leave them out. Begin on one that is out to take them in again."
@@ -96,7 +104,8 @@ class SpectrumPanel(Panel):
         self.unpin.setEnabled(bool(self.pins.regions))
         if (region := self._region()) is None:
             return None
-        return partial(_spectra, self._sides(), region, self.pins.regions, self.mode.value)
+        how = self.pins.regions, self.mode.value, self._with_errors(region)
+        return partial(_spectra, self._sides(), region, *how)
 
     def draw(self, spectra: Spectra) -> None:
         assert self.workspace.source
@@ -107,8 +116,9 @@ class SpectrumPanel(Panel):
         for line in lines:
             line.setSymbol("o" if len(x) <= FEW_BANDS else None)
         set_curves(self.plot, lines, x, spectra.curves)
+        self.error_band.draw(x, spectra.errors)
         self.shades.place(x)
-        self.where.say(spectra.where)
+        self.where.say("\n".join([spectra.where, *(spectra.errors.key if spectra.errors else ())]))
         self._mark_band()
 
     def _region(self) -> Region | None:
@@ -116,6 +126,18 @@ class SpectrumPanel(Panel):
         if cube and self.over_shape.isChecked():
             return self.workspace.regions.current(cube)
         return Region.pixel(*self.pins.pointed)
+
+    def _with_errors(self, region: Region) -> Frame | None:
+        """Of one pixel only: its neighbours' errors are not independent of its own."""
+        workspace, frame = self.workspace, self.workspace.shown
+        is_wanted = self.errors.isChecked() and self.mode.value == VALUES and region.size == (1, 1)
+        if not (frame and is_wanted and region.lies_in(frame.window)):
+            return None
+        # Unasked, only for a result whose errors take seconds.
+        if frame.is_final and not Scorer(frame.source, frame.window).is_partial:
+            for name in NEEDED:
+                workspace.assessor.prepare(frame.step, name)
+        return frame if all(map(frame.step.has, NEEDED)) else None
 
     def _sides(self) -> Sides:
         source, frame = self.workspace.source, self.workspace.shown
@@ -177,7 +199,12 @@ class SpectrumPanel(Panel):
 
 
 def _spectra(
-    sides: Sides, region: Region, pins: list[Region], mode: str, checkpoint: Checkpoint
+    sides: Sides,
+    region: Region,
+    pins: list[Region],
+    mode: str,
+    frame: Frame | None,
+    checkpoint: Checkpoint,
 ) -> Spectra:
     def spectrum(side: Side | None, region: Region, suffix: str = "") -> Named:
         if side is None or not region.lies_in(side[1].window):
@@ -196,4 +223,7 @@ def _spectra(
         curves = [named and (f"{named[0]} − {base[0]}", named[1] - base[1]) for named in others]
     count, (rows, columns) = region.mask().sum(), region.window
     where = f"Row {rows.start}, column {columns.start}" if count == 1 else f"Mean of {count} pixels"
-    return Spectra(where if any(curves) else "A difference needs a result or a pin.", curves)
+    errors = Errors.at(frame, rows.start, columns.start) if frame else None
+    return Spectra(
+        where if any(curves) else "A difference needs a result or a pin.", curves, errors
+    )

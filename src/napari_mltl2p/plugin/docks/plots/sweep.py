@@ -18,7 +18,7 @@ class SweepChart(Chart):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.setFixedHeight(280)
+        self.setFixedHeight(240)
         self.plot = self.add("", "")
         self.plot.setMouseEnabled(False, False)
         self.plot.hideButtons()
@@ -61,6 +61,7 @@ class SweepChart(Chart):
         used = [trial.index for trial in trials if trial.settings == self._workspace.settings]
         spots = [index if is_map else (index[0], values[index]) for index in used]
         self.ring.setData(pos=[spot for spot in spots if np.isfinite(spot[1])])
+        self.centre_labels()
 
     def _draw_map(self, values: np.ndarray, figure: str) -> None:
         self.plot.setYRange(-0.5, values.shape[1] - 0.5, padding=0)
