@@ -54,7 +54,9 @@ def _parts(cube: Candidate) -> list[Candidate]:
         array = cube.array.crop([rows if at == axis else slice(None) for at in range(3)])
         return dataclasses.replace(cube, array=array).amended(header=header)
 
-    advice = f"Give this file as --dark to subtract them, or --variable '{ALL_ROWS}' to keep them."
+    advice = (
+        f"As the dark reference, this file stands for them. The variable '{ALL_ROWS}' keeps them."
+    )
     return [
         with_warning(part(slice(first)), f"{about}, so they are left out. {advice}"),
         dataclasses.replace(part(slice(first, None)), name=DARK_FRAMES, minor=True),

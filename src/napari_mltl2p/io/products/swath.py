@@ -19,13 +19,13 @@ class MeasuredZeros:
         self.shape, self.dtype = stored.shape, stored.dtype
 
     def __getitem__(self, key: Key) -> np.ndarray:
-        values, wanted = np.array(self.stored[key]), np.arange(self.shape[0])[key[0]]
+        values, wanted = np.asarray(self.stored[key]), np.arange(self.shape[0])[key[0]]
         for bands in self.detectors:
             own = [at for at in np.flatnonzero(np.isin(wanted, bands)) if not values[at].all()]
             if own and (inside := self._swath(bands, key[1], key[2])).any():
                 for at in own:
                     zeros = inside & (values[at] == 0)
-                    values[at][zeros & self._delivered(wanted[at], key[1], values[at], zeros)] = 1
+                    values[at] += zeros & self._delivered(wanted[at], key[1], values[at], zeros)
         return values
 
     def __setitem__(self, key: Key, values: np.ndarray) -> None:

@@ -3,13 +3,15 @@
 import dataclasses
 import os
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from ..formats import detection, envi
-from ..formats.file_names import folders_in, is_file, natural_order, without_accessories
+from ..formats.file_names import ACCESSORIES, folders_in, is_file, natural_order
 from ..formats.hdf5 import DatasetSource
 from ..lazy.views import Stack
 from ..lazy.window import Key, Window
@@ -126,17 +128,21 @@ def _beside(file: Path) -> list[Path]:
     for name in (f"{file.stem}_glt.hdr", f"{stem}_glt.hdr", f"{stem.removesuffix('_img')}_glt.hdr"):
         if is_file(file.with_name(name)):
             return [file.with_name(name)]
-    is_accessory = without_accessories([file, Path("cube")]) == [Path("cube")]
-    if is_accessory or not (flight := FLIGHT.match(file.name)):
+    if re.search(ACCESSORIES, file.name) or not (flight := FLIGHT.match(file.name)):
         return []
-    folders = [file.parent]
-    if file.parent.name.startswith(flight[0]):  # reflectance is delivered apart from radiance
-        folders += [f for f in folders_in(file.parent.parent) if f.name.startswith(flight[0])]
-    for folder in folders:
-        own = (f for f in natural_order(folder) if f.name.startswith(flight[0]))
-        if tables := [f for f in own if f.suffix.lower() == ".hdr" and NAME.search(f.name)]:
-            return tables
+    with suppress(PermissionError):  # a folder that is not ours to list
+        for folder in _folders_of(flight[0], file.parent):
+            own = (f for f in natural_order(folder) if f.name.startswith(flight[0]))
+            if tables := [f for f in own if f.suffix.lower() == ".hdr" and NAME.search(f.name)]:
+                return tables
     return []
+
+
+def _folders_of(flight: str, home: Path) -> Iterator[Path]:
+    """Reflectance is delivered apart from the radiance, which has the table."""
+    yield home
+    if home.name.startswith(flight):
+        yield from (folder for folder in folders_in(home.parent) if folder.name.startswith(flight))
 
 
 def _opened(path: Path) -> Cube:

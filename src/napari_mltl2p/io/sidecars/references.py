@@ -175,11 +175,17 @@ def _opened(
     if white_dark is not None and (dark is None or white is None):
         raise ValueError("white_dark goes with a dark and a white reference. Give both.")
     if len(given) == 2 and white_dark is None and (source := given["white"].provenance):
-        name = re.sub("(?i)white(?=[-_ ]?ref)", "whitedark", bare_name(source.path)).lower()
-        beside = [file for files in cubes_in(source.path.parent) for file in files]
-        own = [f for f in beside if "whitedark" in name and bare_name(f).lower() == name]
-        white_dark = source.path if _ends_in_dark(source.path) else next(iter(own), None)
+        white_dark = _own_dark(source.path)
     return given | ({} if white_dark is None else {WHITE_DARK: _as_cube(white_dark, WHITE_DARK)})
+
+
+def _own_dark(white: Path) -> Path | None:
+    """The frames that a white reference ends in, or Specim's WHITEDARKREF of its WHITEREF."""
+    if _ends_in_dark(white):
+        return white
+    name, count = re.subn("white(?=[-_ ]?ref)", "whitedark", bare_name(white).lower())
+    beside = (file for files in (cubes_in(white.parent) if count else ()) for file in files)
+    return next((file for file in beside if bare_name(file).lower() == name), None)
 
 
 def _ends_in_dark(path: Path) -> bool:
