@@ -278,3 +278,20 @@ def test_a_full_disk_only_makes_them_slower(deflated, monkeypatch):
     for _ in range(3):
         np.testing.assert_array_equal(data, values)
     assert sum(decoded) == 3 * values.size
+
+
+@pytest.mark.parametrize("interleave", ["band", "pixel", None])
+def test_kept_tiles_and_chunks_are_the_files_own(tmp_path, monkeypatch, interleave):
+    for module in (sources, unpacked):
+        monkeypatch.setattr(module, "LEAST_BLOCK", 200)
+    values, path = counting((35, 40, 5)), tmp_path / ("a.tif" if interleave else "a.zarr")
+    if interleave:
+        tiles = {"tiled": True, "blockxsize": 16, "blockysize": 16}
+        write_raster(path, values, compress="deflate", interleave=interleave, **tiles)
+    else:
+        zarr.create_array(path, data=values, chunks=(16, 16, 2))
+    data = read_cube(path, lazy=True, axes=None if interleave else "rcb").data
+    for key in [np.s_[:], np.s_[10:34:3, 15:, 1:4]] * 2:
+        np.testing.assert_array_equal(data[key], values[key])
+    monkeypatch.setattr(type(data.source), "read", None)
+    np.testing.assert_array_equal(data, values)
