@@ -17,6 +17,7 @@ from napari_mltl2p.io.lazy import window
 from napari_mltl2p.io.model.cube import PER_BAND
 from napari_mltl2p.io.model.georeference import Georeference
 from napari_mltl2p.io.writing.conversion import TYPES
+from napari_mltl2p.io.writing.tables import write_csv
 
 DATA = counting()
 LARGE_MAT = {"memory": 1}
@@ -207,3 +208,8 @@ def test_a_loss_names_a_format_that_has_none(tmp_path, metadata, losing, advice,
     again = read_cube(write_cube(tmp_path / f"b{keeping}", Cube(DATA, **metadata)))
     for name, value in metadata.items():
         np.testing.assert_equal(getattr(again, name), value)
+
+
+def test_no_text_in_a_table_is_taken_for_a_formula(tmp_path):
+    write_csv(tmp_path / "a.csv", ["=1+1", "\t@name", "plain"], [["-2+3", -2, "+x"]])
+    assert (tmp_path / "a.csv").read_text().splitlines() == ["'=1+1,'\t@name,plain", "'-2+3,-2,'+x"]

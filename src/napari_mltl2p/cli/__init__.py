@@ -3,6 +3,7 @@
 import argparse
 import difflib
 import io
+import logging
 import signal
 import sys
 import warnings
@@ -46,6 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if name and argv is None:  # as a program, tidy up after `kill` as after Ctrl-C
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         compiled.listeners.append(say)
+        # Dask logs a traceback when it loses its scheduler, which we say in a line.
+        logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
