@@ -1,5 +1,6 @@
 """What a batch carries on with, and what it carries from one capture to the next."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 from made_up import contents, scene
 
 from napari_mltl2p import Marks, Settings, read_cube, write_cube
-from napari_mltl2p.scale.batch import Batch, Request
+from napari_mltl2p.scale.batch import Batch
+from napari_mltl2p.scale.request import Request
 
 NOISY = scene()[1]
 QUICK = Settings().changed({"phase1.iterations": 1, "phase2.iterations": 0})
@@ -54,7 +56,10 @@ def test_marks_on_whole_columns_go_to_the_cameras_other_captures():
     entries = run(*sources, marks=marks, marked=marked)
     counts = [read_cube(e.target).record.get("marks", {}).get("bad") for e in entries]
     assert counts == [len(NOISY) + 3, 2 * len(NOISY), None]
-    assert "a.hdr has other columns" in entries[2].warnings[0]
+    assert "it has other columns" in entries[2].warnings[0]
+    flight = replace(marked, glt=np.ones((*NOISY.shape[:2], 2), int))
+    (entry,) = run("longer.hdr", marks=marks, marked=flight, overwrite=True)
+    assert "a map's columns" in entry.warnings[0] and "marks" not in read_cube(entry.target).record
 
 
 def test_a_specim_capture_stays_envi():

@@ -12,8 +12,9 @@ from ..io.sidecars.record import GIVEN
 from ..io.writing.saving import SOURCE
 from ..marks_file import load_marks
 from ..results import PART_NAMES
-from ..scale.batch import Batch, Entry, Request
+from ..scale.batch import Batch, Entry
 from ..scale.naming import FORMAT_SUFFIXES
+from ..scale.request import Request
 from . import options
 from .console import Progress, say
 
