@@ -1,4 +1,4 @@
-"""What the window costs: live layers, the first picture, previews, and fifty runs in a row.
+"""What the window costs: live layers, the first picture, tuning, previews, and fifty runs in a row.
 
     python benchmarks/live.py [--repeats N] [PART ...]
 
@@ -32,6 +32,7 @@ class Bench:
         self.viewer = open_viewer()
         self.restore = widget(self.viewer, "Restore")
         self.workspace = self.restore.workspace
+        self.workspace.live.switch(False)  # but for the part that times that
         self.frames = []
         canvas = self.restore.window().findChild(QOpenGLWidget)
         canvas.frameSwapped.connect(lambda: self.frames.append(time.perf_counter()))
@@ -136,11 +137,57 @@ def first_run(bench, repeats):
         print(f"first picture of a cube that was estimated ahead, {name}: {median(times):.2f} s")
 
 
+def tuning(bench, repeats):
+    """From a change to the first new picture, with no Run, as a share of a whole run's time."""
+    workspace, shown = bench.workspace, []
+    workspace.set_settings(Settings())
+    link = workspace.runner.stepped.connect(lambda: shown.append(time.perf_counter()))
+    for path, start_at in (("strength", 1.1), ("sensitivity", 1.1), ("phase2.threshold", 2.0)):
+        rows = []
+        for repeat in range(repeats):
+            workspace.set_settings(Settings())
+            bench.start_over(side_by_side=True, is_new=False)
+            whole = bench.run()[1]
+            bench.settle()
+            workspace.live.switch(True)
+            shown.clear()
+            start = time.perf_counter()
+            workspace.change({path: start_at + repeat / 20})
+            bench.until(lambda: shown and workspace.runner.state == "idle")
+            first, last = (bench.frame_after(shown[at]) - start for at in (0, -1))
+            rows.append((first, first / whole, last))
+            workspace.live.switch(False)
+        figures = "first picture {:.2f} s, {:.0%} of a whole run; last {:.2f} s"
+        print(f"a change of {path}: {figures.format(*np.median(rows, axis=0))}")
+    workspace.runner.stepped.disconnect(link)
+
+
+def switching(bench, repeats):
+    """Among 14 layers, side by side."""
+    workspace, first, stalls = bench.workspace, bench.workspace.layer, []
+    added = [bench.viewer.add_image(first.data) for _ in range(14 - len(bench.viewer.layers))]
+    workspace.display.switch(side_by_side=True)
+    bench.settle()
+    for repeat in range(repeats):
+        start = time.thread_time()
+        workspace.choose(added[repeat % 2])
+        bench.settle()
+        stalls.append(time.thread_time() - start)
+    print(f"a change of the input among 14 layers: {median(stalls):.2f} s of the window's CPU time")
+    workspace.choose(first)
+    for layer in added:
+        bench.viewer.layers.remove(layer)
+    workspace.set_reference(bench.viewer.layers[0])
+
+
 def preview(bench, repeats):
     workspace, shown, times = bench.workspace, [], []
     settings = workspace.settings
     workspace.preview.made.connect(lambda: shown.append(time.perf_counter()))
+    start = time.perf_counter()
     workspace.set_preview()
+    bench.until(lambda: shown)
+    print(f"first preview: {bench.frame_after(shown[0]) - start:.2f} s")
     bench.settle()
     for repeat in range(repeats):
         shown.clear()
@@ -148,6 +195,7 @@ def preview(bench, repeats):
         workspace.change({"strength": 1.1 + repeat / 20})
         bench.until(lambda: shown)
         times.append(bench.frame_after(shown[0]) - start)
+        bench.settle()
     workspace.set_preview(False)
     workspace.set_settings(settings)
     print(f"preview of 64 × 64 × 128, from the change to the picture: {median(times):.2f} s")
@@ -199,7 +247,10 @@ def large(bench, repeats):
 
 
 # Memory comes first, since the heap that the other parts leave would hide any growth.
-PARTS = {part.__name__: part for part in (memory, deleting, layers, first_run, preview, large)}
+PARTS = {
+    part.__name__: part
+    for part in (memory, deleting, layers, first_run, tuning, preview, switching, large)
+}
 
 
 @machine_report()

@@ -27,6 +27,16 @@ contributions:
     - id: napari-mltl2p.write
       title: Write a hyperspectral cube
       python_name: napari_mltl2p.plugin.contributions:write_layer
+    - id: napari-mltl2p.open_workspace
+      title: Open MLTL2p workspace…
+      python_name: napari_mltl2p.plugin.docks.workspace_menu:open_workspace
+    - id: napari-mltl2p.save_workspace
+      title: Save MLTL2p workspace…
+      python_name: napari_mltl2p.plugin.docks.workspace_menu:save_workspace
+  menus:
+    napari/file/io_utilities:
+      - command: napari-mltl2p.open_workspace
+      - command: napari-mltl2p.save_workspace
   widgets:
     - command: napari-mltl2p.load
       display_name: Load
@@ -50,7 +60,7 @@ contributions:
       filename_patterns:
         ["*.hdr", "*.bsq", "*.bil", "*.bip", "*.dat", "*.envi", "*.mat",
          "*.h5", "*.hdf5", "*.he5", "*.nc", "*.nc4", "*.fits", "*.fit", "*.fts",
-         "*.lbl", "*.cub", "*.qub", "*.lan", "*.img"]
+         "*.lbl", "*.cub", "*.qub", "*.lan", "*.img", "*.mltl2p"]
   writers:
     - command: napari-mltl2p.write
       display_name: hyperspectral cube

@@ -141,7 +141,7 @@ def test_a_batch_learns_a_profile_and_uses_it_with_references_and_skipped_bands(
     tab.options.references.use.click()
     tab.learn_profile(tmp_path / "camera.h5")
     empty.settle()
-    for said in ("profile camera.h5", "1 skipped band", "not carried over"):
+    for said in ("profile camera.h5", "1 skipped band", "only for the input's own file"):
         assert said in tab.carried.text()
     press(empty, tab.start)
     tab.options.references.use.click()

@@ -7,6 +7,7 @@ from typing import Any
 
 import napari
 from napari.layers import Image
+from qtpy.QtCore import QTimer
 
 from ..core.numerics.arrays import Sliceable
 from ..io import Cube, write_cube
@@ -14,17 +15,32 @@ from ..io.formats import envi_files
 from ..io.formats.candidate import Certainty, axes_text
 from ..io.reading import find_cubes, loaded, open_candidate, rivals
 from ..io.writing.saving import FORMATS, files_of
+from ..workspace_file import SUFFIX
 from .canvas.axes import KEY, Layout, layout_of, named_axes, plain_axes
 from .canvas.layers import LayerData, cube_from, is_large, layer_data, layer_name
 from .work.provisional import PROVISIONAL
 
 
-def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
+def get_reader(
+    path: str | list[str],
+) -> Callable[[str], list[LayerData] | list[tuple[None]]] | None:
     """Decline a stack of files, and a .dat file that has no ENVI header."""
     if not isinstance(path, str):
         return None
+    if Path(path).suffix.lower() == SUFFIX:
+        return read_workspace
     is_foreign = Path(path).suffix.lower() == ".dat" and not envi_files.header_of(Path(path))
     return None if is_foreign else read_layers
+
+
+def read_workspace(name: str) -> list[tuple[None]]:
+    """It adds its layers itself, once napari is done with reading."""
+    from .docks.workspace_menu import show_workspace
+
+    if (viewer := napari.current_viewer()) is None:
+        raise ValueError(f"{name} is a workspace, which opens in a window: mltl2p {name}")
+    QTimer.singleShot(0, lambda: show_workspace(viewer, name))
+    return [(None,)]
 
 
 def read_layers(name: str) -> list[LayerData]:

@@ -1,6 +1,7 @@
 """The model under all the docks of one viewer. Whatever a button does, a script can do here."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from weakref import WeakValueDictionary
 
 from napari import Viewer
@@ -9,10 +10,12 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..core.inputs.settings import Settings
 from ..lab.sweeps import Study
+from .canvas.comparing import RESULT, Comparing
 from .canvas.display import FLIP_KEY as FLIP_KEY
 from .canvas.display import Display
 from .canvas.events import ViewerEvents
 from .canvas.inputs import Inputs
+from .canvas.keeper import Keeper
 from .canvas.live import Live
 from .canvas.map_layers import MapLayers
 from .canvas.marker import Marker
@@ -21,9 +24,10 @@ from .canvas.regions import Regions
 from .canvas.running import Running
 from .canvas.spotlight import Spotlight
 from .canvas.stage import Stage
+from .canvas.viewpoint import Viewpoint
 from .work.assessor import Assessor
 from .work.batcher import Batcher
-from .work.compiling import CompilerNotice
+from .work.compiling import Compiler
 from .work.estimator import Estimator
 from .work.history import History
 from .work.jobs import Worker
@@ -37,6 +41,8 @@ from .work.provisional import FirstPicture
 from .work.reviewer import Reviewer
 from .work.run import Frame, Run
 from .work.runner import Runner
+from .work.sides import Side
+from .work.sitting import Sitting
 from .work.source import Source
 from .work.sweeper import Sweeper
 from .work.timeline import Timeline
@@ -54,6 +60,7 @@ class Workspace(QObject):
     result_changed = Signal()  # the same, or its figures, or whether it is outdated
     preview_switched = Signal()
     knowledge_changed = Signal()  # the input's marks or profile
+    compared_changed = Signal()
 
     @staticmethod
     def of(viewer: Viewer) -> "Workspace":
@@ -80,7 +87,7 @@ class Workspace(QObject):
         self.presets = Presets(messages, self)
         # One worker for all who use the Restorer, which serves one thread at a time.
         self.solver = solver = Worker(messages, self)
-        self._compiler_notice = CompilerNotice(solver, messages, self)
+        self.compiler = Compiler(solver, messages, self)
         self.runner = Runner(solver, self)
         self.first_picture = FirstPicture(solver, self)
         self.sweeper = Sweeper(solver, messages, self)
@@ -99,7 +106,9 @@ class Workspace(QObject):
         events.removed.connect(self._stop_without)  # while the layer is still known
         self.display = display = Display(viewer, events, messages, self)
         self.regions = Regions(viewer, events, messages, self)
-        self.marker = Marker(viewer, display, self.marking, messages, self)
+        self.marker = Marker(
+            viewer, display, self.marking, lambda: self.estimator.estimates, messages, self
+        )
         self.inputs = inputs = Inputs(
             viewer, events, display.results.owns, self._is_busy, messages, self
         )
@@ -114,6 +123,10 @@ class Workspace(QObject):
         self.running = Running(*work, inputs, display, stage, messages, self)
         makers = self.solver, self.runner, self.running, self.preview, first, history
         self.live = Live(*makers, tuning, inputs, display.panes, stage, self)
+        self.comparing = Comparing(viewer, history, inputs, display, stage, messages, self)
+        sitting = Sitting(tuning, self.marking, self.profiles, history, self.runner)
+        viewpoint = Viewpoint(viewer, inputs, display, self.maps, self)
+        self.keeper = Keeper(viewer, inputs, sitting, viewpoint, messages, self)
 
     def _connect(self) -> None:
         self.tuning.changed.connect(self._follow_settings)
@@ -138,6 +151,19 @@ class Workspace(QObject):
         self.result_changed.connect(self.reviewer.follow)
         self.reviewer.located.connect(self.spotlight.go_to)
         self.reviewer.ruled.connect(lambda: self._follow_change(anyway=True))
+        self.comparing.sides_changed.connect(self.compared_changed)
+        self.keeper.reopened.connect(self._remake_result)
+        for signal in (
+            self.settings_changed,
+            self.knowledge_changed,
+            self.history.changed,
+            self.assessor.changed,
+            self.inputs.reference_changed,
+            self.display.changed,
+            self.display.sliders.band_changed,
+            self.display.panes.moved,
+        ):
+            signal.connect(self.keeper.note)
 
     # The input
 
@@ -172,6 +198,7 @@ class Workspace(QObject):
         self.history.release(self.source, self.inputs.runs)
         self.preview_switched.emit()
         self.stage.announce()
+        self.keeper.follow_input()
         self._idle.start()
 
     def _stop_without(self, layer: Layer) -> None:
@@ -287,6 +314,7 @@ class Workspace(QObject):
     def halt(self) -> None:
         """Stop everything, without touching the viewer, which may be closing."""
         self._stop_work()
+        self.keeper.autosave.flush()
         for timer in self.findChildren(QTimer):
             if timer.interval():  # the others put the canvas right
                 timer.stop()
@@ -364,7 +392,7 @@ class Workspace(QObject):
         source, what = self.source, "settings"
         if source and source is run.cube() and source.knowledge != run.knowledge:
             self.marking.replace(run.knowledge.marks)
-            self.profiles.go_back_to(run.knowledge.detector)
+            self.profiles.choose(self.profiles.whole(run.knowledge.detector))
             what = "settings, marks and profile"
         said = f"The controls now have the {what} of run {run.number}"
         if run.result and run.result.source is source and not self._is_busy():
@@ -375,6 +403,30 @@ class Workspace(QObject):
         else:
             follows = self.live.is_on and self.result
             self.messages.say(f"{said}." + " Press Run to make its result again." * (not follows))
+
+    @property
+    def compared(self) -> tuple[Side, ...]:
+        """The two cubes that are being compared, or none."""
+        return self.comparing.sides
+
+    def compare_run(self, run: Run) -> None:
+        """Set one of the history against the present result."""
+        self.comparing.compare(run, RESULT)
+
+    # Keeping
+
+    def save_as(self, path: str | Path) -> None:
+        """Write the input's workspace as NAME.mltl2p. A message says how that went."""
+        self.keeper.save_as(path)
+
+    def reopen(self, path: str | Path) -> None:
+        """Open a workspace, and make its result again. If it cannot be, a message says why."""
+        self.keeper.reopen(path)
+
+    def _remake_result(self, had_one: bool) -> None:
+        self.live.cancel()
+        if had_one and (cube := self.inputs.current):
+            self.running.advance(cube)
 
     def _runs_by_interest(self) -> list[Run]:
         return [*([self.shown.run] if self.shown else []), *reversed(self.history.runs)]

@@ -1,6 +1,7 @@
 """What the canvas shows: one picture or several side by side, in grey or in colour."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from napari import Viewer
@@ -25,6 +26,13 @@ FLIP_KEY = "H"  # hides the result; napari's shapes and labels have taken B
 RGB_BEFORE, RGB_AFTER = "RGB of input", "RGB of L"
 
 
+class Compared(NamedTuple):
+    """Result layers that take the place of all others."""
+
+    roles: tuple[str, ...]  # the panes; or in one picture, the one or two to flip between
+    names: tuple[str, ...]  # for the caption of one picture
+
+
 class Display(Model):
     """Arranges the input and its result layers. Every switch is a method, for scripts too."""
 
@@ -43,6 +51,7 @@ class Display(Model):
         self.rgb_bands: tuple[int, ...] = (0, 0, 0)
         self.pair: tuple[str, ...] = ()  # the roles of layers that stand in for the input and L
         self._pair_title = ""
+        self.compared: Compared | None = None
         self._viewer, self._messages = viewer, messages
         self._worker = Worker(messages, self)
         self._input: CubeLayer | None = None
@@ -51,10 +60,14 @@ class Display(Model):
         self.closes_up = False  # on a preview, when side by side
         self._empty: list[Image] = []  # panes that wait for a first result
         self._hidden: list[Layer] = []  # the user's layers, which would each take a pane
+        self._guests: list[Image] = []  # those that they have since added or shown, which do
+        self._regrouped = alarm(self, self._take_in_guests)
         self._turned = alarm(self, self._turn)  # not from within napari's own events
         self.sliders.band_changed.connect(self._follow_band)
         events.slider_moved.connect(self._write_caption)
         events.removed.connect(self.results.forget)
+        for signal in (events.added, events.visibility_changed):
+            signal.connect(lambda: self._regrouped.start() if self.panes.layers else None)
         events.removals_done.connect(self._close_gaps)
 
     @property
@@ -74,6 +87,8 @@ class Display(Model):
 
     @property
     def can_flip(self) -> bool:
+        if self.compared:
+            return len(self.compared.names) > 1
         return self.picture is not None and "L" in self.results.layers
 
     def set_input(self, input: CubeLayer | None, frame: Frame | None) -> None:
@@ -82,7 +97,7 @@ class Display(Model):
         self._turned.start()
         self._input, self.picture = input, frame
         self.shows_before = self.shows_rgb = False
-        self.pair = ()
+        self.pair, self.compared, self._guests = (), None, []
         self.results.set_input(input)
         self.sliders.set_input(input)
         if input:
@@ -101,7 +116,7 @@ class Display(Model):
             return
         roles = set(self.results.layers)
         self._fill()
-        self.shows_before &= not is_new
+        self.shows_before &= bool(self.compared) or not is_new
         if is_new or roles != set(self.results.layers):
             self._arrange()
         if is_new or (frame and frame.is_last):  # earlier iterations keep the latest one's scale
@@ -127,6 +142,8 @@ class Display(Model):
         for name, on in different.items():
             setattr(self, name, on)
         self.pair = () if self.shows_rgb else self.pair
+        self.compared = None if self.shows_rgb or self.pair else self.compared
+        self._guests = self._guests if self.side_by_side else []
         if not self._turned.isActive():
             if different.keys() - {"shows_before"}:
                 self._fill()
@@ -137,6 +154,13 @@ class Display(Model):
         self.pair, self._pair_title = roles, title
         self.tag(self._tag)
         self.switch(shows_rgb=self.shows_rgb and not roles)
+
+    def show_compared(self, compared: Compared | None, side_by_side: bool | None = None) -> None:
+        """None ends that."""
+        is_apart = self.side_by_side if side_by_side is None else side_by_side
+        if (compared, is_apart) != (self.compared, self.side_by_side):
+            self.compared, self.pair = compared, () if compared else self.pair
+            self.switch(side_by_side=is_apart, shows_rgb=self.shows_rgb and not compared)
 
     def flip(self) -> None:
         """Between before and after, in one picture."""
@@ -181,6 +205,20 @@ class Display(Model):
         if any(pane not in self._viewer.layers for pane in self.panes.layers):
             self.switch()
 
+    def _take_in_guests(self) -> None:
+        """The user has added, shown or hidden a layer while there are panes."""
+        panes, shown = self.panes.layers, [layer for layer in self._viewer.layers if layer.visible]
+        if self._turned.isActive() or not (panes and self._input) or {*shown} == {*panes}:
+            return
+        if not all(isinstance(layer, Image) for layer in shown):  # which is to lie over a picture
+            self.switch(side_by_side=False)
+            return
+        own = [self._input.layer, *self.results.layers.values()]
+        self._guests = [layer for layer in shown if layer not in own]
+        with self.panes.rearranging(shown if len(shown) > 1 else [], self._input.layer):
+            self.side_by_side = len(shown) > 1
+        self.changed.emit()
+
     def _fill(self) -> None:
         """Give every layer that is wanted the frame, and remove those that are not."""
         results, input, frame = self.results, self._input, self.picture
@@ -216,16 +254,18 @@ class Display(Model):
         """Show and hide layers to suit the switches."""
         input, layers = self._input, self.results.layers
         shown = [layers[role] for role in self._roles() if role in layers]
-        if input and not ((self.shows_rgb or self.pair) and shown):
+        if input and not ((self.shows_rgb or self.pair or self.compared) and shown):
             shown.insert(0, input.layer)
+        self._guests = [layer for layer in self._guests if layer in self._viewer.layers]
+        shown += self._guests
         panes = shown if self.side_by_side and len(shown) > 1 else []
-        ours = [input.layer, *layers.values()] if input else []
+        ours = [input.layer, *layers.values(), *self._guests] if input else []
         is_preview = self.picture and self.picture.is_preview
         is_close_up = panes and self.closes_up and is_preview and "L" in layers
         subject = layers["L"] if is_close_up else input and input.layer
         with self.panes.rearranging(panes, subject):
             self._set_others_aside(ours if panes else None)
-            if len(shown) > 1 or (ours and self.shows_before):
+            if len(shown) > 1 or (ours and (self.shows_before or self.compared)):
                 self._uncover(ours)
             wrong = [layer for layer in ours if layer.visible != (layer in shown)]
             for layer in wrong:
@@ -237,6 +277,9 @@ class Display(Model):
 
     def _roles(self) -> list[str]:
         """What is on show besides the input, from the first pane, or the lowest layer, on."""
+        if compared := self.compared:
+            one = compared.roles[0 if self.shows_before else len(compared.names) - 1]
+            return list(compared.roles) if self.side_by_side else [one]
         if pair := [RGB_BEFORE, RGB_AFTER] if self.shows_rgb else list(self.pair):
             return pair if self.side_by_side or not self.shows_before else pair[:1]
         if self.side_by_side:
@@ -257,6 +300,10 @@ class Display(Model):
             words += [input.time_label] if input.point else []
             if self.sliders.is_beyond_input and not self.shows_rgb:
                 words = [f"The input ends at band {input.source.shape[2] - 1}"]
+            elif self.compared:
+                words += [self.compared.names[0 if self.shows_before else -1]] * (
+                    not self.side_by_side
+                )
             elif self.can_flip and not self.side_by_side:
                 words.append("before" if self.shows_before else "after")
                 words += [self._tag] if self._tag and not self.shows_before else []

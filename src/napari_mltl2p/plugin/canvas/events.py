@@ -12,10 +12,11 @@ from .workarounds import claim_gl_context
 class ViewerEvents(Model):
     """Widgets listen to these and never to napari's events, which would outlive them."""
 
-    added = Signal(object)  # a layer, as for the next three
+    added = Signal(object)  # a layer, as for the next four
     removed = Signal(object)
     data_changed = Signal(object)
     labels_changed = Signal(object)
+    visibility_changed = Signal(object)
     removals_done = Signal()  # layers may be changed again
     renamed = Signal()
     slider_moved = Signal()
@@ -39,6 +40,7 @@ class ViewerEvents(Model):
             self._watch(layer)
 
     def _watch(self, layer: Layer) -> None:
+        layer.events.visible.connect(self._visibility_changed)
         if isinstance(layer, Image):
             layer.events.data.connect(self._data_changed)
             layer.events.axis_labels.connect(self._labels_changed)
@@ -61,6 +63,9 @@ class ViewerEvents(Model):
 
     def _labels_changed(self, event: Event) -> None:
         self.labels_changed.emit(event.source)
+
+    def _visibility_changed(self, event: Event) -> None:
+        self.visibility_changed.emit(event.source)
 
     def _renamed(self) -> None:
         self.renamed.emit()

@@ -1,6 +1,7 @@
 """Between cubes, which are (rows, columns, bands), and layers, which are (bands, rows, columns)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ from ...core.pipeline.memory import available_memory
 from ...io.lazy.window import transposed
 from ...io.model.cube import Cube, fitted
 from ...io.reading import bare_name
+from ...recipe import Recipe
 from .axes import KEY, Layout, layout_of, plain_axes, values_of
 
 GUESS = "mltl2p guessed axes"  # in a layer's metadata: the stored order that it was turned from
+RECIPE = "mltl2p recipe"  # and how the Load dock made it
 LABELS = {"b": "band", "r": "row", "c": "column"}
 SAMPLED_BANDS = 7
 SAMPLED_SIDE = 256
@@ -60,6 +63,16 @@ def is_large(cube: Cube, count: int = 1) -> bool:
 def layer_name(path: Path, variable: str = "") -> str:
     """A layer's name for a file, and for one of its several cubes."""
     return f"{bare_name(path)} {variable.rpartition('/')[2]}".strip()
+
+
+def recipe_of(layer: Image, cube: Cube) -> Recipe | None:
+    """How its cube is thought to come from a file."""
+    recipe = layer.metadata.get(RECIPE) or Recipe.of(cube)
+    if recipe is None and layer.source.path:
+        recipe = Recipe(Path(layer.source.path).absolute(), nodata=cube.nodata)
+    if recipe and (axes := layer.metadata.get(GUESS)) not in (None, recipe.axes):
+        return replace(recipe, axes=axes, crop=())
+    return recipe
 
 
 def is_result(layer: Layer) -> bool:

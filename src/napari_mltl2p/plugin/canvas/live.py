@@ -5,6 +5,7 @@ import math
 from qtpy.QtCore import QObject, Signal
 
 from ...core.numerics.arrays import Window, length
+from ...proof.sampling import centre
 from ..work.history import History
 from ..work.jobs import Worker
 from ..work.model import Model, alarm
@@ -103,8 +104,13 @@ class Live(Model):
     def _restore_view(self, cube: CubeLayer) -> None:
         source, settings = cube.source, self._tuning.settings
         self.view = window = cube.window(self._panes.corners())
-        if math.prod(map(length, window)) * source.shape[2] <= MOST_VALUES:
-            self._preview.request(cube.name, source, settings, window)
+        sizes, most = tuple(map(length, window)), MOST_VALUES // source.shape[2]
+        if math.prod(sizes) <= most or source.cube.glt is not None:  # a flight cannot be thinned
+            rows, columns = (
+                slice(whole.start + part.start, whole.start + part.stop)
+                for whole, part in zip(window, centre(sizes, most), strict=True)
+            )
+            self._preview.request(cube.name, source, settings, (rows, columns))
         else:
             self._preview.cancel()
             self._first_picture.request(source, settings, window, is_preview=True, stays=True)
@@ -118,5 +124,6 @@ class Live(Model):
             window = cube.window(self._panes.corners())
             pairs = zip(window, self.view, strict=True)
             is_inside = all(old.start <= new.start and new.stop <= old.stop for new, old in pairs)
-            if window != self.view and not (is_inside and self._stage.shown):
+            is_exact = self._stage.shown and self._stage.shown.window == self.view
+            if window != self.view and not (is_inside and is_exact):
                 self._restore_view(cube)

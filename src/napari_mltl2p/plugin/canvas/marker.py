@@ -1,6 +1,6 @@
 """Marks on the canvas: the tools that make them with the mouse, and their colours."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from napari import Viewer
@@ -9,7 +9,11 @@ from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
 from skimage import draw
 
+from ...core.geometry.fibres import Fibres
+from ...core.geometry.flight import CurvedLines
 from ...core.numerics.arrays import Array
+from ...core.pipeline.placing import flight_of
+from ...core.sensor.estimates import Estimates
 from ..work.marking import Marking
 from ..work.messages import Messages
 from ..work.model import alarm
@@ -37,6 +41,7 @@ class Marker(Tinter):
         viewer: Viewer,
         display: Display,
         marking: Marking,
+        estimates: Callable[[], Estimates | None],
         messages: Messages,
         parent: QObject,
     ) -> None:
@@ -44,7 +49,7 @@ class Marker(Tinter):
         self.tool = ""
         self.brush = 5  # its width, in pixels of the cube
         self.shows_marks = True
-        self._marking = marking
+        self._marking, self._estimates = marking, estimates
         self._input: CubeLayer | None = None
         self._stroke: Array | None = None  # while the brush is down
         self._coloured: object = None  # all that the colours on show were made from
@@ -103,8 +108,23 @@ class Marker(Tinter):
             yield
         shape = cube.source.shape[:2]
         if cube is self._input and ((pixel >= 0) & (pixel < shape)).all():
-            line = np.expand_dims(np.arange(shape[axis]) == pixel[axis], 1 - axis)
-            self._marking.mark(line, self._display.bands, f"{LINES[axis]} {pixel[axis]}")
+            if (labels := self._flown_lines(cube, axis)) is None:
+                line = np.expand_dims(np.arange(shape[axis]) == pixel[axis], 1 - axis)
+                self._marking.mark(line, self._display.bands, f"{LINES[axis]} {pixel[axis]}")
+            elif (number := labels[*pixel]) < 0:
+                self._messages.complain("The flight does not cross that pixel. Click in its swath.")
+            else:
+                name = f"the sensor's {LINES[axis]} {number}"
+                self._marking.mark(labels == number, self._display.bands, name)
+
+    def _flown_lines(self, cube: CubeLayer, axis: int) -> Array | None:
+        """For a flight on a map, the sensor's row or column of each pixel; negative outside."""
+        if estimates := self._estimates():
+            flight = flight_of(estimates)
+            fibres = Fibres(estimates.fibres.shape, 0.0 if axis else 90.0)
+            return CurvedLines(flight, fibres).labels() if flight else None
+        glt = cube.source.cube.glt
+        return None if glt is None else np.abs(np.asarray(glt[:, :, 1 - axis])) - 1
 
     def _paint(self, cube: CubeLayer, event: Event) -> Iterator[None]:
         camera = self._viewer.scene.camera

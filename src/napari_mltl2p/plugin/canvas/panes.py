@@ -1,7 +1,7 @@
 """The canvas as a grid of panes that suits the cube's shape, with room for their captions."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import pairwise, product
 
 import numpy as np
@@ -69,12 +69,14 @@ class Panes(Model):
         """Give these layers a pane each, once the block has made them the visible ones."""
         is_same = (layers, subject) == (self.layers, self._subject)
         camera = self._viewer.scene.camera
-        view, was_whole = {"zoom": camera.zoom, "center": camera.center}, self._is_whole
+        view, was_whole = {"zoom": camera.zoom, "center": camera.center}, self.is_whole
         self._subject = None  # napari goes home whenever its grid changes
-        yield
+        # Or napari would build its panes anew for each layer that is shown, hidden or moved.
+        with self._viewer.layers.batched_update() if layers != self.layers else nullcontext():
+            yield
+            if layers != self.layers:
+                self._lay_out(layers)
         self._subject = subject
-        if layers != self.layers:
-            self._lay_out(layers)
         if not is_same:
             self.fit()
             if not was_whole:
@@ -104,9 +106,14 @@ class Panes(Model):
             (np.ptp(extent.world, axis=0) + extent.step)[axes], extent.world.mean(axis=0)[axes]
         )
 
+    def close_in(self, zoom: float, centre: Sequence[float]) -> None:
+        self._resized.stop()
+        self._viewer.scene.camera.update({"zoom": zoom, "center": (0, *centre)})
+
     def look_at(self, corners: Array) -> None:
         """Show all that lies between two points of the world's last two axes."""
         if axes := self.axes:
+            self._resized.stop()
             self._frame(np.ptp(corners, axis=0)[axes], corners.mean(axis=0)[axes], regrid=False)
 
     def _frame(self, picture: Array, middle: Array, regrid: bool = True) -> None:
@@ -163,7 +170,7 @@ class Panes(Model):
             self._follow_canvas()
 
     @property
-    def _is_whole(self) -> bool:
+    def is_whole(self) -> bool:
         return bool(self._viewer.scene.camera.zoom <= 1.03 * self._whole_zoom)
 
     def _lay_out(self, panes: list[Image]) -> None:
@@ -180,7 +187,7 @@ class Panes(Model):
         grid.enabled = bool(panes)
 
     def _follow_canvas(self) -> None:
-        if self._is_whole:
+        if self.is_whole:
             self._resized.start()
 
     def _notice_move(self) -> None:

@@ -59,18 +59,19 @@ class Results(Model):
             self.layers = {}
         self._relink()
 
-    def show(self, role: str, cube: Cube, window: Window) -> None:
+    def show(self, role: str, cube: Cube, window: Window, name: str = "") -> None:
         """Put a lazy cube, which covers a window of the input, in the layer of that role."""
         assert self._input
         axes, corner = self._input.axes, (window[0].start, window[1].start)
         if (layer := self.layers.get(role)) is None:
             options = self._look(role) | self._input.placement(*corner)
-            layer = Layer.create(*layer_data(cube, NAMES.get(role, role), axes, **options))
+            layer = Layer.create(*layer_data(cube, name or NAMES.get(role, role), axes, **options))
             if _kind(role) in SIGNED:
                 add_colour_bar(layer)
             self.adopt(role, layer)
             return
         self.describe(role, cube)
+        layer.name = name or layer.name
         data = to_layer(cube.data, axes)
         if data.shape != layer.data.shape or cube.data.shape != self._input.source.shape:
             layer.translate = self._input.placement(*corner)["translate"]

@@ -10,6 +10,7 @@ from ...core.inputs.settings import Settings
 from ...io.writing.saving import SOURCE, format_of
 from ...scale.batch import Request
 from ...scale.naming import FORMAT_SUFFIXES
+from .accessories import AccessoryForm
 from .controls import Choice, Part, button, column, labelled, row
 from .forms import Section
 from .references import ReferenceForm
@@ -58,9 +59,13 @@ class BatchOptions(QWidget):
         column(labelled({**fields, **running, "Cluster": self.scheduler}), parent=more)
         more.hide()
         self.section = Section("Format, memory and cluster", lambda: more)
+        self.accessories = AccessoryForm()
+        self.accessories.setParent(self)
+        self.accessories.hide()
+        accessories = Section("Wavelengths, look-up table, mask", lambda: self.accessories)
         browse = button("…", "Choose the folder for the results.", self._browse)
         where = labelled({"Save in": row(self.folder, browse)})
-        column(where, self.references, self.section, parent=self)
+        column(where, self.references, accessories, self.section, parent=self)
 
     def request(self, settings: Settings) -> Request:
         if not (folder := self.folder.text().strip().strip('"')):

@@ -17,16 +17,18 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...core.inputs.marks import Marks
 from ...detector_file import is_profile, load_detector
 from ...io import Cube
 from ...io.model.errors import FileError, explain, quietly
-from ...scale.batch import Batch, Entry, open_lazily
+from ...io.sidecars.glt import is_table
+from ...io.sidecars.references import KINDS, references_beside
+from ...scale.batch import Batch, Entry, on_whole_columns, open_lazily
 from ...scale.naming import cubes_in, files_read, identity
-from ..canvas.layers import LayerData, layer_data, layer_name
+from ..canvas.layers import LayerData, layer_data, layer_name, recipe_of
 from ..work.history import describe
 from ..work.jobs import Checkpoint, Worker
 from ..workspace import Workspace
+from .accessories import accessorised
 from .batch_options import BatchOptions
 from .controls import (
     ERROR,
@@ -44,7 +46,11 @@ from .run_controls import TICK_MS
 HINT = "Add files or a folder. Each cube is restored with the present settings, whatever its size."
 SKIPPED = "Its result exists, with these settings. To replace it, see If results exist."
 REFERENCES_STAY = "The input's references are not carried over, unless you tick Use references."
-MARKS_STAY = "Marked values are not carried over, unless the queue is This cube alone."
+REFLECTANCE_STAYS = (
+    "The input is reflectance, and these will not be unless you tick As reflectance."
+)
+COLUMNS_GO = "Marks on whole columns hold for every cube of this width."
+MARKS_STAY = "The other marks and verdicts hold only for the input's own file."
 
 
 class BatchTab(QWidget):
@@ -77,8 +83,8 @@ class BatchTab(QWidget):
         self.queue = _queue()
         self.queue.currentItemChanged.connect(self._follow)
         buttons = row(self.start, self.cancel, self.open)
-        below = (self.progress, MessageView(messages), self.queue, self.details)
-        above = (self._adders, self.options, row(self.calibrate, self.profile), self.carried)
+        below = (self.progress, MessageView(messages, 3), self.queue, self.carried, self.details)
+        above = (self._adders, self.options, row(self.calibrate, self.profile))
         column(scrolling(*above, buttons, *below), parent=self)
         self._clock = QTimer(self)
         self._clock.timeout.connect(self._follow)
@@ -86,7 +92,11 @@ class BatchTab(QWidget):
             signal.connect(self._follow)
         workspace.knowledge_changed.connect(self._follow)
         workspace.profiles.changed.connect(self._follow)
-        self.options.references.use.toggled.connect(self._follow)
+        for box in (self.options.references.use, self.options.references.reflectance):
+            box.toggled.connect(self._follow)
+        self._has_inputs_references = False
+        workspace.inputs.chosen.connect(self._take_references)
+        self._take_references()
         self._batcher.calibrated.connect(self.use_profile)
         self._batcher.finished.connect(self._open_lone_result)
         self._follow()
@@ -98,7 +108,7 @@ class BatchTab(QWidget):
             notes: list[str] = []
             files = [path for path, cube in queued.items() if cube is None]
             cubes = cubes_in([*files, *(name.absolute() for name in names)], notes.append)
-            cubes = [path for path in cubes if not is_profile(path)]
+            cubes = [path for path in cubes if not (is_profile(path) or is_table(path))]
             yield dict.fromkeys(cubes) | queued, notes  # one of the window's keeps its crop
 
         queued = dict(self._sources)
@@ -156,7 +166,8 @@ class BatchTab(QWidget):
             request,
             open_cube=open_cube,
             detector=self._workspace.profiles.chosen,
-            marks=self._own_marks,
+            marks=marks or None,
+            marked=source.cube if (source := self._workspace.source) else None,
             skip_bands=tuple(marks.origin[2] + band for band in marks.skipped) if marks else (),
             protected=references.files if references else (),
         )
@@ -165,20 +176,26 @@ class BatchTab(QWidget):
     def _inputs(self) -> tuple[list[Path], Callable[[Path], Cube]]:
         """The queue less its references, and how to open each cube."""
         sources, references = dict(self._sources), self.options.references.value
+        recipe = self.options.accessories.recipe(Path())
 
         def open_cube(path: Path) -> Cube:
-            cube = sources.get(path) or _opened(path)
+            cube = sources.get(path) or accessorised(_opened(path), recipe)
             return references.applied(cube, path) if references and not cube.references else cube
 
         others = set().union(*map(files_read, references.files if references else ()))
         return [path for path in sources if identity(path) not in others], open_cube
 
-    @property
-    def _own_marks(self) -> Marks | None:
-        """Marks are of one scene, so they hold only while the queue is the input alone."""
-        source, cubes = self._workspace.source, list(self._sources.values())
-        is_input = source is not None and len(cubes) == 1 and cubes[0] is source.cube
-        return (self._workspace.marking.marks or None) if is_input else None
+    def _take_references(self) -> None:
+        """The other captures are treated as the input was, for the settings were tuned on that."""
+        form, cube = self.options.references, self._workspace.inputs.current
+        used = cube.source.cube.references if cube else {}
+        if used or self._has_inputs_references:
+            recipe = recipe_of(cube.layer, cube.source.cube) if cube and used else None
+            named = {kind: path for kind in KINDS if (path := getattr(recipe, kind, None))}
+            form.offer({} if not recipe or named == references_beside(recipe.path) else named)
+            form.use.setChecked(bool(used))
+            form.reflectance.setChecked(used.get("output") == "reflectance")
+        self._has_inputs_references = bool(used)
 
     def _carried(self) -> str:
         """What a batch takes from the window besides the settings, and what it does not."""
@@ -186,11 +203,19 @@ class BatchTab(QWidget):
         said = [f"Starts from the profile {profile.name}."] if profile else []
         if marks and (count := len(marks.skipped)):
             said += [f"Leaves out the input's {count} skipped band{'s' * (count > 1)}."]
-        if marks and marks.with_skipped(()):
-            said += ["Uses the input's marks." if self._own_marks else MARKS_STAY]
-        source, has_files = self._workspace.source, None in self._sources.values()
-        if source and source.cube.references and has_files and not self.options.references.value:
-            said += [REFERENCES_STAY]
+        source, references = self._workspace.source, self.options.references.value
+        has_others = source and any(cube is not source.cube for cube in self._sources.values())
+        if marks and marks.with_skipped(()) and not has_others:
+            said += ["Uses the input's marks."]
+        elif marks:
+            columns = on_whole_columns(marks)
+            said += [COLUMNS_GO] * bool(columns)
+            said += [MARKS_STAY] * bool(marks.rulings or columns != marks.parts)
+        if source and source.cube.references and None in self._sources.values():
+            if not references:
+                said += [REFERENCES_STAY]
+            elif source.cube.references.get("output") and not references.reflectance:
+                said += [REFLECTANCE_STAYS]
         return " ".join(said)
 
     def _calibrate(self) -> None:

@@ -14,6 +14,7 @@ from qtpy.QtWidgets import (
     QFrame,
     QLabel,
     QLayout,
+    QLineEdit,
     QPushButton,
     QScrollArea,
     QWidget,
@@ -171,6 +172,26 @@ class MessageView(TextBox):
         messages = self._messages
         self.status.say(messages.text, ERROR * messages.is_error)
         self.warnings.say("\n".join(f"Warning: {text}" for text in messages.warnings), WARNING)
+
+
+class PathField(QWidget):
+    """A file's name to type, and a button to browse for it. `empty` says what none stands for."""
+
+    def __init__(self, title: str, tip: str, empty: str) -> None:
+        super().__init__()
+        self._title, self.edit = title, QLineEdit()
+        self.edit.setPlaceholderText(empty)
+        self.edit.setToolTip(f"<p>{tip}</p>")
+        row(self.edit, button("…", tip, self._browse), parent=self)
+
+    @property
+    def path(self) -> Path | None:
+        typed = self.edit.text().strip().strip('"')  # Windows copies paths with quotes
+        return Path(typed).expanduser().absolute() if typed else None
+
+    def _browse(self) -> None:
+        if name := QFileDialog.getOpenFileName(self, self._title, self.edit.text())[0]:
+            self.edit.setText(name)
 
 
 class Choice(QComboBox):

@@ -25,10 +25,13 @@ from ...io.model.cube import AXES
 from ...io.model.summary import summary
 from ...io.reading import find_cubes, loaded, open_candidate, rivals
 from ...io.sidecars.references import references_beside
-from ..canvas.layers import LayerData, is_large, layer_data, layer_name
+from ...recipe import Recipe
+from ...workspace_file import SUFFIX
+from ..canvas.layers import RECIPE, LayerData, is_large, layer_data, layer_name
 from ..work.jobs import Checkpoint, Worker
 from ..work.messages import Messages
 from ..work.model import Model
+from .accessories import AccessoryForm
 from .controls import (
     ORDERS,
     WIDEST,
@@ -42,8 +45,10 @@ from .controls import (
     scrolling,
 )
 from .dock import Dock
+from .forms import Section
 from .recent import RecentButton
 from .references import ReferenceForm
+from .workspace_menu import show_workspace
 
 HINT = (
     "ENVI, GeoTIFF, MATLAB, HDF5, NetCDF, Zarr, FITS, PDS, NumPy, a folder of one image a band, "
@@ -144,6 +149,10 @@ class LoadWidget(Dock):
         self.lazy = QCheckBox("Leave on disk")
         self.lazy.setToolTip("Read only what is looked at: for cubes too large for memory.")
         self.references = ReferenceForm("none")
+        self.accessories = AccessoryForm()
+        self.accessories.setParent(self)
+        self.accessories.hide()
+        self.more = Section("Wavelengths, look-up table, mask", lambda: self.accessories)
         self.facts, self.message_view = Note(), MessageView(self.messages, lines=10)
         self.load_button = button("Load", "Add the cube as a layer.", self._load_or_cancel)
         self.busy = QProgressBar()
@@ -168,7 +177,7 @@ class LoadWidget(Dock):
         spans = {name.capitalize(): span for name, span in self.spans.items()}
         form = labelled({**fields, **spans, "No-data": self.nodata})
         self.indices = Indices(form, 1)
-        column(form, self.references, self.lazy, self.facts, parent=self._choices)
+        column(form, self.references, self.lazy, self.more, self.facts, parent=self._choices)
         browse = row(
             button("File…", "Choose a cube's file.", self._browse_file),
             button(
@@ -183,6 +192,9 @@ class LoadWidget(Dock):
 
     def open(self, path: str | Path, load: bool = True) -> None:
         """Look at a file, and unless told otherwise load the likeliest cube in it."""
+        if Path(path).suffix.lower() == SUFFIX:
+            show_workspace(self._viewer, str(path))
+            return
         self._file = file = Path(path).expanduser()
         self._found, self._cube, self._load_next = [], None, load
         self.path.setText(str(path))
@@ -196,7 +208,7 @@ class LoadWidget(Dock):
 
     def load(self) -> None:
         """Add the chosen part of the cube as a layer."""
-        if (cube := self._chosen()) is None:
+        if (whole := self._cube) is None or (cube := self._chosen()) is None:
             return
         name = layer_name(self._file, self._candidate.name if len(self._found) > 1 else "")
         name += "".join(f" {axis} {at}" for axis, at in self.indices.value.items())
@@ -204,13 +216,32 @@ class LoadWidget(Dock):
         name += " reflectance" * bool(references and references.reflectance)
         lazy, candidate = self.lazy.isChecked(), self._candidate
         is_guess = candidate.certainty is not Certainty.KNOWN and self.axes.value == candidate.axes
+        recipe = self._recipe(cube)
 
         def work(_: Checkpoint) -> Iterator[LayerData]:
-            made = references.applied(cube) if references else cube
-            yield layer_data(made if lazy else loaded(made), name, guess=candidate.axes * is_guess)
+            if references:
+                references.require()
+            made, guess = recipe.applied(whole), candidate.axes * is_guess
+            data, options, kind = layer_data(made if lazy else loaded(made), name, guess=guess)
+            options["metadata"][RECIPE] = recipe
+            yield data, options, kind
 
         self.messages.say(f"Loading {name}…")
         self.worker.start("load", work, self._add_layer, self._report)
+
+    def _recipe(self, cube: Cube) -> Recipe:
+        own, references = Recipe.of(cube), self.references.value
+        assert own
+        named = references.named if references else {}
+        return dataclasses.replace(
+            self.accessories.recipe(own.path),
+            **{
+                name: getattr(own, name) for name in ("variable", "axes", "index", "crop", "nodata")
+            },
+            dark=named.get("dark"),
+            white=named.get("white"),
+            reflectance=bool(references and references.reflectance),
+        )
 
     def undocked(self) -> None:
         self.worker.cancel()
@@ -243,6 +274,7 @@ class LoadWidget(Dock):
     def _offer(self, found: list[Candidate], beside: dict[str, Path]) -> None:
         self._found, self._shown_array, self._beside = found, None, beside
         self.references.offer(beside)
+        self.accessories.reset()
         self.variable.offer([(str(candidate), at) for at, candidate in enumerate(found)], 0)
 
     def _after_opening(self, failure: str) -> None:

@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
-from qtpy.QtWidgets import QCheckBox, QFileDialog, QLineEdit, QWidget
+from qtpy.QtWidgets import QCheckBox, QWidget
 
 from ...io import Cube
 from ...io.model.errors import warn
 from ...io.sidecars.references import KINDS, references_beside, with_references
-from .controls import Part, button, column, labelled, row
+from .controls import Part, PathField, column, labelled
 
 
 @dataclass(frozen=True)
@@ -22,13 +21,17 @@ class References:
     def files(self) -> tuple[Path, ...]:
         return tuple(self.named.values())
 
-    def applied(self, cube: Cube, path: Path | None = None) -> Cube:
-        """With a `path`, a reference that is not named is the one that lies beside it."""
-        if not (found := (references_beside(path) if path else {}) | self.named):
+    def require(self) -> None:
+        if not self.named:
             raise ValueError("There is no dark or white reference. Name one, or untick them.")
-        if self.reflectance and "white" not in found:
+        if self.reflectance and "white" not in self.named:
             raise ValueError("Reflectance needs a white reference. Name one beside White.")
-        if path and len(found) == 1 and not self.named:
+
+    def applied(self, cube: Cube, path: Path) -> Cube:
+        """A reference that is not named is the one that lies beside `path`."""
+        found = references_beside(path) | self.named
+        References(found, self.reflectance).require()
+        if len(found) == 1 and not self.named:
             warn(f"Only a {next(iter(found))} reference was found beside it, and used.")
         return with_references(cube, **found, reflectance=self.reflectance)
 
@@ -40,14 +43,13 @@ class ReferenceForm(QWidget):
         super().__init__()
         self.use = QCheckBox("Use references")
         self.use.setToolTip("Subtract a dark capture, and even out the columns by a white one.")
-        self.paths = {kind: QLineEdit() for kind in KINDS}
+        self._fields = {
+            k: PathField(f"The {k} reference", f"The {k} reference.", empty) for k in KINDS
+        }
+        self.paths = {kind: field.edit for kind, field in self._fields.items()}
         self.reflectance = QCheckBox("As reflectance")
         self.reflectance.setToolTip("1 is the white target. Otherwise the units stay as they are.")
-        fields: dict[str, Part] = {}
-        for kind, path in self.paths.items():
-            path.setPlaceholderText(empty)
-            browse = button("…", f"Choose the {kind} reference.", partial(self._browse, kind))
-            fields[kind.capitalize()] = row(path, browse)
+        fields: dict[str, Part] = {k.capitalize(): field for k, field in self._fields.items()}
         files = QWidget(self)
         column(labelled(fields), self.reflectance, parent=files)
         files.hide()
@@ -56,8 +58,7 @@ class ReferenceForm(QWidget):
 
     @property
     def value(self) -> References | None:
-        typed = {kind: path.text().strip().strip('"') for kind, path in self.paths.items()}
-        named = {kind: Path(text).expanduser().absolute() for kind, text in typed.items() if text}
+        named = {kind: field.path for kind, field in self._fields.items() if field.path}
         return References(named, self.reflectance.isChecked()) if self.use.isChecked() else None
 
     def offer(self, found: Mapping[str, Path]) -> None:
@@ -65,8 +66,3 @@ class ReferenceForm(QWidget):
         self.use.setChecked(False)
         for kind, path in self.paths.items():
             path.setText(str(found.get(kind, "")))
-
-    def _browse(self, kind: str) -> None:
-        path = self.paths[kind]
-        if name := QFileDialog.getOpenFileName(self, f"The {kind} reference", path.text())[0]:
-            path.setText(name)

@@ -8,6 +8,7 @@ from ..work.run import PARTS
 from ..work.words import plain
 from ..workspace import Workspace
 from .batch_tab import BatchTab
+from .compare_tab import CompareTab
 from .controls import (
     ORDERS,
     WARNING,
@@ -29,6 +30,7 @@ from .run_controls import IterationControls, RunControls
 from .save import Saveable, SaveButton
 from .settings_tab import SettingsTab
 from .sweep_tab import SweepTab
+from .workspace_menu import WorkspaceButton
 
 GUESSED = "A guess: nothing says which axis is the bands. The slider should go through them."
 OUTDATED = "It was made with other settings, marks, profile or data than those now shown."
@@ -56,20 +58,25 @@ class RestoreWidget(Dock):
         self.review = ReviewTab(workspace)
         self.marks = MarksTab(workspace)
         self.history = HistoryTab(workspace)
+        self.compare = CompareTab(workspace, self.history)
         self.sweep = SweepTab(workspace)
         self.batch = BatchTab(workspace)
         self.tabs = Pages()
         self.tabs.addTab(Page(self.settings, "Sweep a setting", self.sweep), "Adjust")
         self.tabs.addTab(Page(self.review, "Mark what you know", self.marks), "Review")
-        self.tabs.addTab(self.history, "History")
+        self.tabs.addTab(self.compare, "Compare")
         self.tabs.addTab(self.batch, "Batch")
         tip = "Go to the Inspect dock, for the views and plots."
         self.inspect = button("Inspect", tip, lambda: self._go_to("Inspect"))
         self.save = SaveButton(self._saveable, workspace.messages)
         self.saves = Note()
+        self.files = WorkspaceButton(workspace.viewer)
+        tip = "Bring back the settings, marks, history and view that this cube last had."
+        self.resume = button("Take it up", tip, workspace.keeper.take_offer)
         self._lay_out()
         for signal in (
             workspace.inputs.offered,
+            workspace.keeper.offered,
             workspace.settings_changed,
             workspace.result_changed,
         ):
@@ -90,8 +97,8 @@ class RestoreWidget(Dock):
         self._form = labelled({"Input": chooser, "Stored as": self.axes})
         self._form.insertRow(2, self.guess)
         notes = TextBox(self.saves, self.knowledge, lines=2)
-        parts = (self.controls, self.message_view, self.tabs, notes)
-        layout = column(self._form, *parts, row(self.inspect, self.save), parent=self)
+        parts = (self.controls, row(self.message_view, self.resume), self.tabs, notes)
+        layout = column(self._form, *parts, row(self.inspect, self.files, self.save), parent=self)
         layout.setContentsMargins(6, 4, 6, 6)
         layout.setStretchFactor(self.tabs, 1)
 
@@ -116,6 +123,7 @@ class RestoreWidget(Dock):
                 part.setHidden(inputs.guessed_axes is None)
         for choice in (self.input, self.axes):
             choice.setEnabled(not runner.is_users)
+        self.resume.setVisible(workspace.keeper.offer is not None)
         doubts = len(workspace.shown.run.doubts) if workspace.shown else 0
         self.tabs.setTabText(1, "Review" + f" ({doubts})" * bool(doubts))
         knowledge = workspace.source.knowledge.summary if workspace.source else ""

@@ -93,7 +93,11 @@ class ProgressBar(QProgressBar):
         self._clock.timeout.connect(self._follow)
         for signal in (workspace.solver.changed, workspace.runner.stepped):
             signal.connect(self._restart_clock)
-        for signal in (workspace.result_changed, workspace.sweeper.changed):
+        for signal in (
+            workspace.result_changed,
+            workspace.sweeper.changed,
+            workspace.compiler.changed,
+        ):
             signal.connect(self._follow)
         self._follow()
 
@@ -120,6 +124,8 @@ class ProgressBar(QProgressBar):
             self._workspace.solver.task,
             self._workspace.source,
         )
+        if workspace.compiler.is_at_work:
+            return Progress("Compiling for this computer, once…")
         if task and source and (state := source.restorer.estimating):
             return progress.of_estimation(state)
         if task == "sweep" and (study := workspace.sweeper.study):

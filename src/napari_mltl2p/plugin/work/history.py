@@ -66,8 +66,19 @@ class History(Model):
         self.runs: deque[Run] = deque(maxlen=MOST_ROWS)
 
     def add(self, run: Run) -> None:
+        """One that makes the result of a reopened workspace again takes that run's place."""
+        if run.result and (known := self._reopened(run)):
+            self.runs.remove(known)
         self.runs.append(run)
         self.changed.emit()
+
+    def _reopened(self, run: Run) -> Run | None:
+        def made_by(one: Run) -> object:
+            return one.cube(), one.settings, one.knowledge, one.status, one.retuned
+
+        return next(
+            (old for old in self.runs if not old.points and made_by(old) == made_by(run)), None
+        )
 
     def release(self, source: Source | None, in_use: Collection[Run]) -> None:
         """Let go of the pictures of all runs but the latest of this cube, and those in use."""

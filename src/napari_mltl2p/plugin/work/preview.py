@@ -91,4 +91,4 @@ def _restore(
     run.result = Result(source, restorer, restorer.estimate(settings, checkpoint=checkpoint), step)
     run.seconds = time.perf_counter() - start
     yield run
-    run.findings, run.doubts = step.findings, step.doubts
+    run.findings, run.doubts = (*restorer.findings, *step.findings), step.doubts

@@ -39,15 +39,18 @@ class Profiles(Model):
             self._messages.complain(explain(error))
 
     def choose(self, profile: DetectorProfile | None) -> None:
-        self.chosen = profile
-        self._seen |= {profile.digest: profile} if profile else {}
+        self.chosen = self.remember(profile)
         self._messages.say("")
         self.follow(self._source)
         self.changed.emit()
 
-    def go_back_to(self, part: DetectorProfile | None) -> None:
-        """Choose again the profile that a cube was once given this part of."""
-        self.choose(part and self._seen[part.digest])
+    def remember(self, profile: DetectorProfile | None) -> DetectorProfile | None:
+        self._seen |= {profile.digest: profile} if profile else {}
+        return profile
+
+    def whole(self, part: DetectorProfile | None) -> DetectorProfile | None:
+        """The profile that a cube was once given this part of."""
+        return part and self._seen[part.digest]
 
     def follow(self, source: Source | None) -> None:
         """Give the input its part of the profile, or say why it gets none."""

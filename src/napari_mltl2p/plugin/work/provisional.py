@@ -12,14 +12,13 @@ from qtpy.QtCore import QObject, Signal
 from ...core.inputs.settings import Settings
 from ...core.numerics.arrays import Array, Sliceable, Window, length, spans, widened
 from ...core.numerics.views import LazyCube
-from ...core.pipeline.restorer import Restorer
 from ...io import Cube
 from .jobs import Checkpoint, Worker
 from .knowledge import Knowledge
 from .messages import Messages
 from .model import Model
 from .run import PARTS
-from .source import BLOCK_VALUES, Source
+from .source import BLOCK_VALUES, Source, WatchedRestorer
 
 PROVISIONAL = "provisional"  # the part that such a layer's record names
 SHARE, MOST_VALUES = 1 / 60, 2**22  # of the cube's values, which are restored for the picture
@@ -74,6 +73,8 @@ class FirstPicture(Model):
         stays: bool = False,
     ) -> None:
         """A preview is for tuning, and so gets both phases; a run's picture only the first."""
+        if source.cube.glt is not None:
+            return  # some rows and columns of a map hold too little of any detector's line
         if not is_preview:
             second = 0 if settings.phase1.iterations else min(settings.phase2.iterations, 1)
             settings = settings.changed({"phase2.iterations": second})
@@ -120,9 +121,8 @@ def _restore(
         slope = math.tan(math.radians(settings.angle)) * rows.step / columns.step
         settings = settings.changed({"angle": math.degrees(math.atan(slope))})
     values, knowledge = _read(source, taken, checkpoint), knowledge.thinned(taken)
-    restorer = Restorer(
-        values, source.cube.nodata, marks=knowledge.marks or None, detector=knowledge.detector
-    )
+    defects = None if source.cube.defects is None else source.cube.defects[rows, columns, :]
+    restorer = WatchedRestorer(Cube(values, nodata=source.cube.nodata, defects=defects), knowledge)
     (step,) = deque(restorer.steps(settings, checkpoint=checkpoint), 1)
     parts = step.clean_view, step.stripes_view, step.residual_view
     views = {role: _enlarged(v, taken, window) for role, v in zip(PARTS, parts, strict=True)}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from ...core.diagnostics.doubt import Doubt
 from ...core.inputs.correction import Correction
 from ...core.inputs.marks import Marks
 from ...core.inputs.rulings import Subject
@@ -90,10 +91,10 @@ def doubtfulness(correction: Correction) -> float:
 
 def _doubts(doubts: tuple[str, ...], corrections: list[Correction]) -> Iterator[Item]:
     for doubt in doubts:
-        subject, window = getattr(doubt, "subject", None), getattr(doubt, "window", None)
-        doubted = next((c for c in corrections if c.subject == subject), None)
-        bands = getattr(doubt, "bands", ())
-        yield Item(plain(doubt), subject if doubted else None, doubted, True, window, bands)
+        placed = doubt if isinstance(doubt, Doubt) else Doubt(doubt)
+        doubted = next((c for c in corrections if c.subject in placed.subjects[:1]), None)
+        subject = doubted.subject if doubted else None
+        yield Item(plain(doubt), subject, doubted, True, placed.window, placed.bands)
 
 
 def locate(item: Item, frame: Frame) -> Place | None:

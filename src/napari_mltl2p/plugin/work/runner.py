@@ -189,7 +189,8 @@ class _Solve:
             points = (*(earlier for earlier in points if earlier.place < point.place), point)
             estimates = restorer.estimate(self.settings, checkpoint=checkpoint)
             self._last, result = step, Result(source, restorer, estimates, step)
-            yield _Iteration(result, points, seconds + now - start, step.findings)
+            findings = (*restorer.findings, *step.findings)
+            yield _Iteration(result, points, seconds + now - start, findings)
             if self.hold and point.place != (2, self.settings.phase2.iterations):
                 return
         self.doubts = self._last.doubts if self._last else ()

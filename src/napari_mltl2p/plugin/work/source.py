@@ -14,10 +14,12 @@ from ...core.inputs.marks import Marks
 from ...core.inputs.settings import Settings
 from ...core.numerics.arrays import Array, Sliceable, Window
 from ...core.numerics.parallel import Item, Mapper, Out, Threads
+from ...core.pipeline.framing import Framed
 from ...core.pipeline.restorer import Restorer
 from ...core.sensor.estimates import Estimates
 from ...io import Cube
 from ...io.sidecars.references import whole_shape
+from ...scale.defects import with_defects
 from .knowledge import Knowledge
 
 BLOCK_VALUES = 2**21
@@ -47,6 +49,18 @@ class WatchedRestorer(Restorer):
             glt=cube.glt,
         )
         self.knowledge = knowledge
+        self.findings = [f"The look-up table is {name}." for name in [cube.glt_source] if name]
+        self._unread: Cube | None = cube  # until a worker has read its mask of defects
+
+    def framed(self, settings: Settings, checkpoint: Callable[[], object] | None = None) -> Framed:
+        if self._unread:
+            marks, found = with_defects(self._unread, self.marks)
+            self.marks, self.findings, self._unread = (
+                marks or self.marks,
+                found + self.findings,
+                None,
+            )
+        return super().framed(settings, checkpoint)
 
     def estimate(
         self,
