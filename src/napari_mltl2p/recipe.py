@@ -48,7 +48,10 @@ class Recipe:
     def open(self) -> Cube:
         """Left on disk."""
         axes, index = self.axes and axes_text(self.axes), self.index or None
-        cube = read_cube(self.path, variable=self.variable, axes=axes, index=index, lazy=True)
+        glt = self.uses_glt and not self.glt
+        cube = read_cube(
+            self.path, variable=self.variable, axes=axes, index=index, glt=glt, lazy=True
+        )
         return self.applied(cube)
 
     def applied(self, cube: Cube) -> Cube:

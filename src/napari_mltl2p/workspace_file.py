@@ -36,7 +36,7 @@ FORMAT, VERSION = "mltl2p-workspace", 1
 SUFFIX, INDEX = ".mltl2p", "workspace.json"
 LARGEST_INDEX, LARGEST_CUBE = 2 * 10**7, 2 * 10**9  # bytes; the cube is one that has no file
 ARRAYS = ("data", "glt", "defects")
-Part = TypeVar("Part")
+Part, Other = TypeVar("Part"), TypeVar("Other")
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,10 @@ class Past(Generic[Part]):
     seconds: float
     retuned: bool = False
     figures: dict[str, float] = field(default_factory=dict)
+
+    def converted(self, convert: Callable[[Part], Other]) -> "Past[Other]":
+        rest = self.status, self.seconds, self.retuned, self.figures
+        return Past(self.number, convert(self.choices), *rest)
 
 
 @dataclass(frozen=True)
@@ -122,13 +126,12 @@ def save_workspace(path: Path, saved: Saved) -> None:
         TemporaryDirectory() as scratch,
     ):
         writer = _Writer(archive, Path(scratch))
-        history = [vars(past) | {"choices": writer.choices(past.choices)} for past in saved.history]
         index = _Index(
             path.absolute().parent,
             writer.held(saved.input, "input"),
-            saved.reference and writer.held(saved.reference, "reference"),
+            writer.held(saved.reference, "reference") if saved.reference else None,
             writer.choices(saved.choices),
-            tuple(Past(**past) for past in history),
+            tuple(past.converted(writer.choices) for past in saved.history),
             saved.has_result,
             saved.view,
         )
@@ -149,12 +152,11 @@ def load_workspace(path: Path) -> Saved:
             )
         index = TypeAdapter(_Index).validate_python(fields)
         reader = _Reader(archive, Path(scratch), lambda file: _found(file, index.folder, path))
-        history = [vars(past) | {"choices": reader.choices(past.choices)} for past in index.history]
         return Saved(
             reader.held(index.input),
-            index.reference and reader.held(index.reference),
+            reader.held(index.reference) if index.reference else None,
             reader.choices(index.choices),
-            tuple(Past(**past) for past in history),
+            tuple(past.converted(reader.choices) for past in index.history),
             index.has_result,
             index.view,
         )
@@ -214,7 +216,9 @@ class _Writer:
             self._add(settings, ".json", lambda file: file.write_text(settings_text(settings))),
             self._add(marks, ".marks.json", lambda file: save_marks(file, marks)),
             marks.name,
-            profile and self._add(profile.digest, ".h5", lambda file: save_detector(file, profile)),
+            self._add(profile.digest, ".h5", lambda file: save_detector(file, profile))
+            if profile
+            else None,
             profile.name if profile else "",
         )
 

@@ -26,7 +26,7 @@ def tab(empty):
     empty.settle()
     tab.clear.click()
     tab.options.folder.clear()
-    tab.options.parts["S"].setChecked(False)
+    tab.options.parts["stripes"].setChecked(False)
 
 
 def states(tab):
@@ -70,9 +70,9 @@ def test_a_batch_says_that_it_lacks_the_inputs_references_and_shows_a_result_alo
     empty.workspace.display.switch(side_by_side=True)
     tab.add([write_cube(tmp_path / "a.npy", NOISY)])
     empty.settle()
-    for is_lacking in (True, False):
+    for is_lacking in (False, True):
         assert ("references are not carried over" in tab.carried.text()) == is_lacking
-        tab.options.references.use.click()
+        tab.options.references.use.setChecked(False)
     press(empty, tab.start)
     press(empty, tab.open)
     assert empty.visible == ["a restored"] and not empty.viewer.canvas.grid.enabled
@@ -90,7 +90,7 @@ def test_a_cancelled_batch_carries_on_with_its_own_settings(empty, tab, tmp_path
     monkeypatch.setattr(job, "write_cube", write)
     tab.add([write_cube(tmp_path / name, NOISY) for name in ("a.npy", "b.npy")])
     empty.settle()
-    tab.options.parts["S"].setChecked(True)
+    tab.options.parts["stripes"].setChecked(True)
     empty.click(tab.start)
     empty.until(lambda: held)
     press(empty, tab.cancel)
@@ -141,7 +141,7 @@ def test_a_batch_learns_a_profile_and_uses_it_with_references_and_skipped_bands(
     tab.options.references.use.click()
     tab.learn_profile(tmp_path / "camera.h5")
     empty.settle()
-    for said in ("profile camera.h5", "1 skipped band", "only for the input's own file"):
+    for said in ("profile camera.h5", "1 skipped band", "whole columns hold"):
         assert said in tab.carried.text()
     press(empty, tab.start)
     tab.options.references.use.click()

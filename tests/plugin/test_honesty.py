@@ -10,7 +10,7 @@ import pytest
 from driver import CLEAN, NOISY, SETTINGS, WAVELENGTHS, plotted
 from made_up import with_undeclared_fill
 
-from napari_mltl2p import Cube, lab, load_settings
+from napari_mltl2p import Cube, Flag, lab, load_settings, read_cube
 from napari_mltl2p.core.pipeline.restorer import Restorer
 from napari_mltl2p.plugin.canvas.layers import layer_data
 from napari_mltl2p.plugin.docks import save
@@ -178,3 +178,19 @@ def test_the_guides_script_runs_as_written(gui):
     gui.settle()
     run = gui.workspace.shown.run
     assert (run.status, run.settings.strength) == ("done", 1.5)
+
+
+def test_a_products_mask_is_heeded_and_every_output_is_saved_with_the_runs_story(empty, tmp_path):
+    spoilt, defects = NOISY.copy(), np.zeros(NOISY.shape, bool)
+    defects[5:7, 9, 3] = True
+    spoilt[defects] += 0.05
+    data, options, _ = layer_data(Cube(spoilt, defects=defects, defects_source="mask.tif"), "cube")
+    empty.viewer.add_image(data, **options)
+    empty.run()
+    record = empty.save(tmp_path / "a.hdr", ["L", "Uncertainty", "Flags"]).record
+    assert "mask.tif calls 2 of the values" in record["findings"][0] and record["used"]["rank"]
+    flags, errors = (
+        read_cube(tmp_path / f"a_{part}.hdr").data for part in ("flags", "uncertainty")
+    )
+    assert flags.dtype == np.uint8 and ((flags & Flag.MARKED > 0) == defects).all()
+    assert 0 < np.median(errors) < 0.03

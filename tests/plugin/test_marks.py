@@ -173,3 +173,14 @@ def test_a_profile_is_saved_from_a_run_lined_up_with_a_crop_and_refused_for_anot
     gui.add_cube(NOISY[:, :30])
     assert "48 columns" in gui.warnings and "without it" in gui.warnings
     assert workspace.source.knowledge.detector is None
+
+
+def test_on_a_flight_the_column_tool_follows_the_detectors_line(empty):
+    rows, columns = np.indices(SHAPE[:2])
+    sample = columns - rows // 8
+    glt = np.dstack([sample + 1, rows + 1]) * (sample >= 0)[..., None]
+    flown = np.where(glt[..., :1] > 0, NOISY[rows, sample], np.nan).astype(np.float32)
+    add(empty, Cube(flown, glt=glt))
+    empty.click(empty.restore.marks.tools["column"])
+    empty.drag_on_canvas((20, 30))
+    assert (empty.workspace.marking.marks.bad().any(axis=2) == (sample == 28)).all()

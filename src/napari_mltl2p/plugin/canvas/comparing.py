@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from napari import Viewer
@@ -29,7 +30,7 @@ MODES = SIDE_BY_SIDE, WIPE, FLIP, DIFFERENCE = "Side by side", "Wipe", "Flip", "
 # By their first word, the layers get the contrast of L or of S.
 ROLES = FIRST, SECOND, WIPED, SUBTRACTED = "L first", "L second", "L wiped", "S between"
 ALONE = {WIPE: (WIPED,), DIFFERENCE: (SUBTRACTED,)}
-Option = str | Run | Image | Path
+Option: TypeAlias = str | Run | Image | Path
 
 
 class Comparing(Model):

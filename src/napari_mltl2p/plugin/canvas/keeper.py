@@ -187,7 +187,7 @@ def _read(path: Path, checkpoint: Checkpoint) -> Iterator[Reopened]:
         if choices.marks.shape != tuple(cube.data.shape):
             raise ValueError(f"{path} is damaged: its marks are not of its cube.")
     try:
-        truth = saved.reference and in_memory(saved.reference)
+        truth = in_memory(saved.reference) if saved.reference else None
     except (ValueError, OSError) as error:
         warnings.warn(f"The reference is left out. {explain(error)}", stacklevel=1)
     yield Reopened(saved, cube, truth)

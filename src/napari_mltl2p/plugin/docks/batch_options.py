@@ -7,6 +7,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QFileDialog, QLineEdit, QWidget
 
 from ...core.inputs.settings import Settings
+from ...core.pipeline.outputs import OUTPUTS
 from ...io.writing.saving import SOURCE, format_of
 from ...scale.batch import Request
 from ...scale.naming import FORMAT_SUFFIXES
@@ -31,7 +32,10 @@ class BatchOptions(QWidget):
         self.format = Choice(tip, FORMATS)
         tip = "The type of the values. A copy of the source always keeps its own."
         self.dtype = Choice(tip, [("float32", None), ("as the source", "source")])
-        self.parts = {"S": QCheckBox("S"), "residual": QCheckBox("Residual")}
+        self.parts = {name: QCheckBox(o.label) for name, o in OUTPUTS.items() if name != "clean"}
+        for name, box in self.parts.items():
+            box.setToolTip(OUTPUTS[name].help)
+        boxes = list(self.parts.values())
         self.report = QCheckBox("A report")
         self.report.setToolTip("One page on all the results, with the doubtful ones first.")
         tip = "What to do with a cube whose result exists. An input is never replaced."
@@ -49,7 +53,7 @@ class BatchOptions(QWidget):
         fields: dict[str, Part] = {
             "Format": self.format,
             "Type": self.dtype,
-            "Also save": row(*self.parts.values()),
+            "Also save": column(row(*boxes[:3]), row(*boxes[3:])),
         }
         running: dict[str, Part] = {
             "": self.report,

@@ -3,8 +3,8 @@
 from napari import Viewer
 from qtpy.QtCore import QSize
 
+from ...core.pipeline.outputs import OUTPUTS
 from ..work.history import describe_run
-from ..work.run import PARTS
 from ..work.words import plain
 from ..workspace import Workspace
 from .batch_tab import BatchTab
@@ -108,11 +108,19 @@ class RestoreWidget(Dock):
     def _saveable(self) -> Saveable | None:
         if not (frame := self.workspace.result):
             return None
-        cubes = {part: cube for part, cube in frame.cubes().items() if part in PARTS}
+        names = {output.label: name for name, output in OUTPUTS.items()}
+        # The slow ones are worked out only if they are chosen.
+        cubes = {part: frame.described(frame.step.clean_view, name) for part, name in names.items()}
         made = describe_run(frame.run, frame.settings)
         details = f"{frame.title.capitalize()}, on {frame.run.name}: {made}"
         caveats = [*[OUTDATED] * self.workspace.is_outdated(frame), *map(plain, frame.run.doubts)]
-        return Saveable(cubes, frame.title, details, "\n".join(caveats))
+        return Saveable(
+            cubes,
+            frame.title,
+            details,
+            "\n".join(caveats),
+            lambda part, checkpoint: frame.output(names[part], checkpoint),
+        )
 
     def _follow(self) -> None:
         workspace, inputs, runner = self.workspace, self.workspace.inputs, self.workspace.runner

@@ -7,6 +7,7 @@ from pathlib import Path
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QDialog, QDialogButtonBox, QMessageBox, QPushButton, QWidget
 
+from ...core.pipeline.outputs import OUTPUTS
 from ...io import Cube, write_cube
 from ...io.listing import bare_name
 from ...io.model.errors import explain
@@ -30,6 +31,11 @@ FORMAT_TIP = (
     "metadata, a warning names one that can."
 )
 BESIDE = "Next you name the file. Any further parts go beside it, such as NAME_S{}."
+SLOW = " It takes some more time."
+# Whole numbers of the source's type would not hold these.
+OWN_TYPES = {
+    o.label: o.dtype or "float32" for o in OUTPUTS.values() if o.is_slow or o.kind == "ratio"
+}
 COPY = "L goes into a copy of the source, in its type, and all else in it stays as it is. "
 
 
@@ -41,6 +47,7 @@ class Saveable:
     title: str  # such as "run 3"
     details: str
     caveat: str = ""
+    make: Callable[[str, Checkpoint], Cube] | None = None  # a part, if `cubes` only describe them
 
 
 class SaveDialog(QDialog):
@@ -52,6 +59,9 @@ class SaveDialog(QDialog):
         cubes = result.cubes
         first = next(iter(cubes.values()))
         self.parts = {part: QCheckBox(part) for part in cubes}
+        for output in OUTPUTS.values():
+            if output.label in self.parts:
+                self.parts[output.label].setToolTip(output.help + SLOW * output.is_slow)
         formats = [(f"{kind} ({suffixes[0]})", suffixes[0]) for kind, suffixes in FORMATS.items()]
         if "L" in cubes and (name := source_name(cubes["L"])):
             formats.append((f"A copy of the source ({name})", SOURCE))
@@ -71,7 +81,8 @@ class SaveDialog(QDialog):
         for part, box in self.parts.items():
             box.setChecked(cubes[part] is first)
             box.toggled.connect(self._need_a_part)
-        parts = row(*self.parts.values())
+        boxes = list(self.parts.values())
+        parts = column(row(*boxes[:3]), row(*boxes[3:]))
         form = labelled({"Parts": parts, "Format": self.format, "Type": self.dtype})
         self.hint = Note(lines=3)
         self.details, self.caveat = Note(result.details), Note()
@@ -107,7 +118,7 @@ class SaveButton(QPushButton):
         super().__init__(LABEL)
         self._result, self._messages = result, messages
         self.worker = Worker(messages, self)
-        self.setToolTip("Write L, S or the residual in any format, or L into a copy of its source.")
+        self.setToolTip("Write L, S, the uncertainty and more, or L into a copy of its source.")
         self.clicked.connect(self._click)
         self.worker.changed.connect(self._show_state)
 
@@ -126,9 +137,13 @@ class SaveButton(QPushButton):
         result = result or self._present_result()
         first, is_copy = result.cubes[parts[0]], format == SOURCE
         plain = path.with_name(bare_name(path) + _usual_suffix(first)) if is_copy else path
-        writes = {path: (first, format, None if is_copy else dtype)}
+        writes = {path: (first, format, None if is_copy else OWN_TYPES.get(parts[0], dtype))}
         for part in parts[1:]:
-            writes[part_path(plain, _tag(part))] = result.cubes[part], None, dtype
+            writes[part_path(plain, _tag(part))] = (
+                result.cubes[part],
+                None,
+                OWN_TYPES.get(part, dtype),
+            )
         files = {
             target: files_of(target, cube if kind else None)
             for target, (cube, kind, _) in writes.items()
@@ -147,7 +162,7 @@ class SaveButton(QPushButton):
                 yield f"Saving {number}/{len(writes)}: cancel"
                 write_cube(
                     target,
-                    cube,
+                    result.make(parts[number - 1], checkpoint) if result.make else cube,
                     format=kind,
                     dtype=saved_as,
                     overwrite=any(file in taken for file in files[target]),

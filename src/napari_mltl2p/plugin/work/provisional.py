@@ -12,13 +12,15 @@ from qtpy.QtCore import QObject, Signal
 from ...core.inputs.settings import Settings
 from ...core.numerics.arrays import Array, Sliceable, Window, length, spans, widened
 from ...core.numerics.views import LazyCube
+from ...core.pipeline.restorer import Restorer
 from ...io import Cube
+from ...scale.defects import with_defects
 from .jobs import Checkpoint, Worker
 from .knowledge import Knowledge
 from .messages import Messages
 from .model import Model
 from .run import PARTS
-from .source import BLOCK_VALUES, Source, WatchedRestorer
+from .source import BLOCK_VALUES, Source
 
 PROVISIONAL = "provisional"  # the part that such a layer's record names
 SHARE, MOST_VALUES = 1 / 60, 2**22  # of the cube's values, which are restored for the picture
@@ -47,7 +49,7 @@ class Provisional:
     def cubes(self) -> dict[str, Cube]:
         cube = replace(self.source.cube.crop(*self.window), provenance=None)
         return {
-            role: replace(cube.with_data(view, part=PARTS[role]), record={"part": PROVISIONAL})
+            role: replace(cube.with_data(view, part=role), record={"part": PROVISIONAL})
             for role, view in self.views.items()
         }
 
@@ -122,7 +124,8 @@ def _restore(
         settings = settings.changed({"angle": math.degrees(math.atan(slope))})
     values, knowledge = _read(source, taken, checkpoint), knowledge.thinned(taken)
     defects = None if source.cube.defects is None else source.cube.defects[rows, columns, :]
-    restorer = WatchedRestorer(Cube(values, nodata=source.cube.nodata, defects=defects), knowledge)
+    marks, _ = with_defects(Cube(values, defects=defects), knowledge.marks or None)
+    restorer = Restorer(values, source.cube.nodata, marks=marks, detector=knowledge.detector)
     (step,) = deque(restorer.steps(settings, checkpoint=checkpoint), 1)
     parts = step.clean_view, step.stripes_view, step.residual_view
     views = {role: _enlarged(v, taken, window) for role, v in zip(PARTS, parts, strict=True)}

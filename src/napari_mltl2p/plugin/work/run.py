@@ -1,23 +1,28 @@
 """The record of a run or a preview, and one of its iterations as the layers show it."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from weakref import ref
 
 import numpy as np
 
+from ...core.inputs.correction import Correction
 from ...core.inputs.given import has_pattern
 from ...core.inputs.settings import Settings
 from ...core.numerics.arrays import Array, Sliceable, Window
+from ...core.pipeline.outputs import OUTPUTS
 from ...core.pipeline.step import Step
 from ...core.sensor.estimates import Estimates
 from ...io import Cube
 from ...lab.cubes import finite_mean
+from ...results import result_cube
+from .jobs import Checkpoint
 from .knowledge import Knowledge
 from .source import Source, WatchedRestorer
 from .stripe_map import StripeMap
 
 Place = tuple[int, int]  # the phase, and the iteration in it
-PARTS = {"L": "L", "S": "S", "Residual": "residual"}  # with what a file's record calls each
+PARTS = {OUTPUTS[name].label: name for name in ("clean", "stripes", "residual")}  # by role
 SCALES = {"global": "L_g", "local": "L_l", "nonlocal": "L_nl"}
 
 
@@ -109,6 +114,16 @@ class Run:
         self.result = self.stripe_map = None
 
 
+class Story(NamedTuple):
+    """What a saved result's record tells of its run."""
+
+    findings: tuple[str, ...]
+    doubts: tuple[str, ...]
+    corrections: tuple[Correction, ...]
+    used_settings: Settings
+    angles: tuple[float, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One iteration of a run: what the layers show, the plots follow and Save writes."""
@@ -170,20 +185,25 @@ class Frame:
 
     def views(self) -> dict[str, Sliceable]:
         """L, S, the residual and any scales, by role, computed only where they are indexed."""
-        step = self.step
-        parts = dict(
-            zip(PARTS, (step.clean_view, step.stripes_view, step.residual_view), strict=True)
-        )
-        return {**parts, **{SCALES[scale]: view for scale, view in step.scales.items()}}
+        parts = {role: self.step.view(name) for role, name in PARTS.items()}
+        return {**parts, **{SCALES[scale]: view for scale, view in self.step.scales.items()}}
 
     def cubes(self) -> dict[str, Cube]:
         """The same with the input's metadata, and the record of what made them."""
-        cube, settings = self.source.cube.crop(*self.run.window), self.settings
-        marks = self.knowledge.marks
+        story = self._story() if self.is_final and not self.is_preview else None  # else it is slow
+        views = self.views().items()
+        return {role: self.described(view, PARTS.get(role, "clean"), story) for role, view in views}
+
+    def output(self, name: str, checkpoint: Checkpoint) -> Cube:
+        """In a worker: any of `OUTPUTS`, with all of its record."""
+        return self.described(self.step.view(name, checkpoint), name, self._story())
+
+    def described(self, values: Sliceable, name: str, story: Story | None = None) -> Cube:
+        cube, marks = self.source.cube.crop(*self.run.window), self.knowledge.marks
         detector = self.knowledge.detector if has_pattern(self.estimates.given) else None
-        return {
-            role: cube.with_data(
-                view, settings, PARTS.get(role, "L"), marks=marks, detector=detector
-            )
-            for role, view in self.views().items()
-        }
+        return result_cube(cube, values, self.settings, story, name, marks=marks, detector=detector)
+
+    def _story(self) -> Story:
+        step = self.step
+        findings = self.run.findings if self.is_last else step.findings
+        return Story(findings, step.doubts, step.corrections, step.used_settings, step.angles)
