@@ -36,7 +36,8 @@ FORMAT, VERSION = "mltl2p-workspace", 1
 SUFFIX, INDEX = ".mltl2p", "workspace.json"
 LARGEST_INDEX, LARGEST_CUBE = 2 * 10**7, 2 * 10**9  # bytes; the cube is one that has no file
 ARRAYS = ("data", "glt", "defects")
-Part, Other = TypeVar("Part"), TypeVar("Other")
+Part = TypeVar("Part")
+Other = TypeVar("Other")
 
 
 @dataclass(frozen=True)

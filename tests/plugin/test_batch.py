@@ -149,6 +149,7 @@ def test_a_batch_learns_a_profile_and_uses_it_with_references_and_skipped_bands(
     assert result.record["detector"]["name"] == "camera.h5"
     assert result.record["references"] == {"dark": "DARKREF_b.hdr"}
     np.testing.assert_allclose(result.data[..., 1], scene(seed=1)[1][..., 1], atol=1e-5)
-    assert abs(result.data - scene()[0])[:, 3, 2].mean() < 0.02
+    errors = abs(result.data - scene()[0]).mean(axis=0)
+    assert errors[11, 5] < 0.02 and errors[3, 2] > 0.25  # the column that is marked to keep
     press(empty, tab.profile)
     assert empty.workspace.profiles.chosen is None
