@@ -46,6 +46,11 @@ def test_the_error_bars_follow_the_settings(changes):
     assert 0.88 < covered(restore(DATA, settings=Settings(**changes), outputs=BOTH)) < 0.999
 
 
+def test_the_error_bars_allow_for_stripes_that_every_line_has():
+    data = lab.simulate(TRUTH, lab.Noise(sigma=0.02).changed({"flicker.size": 0.03})).noisy
+    assert 0.9 < covered(restore(data, outputs=BOTH)) < 0.995
+
+
 def test_the_paper_preset_knows_each_bands_noise():
     truth, sigma = TRUTH[:40, 24:], np.linspace(0.05, 0.15, TRUTH.shape[2])
     settings = Settings.preset("paper").changed({"phase2.iterations": 0})

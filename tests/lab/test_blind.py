@@ -23,6 +23,13 @@ def test_the_estimated_error_is_near_the_true_one_and_picks_a_good_strength():
     assert 0.7 <= lab.suggest_strength(DATA[:40, :40], Settings(strength=3)) <= 1.4
 
 
+def test_the_estimated_error_judges_the_papers_stripe_penalty_too():
+    paper = Settings.preset("paper").changed({"phase2.iterations": 0})
+    study = lab.Study(paper, (lab.Axis.over("phase1.gamma", [0.1, 1]),))
+    trials = list(lab.sweep(DATA[:40, :40], study, truth=TRUTH[:40, :40]))
+    assert lab.best(trials) is lab.best(trials, "MPSNR") is trials[1]
+
+
 def test_the_figures_stand_beside_the_inputs():
     *_, step = iterate(DATA)
     figures = lab.blind_figures(step)

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from made_up import scene
 
-from napari_mltl2p import Cube, Marks, Settings
+from napari_mltl2p import Cube, Marks, Settings, lab, restore
 from napari_mltl2p.core.geometry.fibres import Fibres
 from napari_mltl2p.proof import evidence
+from napari_mltl2p.scale import restore_tiled
 
 CLEAN = scene()[0]
 
@@ -33,6 +34,28 @@ def test_skipped_bands_are_not_judged():
     found = evidence.gather(cube, clean, Cube(stripes))
     assert float(found.figures["Stripes left along the columns"].split()[0]) < 1
     assert int(found.exhibits[1].title.split()[-1]) >= 8
+
+
+def test_the_outputs_and_a_planted_feature_are_shown():
+    cube = Cube(scene()[1], scale=np.full(12, 100.0))
+    cube.data[:, 7] = 0
+    result = restore(cube.data, outputs=("uncertainty", "flags"))
+    cubes = cube, cube.with_data(result.clean, Settings()), cube.with_data(result.stripes)
+    outputs = {"uncertainty": result.uncertainty, "flags": result.flags}
+    notes = {e.title: e.note for e in evidence.gather(*cubes, outputs=outputs).exhibits}
+    assert "3.6 %: predicted" in notes["Flags"]
+    assert 0.2 < float(notes["Uncertainty"].split()[-1][:-1]) < 3
+    assert notes["Would a feature survive?"].startswith(lab.survival(cube.data).summary)
+    own = lab.survival(cube.data, lab.Feature(0.3, size=1))
+    assert evidence.gather(*cubes, survival=own).exhibits[-2].note == own.summary
+
+
+def test_the_profiles_follow_a_flight():
+    flown = lab.Flight(heading=30).fly(scene((40, 28, 12))[1])
+    tiled = restore_tiled(flown.data, Settings(), glt=flown[1])
+    cubes = map(Cube, (flown.data, tiled.clean, tiled.stripes))
+    found = evidence.gather(*cubes, tiled.lines)
+    assert "detector lines 0 to 27" in found.exhibits[-1].note
 
 
 def test_the_profiles_follow_a_slant():

@@ -50,6 +50,14 @@ class Plot:
         return Plot(caption, across, up, paths)
 
 
+@dataclass(frozen=True)
+class Exhibit:
+    title: str
+    note: str
+    pictures: tuple[Picture, ...] = ()
+    plots: tuple[Plot, ...] = ()
+
+
 def _limits(values: Array) -> tuple[float, float]:
     known = values[np.isfinite(values)]
     low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)

@@ -1,30 +1,25 @@
 """What a report shows of one restoration: small enough to keep for every cube of a batch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.geometry.fibres import Fibres, Sums
-from ..core.numerics.arrays import Array, Window
+from ..core.geometry.flight import CurvedLines, Lines
+from ..core.numerics.arrays import Array, Sliceable, Window
 from ..io import Cube
 from ..io.model.summary import summary
 from ..io.sidecars.record import given_facts
 from ..lab.blind import blind_score
-from ..lab.cubes import finite_mean
-from .drawing import Picture, Plot
+from ..lab.cubes import central, finite_mean
+from ..lab.features import Survival
+from .assurance import of_feature, of_outputs
+from .drawing import Exhibit, Picture, Plot
 from .maps import Components, contrast
-from .sampling import centre, measured
+from .sampling import measured, spectral_axis
 
 MOST_PIXELS, MOST_VALUES = 384**2, 2**22  # in a band's picture, and in all bands together
-
-
-@dataclass(frozen=True)
-class Exhibit:
-    title: str
-    note: str
-    pictures: tuple[Picture, ...] = ()
-    plots: tuple[Plot, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -36,13 +31,23 @@ class Evidence:
 
 
 @np.errstate(over="ignore")  # a value that is marked as bad may be of any size
-def gather(cube: Cube, clean: Cube, stripes: Cube, fibres: Fibres | None = None) -> Evidence:
+def gather(
+    cube: Cube,
+    clean: Cube,
+    stripes: Cube,
+    fibres: Lines | None = None,
+    *,
+    most_values: int | None = None,
+    survival: Survival | None = None,
+    outputs: Mapping[str, Sliceable] | None = None,
+) -> Evidence:
     """From the input, L and S. Of a large cube, only the centre is read.
 
-    Profiles follow `fibres` if those are slanted, and otherwise the axis that S runs along.
+    Profiles follow `fibres` if those are slanted or curved, and otherwise the axis that S runs
+    along. Further `outputs` are in the stored units.
     """
     cubes, shape = (cube, clean, stripes), cube.data.shape
-    window = centre(shape, min(max(MOST_VALUES // shape[2], 1), MOST_PIXELS))
+    window = central(shape, min(max((most_values or MOST_VALUES) // shape[2], 1), MOST_PIXELS))
     before, after, removed = (measured(part.crop(*window)) for part in cubes)
     removed[np.isnan(before)] = np.nan
     extent, corner = _extent(before, cube), [span.start for span in window]
@@ -54,7 +59,7 @@ def gather(cube: Cube, clean: Cube, stripes: Cube, fibres: Fibres | None = None)
     spread = np.sqrt(finite_mean((before - finite_mean(before, (0, 1))) ** 2, (0, 1)))
     means = [finite_mean(removed, axis) / np.where(spread > 0, spread, np.nan) for axis in (0, 1)]
     along = int(np.nan_to_num(finite_mean(means[1] ** 2) - finite_mean(means[0] ** 2)) > 0)
-    if fibres is None or not fibres.slanted:
+    if fibres is None or (isinstance(fibres, Fibres) and not fibres.slanted):
         fibres = Fibres(shape[:2], 90.0 * along)
     line, labels = _name(fibres), fibres.labels(*window)
     numbers, sizes = _means(removed / np.where(spread > 0, spread, np.nan), fibres, window)
@@ -65,7 +70,7 @@ def gather(cube: Cube, clean: Cube, stripes: Cube, fibres: Fibres | None = None)
     ]
 
     judged = [values[..., treated] for values in (before, after, removed)]
-    scores = blind_score(*judged, fibres=labels - labels.min())
+    scores = blind_score(*judged, fibres=labels)
     figures = {
         f"Stripes left along the {line}s": _number(scores["Stripes left"], "{:.1f} %"),
         "Residual structure": _number(scores["Residual structure"], "{:.2f}"),
@@ -82,6 +87,8 @@ def gather(cube: Cube, clean: Cube, stripes: Cube, fibres: Fibres | None = None)
         _band("A typical band", cubes, ranked[len(ranked) // 2], fibres),
         _component(judged[0], judged[1], extent),
         Exhibit("Spectra", extent, plots=tuple(_spectra(cube, before, after, corner))),
+        *of_outputs(cube, outputs or {}, window, extent),
+        *of_feature(cube, clean, survival),
         detector,
     ]
     earlier = given_facts(cube.record)  # if the input is itself a result
@@ -89,8 +96,8 @@ def gather(cube: Cube, clean: Cube, stripes: Cube, fibres: Fibres | None = None)
     return Evidence(facts, figures, exhibits, given_facts(clean.record))
 
 
-def _band(title: str, cubes: tuple[Cube, Cube, Cube], band: int, fibres: Fibres) -> Exhibit:
-    cube, window = cubes[0], centre(cubes[0].data.shape, MOST_PIXELS)
+def _band(title: str, cubes: tuple[Cube, Cube, Cube], band: int, fibres: Lines) -> Exhibit:
+    cube, window = cubes[0], central(cubes[0].data.shape, MOST_PIXELS)
     before, after, removed = (measured(part.crop(*window), [band])[..., 0] for part in cubes)
     removed[np.isnan(before)] = np.nan
     limits, reach = contrast(before), contrast(np.abs(removed))[1]
@@ -108,15 +115,19 @@ def _band(title: str, cubes: tuple[Cube, Cube, Cube], band: int, fibres: Fibres)
     return Exhibit(title, note + _extent(before, cube), pictures, (plot,))
 
 
-def _name(fibres: Fibres) -> str:
+def _name(fibres: Lines) -> str:
+    if isinstance(fibres, CurvedLines):
+        return "detector line"
     return f"{fibres.angle:.0f}° line" if fibres.slanted else ("column", "row")[fibres.axis]
 
 
-def _means(values: Array, fibres: Fibres, window: Window) -> tuple[Array, Array]:
+def _means(values: Array, fibres: Lines, window: Window) -> tuple[Array, Array]:
     """The numbers of a window's fibres, and each one's mean in every band."""
     sums, known = Sums(fibres.labels(*window)), np.isfinite(values)
     with np.errstate(invalid="ignore"):
-        return sums.present, sums(np.where(known, values, 0)) / sums(known)
+        means = sums(np.where(known, values, 0)) / sums(known)
+    inside = sums.present >= min(sums.present[-1], 0)  # outside a flight is no line
+    return sums.present[inside], means[inside]
 
 
 def _component(before: Array, after: Array, extent: str) -> Exhibit:
@@ -134,9 +145,7 @@ def _component(before: Array, after: Array, extent: str) -> Exhibit:
 
 
 def _spectra(cube: Cube, before: Array, after: Array, corner: list[int]) -> Iterator[Plot]:
-    x, unit = np.arange(before.shape[2]), "band"
-    if cube.wavelengths is not None:
-        x, unit = cube.wavelengths, cube.wavelength_units or "wavelength"
+    x, unit = spectral_axis(cube)
     means = (finite_mean(values, (0, 1)) for values in (before, after))
     yield Plot.of(f"The mean spectrum, by {unit}", x, *means)
     counts = np.isfinite(before).sum(axis=2)

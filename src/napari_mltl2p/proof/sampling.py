@@ -9,7 +9,14 @@ from ..io import Cube
 from ..lab.cubes import as_float
 from ..lab.cubes import central as centre
 
-__all__ = ["centre", "measured"]
+__all__ = ["centre", "measured", "spectral_axis"]
+
+
+def spectral_axis(cube: Cube) -> tuple[Array, str]:
+    """Its values and their unit."""
+    if cube.wavelengths is None:
+        return np.arange(cube.data.shape[2]), "band"
+    return cube.wavelengths, cube.wavelength_units or "wavelength"
 
 
 def measured(cube: Cube, bands: Sequence[int] | None = None) -> Array:

@@ -5,12 +5,14 @@ gives the response J·b to noise. With the residual r = D − S − L, the mean 
 that of L's squared error: Monte-Carlo SURE (Stein, 1981; Ramani, Blu and Unser, 2008).
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from ..geometry.fibres import Sums
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Window, length, mixed, row_blocks, with_margin
 from ..numerics.parallel import Mapper, single_threaded_blas
@@ -22,13 +24,14 @@ from .posing import pose
 from .solution import Solution
 
 NUDGE = 0.3  # σ. Less would leave the response to the few values that cross a threshold
+ERRATIC = 2.0  # times the noise's variance
 MARGIN = 16  # pixels of context
 
 Progress = tuple[int, int]  # the phase and its iteration
 
 
 class Probe(NamedTuple):
-    """Laid out as the solver's L, and in its units. Means over many values are what counts."""
+    """As eigenimages, in the solver's units. Only means over many values are of use."""
 
     passed: Array  # (J·b)²: the noise that stays in L
     risk: Array  # the squared error
@@ -39,29 +42,43 @@ class Probe(NamedTuple):
 def probe(
     estimates: Estimates, settings: Settings, solution: Solution, progress: Progress, run: Mapper
 ) -> Probe:
-    """Of the solution's own window, and of the solver as far as it had come."""
-    settings, bands = estimates.fill(settings), estimates.sensor.shape[2]
+    """Of the solution's own window, and of the solver as far as it had come.
+
+    A solver that works on all bands is judged in the subspace too: outside it, a σ that is a per
+    cent off would outweigh the error.
+    """
+    settings, basis = estimates.fill(settings), estimates.projection.subspace.basis
     outer, inner = with_margin(solution.window, MARGIN, estimates.sensor.shape)
     with single_threaded_blas():
         problem = pose(estimates, settings, outer, run).problem
         noise, variance = _fresh_noise(estimates, problem)
+        # The thresholds must follow the added noise, or more of it would pass than does.
+        problem = replace(problem, sigma=problem.sigma * math.hypot(1, NUDGE))
         response = _solved(_plus(problem, NUDGE * noise), settings, progress, run)[inner]
         response -= _solved(_plus(problem, -NUDGE * noise), settings, progress, run)[inner]
         response /= 2 * NUDGE
-        risk, seen = 2 * noise[inner] * response, np.empty_like(response)
-        lost = np.empty((*seen.shape[:2], -(-bands // 8)), np.uint8)
+        noise, variance, shape = noise[inner], variance[inner], (*response.shape[:2], len(basis))
+        if problem.basis is None:
+            noise, response = mixed(noise, basis), mixed(response, basis)
+        risk, seen = 2 * noise * response, np.empty_like(response)
+        lost = np.empty((*shape[:2], -(-len(basis) // 8)), np.uint8)
 
         def block(rows: slice) -> None:
-            residual, absent = _residual(problem, inner, solution, rows)
-            lost[rows], seen[rows] = np.packbits(absent, axis=2), ~is_hole(absent)[..., None]
+            residual, absent, freed = _residual(problem, inner, solution, rows)
             if problem.basis is None:
-                seen[rows] *= ~absent
+                absent = _less_lines(residual, absent, freed, problem.labels[inner], variance)
             else:
-                residual = mixed(residual, problem.basis)
-                seen[rows] *= mixed(np.float32(1) - absent, np.square(problem.basis))
-            risk[rows] += np.square(residual) - seen[rows] * variance[inner][rows]
+                absent |= freed
+            lost[rows] = np.packbits(absent, axis=2)
+            present = ~(absent | is_hole(absent)[..., None]) * np.float32(1)
+            seen[rows] = mixed(present, np.square(basis))
+            risk[rows] += np.square(mixed(residual * present, basis))
+            if problem.basis is None:
+                risk[rows] -= mixed(present * variance, np.square(basis))
+            else:
+                risk[rows] -= seen[rows] * variance[rows]
 
-        list(run(block, row_blocks((*seen.shape[:2], bands))))
+        list(run(block, [slice(0, shape[0])] if problem.basis is None else row_blocks(shape)))
     return Probe(np.square(response, out=response), risk, seen, lost)
 
 
@@ -109,8 +126,8 @@ def _solved(problem: Problem, settings: Settings, progress: Progress, run: Mappe
 
 def _residual(
     problem: Problem, inner: Window, solution: Solution, rows: slice
-) -> tuple[Array, Array]:
-    """D − S − L in some of the solution's rows, and the values that L could not draw on."""
+) -> tuple[Array, Array, Array]:
+    """D − L in some of the solution's rows, where D is missing, and where S is free."""
     clean, bands = solution.clean[rows], problem.observed.shape[2]
     down, across = np.ogrid[inner]
     pixels = (down[rows] * problem.observed.shape[1] + across).ravel()
@@ -119,5 +136,21 @@ def _residual(
     window = slice(top, top + length(rows)), solution.window[1]
     observed = problem.observed[inner][rows]
     absent = np.isnan(observed) if problem.basis is None else observed == MISSING
-    absent |= solution.dense(solution.stripes, window, np.arange(bands)) != 0
-    return residual.reshape(absent.shape) * ~absent, absent
+    freed = solution.dense(solution.stripes, window, np.arange(bands)) != 0
+    return residual.reshape(absent.shape), absent, freed
+
+
+def _less_lines(
+    residual: Array, absent: Array, freed: Array, lines: Array, variance: Array
+) -> Array:
+    """Take each line's mean out in place, and return the values that tell nothing of L's error.
+
+    A line that S has freed tells as much as any other, unless it is dead or erratic.
+    """
+    sums = Sums(lines)
+    count = sums(~absent)
+    residual -= (sums(residual) / np.maximum(count, 1))[sums.places]
+    residual *= np.sqrt(count / np.maximum(count - 1, 1))[sums.places] * ~absent
+    energy = sums(np.square(residual) / variance) / np.maximum(count, 1)
+    odd = (energy > ERRATIC) | (energy < 1 / ERRATIC)
+    return np.asarray(absent | (freed & odd[sums.places]))

@@ -22,8 +22,10 @@ SPARED = 6  # as KEPT: it was proposed as a spike, and failed the test
 class Variances(NamedTuple):
     """Of L's errors, in σ²."""
 
-    channels: Array  # laid out as the solver's L
+    channels: Array  # (rows, columns, rank): of each eigenimage
     gaps: sparse.csr_array  # (pixels, bands): what filling from other bands adds
+    outside: Array  # (bands,): of the scene outside the subspace
+    stripes: Array  # (bands,): of what stays of the stripes that were fitted
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,9 @@ class Solution:
         scales = {name: values[local] for name, values in self.scales.items()}
         stripes, marks, rare_noise = (matrix[pixels] for matrix in self._matrices)
         clean = self.clean[local].copy()
-        variances = (own := self.variances) and Variances(own.channels[local], own.gaps[pixels])
+        if variances := self.variances:
+            own = variances.channels[local]
+            variances = variances._replace(channels=own, gaps=variances.gaps[pixels])
         return Solution(
             window, clean, stripes, marks, rare_noise, scales, self.spikes, self.shifts, variances
         )

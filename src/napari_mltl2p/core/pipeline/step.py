@@ -139,7 +139,7 @@ class Step:
                 slice(columns.start + across.start, columns.start + across.stop),
             )
         )
-        return estimated_error(self._outcome, self._probe(sample, Threads(checkpoint)))
+        return estimated_error(self._outcome, sample, self._probe(sample, Threads(checkpoint)))
 
     def _probe(self, solution: Solution, run: Mapper) -> Probe:
         progress = self.phase, self.iteration

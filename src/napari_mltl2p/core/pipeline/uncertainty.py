@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..diagnostics.fill_errors import between_bands, between_pixels, local_mean
 from ..inputs.marks import KEEP
-from ..inputs.rulings import SPIKES
+from ..inputs.rulings import ELEMENTS, PERIODIC, SHARED, SPIKES
 from ..numerics.arrays import Array, Window, mixed, row_blocks
 from ..numerics.parallel import Mapper, single_threaded_blas
 from ..sensor.estimates import Estimates
@@ -19,6 +19,7 @@ from .probing import Probe
 from .solution import KEPT, SPARED, SPIKE, Solution, Variances
 
 NEAR, FAR = 1.5, 5.0  # pixels, over which the noise that passes and the lost scene are averaged
+LEAST = 0.25  # of the noise that seems to pass; SURE gives less only if σ is misjudged
 UNSEEN = 8  # the scene outside the subspace, over the sampling error of its basis: rank/pixels
 
 
@@ -32,58 +33,67 @@ def variances(outcome: Outcome, solution: Solution, probe: Probe, run: Mapper) -
         return compressed(between_bands((lost > holes[rows, :, None]).reshape(-1, bands), subspace))
 
     def in_channel(number: int) -> None:
-        own = slice(number, number + 1)
-        found = local_mean(probe.passed[..., own], (~holes[..., None]).astype(np.float32), NEAR)
-        found += _taken(probe, own) if pooled is None else pooled
+        passed, risk, seen = (values[..., number, None] for values in probe[:3])
+        weights = (seen > 0).astype(np.float32)
+        found = local_mean(passed, weights, NEAR)
+        found += np.maximum(local_mean(risk - passed, weights, FAR), 0)  # the squared bias
         if holes.any():
-            found[holes] += between_pixels(solution.clean[..., own], holes)
-        channels[..., own] = found * units[number]
+            found[holes] += between_pixels(images[..., number, None], holes)
+        channels[..., number, None] = found * units[number]
 
-    # A band by itself holds too little of the error to measure it by.
-    pooled = None if outcome.settings.extensions.subspace else _taken(probe, slice(None))
     channels, units = np.empty_like(probe.passed), _units(outcome)
     with single_threaded_blas():
+        is_subspace = outcome.settings.extensions.subspace
+        images = solution.clean if is_subspace else mixed(solution.clean, subspace.basis)
         gaps = sparse.vstack(list(run(in_gaps, row_blocks((*holes.shape, bands)))), "csr")
         list(run(in_channel, range(len(units))))
-    return Variances(channels, gaps)
-
-
-def _taken(probe: Probe, channels: slice) -> Array:
-    """The squared bias: what the solver took of the scene."""
-    passed, risk, seen = (values[..., channels] for values in probe[:3])
-    excess = np.sum(risk - passed, axis=2, keepdims=True, where=seen > 0)
-    weights = np.count_nonzero(seen, axis=2, keepdims=True).astype(np.float32)
-    return np.maximum(local_mean(excess / np.maximum(weights, 1), weights, FAR), 0)
+        return Variances(channels, gaps, _outside(outcome, solution), _in_stripes(estimates))
 
 
 def _units(outcome: Outcome) -> Array:
-    """From each channel's variance in the solver's units to σ²."""
+    """From each eigenimage's variance in the solver's units to σ²."""
     estimates, is_subspace = outcome.estimates, outcome.settings.extensions.subspace
-    levels = estimates.noise_levels if is_subspace else np.ones(estimates.sensor.shape[2])
+    levels = estimates.noise_levels if is_subspace else np.ones(estimates.rank)
     return np.square(levels / estimates.sigma, dtype=np.float32)
 
 
-def _outside(estimates: Estimates) -> Array:
-    """In each working band, in σ²: the scene that is too faint to join the subspace, or that a
-    lower rank leaves out."""
-    space, sensor = estimates.space, estimates.sensor
+def _outside(outcome: Outcome, solution: Solution) -> Array:
+    """In each working band, in σ²: the scene that is too faint to join the subspace, and that a
+    lower rank leaves out; or all that an L of all bands holds beyond it."""
+    estimates, space, sensor = outcome.estimates, outcome.estimates.space, outcome.estimates.sensor
     pixels = min(sensor.measurements.usable.sum() / sensor.noise.footprint, MOST_SAMPLES)
     free = np.maximum(1 - space.directions.first(space.rank).leverage(), 0)
-    cut = slice(estimates.rank, space.rank)
-    left_out = np.square(space.directions.basis[:, cut]) @ space.directions.variances[cut]
-    return np.asarray(free * min(UNSEEN * space.rank / pixels, 1) + left_out, np.float32)
+    found = free * min(UNSEEN * space.rank / pixels, 1)
+    if outcome.settings.extensions.subspace:
+        cut = slice(estimates.rank, space.rank)
+        found += np.square(space.directions.basis[:, cut]) @ space.directions.variances[cut]
+    elif len(spectra := solution.clean[sensor.measurements.usable[solution.window]]):
+        basis = estimates.projection.subspace.basis
+        found += np.var(spectra - spectra @ basis @ basis.T, axis=0) / estimates.sigma**2
+    return np.asarray(found, np.float32)
 
 
-def estimated_error(outcome: Outcome, probe: Probe) -> float:
+def _in_stripes(estimates: Estimates) -> Array:
+    """In each working band, in σ². Where most lines have stripes, no sound ones fix the level, and
+    the part that the scene could have too stays in L. The shares are measured."""
+    sensor, leverage = estimates.sensor, estimates.projection.subspace.leverage()
+    shares: dict[str, Array | float] = {SHARED: 1.0, PERIODIC: 0.15, ELEMENTS: 1.5 * leverage}
+    total = np.zeros(len(leverage), np.float32)
+    for decision in sensor.decisions:
+        if (kind := decision.proposal.kind) in shares:
+            total += shares[kind] * np.median(np.square(sensor.sizes(decision, made=True)), axis=0)
+    return total
+
+
+def estimated_error(outcome: Outcome, solution: Solution, probe: Probe) -> float:
     """The root mean square error of L where it was measured, in σ."""
     seen, units = probe.seen > 0, _units(outcome)
     if not seen.any():
         return np.nan
     count = np.maximum(seen.sum(axis=(0, 1)), 1)
     passed, risk = (a.sum((0, 1), float, where=seen) / count @ units for a in probe[:2])
-    squared = max(risk, passed) / outcome.estimates.sensor.shape[2]
-    if outcome.settings.extensions.subspace:
-        squared += _outside(outcome.estimates).mean()
+    squared = max(risk, LEAST * passed) / outcome.estimates.sensor.shape[2]
+    squared += _outside(outcome, solution).mean()
     own = float(np.mean(np.square(outcome.estimates.sensor.noise.own)))
     return float(np.sqrt(_with_noise(squared, outcome.settings.noise_kept, own) / own))
 
@@ -103,17 +113,15 @@ def uncertainty(outcome: Outcome, solution: Solution, window: Window, bands: Arr
     predicted = outcome.predicted(solution, window, working)
 
     assert solution.variances
-    squared = solution.variances.channels[solution.local(window)]
-    if outcome.settings.extensions.subspace:
-        weights = np.square(estimates.projection.subspace.basis[working])
-        squared = mixed(squared, weights.T) + _outside(estimates)[working]
-    else:
-        squared = squared[..., working]
-    squared = squared + solution.dense(solution.variances.gaps, window, working)
+    weights = np.square(estimates.projection.subspace.basis[working])
+    squared = mixed(solution.variances.channels[solution.local(window)], weights.T)
+    squared += solution.variances.outside[working]
+    squared += solution.dense(solution.variances.gaps, window, working)
     share = _is_as_measured(outcome, solution, window, working).astype(np.float32)
     share = np.maximum(share, outcome.settings.noise_kept) * (fate & (PREDICTED | SATURATED) == 0)
     if share.any():
         squared = _with_noise(squared, share, _noise(estimates, predicted, working))
+    squared += solution.variances.stripes[working]
     errors = np.sqrt(squared) * estimates.sensor.noise.sigma[working].astype(predicted.dtype)
     if measurements.source.poisson:  # the slope of the inverse Anscombe transform
         errors *= np.sqrt(np.maximum(predicted, 0) + 3 / 8)
