@@ -47,8 +47,9 @@ def test_each_output_is_saved_in_its_own_type_and_units(result, monkeypatch, fit
     monkeypatch.setattr(job, "fits_in_memory", lambda *_: fits)
     cube = replace(described(NOISY), scale=2, offset=5, header={"data units": "W"})
     write_cube("in.hdr", cube)
-    line = "restore in.hdr -o a.hdr --uncertainty --flags --change --dtype int16"
+    line = "restore in.hdr -o a.hdr --uncertainty --flags --change --dtype int16 --report r.html"
     assert main(line.split()) == 0
+    assert "<h3>Uncertainty" in Path("r.html").read_text("utf-8")
     errors, flags, change = (read_cube(f"a_{n}.hdr") for n in ("uncertainty", "flags", "change"))
     np.testing.assert_allclose(errors.data, result.uncertainty, rtol=0.1)
     assert (errors.scale[0], errors.offset, errors.header["data units"]) == (2, None, "W")

@@ -18,7 +18,7 @@ from ..core.pipeline.placing import flight_of, lines_of
 from ..core.pipeline.restorer import Checkpoint, Restorer
 from ..io import Cube, write_cube
 from ..io.reading import loaded
-from ..proof.evidence import Evidence, gather
+from ..proof.evidence import MOST_VALUES, Evidence, gather
 from ..proof.table import Row, rows
 from ..results import PART_NAMES, result_cube
 from .defects import with_defects
@@ -27,6 +27,7 @@ from .scheduling import collected_warnings
 from .tiles import Tiled, restore_tiled
 
 Report = Callable[[str, int, int], None]
+REPORTING = 100  # bytes for each value that a report looks at
 
 
 class Account(NamedTuple):
@@ -80,8 +81,7 @@ class Job:
                 cubes.append(job._with_others_saved(result, report))
                 if self.with_evidence:
                     report("measuring", 0, 1)
-                    stripes = job.cube.with_data(result.stripes, part="S")
-                    evidence.append(gather(job.cube, cubes[-1], stripes, result.fibres))
+                    evidence.append(job._evidence(cubes[-1], result))
                 whose = f"{job.cube.source}: " * (job is not self)
                 findings += [whose + finding for finding in result.findings]
                 corrections += rows(result.corrections, whose)
@@ -107,6 +107,17 @@ class Job:
         for name in (name for name in self.outputs if name != "clean"):
             self._save(name, self.described(result.view(name), name, result), report, [])
         return self.described(result.clean, "clean", result)
+
+    def _evidence(self, clean: Cube, result: Tiled) -> Evidence:
+        release_freed_memory()
+        return gather(
+            self.cube,
+            clean,
+            self.cube.with_data(result.stripes, part="S"),
+            result.lines,
+            most_values=min(MOST_VALUES, max(spare_memory(self.memory) // REPORTING, 2**18)),
+            outputs={n: result.view(n) for n in self.outputs if n not in ("clean", "stripes")},
+        )
 
     def _save(self, name: str, cube: Cube, report: Report, also: list[Cube]) -> None:
         path, format, dtype = self.outputs[name]
