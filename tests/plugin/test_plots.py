@@ -123,6 +123,7 @@ def test_the_mpsnr_plot_follows_the_reference(gui, gate):
     gate.set()
     gui.settle()
     panel = gui.panel("Convergence")
+    assert np.isnan(plotted(panel.mpsnr)[0])
     last = plotted(panel.mpsnr)[-1]
     assert last == pytest.approx(lab.mpsnr(gui.values("L"), CLEAN / 2), abs=1)
     gui.workspace.set_reference(None)

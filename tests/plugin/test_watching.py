@@ -144,4 +144,20 @@ def test_the_time_left_follows_the_iterations_and_their_convergence():
     converging = replace(fixed, phase2=replace(fixed.phase2, tolerance=0.06))
     assert text(converging, [0.8, 0.4], waited=4).endswith("about 26 s left")
     assert text(converging, [0.8, 0.4], waited=20).endswith("about 40 s left")
-    assert text(converging, [0.8]).endswith("up to 8 min left")
+    assert text(converging, [0.8]).endswith("about 70 s left")
+    assert text(converging, [0.8] * 8).endswith("up to 7 min left")
+
+
+def test_the_time_left_under_paper_is_near_the_truth():
+    """The times and changes are those of the sample."""
+    paper, changes = Settings.preset("paper"), (0.067, 0.036, 0.016, 0.010, 0.0075, 0.0059, 0.0049)
+    points = [
+        Point(1, n, paper, 0, {"clean": 0.1, "stripes": 0}, 0, None, 0.1) for n in range(1, 11)
+    ]
+    for n, change in enumerate(changes, 1):
+        points.append(
+            Point(2, n, paper, 0, {"clean": change, "stripes": 0}, 0, None, 0.5 + (n == 1))
+        )
+    for done in (1, 10, 11, 12):
+        left = sum(point.seconds for point in points[done:])
+        assert left / 2 < progress.seconds_left(points[:done], paper) < 2 * left

@@ -207,8 +207,8 @@ class Workspace(QObject):
         if layer in (self.layer, made.get("L"), made.get("S")):
             self.live.cancel()
             if self.runner.state != "idle":
-                self.runner.stop(deliver=False)
                 said = f"Stopped, as the layer '{layer.name}' was deleted."
+                self.runner.stop(deliver=False)
                 QTimer.singleShot(0, lambda: self.messages.say(said))
             if self.is_previewing:
                 QTimer.singleShot(0, lambda: self.set_preview(False))
@@ -252,11 +252,11 @@ class Workspace(QObject):
         self._follow_change()
 
     def _follow_change(self, anyway: bool = False) -> None:
-        self.stage.tag_layers()
         if self.is_previewing:
             self.previewing.request()
         else:
             self.live.request(anyway)
+        self.stage.tag_layers(soon=self.is_previewing or self.live.is_on)
         self._idle.start()
 
     def _use_lull(self) -> None:

@@ -50,6 +50,12 @@ class CubeLayer:
         """Whether both are of one layer at one size, if not with the same values."""
         return self.layer is other.layer and self.source.shape == other.source.shape
 
+    def lies_as(self, other: "CubeLayer") -> bool:
+        """Whether the results of both have the same size and place."""
+        is_alike = (self.axes, self.source.shape) == (other.axes, other.source.shape)
+        places = zip(self.placement().values(), other.placement().values(), strict=True)
+        return is_alike and all(np.array_equal(own, others) for own, others in places)
+
     def pixel(self, world: Sequence[float]) -> Array:
         """The row and column at a point of the viewer, neither rounded nor clipped."""
         return _index(self.layer, world)[-2:]

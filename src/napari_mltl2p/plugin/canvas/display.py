@@ -180,10 +180,12 @@ class Display(Model):
     def _turn(self) -> None:
         input, previous = self._input, self._arranged
         self._arranged = input
-        self.results.sweep_up()
-        if input and not (previous and previous.layer is input.layer):
-            self._clear_the_way(input.layer, previous.layer if previous else None)
-        self._fill()
+        with self.panes.at_once():
+            self.results.sweep_up()
+            if input and not (previous and previous.layer is input.layer):
+                self._clear_the_way(input.layer, previous.layer if previous else None)
+            self._fill()
+            self.results.join_input()
         self._arrange()
         self.contrast.fit()
         if input and not (previous and previous.source.shape[:2] == input.source.shape[:2]):

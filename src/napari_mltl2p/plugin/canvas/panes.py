@@ -1,7 +1,7 @@
 """The canvas as a grid of panes that suits the cube's shape, with room for their captions."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import pairwise, product
 
 import numpy as np
@@ -64,6 +64,10 @@ class Panes(Model):
         viewer.scene.camera.events.connect(self._notice_move)
         viewer.events.reset_view.connect(self._go_home)
 
+    def at_once(self) -> AbstractContextManager[None]:
+        """Or napari would build its panes anew for each layer that is shown, hidden or moved."""
+        return self._viewer.layers.batched_update() if self.layers else nullcontext()
+
     @contextmanager
     def rearranging(self, layers: list[Image], subject: Image | None) -> Iterator[None]:
         """Give these layers a pane each, once the block has made them the visible ones."""
@@ -71,8 +75,7 @@ class Panes(Model):
         camera = self._viewer.scene.camera
         view, was_whole = {"zoom": camera.zoom, "center": camera.center}, self.is_whole
         self._subject = None  # napari goes home whenever its grid changes
-        # Or napari would build its panes anew for each layer that is shown, hidden or moved.
-        with self._viewer.layers.batched_update() if layers != self.layers else nullcontext():
+        with self.at_once() if layers != self.layers else nullcontext():
             yield
             if layers != self.layers:
                 self._lay_out(layers)

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, Signal
@@ -12,6 +13,7 @@ from qtpy.QtCore import QObject, Signal
 from ...core.numerics.arrays import Sliceable, Window
 from ...io import Cube
 from ..work.model import Model
+from ..work.run import PARTS
 from .contrast import Contrast
 from .cube_layer import CubeLayer
 from .layers import layer_data, layer_metadata, to_layer
@@ -51,12 +53,14 @@ class Results(Model):
         """
         before, self._input = self._input, input
         if not (before and input and before.is_like(input)):
+            # Building a layer, with its name and its colour bar, takes napari long.
+            stay = PARTS if before and input and before.lies_as(input) else {}
             for role, layer in self.layers.items():
                 if " of run " in role:
                     layer.visible = False
-                else:
+                elif role not in stay:
                     self._leaving.append(layer)
-            self.layers = {}
+            self.layers = {role: layer for role, layer in self.layers.items() if role in stay}
         self._relink()
 
     def show(self, role: str, cube: Cube, window: Window, name: str = "") -> None:
@@ -73,9 +77,19 @@ class Results(Model):
         self.describe(role, cube)
         layer.name = name or layer.name
         data = to_layer(cube.data, axes)
-        if data.shape != layer.data.shape or cube.data.shape != self._input.source.shape:
-            layer.translate = self._input.placement(*corner)["translate"]
+        if not np.array_equal(layer.translate, at := self._input.placement(*corner)["translate"]):
+            layer.translate = at
         self._replace_data(layer, data)
+
+    def join_input(self) -> None:
+        """Layers that have stayed from another input go over this one, and take on its look."""
+        layers = self._viewer.layers
+        for role in self.layers.keys() & PARTS if self._input else ():
+            assert self._input
+            if (at := layers.index(self.layers[role])) < (under := layers.index(self._input.layer)):
+                layers.move(at, under + 1)
+        for name, value in self._look("L").items() if "L" in self.layers else ():
+            setattr(self.layers["L"], name, value)
 
     def describe(self, role: str, cube: Cube) -> None:
         """Record what made a layer, for napari's File menu to save with it."""

@@ -3,13 +3,15 @@
 from qtpy.QtCore import QObject, Signal
 
 from ..work.messages import Messages
-from ..work.model import Model
+from ..work.model import Model, alarm
 from ..work.provisional import FirstPicture, Provisional
 from ..work.run import Frame, Run
 from ..work.tuning import Tuning
 from ..work.words import counted, plain
 from .display import Display
 from .inputs import Inputs
+
+GRACE_MS = 500
 
 
 class Stage(Model):
@@ -28,6 +30,7 @@ class Stage(Model):
         super().__init__(parent)
         self._tuning, self._inputs, self._display = tuning, inputs, display
         self._first_picture, self._messages = first_picture, messages
+        self._overdue = alarm(self, self.tag_layers, GRACE_MS)
         first_picture.made.connect(self._show_provisional)
 
     @property
@@ -92,7 +95,14 @@ class Stage(Model):
             texts.append(f"This result has {counted(len(run.doubts), 'doubt')}. See Review.")
         self._messages.set_warnings("result", list(dict.fromkeys(texts)))
 
-    def tag_layers(self) -> None:
+    def tag_layers(self, soon: bool = False) -> None:
+        """Only `soon` if a new picture is on its way, which repainting the names would delay."""
+        if soon:
+            if not self._overdue.isActive():
+                self._overdue.start()
+            self.result_changed.emit()
+            return
+        self._overdue.stop()
         frame, tag = self.shown, ""
         if provisional := self._display.provisional:
             tag = "provisional preview" if provisional.is_preview else "provisional"

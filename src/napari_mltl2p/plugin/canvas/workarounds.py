@@ -18,6 +18,11 @@ def claim_gl_context(viewer: Viewer) -> None:
 def drop_old_grids(viewer: Viewer) -> None:
     """napari makes a new grid whenever the number of panes changes, and keeps the old, of 2 MB."""
     with suppress(AttributeError, RuntimeError):
-        central = viewer.window._qt_viewer.canvas.central_widget
-        for grid in [widget for widget in central._widgets if widget.parent is None]:
+        canvas = viewer.window._qt_viewer.canvas
+        central = canvas.central_widget
+        old = [widget for widget in central._widgets if widget.parent is None]
+        for layer, visual in canvas.layer_to_visual.items() if old else ():
+            if not layer.visible:  # it is still in its last pane, and could not be deleted
+                visual.node.parent = canvas.view.scene
+        for grid in old:
             central.remove_widget(grid)

@@ -1,5 +1,6 @@
 """The settings: a preset and three plain controls first, and every parameter folded below."""
 
+from collections.abc import Callable
 from functools import partial
 
 from qtpy.QtWidgets import QCheckBox, QFileDialog, QInputDialog, QWidget
@@ -35,7 +36,9 @@ LIVE_TIP = (
 
 
 class SettingsTab(QWidget):
-    def __init__(self, workspace: Workspace, iterations: IterationControls) -> None:
+    def __init__(
+        self, workspace: Workspace, iterations: IterationControls, suggest: Callable[[], object]
+    ) -> None:
         super().__init__()
         self._workspace = workspace
         self.preset = Choice(PRESET_TIP)
@@ -43,6 +46,8 @@ class SettingsTab(QWidget):
         self.keep = button("Keep…", "Keep these settings as a preset.", self._keep_or_forget)
         self.form = form = Form(workspace.settings, "auto", self, shows_unset=True)
         form.edited.connect(self._edit)
+        tip = "Try several denoising strengths, and take the one with the least estimated error."
+        self.suggest = button("Suggest", tip, suggest)
         self.live = QCheckBox("Update the picture as I adjust")
         self.live.setToolTip(LIVE_TIP)
         self.live.toggled.connect(workspace.live.switch)
@@ -66,7 +71,11 @@ class SettingsTab(QWidget):
         chooser = row(self.preset, self.keep)
         chooser.setStretch(0, 1)
         self.area = scrolling(
-            labelled({"Preset": chooser}), plain, self.live, self.more, self.iterations
+            labelled({"Preset": chooser}),
+            plain,
+            row(self.live, self.suggest),
+            self.more,
+            self.iterations,
         )
         column(self.area, parent=self)
         for signal in (
@@ -103,7 +112,8 @@ class SettingsTab(QWidget):
         self._follow_run()
 
     def _follow_run(self) -> None:
-        self.estimate.setEnabled(not self._workspace.runner.is_working)
+        for action in (self.estimate, self.suggest):
+            action.setEnabled(not self._workspace.runner.is_working)
 
     def _edit(self, path: str, value: object) -> None:
         self._workspace.change({path: value})

@@ -10,6 +10,7 @@ from .run import Point, Run
 from .source import Pass
 
 PHASE2_COST = 6  # an iteration of phase 2 against one of phase 1, until one has been timed
+USUAL_ITERATIONS = 8  # in which a phase reaches its tolerance, until its changes show a trend
 WORTH_TELLING = 3  # seconds
 
 
@@ -55,8 +56,10 @@ def iterations_left(points: Sequence[Point], settings: Settings) -> tuple[int, i
 def seconds_left(points: Sequence[Point], settings: Settings, waited: float = 0.0) -> float:
     """An iteration that is overdue shows that the rest of its phase will take longer too."""
     first, second = iterations_left(points, settings)
-    each = median(point.seconds for point in points if point.phase == points[-1].phase)
-    later = each * (PHASE2_COST if points[-1].phase == 1 else 1)
+    # Phase 2's first iteration also matches the patches, and takes several times as long.
+    usual = [point for point in points if point.place != (2, 1)] or points
+    each = median(point.seconds for point in usual if point.phase == usual[-1].phase)
+    later = each * (PHASE2_COST if usual[-1].phase == 1 else 1)
     each, later = max(each, waited), later if first else max(later, waited)
     return max(first * each + second * later - waited, 0.0)
 
@@ -71,7 +74,8 @@ def _left(points: Sequence[Point], phase: Phase) -> int:
     """Up to the phase's limit, or to its tolerance if the changes go on falling as they have."""
     most = max(phase.iterations - len(points), 0)
     recent = [max(point.changes["clean"], point.changes["stripes"]) for point in points[-6:]]
-    if len(recent) < 2 or not (phase.tolerance and 0 < recent[-1] < recent[0] < math.inf):
-        return most
+    if not (phase.tolerance and len(recent) > 1 and 0 < recent[-1] < recent[0] < math.inf):
+        is_early = phase.tolerance and len(points) < USUAL_ITERATIONS
+        return min(most, USUAL_ITERATIONS - len(points)) if is_early else most
     rate = math.log(recent[-1] / recent[0]) / (len(recent) - 1)
     return min(most, max(math.ceil(math.log(phase.tolerance / recent[-1]) / rate), 0))

@@ -180,8 +180,11 @@ class _Solve:
         source, restorer = self._source, self.restorer
         scorer = Scorer(source, source.whole)
         self._job.checkpoint, start = checkpoint, time.perf_counter()
-        then = start
+        then, reference = start, source.reference
         for step in self._steps:
+            if source.reference is not reference:
+                reference = source.reference
+                points = tuple(replace(point, band_psnr=None) for point in points)
             psnr = scorer.live_psnr(step.clean_view)
             now = time.perf_counter()
             point, then = Point.of(step, psnr, now - max(then, restorer.estimated_at)), now

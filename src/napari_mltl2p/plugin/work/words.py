@@ -8,7 +8,7 @@ ARGUMENTS = ("bad", "keep", "detector", "nodata", "skip_bands", "families", "glt
 CODE_NAME = re.compile(rf" \(({'|'.join(map(re.escape, [*ARGUMENTS, *Settings().values()]))})\)")
 HEADINGS = {
     "families": "Stripe families",
-    "": "Direction and rank",
+    "": "Direction, rank and noise",
     "extensions": "Steps of the method",
     "preprocessing": "Preprocessing",
     "phase1": "Phase 1",
