@@ -18,8 +18,8 @@ RIPPLED = -0.15  # and below which it is one of several, as in crop rows
 OPPOSITE = -0.5  # below this, it is the other side of a line
 BROAD = 0.25  # as BLURRED, for steps that are not whitened
 FAINTEST = 0.5  # σ, over all bands
-STRAIGHTEST = 0.47  # the agreement along a run, beyond the scene's own
-SEAM = 3.2  # the agreement along a whole line, over that of a typical line
+STRAIGHTEST = 0.58  # the agreement along a run, beyond the scene's own
+SEAM = 6.0  # the agreement along a whole line, over that of a typical line
 
 
 class Gradients:
