@@ -49,6 +49,12 @@ def gram(block: Array) -> Array:
     return spectra.T @ spectra
 
 
+def plus_diagonal(matrix: Array, values: Array | float) -> Array:
+    """In place: with thousands of bands, a second matrix costs as much as a product does."""
+    matrix[np.diag_indices_from(matrix)] += values
+    return matrix
+
+
 def mixed(block: Array, matrix: Array) -> Array:
     """`block @ matrix` in one BLAS call; NumPy would make one for each row."""
     return (block.reshape(-1, block.shape[-1]) @ matrix).reshape(*block.shape[:-1], -1)
@@ -151,8 +157,12 @@ def blocks(shape: tuple[int, ...], paired: bool = False) -> list[Window]:
 
 
 def row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
-    """Runs of whole rows, as few as the cache asks for but about 16 at least."""
-    return spans(shape[0], max(16, BLOCK_VALUES // (shape[1] * shape[2])), start)
+    """Runs of whole rows, as few as the cache asks for but about 16 at least.
+
+    Nor has one far fewer pixels than bands, or its bands' products would be larger than itself.
+    """
+    rows, columns, bands = shape[:3]
+    return spans(rows, max(16, BLOCK_VALUES // (columns * bands), bands // columns), start)
 
 
 def paired_row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
@@ -161,6 +171,6 @@ def paired_row_blocks(shape: tuple[int, ...], start: int = 0) -> list[slice]:
     Not for passes that take fibres' means block by block: in shorter blocks, they lose up to 1 dB.
     """
     count = len(runs := row_blocks(shape, start))
-    if count in (1, 3, 5) and shape[0] >= 20 * (count + 1):
+    if count in (1, 3, 5) and shape[0] >= max(20, shape[2] // shape[1]) * (count + 1):
         return spans(shape[0], -(-shape[0] // (count + 1)), start)
     return runs

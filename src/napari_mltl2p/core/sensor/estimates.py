@@ -161,7 +161,7 @@ class Estimates:
 
     @cached_property
     def projection(self) -> RobustProjection:
-        sensor, subspace = self.sensor, self.space.directions.first(self.rank)
+        sensor, subspace = self.sensor, self.space.directions.widened(self.rank).first(self.rank)
         switches = sensor.extensions.impulses, sensor.extensions.rare_spectra
         forced = Subject(SPIKES, left=True) in sensor.ruled(accepted=True)
         return RobustProjection(subspace, sensor.noise, *switches, self.spike_share, forced)

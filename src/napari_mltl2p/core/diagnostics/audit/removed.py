@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...numerics.arrays import Array, length, running_median, with_margin
-from ...sensor.subspace.basis import along, noise_edge, spectrum
+from ...sensor.subspace.basis import along, leading, noise_edge
 from .edges import BLURRED, OPPOSITE, Gradients
 from .panel import RUN, Panel, Runs, affected, beside, dot, in_cube
 from .reading import Reader, Removed
@@ -124,16 +124,19 @@ def scene_in_residual(panel: Panel, removed: Removed, read: Reader) -> Iterator[
     if sensor.measurements.source.poisson or not pixels:
         return
     noise = sensor.noise
-    moments = (removed.residual.T @ removed.residual).astype(np.float64) / pixels
+    moments = removed.residual.T @ removed.residual
+    moments /= pixels
     strong = read.estimates.projection.subspace.strong.basis
-    directions = np.hstack([spectrum(moments)[1], strong])
+    values, vectors = leading(moments)
+    directions = np.hstack([vectors, strong])
+    in_signal = slice(-strong.shape[1], None)
     edge = noise_edge(bands, pixels / noise.footprint)
     limits = np.full(directions.shape[1], edge + LARGEST_RESIDUAL)
-    variances = along(moments, directions)
+    variances = np.r_[values, along(moments, strong)]
     if sensor.extensions.whiten:
-        limits[bands:] = LARGEST_IN_SIGNAL
+        limits[in_signal] = LARGEST_IN_SIGNAL
         images = (panel.destriped - panel.clean)[: strong.shape[1], panel.usable]
-        variances[bands:] = np.mean(images**2, axis=1)
+        variances[in_signal] = np.mean(images**2, axis=1)
     if noise.correlation is not None:
         limits *= np.maximum(along(noise.correlation, directions), 1)
     scene = np.sum(np.square(sensor.measurements.spread / noise.sigma))

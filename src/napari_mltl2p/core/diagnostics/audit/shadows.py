@@ -14,6 +14,7 @@ from .suspects import Suspect
 REACHES = (2, 3, 4)  # pixels from a shadow's middle to the light
 SHALLOWEST = 1.0  # σ, in the mean of the bands
 SHOWS_THROUGH = 0.6  # the least share of the texture beside it that it has too
+EVEN = 0.5  # its depth from one side, over that from the other
 EXCEPTIONS = 0.145  # twice the share of the line on which it may be no darker
 
 
@@ -21,9 +22,9 @@ def shadows(panel: Panel) -> Iterator[Suspect]:
     if panel.height < WHOLE_LINE:
         return
     brightness = np.tensordot(panel.basis.mean(axis=0), panel.clean, 1)
-    scores = np.max([_scores(panel, brightness, reach) for reach in REACHES], axis=0)
+    scores = np.max([_scores(panel, brightness, reach, EVEN) for reach in REACHES], axis=0)
     if scores.max() >= 1:  # waves and layers have as many bright lines as dark ones
-        bright = np.max([_scores(panel, -brightness, reach) for reach in REACHES], axis=0)
+        bright = np.max([_scores(panel, -brightness, reach, EVEN / 2) for reach in REACHES], axis=0)
         scores *= np.sum(bright >= 1) < max(np.sum(scores >= 1), 4)
 
     def spectrum(_: slice, line: int) -> Array:
@@ -33,7 +34,7 @@ def shadows(panel: Panel) -> Iterator[Suspect]:
     yield from panel.on_lines("shadow", scores[None], Runs.parts(panel.height, 1), spectrum)
 
 
-def _scores(panel: Panel, brightness: Array, reach: int) -> Array:
+def _scores(panel: Panel, brightness: Array, reach: int, even: float) -> Array:
     """A sign test of each line against the mean of the lines at `reach`."""
     left, middle, right = np.s_[:, : -2 * reach], np.s_[:, reach:-reach], np.s_[:, 2 * reach :]
     usable = panel.usable[left] & panel.usable[middle] & panel.usable[right]
@@ -43,14 +44,14 @@ def _scores(panel: Panel, brightness: Array, reach: int) -> Array:
     scores = np.pad(EXCEPTIONS / (1.01 - darker), reach)
     for line in np.flatnonzero(scores >= 1):
         rows, three = usable[:, line - reach], slice(line - reach, line + reach + 1, reach)
-        scores[line] *= _is_shadow(brightness[rows, three], panel.clean[:, rows, three])
+        scores[line] *= _is_shadow(brightness[rows, three], panel.clean[:, rows, three], even)
     return scores
 
 
-def _is_shadow(brightness: Array, images: Array) -> bool:
+def _is_shadow(brightness: Array, images: Array, even: float) -> bool:
     """Whether the middle of three lines is a dip, not an edge's foot, and has their texture."""
     shallower, deeper = np.sort(np.median(brightness[:, ::2] - brightness[:, 1:2], axis=0))
     texture = images - images.mean(axis=1, keepdims=True)
     under, around = texture[..., 1], texture[..., ::2].mean(axis=2)
     kept = np.vdot(under, around) > SHOWS_THROUGH * max(np.sum(under**2), np.sum(around**2))
-    return bool(kept and shallower > max(SHALLOWEST, deeper / 2))
+    return bool(kept and shallower > max(SHALLOWEST, even * deeper))

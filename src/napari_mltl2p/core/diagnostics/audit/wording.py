@@ -16,6 +16,7 @@ MOST_LISTED = 3  # places, or runs of bands, in one sentence
 MARK_AS_BAD = "mark them as bad (bad)"
 CALIBRATE = "use dark and white references or a detector profile (detector)"
 KEEP = "mark them to keep (keep)"
+ON_A_MAP = " If this is a flight on a map, give its look-up table (glt)."
 SENTENCES: dict[Kind, str] = {
     "stripes": "Stripes {way} remain in L, {where}. If they are not part of the scene, raise "
     "Stripe sensitivity (sensitivity), or {otherwise}.",
@@ -71,7 +72,8 @@ def worded(
 
 def _sentence(suspect: Suspect, where: str, settings: Settings) -> str:
     extensions = settings.extensions
-    return SENTENCES[suspect.kind].format(
+    slanted = suspect.kind == "stripes" and (suspect.angle or 0) % 90 != 0
+    return (SENTENCES[suspect.kind] + ON_A_MAP * slanted).format(
         way=direction(suspect.angle or 0),
         looked=direction(settings.angle or 0),
         where=where,

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ...numerics.arrays import Array, corners, gram, spans
+from ...numerics.arrays import Array, corners, gram, plus_diagonal, spans
 from ...numerics.compiled import kernel
-from ..subspace.basis import HIGHEST_RANK, along, signal_rank, spectrum
+from ..subspace.basis import HIGHEST_RANK, along, leading, signal_rank, spectrum
 
 FEWEST_BANDS = 12  # with fewer, the other bands cannot predict a band down to its noise
 SPARE_SAMPLES = 32  # that a regression needs beyond 1.25 for each band
@@ -93,6 +93,11 @@ class Covariances(NamedTuple):
     detail_samples: float
 
 
+def in_units(covariance: Array, sigma: Array) -> Array:
+    scale = np.outer(sigma, sigma)
+    return np.divide(covariance, scale, out=scale)
+
+
 def can_regress(bands: int, samples: float) -> bool:
     return bands >= FEWEST_BANDS and samples >= 1.25 * bands + SPARE_SAMPLES
 
@@ -111,15 +116,15 @@ def regression_noise(covariance: Array, samples: float) -> Array:
 
 def _regression_noise(covariance: Array, samples: float) -> Array:
     residual = samples / (samples - len(covariance)) * _unpredicted(covariance)
-    values, vectors = spectrum(covariance / np.sqrt(np.outer(residual, residual)))
-    rank = max(signal_rank(values, samples), 1)
+    values, vectors = leading(in_units(covariance, np.sqrt(residual)))
+    rank = max(signal_rank(values, len(covariance), samples), 1)
     brought_in = np.square(vectors[:, :rank]) @ (1 - 1 / np.maximum(values[:rank], 1))
     return np.sqrt(residual * (1 - np.minimum(brought_in, MOST_BROUGHT_IN)))
 
 
 def _unpredicted(covariance: Array) -> Array:
     """Each band's variance after regression on the others."""
-    ridged = covariance + np.diag(1e-10 * covariance.diagonal() + 1e-12)
+    ridged = plus_diagonal(covariance.copy(), 1e-10 * covariance.diagonal() + 1e-12)
     root, failed = lapack.dpotrf(ridged)
     if failed:  # rounding can leave a nearly singular one indefinite
         return 1 / np.abs(np.linalg.inv(ridged).diagonal())
@@ -170,8 +175,8 @@ def correlated_noise(found: Covariances, sigma: Array, vectors: Array) -> Noise:
     bands = len(sigma)
     if not can_regress(bands, found.detail_samples):
         return Noise(sigma)
-    pixels, detail = (c / np.outer(sigma, sigma) for c in (found.pixels, found.detail))
-    weak = vectors[:, bands // 2 :]
+    pixels, detail = (in_units(c, sigma) for c in (found.pixels, found.detail))
+    weak = vectors[:, vectors.shape[1] // 2 :]
     fineness = float(np.median(along(detail, weak) / np.maximum(along(pixels, weak), 1e-12)))
     # Neighbours that correlate by ρ both ways leave (1 − ρ)² in the detail, and (1 + ρ)² in a sum.
     inflation = (2 - np.sqrt(min(fineness, 1))) ** 2
@@ -180,7 +185,7 @@ def correlated_noise(found: Covariances, sigma: Array, vectors: Array) -> Noise:
     if covariance is None:
         return Noise(sigma, None, inflation)
     level = np.sqrt(covariance.diagonal())
-    values, vectors = spectrum(covariance / np.outer(level, level))
+    values, vectors = spectrum(in_units(covariance, level))
     correlation = vectors * np.maximum(values, EIGENVALUE_FLOOR) @ vectors.T
     return Noise(sigma * level, correlation, inflation)
 
@@ -201,11 +206,12 @@ def _band_covariance(pixels: Array, detail: Array, vectors: Array) -> Array | No
         level = np.sqrt(covariance.diagonal())
         scale = np.outer(level, level)
         coarse, fine = pixels / scale, detail / scale
-        signal = _signal(coarse, fine, spectrum(coarse - fine / 2)[1])
+        signal = _signal(coarse, fine, leading(coarse - fine / 2)[1])
         seen, start = _outside(fine, signal), covariance / scale
         covariance = scale * _completed(seen, start, least / level**2, signal, COMPLETION_ROUNDS)
     # What is coarser than the rest of the noise is a weak part of the scene.
-    smooth = spectrum(_outside(covariance / scale, signal))[1][:, : len(pixels) // 8]
+    directions = leading(_outside(covariance / scale, signal))[1]
+    smooth = directions[:, : directions.shape[1] // 8]
     excess = along(coarse, smooth).sum() / along(fine, smooth).sum()
     return covariance if excess < SCENE_EXCESS else None
 
@@ -213,14 +219,14 @@ def _band_covariance(pixels: Array, detail: Array, vectors: Array) -> Array | No
 def _signal(pixels: Array, detail: Array, vectors: Array) -> Array:
     """Those of the leading directions that have more than their finest detail, or far more
     detail than any noise could give one direction."""
-    leading = vectors[:, : min(len(pixels) // 3, HIGHEST_RANK)]
-    inside = leading.T @ detail @ leading
+    first = vectors[:, : min(len(pixels) // 3, HIGHEST_RANK)]
+    inside = first.T @ detail @ first
     fine = inside.diagonal()
     # The trace of `_outside`. Rounding leaves the directions short of orthonormal.
-    outside = np.trace(detail) - 2 * fine.sum() + np.sum(inside * (leading.T @ leading))
-    typical = outside / (len(pixels) - leading.shape[1])
-    beyond = (along(pixels, leading) > STRUCTURED * fine) | (fine > typical * BEYOND_NOISE)
-    return leading[:, beyond]
+    outside = np.trace(detail) - 2 * fine.sum() + np.sum(inside * (first.T @ first))
+    typical = outside / (len(pixels) - first.shape[1])
+    beyond = (along(pixels, first) > STRUCTURED * fine) | (fine > typical * BEYOND_NOISE)
+    return first[:, beyond]
 
 
 def _completed(seen: Array, covariance: Array, least: Array, signal: Array, rounds: int) -> Array:

@@ -7,7 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.fibres import Fibres, LabelSums, Sums
-from ...numerics.arrays import Array, Window, blocks, corners, gram, in_each_pixel, median
+from ...numerics.arrays import (
+    Array,
+    Window,
+    blocks,
+    corners,
+    gram,
+    in_each_pixel,
+    median,
+    plus_diagonal,
+)
 from ...numerics.compiled import kernel
 from ...numerics.parallel import Mapper
 from ..model import SensorModel
@@ -21,6 +30,7 @@ from .model import (
     Noise,
     can_regress,
     correlated_noise,
+    in_units,
     regression_noise,
     spatial_noise,
     untextured_noise,
@@ -49,8 +59,8 @@ class Products:
         whole = ~np.any(corners(holes), axis=0)
         count, turned = int(whole.sum()), np.empty((holes.size, block.shape[2]))
         _haar(block, whole, count, turned)
-        detail = gram(turned[:count])
-        return cls(detail + gram(turned[count:]), detail, count, imputed)
+        detail, pixels = gram(turned[:count]), gram(turned[count:])
+        return cls(np.add(pixels, detail, out=pixels), detail, count, imputed)
 
     def __add__(self, other: "Products") -> "Products":
         return Products(
@@ -60,9 +70,10 @@ class Products:
     def covariances(self, explained: Array | float, samples: float) -> Covariances:
         """`explained` is the part of Σ xxᵀ that is due to the fibres' means."""
         samples, count = max(samples, 1), max(self.detail_count, 1)
-        lost = np.diag(self.imputed) / samples  # imputed values lack the noise of measured ones
-        pixels = (self.pixels - explained) / samples + lost
-        return Covariances(pixels, samples, self.detail / count + lost, count)
+        lost = self.imputed / samples  # imputed values lack the noise of measured ones
+        pixels = self.pixels - explained
+        pixels = plus_diagonal(np.divide(pixels, samples, out=pixels), lost)
+        return Covariances(pixels, samples, plus_diagonal(self.detail / count, lost), count)
 
 
 @kernel
@@ -231,7 +242,7 @@ def with_noise(
         return untextured_noise(sample) if modelled else Noise(spatial_noise(sample))
 
     def signal(noise: Noise) -> tuple[Subspace, int]:
-        whitened = found.pixels / np.outer(noise.sigma, noise.sigma)
+        whitened = in_units(found.pixels, noise.sigma)
         return subspace(whitened, found.samples / noise.footprint, noise.correlation)
 
     if held and sensor.noise.correlation is not None:
@@ -255,7 +266,7 @@ def with_noise(
     if noise.correlation is not None:
         whole, rank = signal(noise)
     elif noise.inflation > 1:
-        rank = signal_rank(whole.variances + 1, found.samples / noise.footprint)
+        rank = signal_rank(whole.variances + 1, bands, found.samples / noise.footprint)
     strong = np.count_nonzero(whole.variances[:rank] > 1)
     if learnt and strong > CROWDED * bands and bands <= HIGHEST_RANK:
         # What regression left is scene as much as noise, and the subspace can hold all bands.

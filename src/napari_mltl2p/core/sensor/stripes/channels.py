@@ -7,7 +7,6 @@ This is a maximum noise fraction transform (Green et al., 1988, doi:10.1109/36.3
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ...numerics.arrays import Array
 from ..noise.model import FEWEST_BANDS
@@ -34,7 +33,7 @@ def find_channels(steps: Differences, segments: Array, basis: Array) -> Channels
     errors = (steps.errors(segments) * root).reshape(-1, bands)
     samples = count * len(segments)
     inside = errors @ basis
-    scene = basis @ (inside.T @ inside / samples) @ basis.T
+    scene = basis @ np.linalg.qr(inside, mode="r").T / np.sqrt(samples)  # R = scene·sceneᵀ
     noise = np.sum((errors - inside @ basis.T) ** 2, axis=0) / samples
     noise = np.maximum(noise, 1e-3 * np.mean(errors**2) + 1e-12)
     edge = SCENE_EDGE * noise_edge(rank, count) * noise_edge(rank, 4 * samples)
@@ -47,16 +46,20 @@ def find_channels(steps: Differences, segments: Array, basis: Array) -> Channels
         own = np.maximum(np.sum((mean - mean @ taken @ taken.T) ** 2, axis=0) / freedom, noise)
         if rank > bands // 2 and bands < FEWEST_BANDS:
             own = noise  # with so few bands, every stripe is a shared one
-        nuisance = scene + np.diag(own * margin)
-        filters = _standing_out(mean / np.sqrt(count), nuisance, edge)[:, : count // 3]
-        spectra = nuisance @ filters
+        filters = _standing_out(mean / np.sqrt(count), scene, own * margin, edge)[:, : count // 3]
+        spectra = scene @ (scene.T @ filters) + margin * own[:, None] * filters
         if filters.shape[1] == known:
             break
     return Channels(filters, own - noise)
 
 
-def _standing_out(rows: Array, nuisance: Array, least: float) -> Array:
-    """The v of rowsᵀ·rows·v = λ·nuisance·v with λ > `least`, largest first, of unit nuisance."""
-    root = np.linalg.cholesky(nuisance)
-    whitened = linalg.solve_triangular(root, rows.T, lower=True, check_finite=False)
-    return linalg.solve_triangular(root.T, principal(whitened.T, least)[1], check_finite=False)
+def _standing_out(rows: Array, scene: Array, own: Array, least: float) -> Array:
+    """The v of rowsᵀ·rows·v = λ·N·v with λ > `least`, largest first, where vᵀNv = 1 and
+    N = scene·sceneᵀ + diag(own)."""
+    root = np.sqrt(own)[:, None]
+    axes, sizes, _ = np.linalg.svd(scene / root, full_matrices=False)
+
+    def evened(vectors: Array) -> Array:
+        return vectors - axes * (1 - 1 / np.hypot(1, sizes)) @ (axes.T @ vectors)
+
+    return evened(principal(evened(rows.T / root).T, least)[1]) / root

@@ -21,6 +21,7 @@ from .prediction import CLIP, despiked, predict, robust_weights, unpredicted
 ROUNDS, PRIOR_ROUNDS = 4, 4
 PIECES = 8  # of a line, which go to its two halves in turn
 SIGN = 4.0  # standard errors
+FAINTEST = 0.35  # squared standard errors in half a line; a fit would be mostly noise
 NEXT_LINE = 0.35  # the correlation of adjacent lines' curvatures, from which they are the scene's
 
 
@@ -42,17 +43,23 @@ def show_curvature(values: Array, scene: Subspace) -> bool:
     seen, _ = _halves(deviations - residual, residual, robust_weights(residual, missing))
     products = np.prod(np.clip(seen, -CLIP, CLIP), axis=0)
     lines = products.sum(axis=1) / np.sqrt(np.sum(products**2, axis=1) + 1e-12)
-    return bool(median(lines) * np.sqrt(2 / np.pi * len(lines)) > SIGN)
+    own = products.mean() - max(_in_next_line(seen), 0) / NEXT_LINE
+    return bool(own > FAINTEST and median(lines) * np.sqrt(2 / np.pi * len(lines)) > SIGN)
+
+
+def _in_next_line(seen: Array) -> float:
+    """The curvatures' covariance. Comparing unlike halves leaves the noise out of it."""
+    one, other = np.clip(seen, -CLIP, CLIP)
+    return float(np.mean(one[1:] * other[:-1] + one[:-1] * other[1:]) / 2)
 
 
 def joined_trial(fits: list[Curves]) -> Trial:
     """Elements bend one by one, while what the prediction misses of a scene shows in the next
-    line too: that is the blur. Comparing unlike halves leaves the noise out of it."""
+    line too: that is the blur."""
     seen, claimed = np.concatenate([fit.halves[:2] for fit in fits], axis=2)
-    one, other = np.clip(seen, -CLIP, CLIP)
-    beside = np.mean(one[1:] * other[:-1] + one[:-1] * other[1:]) / 2
+    own = max(float(np.prod(np.clip(seen, -CLIP, CLIP), axis=0).mean()), 1e-12)
     whole = Trial(seen, claimed).pooled(lambda terms: terms.sum(axis=(1, 2)))
-    return whole._replace(blur=float(beside / max(np.mean(one * other), 1e-12) / NEXT_LINE))
+    return whole._replace(blur=_in_next_line(seen) / own / NEXT_LINE)
 
 
 def fit_curves(values: Array, cuts: Sequence[int] = ()) -> Curves:

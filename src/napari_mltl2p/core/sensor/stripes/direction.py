@@ -10,7 +10,7 @@ from scipy import fft, ndimage, sparse
 from ...geometry.alignment import aligned
 from ...geometry.fibres import Fibres
 from ...inputs.settings import Settings
-from ...numerics.arrays import Array, Window, gram, length, mixed, spans
+from ...numerics.arrays import Array, Window, gram, length, mixed, plus_diagonal, spans
 from ...numerics.compiled import kernel
 from ...numerics.parallel import Mapper
 from ...verification.trial import SURE, Trial, verify
@@ -160,27 +160,28 @@ def _stripe_filter(strips: list[_Strip], run: Mapper) -> Reveal:
     ]
     spectra = np.concatenate(samples)
     mean = spectra.mean(axis=0)
-    spectral = can_regress(bands, len(spectra))
-    weights = np.eye(bands)
-    if spectral:
+    weights = None
+    if can_regress(bands, len(spectra)):
         products: Array = reduce(np.add, run(lambda sample: gram(sample - mean), samples))
-        weights = np.linalg.inv(products + np.diag(1e-9 * products.diagonal() + 1e-9))
+        weights = np.linalg.inv(plus_diagonal(products, 1e-9 * products.diagonal() + 1e-9))
         weights /= weights.diagonal()
 
-    def residuals(weights: Array, strip: _Strip) -> Array:
-        images = mixed(strip.values, weights.astype(np.float32))
-        images -= (mean @ weights).astype(np.float32)
-        if not spectral:
+    def residuals(chosen: Array | slice, strip: _Strip) -> Array:
+        if weights is None:
+            images = np.subtract(strip.values[..., chosen], mean[chosen], order="C")
             images -= ndimage.uniform_filter(images, (3, 3, 1))
+        else:
+            images = mixed(strip.values, weights[:, chosen].astype(np.float32))
+            images -= (mean @ weights[:, chosen]).astype(np.float32)
         images[~strip.usable] = 0
         return images
 
-    every = list(run(partial(residuals, weights), strips))
+    every = list(run(partial(residuals, slice(None)), strips))
     size: Array = reduce(np.add, run(lambda images: np.abs(images).sum(axis=(0, 1)), every))
     size = size * np.float32(1.25 / pixels) + np.float32(1e-20)
     likeness: Array = reduce(np.add, run(partial(_neighbour_products, size), every))
-    chosen = (weights / size)[:, np.argsort(-np.ptp(likeness, axis=0))[:IMAGES]]
-    return lambda strip: np.clip(residuals(chosen, strip), -4, 4)
+    chosen = np.argsort(-np.ptp(likeness, axis=0))[:IMAGES]
+    return lambda strip: np.clip(residuals(chosen, strip) / size[chosen], -4, 4)
 
 
 @kernel

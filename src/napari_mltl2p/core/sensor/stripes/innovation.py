@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ...numerics.arrays import Array, median, mixed
+from ...numerics.arrays import Array, median, mixed, plus_diagonal
 from ...verification.optics import ACROSS_PIXELS, NEXT_BAND, shoulders
 from ...verification.trial import Trial
 from ..noise.model import NORMAL_MEDIAN
@@ -34,12 +34,12 @@ class Witness:
         errors = np.vstack([errors, np.zeros(len(basis))]).astype(np.float32)
         noise = np.sqrt(2 * len(steps.segments) / steps.length)
         sizes = np.maximum(_spread(errors @ basis), noise)
-        filters = (np.eye(len(basis)) - basis * (1 - noise / sizes) @ basis.T).astype(np.float32)
+        filters = plus_diagonal((basis * (noise / sizes - 1) @ basis.T).astype(np.float32), 1)
         left = np.maximum(_spread(errors @ filters), noise * np.linalg.norm(filters, axis=0))
         return cls(steps, filters / left, by_band=True)
 
     def _filtered(self, segments: Array) -> Array:
-        return mixed(segments.astype(np.float32), self.filters.astype(np.float32))
+        return mixed(segments.astype(np.float32), self.filters.astype(np.float32, copy=False))
 
     @cached_property
     def _seen(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...numerics.arrays import Array, gram, median, mixed
 from ..noise.model import NORMAL_MEDIAN, regression_noise
-from ..subspace.basis import WEAKEST_SIGNAL, Subspace, spectrum
+from ..subspace.basis import WEAKEST_SIGNAL, Subspace, leading, spectrum
 
 CLIP = 3.0  # times the usual residual of its pixel: a value beyond it counts less
 SCENE_EDGE = 2.0  # times what adjacent lines have in common by chance
@@ -40,7 +40,7 @@ def predict(values: Array, missing: Array, trust: Array) -> Prediction:
     own -= mixed(beside, basis.T)
     variances, turn = spectrum(covariance(images - beside))
     space = Subspace(basis @ turn, np.maximum(variances - 1, WEAKEST_SIGNAL))
-    noise = space.precision.diagonal().astype(np.float32) ** -0.5
+    noise = _freedom(space) ** -0.5
     mended = own.copy()
     for _ in range(2):  # gaps and spikes would spoil the prediction of the other bands
         residual = unpredicted(mended, space)
@@ -52,7 +52,13 @@ def predict(values: Array, missing: Array, trust: Array) -> Prediction:
 
 def unpredicted(values: Array, space: Subspace) -> Array:
     """What the other bands do not predict of each."""
-    return mixed(values, (space.precision / space.precision.diagonal()).astype(np.float32))
+    fitted = mixed(mixed(values, space.wiener.astype(np.float32)), space.basis.T.astype(np.float32))
+    return (values - fitted) / _freedom(space)
+
+
+def _freedom(space: Subspace) -> Array:
+    """The diagonal of its precision."""
+    return np.maximum(1 - np.vecdot(space.basis, space.wiener), 1e-12).astype(np.float32)
 
 
 def despiked(residual: Array, missing: Array) -> Array:
@@ -70,7 +76,7 @@ def _shared_basis(values: Array) -> Array:
     """The spectra that adjacent lines have in common. In a plain covariance, the faults of a few
     bright pixels would pass for scene. Here they give as many negative eigenvalues as positive."""
     one, other = values[:, 1:], values[:, :-1]
-    powers, vectors = spectrum((gram(one + other) - gram(one - other)) / one[..., 0].size)
+    powers, vectors = leading((gram(one + other) - gram(one - other)) / one[..., 0].size)
     rank = np.clip(np.count_nonzero(powers > -SCENE_EDGE * powers[-1]), 1, len(powers) // 2 + 1)
     return vectors[:, :rank].astype(np.float32)
 

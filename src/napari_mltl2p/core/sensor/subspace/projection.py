@@ -66,7 +66,7 @@ class RobustProjection:
             gross = self._rescore_without_gross(measured, missing, scores, pixels)
         suspects, standing = _suspects(scores, self.limit)
         large = suspects[(standing > self.limit) | np.isin(suspects, gross)]
-        contrast = np.sqrt(self.subspace.covariance.diagonal(), dtype=np.float32)
+        contrast = self.subspace.contrast()
         verdict = verify(spike_trial(measured, scores, missing, contrast, large))
         passed, sizes = verdict.passed | self.forced, np.abs(scores.take(large))
         tried = np.rec.fromarrays([large, sizes, verdict.evidence], TRIED)

@@ -12,13 +12,23 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from ...numerics.arrays import Array, Window, blocks, corners, gram, mixed
+from ...numerics.arrays import Array, Window, blocks, corners, gram, mixed, plus_diagonal
 from ...numerics.parallel import Mapper, Threads, together
 from ..model import SensorModel
 from ..noise.model import LEAST_INFLATION, Noise
 from ..noise.moments import despiked
 from ..validity.spikes import OUTLIER
-from .basis import HIGHEST_RANK, WEAKEST_SIGNAL, Subspace, along, signal_rank, spectrum, subspace
+from .basis import (
+    HIGHEST_RANK,
+    MANY_BANDS,
+    WEAKEST_SIGNAL,
+    Subspace,
+    along,
+    leading,
+    signal_rank,
+    spectrum,
+    subspace,
+)
 from .inpainting import is_hole
 from .projection import RobustProjection
 
@@ -33,7 +43,7 @@ WEAKEST_SHOT = 0.15  # the variation of the pixels' variance that is worth follo
 
 class SignalSpace(NamedTuple):
     mean: Array
-    directions: Subspace  # all of them, strongest first
+    directions: Subspace  # the `leading` ones, strongest first
     rank: int
     noise: Noise  # with its inflation and its growth with the signal
 
@@ -44,34 +54,48 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
     sample, holes = despiked(sensor, sensor.measurements.sample_window(CENTRE_SIDE))
     start = sample.sum(axis=(0, 1)) / max(int(np.count_nonzero(~holes)), 1)
     parts = run(partial(_moments, sensor, projection, start), blocks(sensor.shape, paired=True))
-    moments, slopes = reduce(lambda a, b: tuple(map(np.add, a, b)), parts)
-    pixels, quads, *squares = np.maximum(moments[:, -1, -1], 1)
+    slopes, *moments = reduce(lambda a, b: tuple(map(np.add, a, b)), parts)
+    pixels, quads, *squares = (max(each[-1, -1], 1) for each in moments)
     single, summed, *coarse = map(_covariance, moments)
-    mean = start + moments[0, -1, :-1] / pixels
-    values, vectors = spectrum(single)
+    mean = start + moments[0][-1, :-1] / pixels
+    values, vectors = leading(single)
     few = sensor.has_few_bands
     if sensor.extensions.noise_covariance and sensor.extensions.whiten and not few:
-        weak = vectors[:, bands // 4 : bands * 3 // 4 + 1]
-        inflation = float(np.median(along(summed, weak) / np.maximum(along(single, weak), 1e-12)))
+        weak = slice(len(values) // 4, len(values) * 3 // 4 + 1)
+        inflation = float(
+            np.median(along(summed, vectors[:, weak]) / np.maximum(values[weak], 1e-12))
+        )
         growth = _growth(slopes, single)
         inflation = inflation if inflation > LEAST_INFLATION else 1.0
         noise = replace(noise, inflation=inflation, growth=growth)
 
     weight = 4 * quads / noise.inflation
-    blend = (single * pixels + weight * summed / noise.inflation) / (pixels + weight)
-    samples = (pixels + weight) ** 2 / (pixels + 6 * weight) / noise.footprint  # for the same error
+    blend = single * (pixels / (pixels + weight))
+    blend += summed * (weight / noise.inflation / (pixels + weight))
+    samples = _blend_samples(bands, pixels / noise.footprint, weight / pixels)
     scales = [_Scale(blend, samples, 1.0)]
     for covariance, count in zip(coarse, squares, strict=True):
         if count > bands:
             independent = count / OVERLAP / noise.inflation**0.5 / noise.unevenness
             scales.append(_Scale(covariance, independent, COARSE_MARGIN))
-    least = signal_rank(values, pixels / noise.footprint)
+    least = signal_rank(values, bands, pixels / noise.footprint)
     if noise.correlation is not None:
         least = subspace(single, pixels / noise.footprint, noise.correlation)[1]
     if few:
         least = bands  # dropping so few would save little noise, and risk signal
     directions, rank = _directions(scales, noise)
     return SignalSpace(mean, directions, max(rank, least, 1), noise)
+
+
+def _blend_samples(bands: int, pixels: float, weight: float) -> float:
+    """As many plain samples as have the blend's noise edge (Silverstein and Choi, 1995).
+
+    The 2 × 2 sums are a quarter of the pixels' Haar transform, and count more than the rest.
+    """
+    weights = np.array([1 + 4 * weight, 1, 1, 1]) / (1 + weight)
+    trials = weights[0] * (1 + np.geomspace(1e-3, 1e5, 400))[:, None]
+    edge = np.min(np.mean(trials * (bands / pixels + weights / (trials - weights)), axis=1))
+    return float(bands / (np.sqrt(edge) - 1) ** 2)
 
 
 class _Scale(NamedTuple):
@@ -86,14 +110,16 @@ def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
     An eigenvector of the signal-to-noise ratio s has the error (s + 1)/(n·s²) in each band.
     """
     bands = len(scales[0].covariance)
-    first = _offer(None, noise, scales[0])
+    rest = _span(scales, noise)
+    unseen = bands - rest.shape[1]
+    first = _offer(rest if unseen else None, unseen, noise, scales[0])
     most = min(len(first[0]) + MOST_COARSE, HIGHEST_RANK, max(bands // 2, len(first[0])))
     taken: list[Array] = []
-    rest, errors, open_scales = np.eye(bands), np.empty(0), scales
+    errors, open_scales = np.empty(0), scales
     while len(errors) < most:
         offers = [first]
         if taken:  # a coarse scale's own noise level shows only once the strong directions are out
-            offers = list(Threads()(partial(_offer, rest, noise), open_scales))
+            offers = list(Threads()(partial(_offer, rest, unseen, noise), open_scales))
             open_scales = [s for s, offer in zip(open_scales, offers, strict=True) if len(offer[0])]
         offers = sorted((offer for offer in offers if len(offer[0])), key=lambda offer: offer[0][0])
         if not offers:
@@ -113,7 +139,15 @@ def _directions(scales: list[_Scale], noise: Noise) -> tuple[Subspace, int]:
     return Subspace(basis.astype(np.float32), variances), len(errors)
 
 
-def _offer(rest: Array | None, noise: Noise, scale: _Scale) -> tuple[Array, Array]:
+def _span(scales: list[_Scale], noise: Noise) -> Array:
+    """A basis for all bands or, if they are many, for the leading directions of each scale."""
+    if (bands := len(scales[0].covariance)) < MANY_BANDS:
+        return np.eye(bands)
+    found = (subspace(scale.covariance, scale.samples, noise.correlation)[0] for scale in scales)
+    return np.linalg.qr(np.hstack([each.basis for each in found], dtype=float)).Q
+
+
+def _offer(rest: Array | None, unseen: int, noise: Noise, scale: _Scale) -> tuple[Array, Array]:
     """The errors of the directions that stand out, and all directions; within `rest`, if given."""
     covariance, spectral = scale.covariance, noise.correlation
     if rest is not None:
@@ -122,7 +156,7 @@ def _offer(rest: Array | None, noise: Noise, scale: _Scale) -> tuple[Array, Arra
     if scale.margin > 1:
         levels = covariance.diagonal() / (1 if spectral is None else spectral.diagonal())
         covariance = covariance / max(float(np.median(levels)), 1)
-    found, count = subspace(covariance / scale.margin, scale.samples, spectral)
+    found, count = subspace(covariance / scale.margin, scale.samples, spectral, unseen)
     signal = (found.variances[:count] + 1) * scale.margin - 1
     return (signal + 1) / (scale.samples * signal**2), found.basis
 
@@ -130,7 +164,7 @@ def _offer(rest: Array | None, noise: Noise, scale: _Scale) -> tuple[Array, Arra
 def _moments(
     sensor: SensorModel, projection: RobustProjection, centre: Array, window: Window
 ) -> tuple[Array, ...]:
-    """Products of the bands and a constant at each scale, and those of the residual's power."""
+    """Sums of the residual's power, and products of the bands and a constant at each scale."""
     values, missing, _ = sensor.read(window)
     filled, coefficients, impulses, *_ = projection(values - centre, missing)
     present = ~is_hole(missing)
@@ -139,21 +173,20 @@ def _moments(
     quads = _pooled(corners(filled), corners(present))
     squares = _pooled(*map(corners, quads))
     # The coarse sums are few, so they overlap by half.
-    scales = (
-        (filled, present),
-        quads,
-        _pooled(*map(_shifted, quads)),
-        _pooled(*map(_shifted, squares)),
-    )
+    rows, columns, bands = sensor.shape
+    coarse = [sums for sums, area in ((quads, 4), (squares, 16)) if rows * columns > area * bands]
+    scales = (filled, present), quads, *(_pooled(*map(_shifted, sums)) for sums in coarse)
     # Imputed values lack the noise that measured ones have.
-    lost = np.diag(np.append(imputed, 0))
-    moments = [_with_constant(sums[whole]) + lost * whole.sum() for sums, whole in scales]
+    lost = np.append(imputed, 0)
+    moments = [
+        plus_diagonal(_with_constant(sums[whole]), lost * whole.sum()) for sums, whole in scales
+    ]
 
     fitted = mixed(coefficients[::2, ::2], projection.subspace.basis.T)
     residual = filled[::2, ::2] - fitted
     level, misses = (a[present[::2, ::2]] for a in (fitted, np.minimum(residual**2, OUTLIER**2)))
     terms = np.ones_like(level), level, level**2, misses, level * misses
-    return np.array(moments), np.array([t.sum(axis=0) for t in terms], float)
+    return np.array([t.sum(axis=0) for t in terms], float), *moments
 
 
 def _shifted(block: Array) -> list[Array]:
@@ -173,7 +206,9 @@ def _with_constant(rows: Array) -> Array:
 
 def _covariance(moments: Array) -> Array:
     count, sums = max(moments[-1, -1], 1), moments[-1, :-1]
-    return (moments[:-1, :-1] - np.outer(sums, sums) / count) / count
+    covariance = np.outer(sums, sums / -count)
+    covariance += moments[:-1, :-1]
+    return np.divide(covariance, count, out=covariance)
 
 
 def _growth(sums: Array, covariance: Array) -> Array | None:

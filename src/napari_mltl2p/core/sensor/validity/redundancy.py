@@ -4,9 +4,11 @@ They make the noise covariance singular, and would make their sources look free 
 method works on the other bands, and each of these is restored as the same mix of those.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from ...numerics.arrays import Array
@@ -23,22 +25,23 @@ ROUNDED = 0.15  # where what is left is also under this many steps of the stored
 ROUNDING = 0.75
 
 
-class BandMap(NamedTuple):
+@dataclass(frozen=True)
+class BandMap:
     """Input bands = working bands @ mix.T + offset. A row of zeros passes through."""
 
     working: Array  # the input band that each working band is
     mix: Array  # (input bands, working bands)
     offset: Array
 
-    @property
+    @cached_property
     def nearest(self) -> Array:
         """The working band that each input band follows most, or −1."""
-        return np.where(self.mix.any(axis=1), np.abs(self.mix).argmax(axis=1), -1)
+        return np.array([np.abs(row).argmax() if row.any() else -1 for row in self.mix])
 
     @property
     def derived(self) -> Array:
         """Whether each input band is restored through others."""
-        return self.mix.any(axis=1) & ~np.isin(np.arange(len(self.mix)), self.working)
+        return (self.nearest >= 0) & ~np.isin(np.arange(len(self.mix)), self.working)
 
     @property
     def interpolated(self) -> Array:
@@ -54,17 +57,16 @@ def map_bands(sample: Array, varied: Array, band_count: int, interpolated: bool)
     complete = sample[~np.isnan(sample[:, own]).any(axis=1)]
     if interpolated and len(complete) > 4 * GAP + FEWEST_PIXELS:
         own = own[_measured(complete[:, own])]
-    mix, offset = np.zeros((len(varied), len(own))), np.zeros(len(varied))
-    mix[own, np.arange(len(own))] = 1
+    mix, offset = np.zeros((band_count, len(own))), np.zeros(band_count)
+    mix[varied[own], np.arange(len(own))] = 1
     for band in np.setdiff1d(numbers, own):
         at = np.searchsorted(own, original[band])
         sources = np.arange(max(at - REACH, 0), min(at + REACH, len(own)))
         if original[band] in own:
             sources = np.array([at])
-        mix[band, sources], offset[band] = _regression(sample[:, own[sources]], sample[:, band])
-    whole = BandMap(varied[own], np.zeros((band_count, len(own))), np.zeros(band_count))
-    whole.mix[varied], whole.offset[varied] = mix, offset
-    return whole
+        fit = _regression(sample[:, own[sources]], sample[:, band])
+        mix[varied[band], sources], offset[varied[band]] = fit
+    return BandMap(varied[own], mix, offset)
 
 
 def _regression(sources: Array, band: Array) -> tuple[Array, float]:
@@ -84,8 +86,15 @@ def _originals(sample: Array) -> Array:
     steps /= np.maximum(np.abs(steps).max(axis=0), 1e-300)
     sizes = np.linalg.norm(steps, axis=0)
     steps /= np.maximum(sizes, 1e-300)
-    same = (np.abs(steps.T @ steps) > 1 - COPY_MISMATCH) & (sizes > 2)  # not just one shared spike
-    original = (same | np.eye(len(numbers), dtype=bool)).argmax(axis=0)
+    # Copies agree in any projection, so only such bands need be compared.
+    keys, original = (
+        np.abs(np.random.default_rng(0).uniform(-1, 1, len(steps)) @ steps),
+        numbers.copy(),
+    )
+    for band in numbers[sizes > 2]:  # not just one shared spike
+        alike = np.flatnonzero(np.abs(keys[:band] - keys[band]) < 10 * COPY_MISMATCH**0.5)
+        if (same := alike[np.abs(steps[:, band] @ steps[:, alike]) > 1 - COPY_MISMATCH]).size:
+            original[band] = same[0]
     return np.where(original[original] == original, original, numbers)
 
 
@@ -94,12 +103,11 @@ def _measured(sample: Array) -> Array:
     centred = sample - sample.mean(axis=0)
     centred /= np.linalg.norm(centred, axis=0) + 1e-300
     rounding = (ROUNDING * quantum(centred)) ** 2 * len(sample)
-    correlation = centred.T @ centred + 1e-13 * np.eye(sample.shape[1])
     kept = np.arange(sample.shape[1])
     while len(kept) > 2 * GAP + 2:
-        among = correlation[np.ix_(kept, kept)]
-        near = _unexplained(among, np.r_[-REACH:0, 1 : REACH + 1])
-        ratio = near / _unexplained(among, np.r_[-3 * GAP : -REACH, REACH + 1 : 3 * GAP + 1])
+        correlations = _at_lags(centred.T[kept], 6 * GAP)
+        near = _unexplained(correlations, np.r_[-REACH:0, 1 : REACH + 1])
+        ratio = near / _unexplained(correlations, np.r_[-3 * GAP : -REACH, REACH + 1 : 3 * GAP + 1])
         limit = max(min(LOW, LOW_AGAINST_TYPICAL * np.median(ratio)), EXACT)
         limits = np.where(near < rounding[kept], max(ROUNDED * np.median(ratio), limit), limit)
         # The mix explains its sources too, but each of them less well than itself.
@@ -112,13 +120,21 @@ def _measured(sample: Array) -> Array:
     return kept
 
 
-def _unexplained(correlation: Array, lags: Array) -> Array:
+def _at_lags(bands: Array, longest: int) -> Array:
+    """(bands, lags): each one's products with itself and with those that follow."""
+    padded = np.pad(bands, ((0, longest), (0, 0)))
+    return (bands[:, None] @ sliding_window_view(padded, longest + 1, axis=0))[:, 0]
+
+
+def _unexplained(correlations: Array, lags: Array) -> Array:
     """The variance that is left of each band after regression on the bands at these lags."""
-    bands = np.arange(len(correlation))
     reach = int(np.abs(lags).max())
-    padded = np.eye(len(bands) + 2 * reach)
-    padded[reach:-reach, reach:-reach] = correlation
-    others = bands[:, None] + reach + lags
-    cross = padded[bands[:, None] + reach, others]
-    weights = np.linalg.solve(padded[others[:, :, None], others[:, None]], cross[..., None])
-    return np.maximum(correlation.diagonal() - np.vecdot(weights[..., 0], cross), 1e-13)
+    padded, bands = np.pad(correlations, ((reach, reach), (0, 0))), np.arange(len(correlations))
+    padded[:, 0] = 1 + 1e-13
+
+    def between(one: Array, other: Array | int) -> Array:
+        return padded[np.add.outer(bands + reach, np.minimum(one, other)), np.abs(one - other)]
+
+    cross = between(lags, 0)
+    weights = np.linalg.solve(between(lags[:, None], lags), cross[..., None])
+    return np.maximum(correlations[:, 0] + 1e-13 - np.vecdot(weights[..., 0], cross), 1e-13)
