@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Collection
 from dataclasses import fields
 from pathlib import Path
 
@@ -20,6 +21,14 @@ NOISES = {
     "Push-broom": lab.CASES["pushbroom"],
     "Scanner": lab.CASES["scanner"],
 }
+# Models of faults that none of those has. Each is tried on its own faults.
+LOCAL = {
+    "broken_lines": ("stuck", "dropout", "slipped", "segments"),
+    "seams": ("seams",),
+    "dirt": ("dirt",),
+    "interference": ("interference",),
+    "nonlinearity": ("nonlinear",),
+}
 
 
 def main() -> None:
@@ -29,12 +38,15 @@ def main() -> None:
 
     warnings.simplefilter("ignore", RestorationWarning)  # most of these runs are meant to be poor
 
-    def scores(settings: Settings) -> np.ndarray:
+    def scores(settings: Settings, noises: Collection[lab.Noise] = NOISES.values()) -> np.ndarray:
         def score(truth: np.ndarray, noise: lab.Noise) -> float:
             noisy = lab.simulate(truth, noise).noisy
             return lab.mpsnr(restore(noisy, settings=settings).clean, truth)
 
-        return np.mean([[score(t, noise) for noise in NOISES.values()] for t in scenes], axis=0)
+        return np.mean([[score(truth, noise) for noise in noises] for truth in scenes], axis=0)
+
+    def without(extension: str) -> Settings:
+        return Settings().changed({f"extensions.{extension}": False})
 
     def row(name: str, values: np.ndarray, sign: str = "") -> None:
         print(f"| {name} |", " | ".join(f"{value:{sign}.2f}" for value in values), "|", flush=True)
@@ -42,9 +54,14 @@ def main() -> None:
     print("| |", " | ".join(NOISES), "|\n" + "|---" * (len(NOISES) + 1) + "|")
     row("`paper`", scores(Settings.preset("paper")))
     row("`auto`", auto := scores(Settings()))
-    for extension in fields(Settings().extensions):
-        without = Settings().changed({f"extensions.{extension.name}": False})
-        row(f"without `{extension.name}`", scores(without) - auto, "+")
+    for name in (field.name for field in fields(Settings().extensions)):
+        if name not in (*LOCAL, "photon_counts"):
+            row(f"without `{name}`", scores(without(name)) - auto, "+")
+
+    print("\n| Extension | With | Without |\n|---|---|---|")
+    for name, faults in LOCAL.items():
+        noises = [lab.Noise.random(seed, [faults[seed % len(faults)]]) for seed in range(4)]
+        row(f"`{name}`", np.mean([scores(s, noises) for s in (Settings(), without(name))], axis=1))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Raman, FTIR and EELS maps have more bands than pixels, and only their leading directions count."""
+"""Cubes of very many bands, as Raman, FTIR and EELS maps are."""
 
 import numpy as np
 import pytest

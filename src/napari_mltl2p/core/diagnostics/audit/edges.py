@@ -16,10 +16,9 @@ from .suspects import Suspect
 BLURRED = 0.09  # of an edge's height in the step beside it, from which it may be the scene's
 RIPPLED = -0.15  # and below which it is one of several, as in crop rows
 OPPOSITE = -0.5  # below this, it is the other side of a line
-EVEN = -0.75  # as that side is if the ground goes on beyond the line
 BROAD = 0.25  # as BLURRED, for steps that are not whitened
 FAINTEST = 0.5  # σ, over all bands
-STRAIGHTEST = 0.5  # the agreement along a run, beyond the scene's own
+STRAIGHTEST = 0.535  # the agreement along a run, beyond the scene's own
 SEAM = 3.2  # the agreement along a whole line, over that of a typical line
 
 
@@ -80,9 +79,8 @@ def sharp_runs(steps: Gradients, crosswise: Gradients) -> Iterator[Suspect]:
     sharp = np.zeros_like(agreement)
     # A run that falls just short may still be the partner of another.
     for run, border in np.argwhere(agreement > by_itself + STRAIGHTEST - 0.1):
-        inner, outer = np.sort(steps.shares(steps.whitened, runs[run], border))
-        is_sharp = RIPPLED < outer < BLURRED and not EVEN < inner < OPPOSITE
-        sharp[run, border] = agreement[run, border] * is_sharp
+        outer = steps.shares(steps.whitened, runs[run], border).max()  # the other may be −1
+        sharp[run, border] = agreement[run, border] * (RIPPLED < outer < BLURRED)
     scores = (in_pairs(sharp) - by_itself) / STRAIGHTEST
     yield from steps.panel.on_lines("edge", scores, runs, steps.spectrum)
 
