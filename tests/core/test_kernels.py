@@ -9,7 +9,7 @@ from scipy import linalg, ndimage, stats
 
 from napari_mltl2p.core.geometry.alignment import _explained
 from napari_mltl2p.core.geometry.fibres import Fibres
-from napari_mltl2p.core.numerics.arrays import corners, gram, picked
+from napari_mltl2p.core.numerics.arrays import corners, gram, picked, running_median
 from napari_mltl2p.core.numerics.kernels.banded import solve_banded
 from napari_mltl2p.core.numerics.kernels.eigen import eigen
 from napari_mltl2p.core.numerics.kernels.inverse import inverses
@@ -277,3 +277,10 @@ def test_a_spectrum_resolves_the_noise_under_any_signal(rng, strongest):
     values, vectors = spectrum(turn * wanted @ turn.T)
     np.testing.assert_allclose(values, wanted, rtol=1e-5, atol=0.01)
     assert np.abs(vectors[:, :10].T @ turn[:, 10:]).max() < 2e-3
+
+
+@pytest.mark.parametrize("reach", [1, 3, 12])
+def test_the_running_median_is_scipy_s(reach):
+    values = np.random.default_rng(0).normal(0, 3, (19, 30)).round().astype(np.float32).T
+    wanted = ndimage.median_filter(values, (2 * reach + 1, 1), mode="mirror")
+    np.testing.assert_array_equal(running_median(values, reach), wanted, strict=True)

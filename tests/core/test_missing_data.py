@@ -98,3 +98,10 @@ def test_still_water_that_a_shore_only_grazes_is_not_blind(shores):
     result = restore(noisy(truth, 0.01))
     assert "Dead" not in " ".join(result.findings)
     assert np.abs(result.clean - truth).max() < 0.1
+
+
+def test_a_few_bright_pixels_on_either_side_make_no_line_blind():
+    land = (ROWS < 30) & (COLUMNS < 20)
+    land[10, [30, 33]] = land[12:15, 33] = True
+    truth = (TRUTH + 5) * land[..., None]
+    assert "Dead" not in " ".join(restore(noisy(truth, 0.01)).findings)

@@ -25,7 +25,7 @@ from .doubt import Doubt
 from .words import direction
 
 HARMLESS = 0.25  # σ², over the whole cube
-SUSPECTED = {BROKEN: 25.0, SEAMS: 0.0}  # the evidence that sound scenes seldom reach
+SUSPECTED = {BROKEN: 16.0, SEAMS: 0.0}  # the evidence that sound scenes seldom reach
 CALIBRATED = "if it shows, use dark and white references or a detector profile (detector)"
 ROUGH = {
     PARTIAL: "mark what still shows as bad (bad)",

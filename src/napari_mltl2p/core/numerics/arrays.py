@@ -4,7 +4,6 @@ from itertools import product
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .compiled import kernel
@@ -108,9 +107,31 @@ def median(values: Array) -> Array:
 
 
 def running_median(values: Array, reach: int) -> Array:
-    """Down the rows of a table. Sorting takes a third of the time of SciPy's median filter."""
+    """Down the rows of a table. Many times as fast as SciPy's median filter."""
     padded = np.pad(values, ((reach, reach), (0, 0)), "reflect")
-    return np.sort(sliding_window_view(padded, 2 * reach + 1, axis=0))[..., reach]
+    medians = np.empty(values.shape)
+    _running_median(np.fmin(padded, np.inf, dtype=float, order="C"), medians)  # NaN sorts last
+    return medians.astype(values.dtype, copy=False)
+
+
+@kernel
+def _running_median(padded: Array, medians: Array) -> None:
+    """Keeps each column's window sorted, with no branch, so that the columns vectorise."""
+    size, width = len(padded) - len(medians) + 1, padded.shape[1]
+    ordered, carried = np.full((size + 1, width), np.inf), np.empty(width)
+    for row in range(len(padded)):
+        for k in range(size if row >= size else 0):  # the oldest value goes
+            own, above, oldest = ordered[k], ordered[k + 1], padded[row - size]
+            for j in range(width):
+                own[j] = own[j] if own[j] < oldest[j] else above[j]
+        for j in range(width):
+            carried[j] = padded[row, j]
+        for k in range(size):  # and the new one sinks to its place
+            own = ordered[k]
+            for j in range(width):
+                own[j], carried[j] = min(own[j], carried[j]), max(own[j], carried[j])
+        for j in range(width if row >= size - 1 else 0):
+            medians[row - size + 1, j] = ordered[size // 2, j]
 
 
 def mirrored(places: Array, count: int) -> Array:

@@ -1,6 +1,6 @@
 """The decisions on lines, sorted into entries that a user can review: families and lone lines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -16,6 +16,8 @@ from .model import SensorModel
 from .proposal import Decision, Replacement
 
 FAINT = 0.1  # of a lone line's largest size, or of σ: what is fainter is in no mask
+
+_Claim = tuple[Subject, Array]  # a lone line, and which of the decisions it is made of
 
 
 @dataclass(frozen=True)
@@ -83,34 +85,35 @@ def _entries(
         ends = fibres.pixel_on(run.start), fibres.pixel_on(run.stop - 1)
         return Subject("", fibres.family, ends=ends, bands=tuple(working[bands].tolist()))
 
-    def lone(tables: Array) -> Iterator[tuple[Subject, Array]]:
-        """Each lone line with its decisions. Each is cleared in `tables` as it is found."""
-
-        def taken(subject: Subject, some: Array) -> tuple[Subject, Array]:
-            elements = subject.elements(fibres, working)
-            if tables[some][:, elements].any():
-                tables[by_line] *= ~elements
-            return subject, some
-
+    def lone(tables: Array) -> Iterator[_Claim]:
         for number, decision in enumerate(decisions):
-            sizes = sensor.sizes(decision, made) * (decision.proposal.kind in LOCAL)
-            for (run,) in ndimage.find_objects(ndimage.label(sizes.any(axis=1))[0])[:MOST_LISTED]:
-                yield taken(line(run, sizes[run].any(axis=0)), np.arange(len(decisions)) == number)
+            if decision.proposal.kind in LOCAL:
+                sizes, some = sensor.sizes(decision, made), np.arange(len(decisions)) == number
+                for (run,) in ndimage.find_objects(ndimage.label(sizes.any(axis=1))[0])[
+                    :MOST_LISTED
+                ]:
+                    yield line(run, sizes[run].any(axis=0)), some
         for some in (is_dead, ~is_dead & by_line):
-            sizes = np.linalg.norm(tables[some], axis=0)
-            usual = np.quantile(sizes, 0.75, axis=0)
-            for run in lone_lines(sizes)[:MOST_LISTED]:
-                peaks = sizes[run].max(axis=0)
-                least = np.maximum(FAINT * peaks.max(), LONE / 2 * usual)
-                yield taken(line(run, (peaks > least) | (peaks == peaks.max())), some)
+            if (sizes := np.linalg.norm(tables[some], axis=0)).max() > 1:
+                usual = np.quantile(sizes, 0.75, axis=0)
+                for run in lone_lines(sizes)[:MOST_LISTED]:
+                    peaks = sizes[run].max(axis=0)
+                    least = np.maximum(FAINT * peaks.max(), LONE / 2 * usual)
+                    yield line(run, (peaks > least) | (peaks == peaks.max())), some
+
+    def granted(claims: Iterable[_Claim], tables: Array) -> Iterator[_Claim]:
+        """Those of which the earlier ones have left something. Each then takes its elements."""
+        for subject, some in claims:
+            elements = subject.elements(fibres, working)
+            if tables[:, elements][some].any():
+                yield subject, some
+                tables[by_line] *= ~elements
 
     # A line that the user has ruled on stays an entry, and does not change which others are lone.
     ruled = [(s, by_line) for s in sensor.ruled(True) + sensor.ruled(False) if made or s.left]
-    for subject, some in [*ruled, *lone(tables.copy())]:
-        elements = subject.elements(fibres, working)
-        if tables[some][:, elements].any():
-            yield entry(subject, elements, some)
-            tables[by_line] *= ~elements
+    unruled = tables.copy()
+    for subject, some in granted([*ruled, *granted(lone(unruled), unruled)], tables):
+        yield entry(subject, subject.elements(fibres, working), some)
     for kind in dict.fromkeys(decision.proposal.kind for decision in decisions):
         some = np.array([decision.proposal.kind == kind for decision in decisions])
         sizes = np.linalg.norm(tables[some], axis=0)

@@ -56,6 +56,12 @@ class Screen:
         return [float(f) for f in frequencies[found][np.argsort(-peaks[found])]]
 
     @cached_property
+    def sample(self) -> Array:
+        """The probes' images in the fullest part of the cube."""
+        values, _ = read_filled(self.sensor, self.sensor.measurements.sample_window())
+        return mixed(values, self.basis)
+
+    @cached_property
     def _tiles(self) -> list[list[Signs]]:
         if min(self.sensor.shape[:2]) < SHORTEST or self.sensor.shape[2] < FEWEST_BANDS:
             return []

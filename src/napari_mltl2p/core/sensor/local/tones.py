@@ -82,9 +82,7 @@ def _amplitudes(changes: Array, frequencies: Array) -> Array:
 
 def _filters(survey: Survey, frequency: float) -> Array | None:
     """(bands, 2): the real and the imaginary part of the generalised eigenvector."""
-    sensor, basis = survey.sensor, survey.screen.basis
-    values, _ = read_filled(sensor, sensor.measurements.sample_window())
-    changes = _changes(mixed(values, basis), survey.fibres.axis)
+    basis, changes = survey.screen.basis, _changes(survey.screen.sample, survey.fibres.axis)
     found = _amplitudes(changes, frequency + np.r_[0, BESIDE] / changes.shape[1])
     own, beside = (a.reshape(-1, basis.shape[1]) for a in (found[:, 0], found[:, 1:]))
     own, beside = (a.conj().T @ a / len(a) for a in (own, beside))

@@ -22,6 +22,7 @@ BLIND_BANDS = 0.4  # the share of the bands in which it must be
 TEXTURED = 2.0  # a variance, over the most that a blind element has
 SHORTEST_BLIND = 24  # pixels; a shorter fibre is often flat by itself
 EVEN = 0.2  # the ground on one side must rise by this share of that on the other
+VOTED = 3.0  # standard errors of the vote
 SOFT = 0.25  # of an edge that goes on outwards: a shadow fades, and a blind line does not
 DARKEST_SHARE = 0.02  # of the scene; a blind element reads no more than these do
 
@@ -73,7 +74,7 @@ def blind_lines(survey: Survey) -> Iterator[Replacement]:
     for (run,) in ndimage.find_objects(ndimage.label(suspects)[0]):
         blur[run] = shoulders(steps, run.start - 1, run.stop - 1, np.median(np.abs(steps)))
     trial = Trial(claimed * agreed[:, None], claimed, blur[:, None] / SOFT)
-    yield Replacement(DEAD, fibres, trial, 0.0)
+    yield Replacement(DEAD, fibres, trial, VOTED)
 
 
 def _votes(
