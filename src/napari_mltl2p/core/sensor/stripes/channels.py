@@ -33,7 +33,7 @@ def find_channels(steps: Differences, segments: Array, basis: Array) -> Channels
     errors = (steps.errors(segments) * root).reshape(-1, bands)
     samples = count * len(segments)
     inside = errors @ basis
-    scene = basis @ np.linalg.qr(inside, mode="r").T / np.sqrt(samples)  # R = scene·sceneᵀ
+    scene = basis @ np.linalg.qr(inside).R.T / np.sqrt(samples)  # R = scene·sceneᵀ
     noise = np.sum((errors - inside @ basis.T) ** 2, axis=0) / samples
     noise = np.maximum(noise, 1e-3 * np.mean(errors**2) + 1e-12)
     edge = SCENE_EDGE * noise_edge(rank, count) * noise_edge(rank, 4 * samples)
