@@ -19,7 +19,7 @@ MAY_USE = {
     "scale": {"arguments", "core", "io", "proof", "results"},
 }
 LAYERS = (
-    "numerics geometry inputs verification flight solver sensor diagnostics pipeline calibration"
+    "numerics geometry inputs verification solver sensor flight diagnostics pipeline calibration"
 )
 ROOMS = {"work": set(), "canvas": {"work"}, "docks": {"work", "canvas", "workspace"}}
 GUI = {"napari", "qtpy", "PyQt6", "PySide6", "magicgui", "superqt", "pyqtgraph"}

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.flight import Flight, scan_lines
+from ..geometry.flight import OUTSIDE, Flight, scan_lines
 from ..numerics.arrays import Array, Sliceable, Window, is_nodata, row_blocks
 from ..numerics.parallel import Mapper
 from ..numerics.views import read_bands
+from ..sensor.validity.raw_cube import RawCube, fullest_window
+from .recovery import CLEAR, SAMPLE_SIDE, Look
 
 PROBED_BANDS = 6
 MOST_UNCOVERED = 0.002  # of the pixels with data
@@ -66,6 +68,15 @@ def flight_of_table(table: Array, data: Sliceable, nodata: float | None, run: Ma
         rows = scan_lines(lines[first] / step, elements[first])
         flight = Flight.of(covered.shape, pixels, rows[copies], elements)
     return replace(flight, first_element=int(elements.min()))
+
+
+def require_stripes_on(flight: Flight, cube: RawCube) -> None:
+    """Raises `Misfit` if the cube has clear stripes, and they run along other lines."""
+    if look := Look.at(cube, fullest_window(flight.cells != OUTSIDE, SAMPLE_SIDE)):
+        own = look.share(*np.divmod(flight.cells[look.rows, look.columns], flight.shape[1]))
+        lead = look.lead() if own < look.sample.likeness else None
+        if max(lead.share if lead else 0, look.share(look.rows, look.columns)) > 2 * own + CLEAR:
+            raise Misfit("the stripes do not follow its lines")
 
 
 def _signatures(data: Sliceable, nodata: float | None, run: Mapper) -> Array:

@@ -21,7 +21,7 @@ from ..numerics.preprocessing import median_fill, midway_equalise
 from ..sensor.estimates import Estimates
 from ..solver.descent import State, solve_phase
 from .fitting import estimate
-from .framing import Framed, framed
+from .framing import Framed, framed, may_recover
 from .keeping import noise_in_kept
 from .memory import require_memory, solver_memory
 from .outcome import Outcome
@@ -56,7 +56,7 @@ class Restorer:
         self.data, self.nodata = checked(data), None if nodata is None else float(nodata)
         self.marks, self.detector = marks or Marks(self.data.shape), detector
         self.glt = None if glt is None else checked_table(glt, self.data.shape)
-        self._framed: Framed | None = None
+        self._framed: dict[bool, Framed] = {}
         self._estimated: tuple[Settings, Estimates] | None = None
         self._after_phase1: dict[bool, Step] = {}  # of the whole cube, and of the last region
 
@@ -83,7 +83,10 @@ class Restorer:
                 data, nodata = _preprocessed(
                     cube.corrected, self.nodata, cube.given, settings, Threads(checkpoint)
                 )
-                self._estimated = settings, estimate(data, nodata, settings, run, cube.given)
+                found = estimate(data, nodata, settings, run, cube.given)
+                # An angle that was written out would switch a flight's recovery off.
+                only = found.one_direction and not cube.flight
+                self._estimated = settings, replace(found, one_direction=only)
             assert self._estimated
             asked, estimates = self._estimated
             self._estimated = asked, estimates.tuned(settings)
@@ -139,10 +142,11 @@ class Restorer:
 
     def framed(self, settings: Settings, checkpoint: Checkpoint = None) -> Framed:
         """The cube in the frame that a run under these settings works in."""
-        if self._framed is None:
-            given = self.marks, self.detector, self.glt
-            self._framed = framed(self.data, self.nodata, *given, Threads(checkpoint))
-        return self._framed
+        if (recovers := may_recover(settings)) not in self._framed:
+            given = self.marks, self.detector, self.glt, recovers
+            with single_threaded_blas():
+                self._framed[recovers] = framed(self.data, self.nodata, *given, Threads(checkpoint))
+        return self._framed[recovers]
 
     def result(self, settings: Settings, outputs: tuple[str, ...] = ()) -> Result:
         """The end of a run, in the least memory: nothing is kept for a further one."""
