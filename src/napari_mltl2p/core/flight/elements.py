@@ -7,7 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from ..numerics.arrays import Array
 from .tracking import bins_of, matched, sums_by, template
 
-PITCHES = 0.65, 4.0  # pixels from one element to the next
+PITCHES = 0.65, 1.6  # pixels from one element to the next; copies of pixels allow more
+PERIODIC = 12.0  # times the usual power
 FINE = 1 / 16  # pixels
 EVEN = 12.0  # elements, over which their pitch is taken to be the same
 SIDES = 3.0  # pixels
@@ -33,16 +34,20 @@ def in_elements(places: Array, prints: Array, energy: Array, sizes: Array) -> Ar
     """The places, with a whole number at the middle of each element.
 
     A value in the middle is the most like its line, the least smoothed by interpolation, and the
-    most often copied. So all three come back with the pitch.
+    most often copied. So all three come back with the pitch. If they do not, lines are taken
+    to be one pixel wide.
     """
     coarse, bins = bins_of(places), bins_of(places, FINE)
     likeness = matched(prints, template(coarse, prints, int(coarse.max()) + 1), coarse)
     waves = np.array([_wave(bins, sign) for sign in (likeness, energy, sizes)])
     size = 16 * waves.shape[1]
     frequencies, spectra = np.fft.rfftfreq(size, FINE), np.fft.rfft(waves, size)
-    possible = (frequencies > 1 / PITCHES[1]) & (frequencies < 1 / PITCHES[0])
+    widest = PITCHES[1] * np.sqrt(sizes.mean())
+    possible = (frequencies > 1 / widest) & (frequencies < 1 / PITCHES[0])
     power = np.where(possible, np.sum(np.abs(spectra) ** 2, axis=0), 0)
     best = int(np.argmax(power))
+    if power[best] < PERIODIC * np.median(power[possible]):
+        return places
     pitch, wave = 1 / frequencies[best], np.abs(spectra[:, best]) @ waves
     phase = np.arange(len(wave)) * FINE / pitch
     for _ in range(3):  # a wide field of view stretches the elements at its sides

@@ -18,7 +18,7 @@ from .frame import strips
 
 SIDE = 5  # of the neighbourhood whose mean is taken away
 LIMIT = 2.5  # standard deviations, towards which bright objects are squeezed
-MOST_BANDS = 256
+MOST_BANDS = 80
 MOST_VALUES = 2**25  # of all fingerprints together
 FEWEST_FACTORS = 8
 # Beyond the reach of any resampling, and short enough to stay on a line that bends.
@@ -50,7 +50,7 @@ class Sample:
         finite = np.isfinite(values)
         counts = finite.sum(axis=(0, 1))
         bands = np.flatnonzero(counts >= 0.9 * counts.max())
-        bands = bands[:: -(-len(bands) // MOST_BANDS)]
+        bands = bands[np.linspace(0, len(bands) - 1, min(len(bands), MOST_BANDS)).astype(int)]
         known = finite[..., bands].all(axis=2)
         if known.sum() < 4 * len(bands) + 400:
             return None

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Chebyshev
 
 from ..geometry.flight import OUTSIDE, Flight, scan_lines
 from ..numerics.arrays import Array, Window, spans
@@ -16,13 +15,15 @@ from .fingerprints import Sample, fingerprints
 from .footprint import Path, paths
 from .tracking import Track, bins_of, followed, refined, shared, sums_by, template
 
-SAMPLE_SIDE = 88
+SAMPLE_SIDE = 80
 CLEAR = 1.0  # factors that lines account for. Along a path fitted to roads, scenes reach 0.6
 FAINT = 0.05  # of one factor, along a path that the swath's sides have given
 TURN = np.radians(6)  # the scan lines need not be at right angles to the sample's track
+GAIN = 1.03  # that is worth a turn
 SURVEY_FACTORS = 48
 STRAIGHT = 0.12  # pixels
 MOST_FITTED = 20_000  # pixels
+FEW_COPIES = 0.01  # of the pixels
 BLOCK = 24  # pixels
 MOST_STRAY = 0.15  # of the pairs of blocks on the same lines
 
@@ -80,7 +81,9 @@ class Look(NamedTuple):
         tries = [(a, self.sample.factors(a, SURVEY_FACTORS)) for a in self.sample.headings()]
         best, factors = max(((self._followed(*t), t[1]) for t in tries), key=lambda t: t[0].share)
         for turn in (TURN, -TURN) if best.share > straight + CLEAR / 2 else ():
-            while (turned := self._followed(best.heading + turn, factors)).share > best.share:
+            while (
+                turned := self._followed(best.heading + turn, factors)
+            ).share > GAIN * best.share:
                 best = turned
         return best if best.share > 1.5 * straight + CLEAR else None
 
@@ -142,12 +145,14 @@ def _along(lead: Lead, cube: RawCube, inside: Array, look: Look, run: Mapper) ->
     places = track.places(refined(track, wander, 8))
     if not lead.path and _stray_share(track, places) > MOST_STRAY:
         raise Lost("they do not run on through all of it, as in a mosaic or after a sharp turn")
-    # Matching leaves the scale free. Over the whole track the roll evens out, and so gives it.
-    every = slice(None, None, len(places) // MOST_FITTED + 1)
-    places = Chebyshev.fit(places[every], track.across[every], track.grid[1] + 1)(places)
     places = in_elements(places, track.prints, energy[order], sizes[order])
     elements, fractions = assigned(places, track.prints)
-    if fractions is None and _are_digital_lines(rows[order], columns[order], places):
+    is_copied = len(sizes) < (1 - FEW_COPIES) * len(pixels)
+    if (
+        fractions is None
+        and not is_copied
+        and _are_digital_lines(rows[order], columns[order], places)
+    ):
         return None
     back = np.argsort(order)[groups]
     flight = Flight.of(

@@ -97,7 +97,8 @@ def _flown(cube: RawCube, given: Given, found: Recovered, run: Mapper) -> Framed
     if flight.fractions is not None:
         part = sharpened(part, nodata, flight.fractions[rows])
     trial = estimate(part, nodata, ALONG_ELEMENTS, run, Given(marks) if marks else None)
-    if not found.is_clear and np.mean(trial.sensor.stripe_sizes(trial.fibres) ** 2) < WORTH_A_FRAME:
+    power = np.mean(trial.sensor.stripe_sizes(trial.fibres) ** 2)
+    if not (found.is_clear or power > WORTH_A_FRAME or trial.dead.any()):
         return None
     if flight.fractions is None:
         return Framed(frame, frame, given)
