@@ -35,6 +35,7 @@ NEW_IN_VERSION = {
         "interference": "shared_stripes",
         "nonlinearity": "gains",
         "photon_counts": "noise_covariance",
+        "flights": "streaks",
     },
 }
 

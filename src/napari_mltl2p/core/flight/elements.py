@@ -68,7 +68,7 @@ def _wave(bins: Array, sign: Array) -> Array:
     return np.asarray(wave)
 
 
-def assigned(places: Array, prints: Array) -> tuple[Array, Array | None]:
+def assigned(places: Array, prints: Array, is_copied: bool) -> tuple[Array, Array | None]:
     """Each value's element; and if the map was interpolated, how far beside that it was taken."""
     places = places - np.rint(places.min()) + 1
     nearest = np.rint(places).astype(np.int32)
@@ -87,7 +87,7 @@ def assigned(places: Array, prints: Array) -> tuple[Array, Array | None]:
         towards[ring].sum() / max(distance[ring].sum(), 1e-9)
         for ring in (np.abs(beside) < 0.1, np.abs(np.abs(beside) - 0.28) < 0.08)
     )
-    if outer - inner > 0.12:  # half of what bilinear interpolation gives
+    if outer - inner > 0.12 and not is_copied:  # half of what bilinear interpolation gives
         return nearest, beside
     odds = towards - distance / 2 - (0.5 - np.abs(beside)) / (BLURRED / 2)
     return np.where(odds > 0, other, nearest), None

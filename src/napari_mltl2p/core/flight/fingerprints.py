@@ -1,7 +1,7 @@
 """A pixel's fingerprint: what is left of it beside its neighbours, whitened.
 
 Much of that is its element's own offset or gain, which the pixels of one line share. The mixtures
-of bands that lines share most are minimum/maximum autocorrelation factors (Switzer and Green, 1984).
+of bands that lines share most are maximum autocorrelation factors (Switzer and Green, 1984).
 """
 
 from dataclasses import dataclass
@@ -19,8 +19,6 @@ from .frame import strips
 SIDE = 5  # of the neighbourhood whose mean is taken away
 LIMIT = 2.5  # standard deviations, towards which bright objects are squeezed
 MOST_BANDS = 80
-MOST_VALUES = 2**25  # of all fingerprints together
-FEWEST_FACTORS = 8
 # Beyond the reach of any resampling, and short enough to stay on a line that bends.
 LAGS = [
     (r, c) for r in range(5) for c in range(-4, 5) if 2.5 < np.hypot(r, c) < 4.2 and (r or c > 0)
@@ -125,15 +123,10 @@ def weighted_axes(shared: Array, chance: float, most: int) -> Array:
 
 
 def fingerprints(
-    cube: RawCube, inside: Array, sample: Sample, shared: Array, run: Mapper
+    cube: RawCube, inside: Array, sample: Sample, factors: Array, run: Mapper
 ) -> Fingerprints:
-    """Of all the pixels that are `inside`. One with a gap in its spectrum has none: 0.
-
-    `shared` is the covariance that the sample's lines were seen to share.
-    """
+    """Of all the pixels that are `inside`. One with a gap in its spectrum has none: 0."""
     pixels = np.flatnonzero(inside)
-    chance = -np.linalg.eigvalsh(shared + shared.T)[0] / 2  # no true share is under 0
-    factors = weighted_axes(shared, max(chance, 0), max(MOST_VALUES // len(pixels), FEWEST_FACTORS))
     values = np.empty((len(pixels), factors.shape[1]), np.float32)
     found = Fingerprints(pixels, values, np.empty(len(pixels), "f4"), np.empty(len(pixels)))
     work = partial(_of_window, cube, inside, sample, factors)

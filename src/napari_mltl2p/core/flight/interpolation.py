@@ -33,23 +33,25 @@ def sharpened(values: Array, nodata: float | None, fractions: Array) -> Array:
 
 
 def evened(
-    data: Sliceable, nodata: float | None, fractions: Array, sensor: SensorModel
+    data: Sliceable, nodata: float | None, fractions: Array, sensor: SensorModel, bounds: Array
 ) -> Sliceable:
-    """The frame, with its own element's stripe alone in each column. `sensor` has those stripes."""
+    """The frame, with its own element's stripe alone in each column.
+
+    `sensor` has those stripes. Values at `bounds`, (2, bands), are clipped, and stay.
+    """
     lines, elements, depth = sensor.shape
-    every, working = -(-lines // ROWS), sensor.measurements.bands.working
-    window, sigma = (slice(0, lines, every), slice(0, elements)), sensor.noise.sigma
+    every, measurements = -(-lines // ROWS), sensor.measurements
+    window = slice(0, lines, every), slice(0, elements)
     flat = np.zeros((len(range(0, lines, every)), elements, depth), np.float32)
     at_centre, above = (
         np.median(sensor.stripes(flat + level, window, np.arange(depth)), axis=0)
         for level in (0, 1)
     )
-    own = np.zeros((elements, 2, data.shape[2]))  # S = offset + slope × value
-    own[:, 1, working] = above - at_centre
-    own[:, 0, working] = at_centre * sigma - (above - at_centre) * sensor.measurements.centre
-    steps = np.diff(own, axis=0, prepend=own[:1], append=own[-1:])
-    terms = np.array([steps[:-1], steps[1:]], output_type(data))
-    compute = partial(_evened, data, () if nodata is None else (nodata,), fractions, terms)
+    slope = above - at_centre  # S = offset + slope × value
+    offset = at_centre * sensor.noise.sigma - slope * measurements.centre
+    own = np.stack([offset, slope], axis=1) @ measurements.bands.mix.T
+    steps = np.diff(own, axis=0, prepend=own[:1], append=own[-1:]).astype(output_type(data))
+    compute = partial(_evened, data, () if nodata is None else (nodata,), fractions, steps, bounds)
     return LazyCube(tuple(data.shape), output_type(data), compute)
 
 
@@ -57,14 +59,14 @@ def _evened(
     data: Sliceable,
     nodata: tuple[float, ...],
     fractions: Array,
-    terms: Array,
+    steps: Array,
+    bounds: Array,
     window: Window,
     bands: Array,
 ) -> Array:
-    values, beside = read_bands(data, window, bands), fractions[window].T
-    weights = np.stack([np.minimum(beside, 0), np.maximum(beside, 0)], 2)
-    offset, slope = (
-        (weights @ term).swapaxes(0, 1)
-        for term in terms[:, window[1]][..., bands].transpose(2, 1, 0, 3)
-    )
-    return np.where(is_nodata(values, nodata), values, values - offset - slope * values)
+    values, beside = read_bands(data, window, bands), fractions[window]
+    step = np.arange(len(steps) - 1)[window[1]] + (beside > 0)
+    offset, slope = (steps[:, term].take(bands, axis=1)[step] for term in (0, 1))
+    stays = is_nodata(values, nodata) | (values == bounds[0, bands]) | (values == bounds[1, bands])
+    with np.errstate(invalid="ignore", over="ignore"):  # in no-data
+        return np.where(stays, values, values - beside[..., None] * (offset + slope * values))

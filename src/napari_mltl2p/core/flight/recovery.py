@@ -11,7 +11,7 @@ from ..numerics.parallel import Mapper
 from ..sensor.validity.censoring import without_blank_areas
 from ..sensor.validity.raw_cube import RawCube, fullest_window
 from .elements import assigned, copies, in_elements
-from .fingerprints import Sample, fingerprints
+from .fingerprints import Sample, fingerprints, weighted_axes
 from .footprint import Path, paths
 from .tracking import Track, bins_of, followed, refined, shared, sums_by, template
 
@@ -19,9 +19,11 @@ SAMPLE_SIDE = 80
 CLEAR = 1.0  # factors that lines account for. Along a path fitted to roads, scenes reach 0.6
 FAINT = 0.05  # of one factor, along a path that the swath's sides have given
 TURN = np.radians(6)  # the scan lines need not be at right angles to the sample's track
+MOST_VALUES = 2**25  # of all fingerprints together
+FEWEST_FACTORS = 8
 GAIN = 1.03  # that is worth a turn
 SURVEY_FACTORS = 48
-STRAIGHT = 0.12  # pixels
+STRAIGHT = 0.4  # elements
 MOST_FITTED = 20_000  # pixels
 FEW_COPIES = 0.01  # of the pixels
 BLOCK = 24  # pixels
@@ -48,6 +50,10 @@ class Lead(NamedTuple):
     @property
     def share(self) -> float:
         return float(np.trace(self.shared))
+
+    def axes(self, most: int) -> Array:
+        chance = -np.linalg.eigvalsh(self.shared + self.shared.T)[0] / 2  # no true share is under 0
+        return weighted_axes(self.shared, max(chance, 0), most)
 
     @property
     def strongest(self) -> float:
@@ -109,12 +115,11 @@ def recovered(cube: RawCube, run: Mapper) -> Iterator[Recovered]:
     if not (look := Look.at(cube, fullest_window(inside, SAMPLE_SIDE))):
         return
     if lead := look.lead():
-        leads, inside = [lead], inside if has_footprint else _inside(cube, run)
-    else:
-        leads = [found for found in map(look.along, paths(inside)) if found.strongest > FAINT]
+        yield from _along(lead, cube, inside if has_footprint else _inside(cube, run), look, run)
+    leads = map(look.along, paths(inside) if has_footprint else ())
     for lead in sorted(leads, key=lambda found: -found.strongest):
-        if flight := _along(lead, cube, inside, look, run):
-            yield flight
+        if lead.strongest > FAINT:
+            yield from _along(lead, cube, inside, look, run)
 
 
 def _inside(cube: RawCube, run: Mapper) -> Array:
@@ -125,8 +130,11 @@ def _inside(cube: RawCube, run: Mapper) -> Array:
     return np.concatenate(list(run(lambda w: ~np.isnan(plain.stored(w)).all(axis=2), windows)))
 
 
-def _along(lead: Lead, cube: RawCube, inside: Array, look: Look, run: Mapper) -> Recovered | None:
-    pixels, prints, energy, signatures = fingerprints(cube, inside, look.sample, lead.shared, run)
+def _along(
+    lead: Lead, cube: RawCube, inside: Array, look: Look, run: Mapper
+) -> Iterator[Recovered]:
+    factors = lead.axes(max(MOST_VALUES // int(inside.sum()), FEWEST_FACTORS))
+    pixels, prints, energy, signatures = fingerprints(cube, inside, look.sample, factors, run)
     groups = copies(pixels, signatures, inside.shape[1])
     sizes = np.bincount(groups)
     rows, columns, energy = (
@@ -146,14 +154,13 @@ def _along(lead: Lead, cube: RawCube, inside: Array, look: Look, run: Mapper) ->
     if not lead.path and _stray_share(track, places) > MOST_STRAY:
         raise Lost("they do not run on through all of it, as in a mosaic or after a sharp turn")
     places = in_elements(places, track.prints, energy[order], sizes[order])
-    elements, fractions = assigned(places, track.prints)
     is_copied = len(sizes) < (1 - FEW_COPIES) * len(pixels)
-    if (
-        fractions is None
-        and not is_copied
-        and _are_digital_lines(rows[order], columns[order], places)
-    ):
-        return None
+    elements, fractions = assigned(places, track.prints, is_copied)
+    if fractions is None and not lead.path:
+        bend, is_digital = _straightness(rows[order], columns[order], places)
+        in_few_factors = 2 * lead.axes(len(lead.shared)).shape[1] < len(lead.shared)
+        if bend < STRAIGHT and (in_few_factors or (is_digital and not is_copied)):
+            return  # a slant follows those as well, and streaks are better taken by their spectra
     back = np.argsort(order)[groups]
     flight = Flight.of(
         inside.shape, pixels, scan_lines(track.along, elements)[back], elements[back]
@@ -162,7 +169,7 @@ def _along(lead: Lead, cube: RawCube, inside: Array, look: Look, run: Mapper) ->
         in_frame = np.zeros(flight.shape, np.float32)
         in_frame.ravel()[flight.cells[flight.cells != OUTSIDE]] = fractions[back]
         flight = Flight(flight.cells, flight.shape, None, in_frame)
-    return Recovered(flight, float((np.degrees(lead.heading) + 90) % 180 - 90), not lead.path)
+    yield Recovered(flight, float((np.degrees(lead.heading) + 90) % 180 - 90), not lead.path)
 
 
 def _stray_share(track: Track, places: Array) -> float:
@@ -193,11 +200,11 @@ def _stray_share(track: Track, places: Array) -> float:
     return float(np.mean(striped & (common < usual / 5)))
 
 
-def _are_digital_lines(rows: Array, columns: Array, places: Array) -> bool:
-    """Whether they are straight and one pixel wide, as `Fibres` are with no need of a frame."""
+def _straightness(rows: Array, columns: Array, places: Array) -> tuple[float, bool]:
+    """How far the lines are from straight, and whether they are one pixel wide, as `Fibres` are."""
     every = slice(None, None, len(rows) // MOST_FITTED + 1)
     plane = np.column_stack([rows, columns, np.ones(len(rows))])[every]
     slopes = np.linalg.lstsq(plane, places[every])[0]
     widths = np.array([np.hypot(*slopes[:2]), np.abs(slopes[:2]).max()])
-    straight = np.std(plane @ slopes - places[every]) < STRAIGHT
-    return bool(straight and np.abs(widths - 1).min() * np.ptp(places) < 0.3)
+    is_digital = bool(np.abs(widths - 1).min() * np.ptp(places) < STRAIGHT)
+    return float(np.std(plane @ slopes - places[every])), is_digital

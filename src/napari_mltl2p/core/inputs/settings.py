@@ -11,6 +11,7 @@ SOLVER_EXTENSIONS = "restart", "debias", "settle"  # they have no part in the es
 BUILDS_ON = {
     "noise_covariance": ("whiten", "finds only interpolated bands"),
     "streaks": ("subspace", "has no effect"),
+    "flights": ("offsets", "has no effect"),
     "broken_lines": ("dead_lines", "has no effect"),
     "seams": ("shared_stripes", "has no effect"),
     "dirt": ("shared_stripes", "has no effect"),
@@ -175,6 +176,11 @@ class Extensions(Group):
         True,
         "Noise covariance",
         "Follow noise that near bands or pixels share, or that grows with the signal.",
+    )
+    flights: bool = parameter(
+        True,
+        "Flights on a map",
+        "With no look-up table, recover the detector's wandering lines from the cube itself.",
     )
     streaks: bool = parameter(
         True, "Streaks", "Move ragged slanted stripes that span many bands from the subspace to S."

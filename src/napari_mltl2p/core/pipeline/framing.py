@@ -17,6 +17,7 @@ from ..inputs.marks import Marks
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Sliceable
 from ..numerics.parallel import Mapper
+from ..numerics.sampling import piles, sample_lines
 from ..sensor.rejecting import Rejected
 from ..sensor.validity.raw_cube import RawCube
 from .fitting import estimate
@@ -24,6 +25,7 @@ from .fitting import estimate
 ASK = "Give the flight line's own look-up table (glt)."
 TRIAL_LINES = 300
 WORTH_A_FRAME = 0.05  # σ² of stripes. Rearranging the pixels costs the denoising about as much
+MANY_DEAD = 0.003  # of the elements
 ALONG_ELEMENTS = Settings().changed({"angle": 0})
 
 
@@ -81,8 +83,8 @@ def framed(
 def may_recover(settings: Settings) -> bool:
     """Whether they leave it to the cube where its stripes run, and remove them."""
     extensions, families = settings.extensions, settings.families
-    removes = extensions.offsets and families.slanted and families.columns
-    return extensions.acts("streaks") and removes and settings.angle is None
+    removes = families.slanted and families.columns
+    return extensions.acts("flights") and removes and settings.angle is None
 
 
 def _flown(cube: RawCube, given: Given, found: Recovered, run: Mapper) -> Framed | None:
@@ -94,15 +96,15 @@ def _flown(cube: RawCube, given: Given, found: Recovered, run: Mapper) -> Framed
         return Framed(frame, frame, given)
     rows = slice(max(flight.shape[0] - TRIAL_LINES, 0) // 2, (flight.shape[0] + TRIAL_LINES) // 2)
     part, marks = np.asarray(frame[rows, :, :]), given.marks.crop(rows)
-    if flight.fractions is not None:
-        part = sharpened(part, nodata, flight.fractions[rows])
-    trial = estimate(part, nodata, ALONG_ELEMENTS, run, Given(marks) if marks else None)
+    sharp = part if flight.fractions is None else sharpened(part, nodata, flight.fractions[rows])
+    trial = estimate(sharp, nodata, ALONG_ELEMENTS, run, Given(marks) if marks else None)
     power = np.mean(trial.sensor.stripe_sizes(trial.fibres) ** 2)
-    if not (found.is_clear or power > WORTH_A_FRAME or trial.dead.any()):
+    if not (found.is_clear or power > WORTH_A_FRAME or trial.dead_share > MANY_DEAD):
         return None
     if flight.fractions is None:
         return Framed(frame, frame, given)
-    corrected = evened(frame, nodata, flight.fractions, Rejected(trial).sensor)
+    bounds = piles(sample_lines(part, nodata, 1, TRIAL_LINES))
+    corrected = evened(frame, nodata, flight.fractions, Rejected(trial).sensor, bounds)
     return Framed(frame, corrected[:, :, :] if len(part) == flight.shape[0] else corrected, given)
 
 
