@@ -123,8 +123,10 @@ def test_ragged_streaks_through_many_bands_go_to_s():
     )
     streaks = (rng.normal(0, 0.08, (100, 3)) @ shapes + offsets(100, 40, 0.01, 0.5))[lines]
     data = noisy(TRUTH, 0.01) + streaks
-    kept = restore(data, settings=Settings().changed({"extensions.streaks": False})).clean
-    assert psnr(restore(data).clean, TRUTH) > psnr(kept, TRUTH) + 5
+    straight = Settings().changed({"extensions.flights": False})
+    kept = restore(data, settings=straight.changed({"extensions.streaks": False})).clean
+    for settings in (straight, Settings()):
+        assert psnr(restore(data, settings=settings).clean, TRUTH) > psnr(kept, TRUTH) + 5
 
 
 @pytest.mark.parametrize("along", ["columns", "rows"])

@@ -7,7 +7,7 @@ import pytest
 from scenes import noisy, offsets, psnr, scene
 from scipy import ndimage
 
-from napari_mltl2p import restore
+from napari_mltl2p import Settings, restore
 from napari_mltl2p.core.inputs.rulings import KINDS, NOISY
 from napari_mltl2p.core.pipeline.line_faults import MODELS
 
@@ -83,6 +83,7 @@ FAULTS = {
     "spikes": ("spikes", lambda cube, rng: cube + (rng.random(cube.shape) < 0.002)),
     "streaks": ("streaks", ragged),
 }
+STRAIGHT = Settings().changed({"extensions.flights": False})  # or it would take the streaks
 # A change to a cube, and the same change to its L.
 CHANGES = {
     "units": lambda cube: 1000 * cube + 500,
@@ -106,7 +107,7 @@ def faulty(model):
 
 @cache
 def restored(model):
-    return restore(faulty(model))
+    return restore(faulty(model), settings=STRAIGHT)
 
 
 @cache
@@ -141,7 +142,10 @@ def test_it_leaves_sound_scenes_alone(kind):
 @pytest.mark.parametrize("model", FAULTS)
 def test_it_is_indifferent_to(model, change):
     changed = CHANGES[change]
-    result, wanted = restore(changed(faulty(model))), changed(restored(model).clean)
+    result, wanted = (
+        restore(changed(faulty(model)), settings=STRAIGHT),
+        changed(restored(model).clean),
+    )
     unit = changed(faulty(model) * 0 + SIGMA) - changed(faulty(model) * 0)
     assert acts(result, FAULTS[model][0])
     assert np.std((result.clean - wanted) / unit) < (0.15 if "units" in change else 0.7)

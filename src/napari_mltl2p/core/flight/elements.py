@@ -40,6 +40,8 @@ def in_elements(places: Array, prints: Array, energy: Array, sizes: Array) -> Ar
     coarse, bins = bins_of(places), bins_of(places, FINE)
     likeness = matched(prints, template(coarse, prints, int(coarse.max()) + 1), coarse)
     waves = np.array([_wave(bins, sign) for sign in (likeness, energy, sizes)])
+    counts = np.bincount(bins)  # lines that step with the pixels leave no values between them
+    waves = np.vstack([waves, counts - ndimage.gaussian_filter1d(counts.astype(float), 1 / FINE)])
     size = 16 * waves.shape[1]
     frequencies, spectra = np.fft.rfftfreq(size, FINE), np.fft.rfft(waves, size)
     widest = PITCHES[1] * np.sqrt(sizes.mean())

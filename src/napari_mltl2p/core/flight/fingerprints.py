@@ -49,7 +49,7 @@ class Sample:
         counts = finite.sum(axis=(0, 1))
         bands = np.flatnonzero(counts >= 0.9 * counts.max())
         bands = bands[np.linspace(0, len(bands) - 1, min(len(bands), MOST_BANDS)).astype(int)]
-        known = finite[..., bands].all(axis=2)
+        known = np.asarray(finite[..., bands].all(axis=2))
         if known.sum() < 4 * len(bands) + 400:
             return None
         detail = _detail(values[..., bands], known)

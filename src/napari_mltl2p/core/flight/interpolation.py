@@ -33,11 +33,12 @@ def sharpened(values: Array, nodata: float | None, fractions: Array) -> Array:
 
 
 def evened(
-    data: Sliceable, nodata: float | None, fractions: Array, sensor: SensorModel, bounds: Array
+    data: Sliceable, nodata: float | None, fractions: Array, sensor: SensorModel, sample: Array
 ) -> Sliceable:
     """The frame, with its own element's stripe alone in each column.
 
-    `sensor` has those stripes. Values at `bounds`, (2, bands), are clipped, and stay.
+    `sensor` has those stripes. Values at the ends of the `sample`'s range may be clipped, so they
+    stay, and no other is moved past them.
     """
     lines, elements, depth = sensor.shape
     every, measurements = -(-lines // ROWS), sensor.measurements
@@ -51,6 +52,8 @@ def evened(
     offset = at_centre * sensor.noise.sigma - slope * measurements.centre
     own = np.stack([offset, slope], axis=1) @ measurements.bands.mix.T
     steps = np.diff(own, axis=0, prepend=own[:1], append=own[-1:]).astype(output_type(data))
+    valid = np.where(is_nodata(sample, () if nodata is None else (nodata,)), np.nan, sample)
+    bounds = np.array([np.fmin.reduce(valid, (0, 1)), np.fmax.reduce(valid, (0, 1))])
     compute = partial(_evened, data, () if nodata is None else (nodata,), fractions, steps, bounds)
     return LazyCube(tuple(data.shape), output_type(data), compute)
 
@@ -67,6 +70,9 @@ def _evened(
     values, beside = read_bands(data, window, bands), fractions[window]
     step = np.arange(len(steps) - 1)[window[1]] + (beside > 0)
     offset, slope = (steps[:, term].take(bands, axis=1)[step] for term in (0, 1))
-    stays = is_nodata(values, nodata) | (values == bounds[0, bands]) | (values == bounds[1, bands])
     with np.errstate(invalid="ignore", over="ignore"):  # in no-data
-        return np.where(stays, values, values - beside[..., None] * (offset + slope * values))
+        found = values - beside[..., None] * (offset + slope * values)
+        moves = ~is_nodata(values, nodata)
+        for bound in bounds[:, bands]:
+            moves &= (values != bound) & ((values < bound) == (found < bound))
+    return np.where(moves, found, values)

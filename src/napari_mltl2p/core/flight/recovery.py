@@ -23,7 +23,7 @@ MOST_VALUES = 2**25  # of all fingerprints together
 FEWEST_FACTORS = 8
 GAIN = 1.03  # that is worth a turn
 SURVEY_FACTORS = 48
-STRAIGHT = 0.4  # elements
+STRAIGHT, RAGGED = 0.32, 0.5  # elements from straight lines, of which rounding gives 0.29
 MOST_FITTED = 20_000  # pixels
 FEW_COPIES = 0.01  # of the pixels
 BLOCK = 24  # pixels
@@ -114,7 +114,8 @@ def recovered(cube: RawCube, run: Mapper) -> Iterator[Recovered]:
         inside = _inside(cube, run)
     if not (look := Look.at(cube, fullest_window(inside, SAMPLE_SIDE))):
         return
-    if lead := look.lead():
+    lead, diagonals = look.lead(), (look.rows + look.columns, look.rows - look.columns)
+    if lead and (has_footprint or lead.share > look.share(*diagonals)):
         yield from _along(lead, cube, inside if has_footprint else _inside(cube, run), look, run)
     leads = map(look.along, paths(inside) if has_footprint else ())
     for lead in sorted(leads, key=lambda found: -found.strongest):
@@ -157,9 +158,11 @@ def _along(
     is_copied = len(sizes) < (1 - FEW_COPIES) * len(pixels)
     elements, fractions = assigned(places, track.prints, is_copied)
     if fractions is None and not lead.path:
-        bend, is_digital = _straightness(rows[order], columns[order], places)
+        misfit, is_whole = _straightness(rows[order], columns[order], elements)
         in_few_factors = 2 * lead.axes(len(lead.shared)).shape[1] < len(lead.shared)
-        if bend < STRAIGHT and (in_few_factors or (is_digital and not is_copied)):
+        if (misfit < RAGGED and in_few_factors) or (
+            misfit < STRAIGHT and is_whole and not is_copied
+        ):
             return  # a slant follows those as well, and streaks are better taken by their spectra
     back = np.argsort(order)[groups]
     flight = Flight.of(
@@ -197,14 +200,14 @@ def _stray_share(track: Track, places: Array) -> float:
         return 1.0
     usual = np.quantile(common, 0.75)
     striped = least > np.median(least[common >= usual]) - usual
-    return float(np.mean(striped & (common < usual / 5)))
+    return float(np.mean(striped & (common < usual / 3)))
 
 
-def _straightness(rows: Array, columns: Array, places: Array) -> tuple[float, bool]:
+def _straightness(rows: Array, columns: Array, elements: Array) -> tuple[float, bool]:
     """How far the lines are from straight, and whether they are one pixel wide, as `Fibres` are."""
     every = slice(None, None, len(rows) // MOST_FITTED + 1)
     plane = np.column_stack([rows, columns, np.ones(len(rows))])[every]
-    slopes = np.linalg.lstsq(plane, places[every])[0]
+    slopes = np.linalg.lstsq(plane, elements[every])[0]
     widths = np.array([np.hypot(*slopes[:2]), np.abs(slopes[:2]).max()])
-    is_digital = bool(np.abs(widths - 1).min() * np.ptp(places) < STRAIGHT)
-    return float(np.std(plane @ slopes - places[every])), is_digital
+    is_whole = bool(np.abs(widths - 1).min() * np.ptp(elements) < 0.5)
+    return float(np.std(plane @ slopes - elements[every])), is_whole

@@ -17,7 +17,6 @@ from ..inputs.marks import Marks
 from ..inputs.settings import Settings
 from ..numerics.arrays import Array, Sliceable
 from ..numerics.parallel import Mapper
-from ..numerics.sampling import piles, sample_lines
 from ..sensor.rejecting import Rejected
 from ..sensor.validity.raw_cube import RawCube
 from .fitting import estimate
@@ -103,8 +102,7 @@ def _flown(cube: RawCube, given: Given, found: Recovered, run: Mapper) -> Framed
         return None
     if flight.fractions is None:
         return Framed(frame, frame, given)
-    bounds = piles(sample_lines(part, nodata, 1, TRIAL_LINES))
-    corrected = evened(frame, nodata, flight.fractions, Rejected(trial).sensor, bounds)
+    corrected = evened(frame, nodata, flight.fractions, Rejected(trial).sensor, part)
     return Framed(frame, corrected[:, :, :] if len(part) == flight.shape[0] else corrected, given)
 
 
