@@ -63,6 +63,19 @@ def test_another_tools_file_is_lined_up_or_refused(gui, tmp_path, monkeypatch):
     assert "same pixels and bands" in gui.error and gui.visible == ["noisy"]
 
 
+def test_the_panes_serve_the_next_cube_of_that_size(gui):
+    gui.workspace.display.switch(side_by_side=True)
+    gui.run()
+    layer, clean = gui.layer("L"), gui.values("L")
+    gui.add_cube(CLEAN, "next", colormap="magma")
+    assert gui.layer("L") is layer and np.isnan(gui.values("L")).all()
+    assert gui.visible[:2] == ["next", "L (clean)"] and layer.colormap.name == "magma"
+    gui.workspace.choose(gui.viewer.layers["noisy"])
+    gui.settle()
+    np.testing.assert_array_equal(gui.values("L"), clean)
+    assert gui.workspace.display.contrast.follows_band
+
+
 def test_a_fifth_layer_gets_a_pane_of_its_own(gui):
     viewer, display = gui.viewer, gui.workspace.display
     display.switch(side_by_side=True)

@@ -86,3 +86,18 @@ def test_the_window_works_without_naparis_private_code(run, monkeypatch):
     run.run()
     assert "cannot draw the outline" in run.warnings and "cannot draw the marks" in run.warnings
     assert workspace.shown.knowledge.marks.bad().any()
+
+
+def test_an_outline_is_whole_in_every_pane_after_they_were_laid_out_anew(empty):
+    workspace = empty.workspace
+    for cube in (np.tile(FAULTY[:8], (1, 3, 1)), FAULTY):
+        empty.add_cube(cube)
+        workspace.spotlight.show(np.s_[:, 30:31], 3)
+        empty.settle()
+        empty.viewer.screenshot(flash=False)  # the panes are laid out when they are drawn
+    picture = empty.viewer.screenshot(flash=False).astype(int)
+    is_outline = picture[..., 0] - picture[..., 2] > 150
+    counts = [
+        pane.sum() for half in np.array_split(is_outline, 2) for pane in np.array_split(half, 2, 1)
+    ]
+    assert min(counts) > 0.8 * max(counts) > 0

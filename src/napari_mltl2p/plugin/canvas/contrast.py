@@ -9,7 +9,7 @@ from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
 
 from ...core.numerics.arrays import Array, Sliceable
-from ...proof.sampling import centre
+from ...lab.cubes import central
 from ..work.model import Model
 from ..work.source import Source
 from .cube_layer import CubeLayer
@@ -34,7 +34,7 @@ def band_limits(source: Source, band: int | slice) -> Limits:
 def signed_limits(source: Source, view: Sliceable, band: int | slice, least: float) -> Limits:
     """Symmetric limits for one band of a difference: at `least` that share of the input's range."""
     low, high = band_limits(source, band)
-    sizes = np.abs(_valid(source, view, (*centre(view.shape, SAMPLED_SIDE**2), band)))
+    sizes = np.abs(_valid(source, view, (*central(view.shape, SAMPLED_SIDE**2), band)))
     size = float(np.percentile(sizes, 99.5)) if sizes.size else 0.0
     wanted = max(size, least * (high - low))
     limits = ROUND * 10 ** np.floor(np.log10(wanted))
@@ -94,14 +94,14 @@ class Contrast(Model):
     def fit_differences(self, anyway: Sequence[Image] = ()) -> None:
         """Layers that were empty so far need a contrast `anyway`."""
         least = NARROW if self.follows_band else WIDE
-        with self._adjusting():
+        with self.adjusting():
             for layer in self._differences:
                 if self._input and (layer in anyway or (self.follows_band and layer.visible)):
                     view = cube_of(layer).data
                     _set_limits(layer, signed_limits(self._input.source, view, self._band, least))
 
     @contextmanager
-    def _adjusting(self) -> Iterator[None]:
+    def adjusting(self) -> Iterator[None]:
         """Changes made in this block are not the user's."""
         before, self._is_adjusting = self._is_adjusting, True
         try:
@@ -110,7 +110,7 @@ class Contrast(Model):
             self._is_adjusting = before
 
     def _share(self, limits: Limits) -> None:
-        with self._adjusting():
+        with self.adjusting():
             for layer in self._alike:
                 _set_limits(layer, limits)
 

@@ -5,7 +5,7 @@ import math
 from qtpy.QtCore import QObject, Signal
 
 from ...core.numerics.arrays import Window, length
-from ...proof.sampling import centre
+from ...lab.cubes import central
 from ..work.history import History
 from ..work.jobs import Worker
 from ..work.model import Model, alarm
@@ -108,7 +108,7 @@ class Live(Model):
         if math.prod(sizes) <= most or source.cube.glt is not None:  # a flight cannot be thinned
             rows, columns = (
                 slice(whole.start + part.start, whole.start + part.stop)
-                for whole, part in zip(window, centre(sizes, most), strict=True)
+                for whole, part in zip(window, central(sizes, most), strict=True)
             )
             self._preview.request(cube.name, source, settings, (rows, columns))
         else:

@@ -14,7 +14,7 @@ from qtpy.QtCore import QObject, Signal
 from skimage import draw
 
 from ...core.numerics.arrays import Array, Window
-from ...proof.sampling import centre
+from ...lab.cubes import central
 from ..work.jobs import Checkpoint, Worker
 from ..work.messages import Messages
 from ..work.model import Model, alarm
@@ -86,7 +86,7 @@ class Regions(Model):
                 work = partial(_new_layer, cube.placement(ndim=2), max(cube.source.shape[:2]))
                 self.worker.start("shapes", work, partial(self._adopt, cube))
                 return
-            rows, columns = centre(cube.source.shape, FIRST_PIXELS)
+            rows, columns = central(cube.source.shape, FIRST_PIXELS)
             corners = [[rows.start, columns.start], [rows.stop, columns.stop]]
             self._own.add_rectangles(np.array(corners) - 0.5)
             self.layer = self._own

@@ -88,8 +88,9 @@ class Results(Model):
             assert self._input
             if (at := layers.index(self.layers[role])) < (under := layers.index(self._input.layer)):
                 layers.move(at, under + 1)
-        for name, value in self._look("L").items() if "L" in self.layers else ():
-            setattr(self.layers["L"], name, value)
+        with self._contrast.adjusting():
+            for name, value in self._look("L").items() if "L" in self.layers else ():
+                setattr(self.layers["L"], name, value)
 
     def describe(self, role: str, cube: Cube) -> None:
         """Record what made a layer, for napari's File menu to save with it."""

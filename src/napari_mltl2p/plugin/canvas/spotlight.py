@@ -17,6 +17,7 @@ GAP = 2  # pixels between a place and its outline
 MOST_COVERED = 0.1  # of the picture, by an outline
 CONTEXT = 64  # pixels, at least, that are on show
 LONGEST = 128  # and of a long line, at most
+MOSTLY = 0.7  # of the picture: for so much, all of it is shown
 
 
 def outline(pixels: Array) -> Array:
@@ -58,6 +59,7 @@ class Spotlight(Tinter):
             start, stop = np.array([(span.start, span.stop) for span in box]).T
             narrow, long = sorted(stop - start)
             side = max(CONTEXT, 1.2 * narrow, 1.2 * min(long, LONGEST))
+            side = side if side < MOSTLY * max(place.pixels.shape) else np.inf
             half = np.minimum(side, place.pixels.shape) / 2
             middle = np.clip((start + stop) / 2, half, place.pixels.shape - half) - 0.5
             corners = np.column_stack([[middle - half, middle + half], np.ones(2)])

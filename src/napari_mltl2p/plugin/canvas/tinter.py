@@ -34,6 +34,8 @@ class Tinter(Model):
         dims = viewer.dims.events
         for event in (viewer.scene.camera.events.zoom, dims.order, dims.ndisplay):
             event.connect(self._redraw)
+        viewer.canvas.grid.events.connect(self._regrid)
+        self._is_in_old_panes = False
 
     def tint(self, cube: CubeLayer | None, colours: Array | None) -> None:
         """Give each pixel one of `COLOURS`, by its number; or none of them any."""
@@ -45,8 +47,16 @@ class Tinter(Model):
         if self._wanted:
             self._redrawn.start()
 
+    def _regrid(self) -> None:
+        self._is_in_old_panes = True
+        self._redraw()
+
     def _draw(self) -> None:
         tint = self._tint()
+        if tint and self.overlay is not None and self._is_in_old_panes:
+            # napari would go on cutting it to the shape of the panes that it was made in.
+            del self._viewer.scene.overlays[f"mltl2p_{self._name}"]
+            self.overlay = None
         if tint and self.overlay is None:
             self._add_overlay()
         if self.overlay is not None:
@@ -71,5 +81,8 @@ class Tinter(Model):
             said = f"This napari cannot draw the {self._name}. All else works."
             self._messages.warn(self._name, said)
         else:
-            self.overlay = TintOverlay(blending="translucent_no_depth")
+            self.overlay, self._is_in_old_panes = (
+                TintOverlay(blending="translucent_no_depth"),
+                False,
+            )
             self._viewer.scene.overlays[f"mltl2p_{self._name}"] = self.overlay

@@ -27,6 +27,7 @@ from ...scale.naming import cubes_in, files_read, identity
 from ..canvas.layers import LayerData, layer_data, layer_name, recipe_of
 from ..work.history import describe
 from ..work.jobs import Checkpoint, Worker
+from ..work.words import plain
 from ..workspace import Workspace
 from .accessories import accessorised
 from .batch_options import BatchOptions
@@ -327,7 +328,7 @@ def _status(entry: Entry) -> str:
 
 def _details(entry: Entry, batch: Batch) -> str:
     lines = [entry.error, SKIPPED * (entry.state == "skipped")]
-    lines += [*(f"Warning: {text}" for text in entry.warnings), *entry.findings]
+    lines += [*(f"Warning: {plain(text)}" for text in entry.warnings), *map(plain, entry.findings)]
     if entry.state == "restored":
         lines += [f"Saved as {entry.target.name} in {entry.seconds:.1f} s."]
     if entry.state != "skipped":
