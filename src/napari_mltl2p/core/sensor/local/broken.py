@@ -51,7 +51,7 @@ def broken_lines(survey: Survey) -> Iterator[Shift | Replacement]:
     found, needed = _explained(survey, FIRST, EXPLANATIONS), FURTHER.needed
     if proven := {each.explanation for each in found if each.share == 1}:
         found = _explained(survey, FURTHER, {*proven, unexplained})
-    else:  # they are only listed
+    if not proven or _may_be_a_rule(survey, found):  # they are only listed
         needed = 2 * max((each.evidence for each in found), default=0)
     for replaced in {each.fit.replaced for each in found}:
         cover = np.zeros(fibres.shape, np.float32)
@@ -71,10 +71,23 @@ def broken_lines(survey: Survey) -> Iterator[Shift | Replacement]:
             yield Shift(PARTIAL, response, trial, "change along their lines", needed)
 
 
+def _ruled(survey: Survey) -> float:
+    """Printed rules and streets run both ways, so the lines across show what the scene scores."""
+    across = survey.screen.lines(1 - survey.fibres.axis)
+    return RULED * (max(across.values(), default=0) - BY_CHANCE)
+
+
+def _may_be_a_rule(survey: Survey, found: list[_Found]) -> bool:
+    """Whether all is one shifted line, little clearer than the scene's own."""
+    made = [each for each in found if each.share]
+    if len(made) != 1 or made[0].fit.replaced:
+        return False
+    lines = made[0].lines
+    return survey.screen.lines(survey.fibres.axis)[lines.start, lines.stop] < 2 * _ruled(survey)
+
+
 def _explained(survey: Survey, asked: _Round, likely: Container[Explanation]) -> list[_Found]:
-    screen, fibres, found = survey.screen, survey.fibres, []
-    # Printed rules and streets run both ways, so the lines across show what the scene scores.
-    ruled = RULED * (max(screen.lines(1 - fibres.axis).values(), default=0) - BY_CHANCE)
+    screen, fibres, ruled, found = survey.screen, survey.fibres, _ruled(survey), []
     for ends, score in islice(screen.lines(fibres.axis).items(), asked.most):
         if score < (max(asked.least, ruled) if asked is FIRST else asked.least):
             break

@@ -49,7 +49,7 @@ NARROWEST, MOST_BLOCKS = 7, 32
 ON_GRID = 3.5  # the score that speaks neither for nor against a grid
 MERITS = -1.0, 1.2, 2.5  # the least and most that a pair adds to a grid, and what a clear seam adds
 GRID = 2.4  # the merit that a grid needs beside its first seam
-OFF_GRID = 2.0  # times the doubt, for a lone step that does not halve the image, as a kerb may be
+OFF_GRID = 2.0  # times the doubt, where the steps make no equal blocks, as kerbs do not
 LARGER = 1.5  # times the largest clear seam, from which a step on their grid is mostly an edge
 DARKS = 0.05, 0.1, 0.2, 0.4, 0.8, 1.6  # levels of no light, in ranges under the darkest ground
 GAIN_ERRORS = 2.0  # standard errors by which gains must fit better than offsets
@@ -61,10 +61,10 @@ def seams(survey: Survey) -> Iterator[Shift]:
     steps = _Steps(survey.differences, survey.screen.basis)
     if joint_doubt(steps.shape_doubts) > NEAR_MISS or joint_doubt(steps.doubts) > NEAR_MISS:
         return
-    pairs = steps.chosen()
+    pairs, on_grid = steps.chosen()
     fit = _Fit(Pairs.of(survey), survey.differences, pairs, steps.of_seams(pairs))
     doubt = joint_doubt(steps.doubts[pairs[fit.are_even()]])
-    if len(pairs) == 1 and abs(pairs[0] + 1 - survey.fibres.count / 2) > 1:
+    if not on_grid and np.abs(pairs + 1 - survey.fibres.count / 2).min() > 1:
         doubt *= OFF_GRID
     if doubt <= NEAR_MISS:
         trial = steps.trial(pairs, fit.spectra)._replace(blur=DOUBTED * (doubt > 1))
@@ -148,15 +148,15 @@ class _Steps:
     def _clear(self) -> Array:
         return self.doubts <= max(FURTHER, self.doubts.min())
 
-    def chosen(self) -> Array:
-        """The pairs of a grid if there is one, and else the clear seams."""
+    def chosen(self) -> tuple[Array, bool]:
+        """The pairs of a grid or else the clear seams, and whether there is a grid."""
         merits = np.log(self.scores / ON_GRID).clip(*MERITS[:2])
         merits[(self.sizes > LARGER * self.sizes[self._clear].max()) & (merits > 0)] = 0
         grid, merit = _grid(np.where(self._clear, MERITS[2], merits), int(self.doubts.argmin()))
         if merit < GRID:
-            return np.flatnonzero(self._clear)
+            return np.flatnonzero(self._clear), False
         proven = np.flatnonzero(self.doubts <= 1)  # these stand, where the grid is a line off
-        return np.union1d(np.setdiff1d(grid, [proven - 1, proven + 1]), proven)
+        return np.union1d(np.setdiff1d(grid, [proven - 1, proven + 1]), proven), True
 
     def of_seams(self, pairs: Array) -> Array:
         """Their spectra, less the scene's share as a Wiener filter finds it."""
