@@ -149,3 +149,10 @@ def test_it_is_indifferent_to(model, change):
     unit = changed(faulty(model) * 0 + SIGMA) - changed(faulty(model) * 0)
     assert acts(result, FAULTS[model][0])
     assert np.std((result.clean - wanted) / unit) < (0.15 if "units" in change else 0.7)
+
+
+def test_one_sharp_line_is_a_stripe_unless_the_scene_has_such_lines_across_it():
+    lined = ground(0) + 0.25 * STRETCHES * (COLUMNS == 40)
+    rule = 0.12 * (ROWS == 60) * (np.abs(COLUMNS - 15) < 8) * np.sin(2 * BANDS)
+    assert acts(restore(noisy(lined, SIGMA)), "partial stripes")
+    assert not acts(restore(noisy(lined + rule, SIGMA)), "partial stripes")
