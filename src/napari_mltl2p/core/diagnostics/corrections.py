@@ -17,7 +17,7 @@ from ..sensor.ledger import Entry
 from ..sensor.subspace.inpainting import fill_from_neighbours, is_hole
 from .words import direction, listed, percent
 
-STRIP = 24  # pixels along dead lines, on which their size is measured
+STRIP = 16  # pixels along dead lines, on which their size is measured
 LONE = {
     DEAD: "A dead line",
     BROKEN: "Stuck, noisy or misplaced values",

@@ -73,12 +73,12 @@ def _entries(
 
     def entry(subject: Subject, elements: Array, some: Array) -> Entry:
         chosen = [decision for decision, one in zip(decisions, some, strict=True) if one]
-        sizes = np.linalg.norm(tables[some][:, elements], axis=0)
-        main = chosen[int(np.argmax(np.sum(tables[some][:, elements] ** 2, axis=1)))]
+        squares = tables[:, elements][some] ** 2
+        main = chosen[int(np.argmax(squares.sum(axis=1)))]
         evidence = main.evidence[elements.any(axis=1)].max() if subject.ends else main.overall
         description = "" if isinstance(main.proposal, Replacement) else main.proposal.description
         subject = replace(subject, kind=main.proposal.kind, left=not made)
-        size = float(np.sqrt(np.mean(sizes**2)))
+        size = float(np.sqrt(squares.sum(axis=0).mean()))
         return Entry(subject, fibres, elements, size, float(evidence), description)
 
     def line(run: slice, bands: Array) -> Subject:
@@ -104,10 +104,10 @@ def _entries(
     def granted(claims: Iterable[_Claim], tables: Array) -> Iterator[_Claim]:
         """Those of which the earlier ones have left something. Each then takes its elements."""
         for subject, some in claims:
-            elements = subject.elements(fibres, working)
-            if tables[:, elements][some].any():
+            lines, bands = np.nonzero(subject.elements(fibres, working))
+            if tables[:, lines, bands][some].any():
                 yield subject, some
-                tables[by_line] *= ~elements
+                tables[:, lines, bands] *= ~by_line[:, None]
 
     # A line that the user has ruled on stays an entry, and does not change which others are lone.
     ruled = [(s, by_line) for s in sensor.ruled(True) + sensor.ruled(False) if made or s.left]

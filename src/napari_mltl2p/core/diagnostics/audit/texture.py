@@ -13,7 +13,7 @@ from .suspects import Suspect
 
 LAG = 3  # pixels along the line, over which texture is measured
 UNRELATED = 0.4  # the share of their texture that two lines lack in common, beyond those nearby
-ALONE = 0.87  # what the share counts for at a lone border, such as a tear
+ALONE = 0.75  # what the share counts for at a lone border, such as a tear
 REPEATED = 0.01  # of the usual difference from line to line, in variance
 
 

@@ -38,20 +38,21 @@ def tones(survey: Survey) -> Iterator[Shift]:
     for rough in survey.screen.tones(fibres.axis)[:MOST_TONES]:
         if (filters := _filters(survey, rough)) is None:
             continue
-        strips = sensor.measurements.source.strips()
-        image = np.concatenate(list(survey.run(partial(_filtered, sensor, filters), strips)))
-        changes = _changes(image, fibres.axis)
+        changes = _changes(_filtered(survey, filters), fibres.axis)
         frequency = _refined(changes, rough)
         wave = np.exp(2j * np.pi * frequency * np.arange(fibres.count))
         fit = np.linalg.pinv(np.diff([wave, wave.conj()]))[:, 0]
         amplitudes = changes @ fit
         wavering = np.std(np.abs(amplitudes)) / (np.mean(np.abs(amplitudes)) + 1e-30) / WAVERING
+        if wavering > 1.5:
+            continue
+        strips = sensor.measurements.source.strips()
         wave = np.outer(_steadied(amplitudes), wave)
         covers = np.array([wave.real, wave.imag], np.float32).swapaxes(1, 1 + fibres.axis)
         covers /= np.sqrt(np.mean(covers**2)) + 1e-30
         sums = reduce(np.add, survey.run(partial(_sums, sensor, covers, 1 - fibres.axis), strips))
         spectra = np.linalg.lstsq(sums[:, :2], sums[:, 2:])[0]
-        if wavering > 1.5 or np.quantile(np.linalg.norm(spectra, axis=0), 0.75) < FAINTEST:
+        if np.quantile(np.linalg.norm(spectra, axis=0), 0.75) < FAINTEST:
             continue
         spectra *= sensor.noise.sigma
         trial, words = (
@@ -81,7 +82,7 @@ def _amplitudes(changes: Array, frequencies: Array) -> Array:
 
 
 def _filters(survey: Survey, frequency: float) -> Array | None:
-    """(bands, 2): the real and the imaginary part of the generalised eigenvector."""
+    """(probes, 2): the real and the imaginary part of the generalised eigenvector."""
     basis, changes = survey.screen.basis, _changes(survey.screen.sample, survey.fibres.axis)
     found = _amplitudes(changes, frequency + np.r_[0, BESIDE] / changes.shape[1])
     own, beside = (a.reshape(-1, basis.shape[1]) for a in (found[:, 0], found[:, 1:]))
@@ -89,11 +90,20 @@ def _filters(survey: Survey, frequency: float) -> Array | None:
     ratios, vectors = linalg.eigh(own, beside + np.eye(len(own)))
     if ratios[-1] < 2 * PEAK:
         return None
-    return (basis @ np.c_[vectors[:, -1].real, vectors[:, -1].imag]).astype(np.float32)
+    return np.c_[vectors[:, -1].real, vectors[:, -1].imag].astype(np.float32)
 
 
-def _filtered(sensor: SensorModel, filters: Array, window: Window) -> Array:
-    return mixed(read_filled(sensor, window)[0], filters).view(np.complex64)[..., 0]
+def _filtered(survey: Survey, filters: Array) -> Array:
+    sensor, screen = survey.sensor, survey.screen
+
+    def strip(window: Window) -> Array:
+        return mixed(read_filled(sensor, window)[0], screen.basis @ filters)
+
+    if screen.sample.shape[:2] == sensor.shape[:2]:
+        image = mixed(screen.sample, filters)
+    else:
+        image = np.concatenate(list(survey.run(strip, sensor.measurements.source.strips())))
+    return image.view(np.complex64)[..., 0]
 
 
 def _refined(changes: Array, rough: float) -> float:
