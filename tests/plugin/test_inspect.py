@@ -85,7 +85,8 @@ def test_deleting_results_and_running_again_leaves_nothing_behind(gui):
 def test_a_further_pane_keeps_the_pictures_whole(gui):
     gui.run()
     gui.workspace.display.switch(side_by_side=True)
-    gui.workspace.display.keep(gui.workspace.shown)
+    gui.viewer.add_image(NOISY[..., 0], name="fifth")
+    gui.settle()
     zoom = gui.viewer.scene.camera.zoom
     gui.viewer.fit_to_view()
     assert len(gui.visible) == 5 and zoom == pytest.approx(gui.viewer.scene.camera.zoom)

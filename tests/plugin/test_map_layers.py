@@ -1,4 +1,4 @@
-"""Derived maps, as layers."""
+"""Derived maps and further outputs, as layers."""
 
 import numpy as np
 import pytest
@@ -47,9 +47,9 @@ def test_a_band_depth_keeps_its_centre_between_its_shoulders(gui):
     buttons, maps = gui.inspect.views, gui.workspace.maps
     buttons.view.setCurrentText("Band depth")
     type_into(gui, buttons.bands[1], "800")
-    assert maps.choice == ("Band depth", (16, 19, 21))
+    assert maps.choice == ("Band depth", (17, 19, 21))
     type_into(gui, buttons.bands[0], "860")
-    assert "between" in gui.error and [box.value() for box in buttons.bands] == [16, 19, 21]
+    assert "between" in gui.error and [box.value() for box in buttons.bands] == [17, 19, 21]
     gui.viewer.layers.remove(gui.layer(ROLES[0]))
     gui.settle()
     assert maps.choice is None and gui.visible == ["noisy"]
@@ -69,6 +69,29 @@ def test_a_map_saves_with_its_position_but_not_when_outdated(empty, tmp_path, mo
     empty.workspace.change({"strength": 2})
     empty.click(empty.inspect.views.save)
     assert "Let a run end" in empty.error
+
+
+def test_a_further_output_is_a_layer_that_never_outlasts_its_run(gui, gate):
+    view = gui.inspect.views.view
+    view.setCurrentText("Change")
+    assert "Press Run" in gui.error and view.value == "One band"
+    gate.set()
+    gui.run()
+    for name in ("change", "flags", "uncertainty"):
+        view.setCurrentText(name.capitalize())
+        gui.settle()
+        assert gui.visible == [view.value] == [name.capitalize()]
+        np.testing.assert_array_equal(gui.values(view.value), gui.workspace.shown.step.view(name))
+    first = gui.values("Uncertainty")
+    gate.clear()
+    gui.workspace.change({"strength": 3})
+    gui.start()
+    gui.until(lambda: np.isnan(gui.values("Uncertainty")).all())
+    gate.set()
+    gui.settle()
+    assert np.isfinite(second := gui.values("Uncertainty")).all() and (second != first).any()
+    view.setCurrentIndex(0)
+    assert gui.visible == ["noisy", "L (clean)"] and len(gui.viewer.layers) == 3
 
 
 @pytest.mark.parametrize(

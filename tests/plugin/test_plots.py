@@ -130,15 +130,36 @@ def test_the_mpsnr_plot_follows_the_reference(gui, gate):
     assert gui.panel("Convergence").chart.plots[3] not in panel.chart.ci.items
 
 
-def test_quality_without_a_reference_has_the_input_beside_the_result(gui):
+def test_quality_without_a_reference_has_the_input_beside_the_result(empty):
+    gui, noisy = empty, NOISY.swapaxes(0, 1)  # with stripes along the rows
+    gui.panel("Quality")
+    gui.add_cube(noisy)
     panel = gui.panel("Quality")
     assert "100.0 %" in panel.table.text() and "MPSNR" not in panel.table.text()
     assert np.median(plotted(panel.before)) == pytest.approx(NOISE.sigma, rel=0.2)
     gui.run()
     before, after = (column.figures.values for column in gui.panel("Quality").columns)
     assert after["Estimated error"] < 1 < before["Estimated error"] and after["Stripes left"] < 5
-    removed = np.sqrt(np.mean((NOISY - gui.values("L")) ** 2, axis=(0, 1)))
+    removed = np.sqrt(np.mean((noisy - gui.values("L")) ** 2, axis=(0, 1)))
     np.testing.assert_allclose(plotted(panel.after), removed, 1e-4)
+
+
+def test_compared_cubes_have_their_spectra_together_and_their_figures_side_by_side(gui):
+    gui.add_reference()
+    noisy, rival = gui.workspace.layer, (NOISY + CLEAN) / 2
+    other = gui.add_cube(rival, "<b>rival")
+    gui.workspace.choose(noisy)
+    gui.run()
+    gui.workspace.comparing.compare(other, gui.workspace.shown.run)
+    gui.viewer.cursor.position = (0, 7, 9)
+    spectrum, clean = gui.panel("Spectrum"), gui.values("L")
+    for name, cube in {"Input": rival, "L": clean}.items():
+        np.testing.assert_allclose(plotted(spectrum.curves[name]), cube[7, 9], atol=1e-5)
+    assert spectrum.curves["Input"].name() == "&lt;b&gt;rival"
+    first, second = (column.figures.values for column in gui.panel("Quality").columns)
+    assert first["MPSNR"] == pytest.approx(lab.mpsnr(rival, CLEAN), abs=1e-3)
+    assert second["MPSNR"] == pytest.approx(lab.mpsnr(clean, CLEAN), abs=1e-3)
+    assert first["Stripes left"] == pytest.approx(25, abs=3) and "Estimated error" in second
 
 
 def test_a_changed_pixel_is_listed_and_its_spectrum_has_errors_and_flags(empty):
@@ -159,6 +180,10 @@ def test_a_changed_pixel_is_listed_and_its_spectrum_has_errors_and_flags(empty):
     np.testing.assert_allclose(high - low, 4 * step.view("uncertainty")[11, 30], 1e-3)
     assert panel.error_band.crosses.getData()[0].tolist() == [WAVELENGTHS[7]]
     assert "1 spike replaced" in panel.where.text()
+    shade = panel.error_band.shade
+    assert shade.path().boundingRect().top() == pytest.approx(low.min())
+    panel.errors.trigger()
+    assert not empty.panel("Spectrum").error_band.shade.isVisible()
 
 
 def test_a_feature_is_tried_with_the_present_settings(gui):
@@ -173,6 +198,8 @@ def test_a_feature_is_tried_with_the_present_settings(gui):
     assert gui.panel("My feature").verdict.text() == panel.survival.summary
     assert panel.survival.feature == lab.Feature(0.3, 520, 100, 3)
     assert plotted(panel.planted).argmin() in (4, 5, 6)
+    gui.run()
+    assert panel.tried_under(gui.workspace.shown.run) is panel.survival
     gui.workspace.change({"strength": 2})
     assert "have changed since" in gui.panel("My feature").verdict.text()
 

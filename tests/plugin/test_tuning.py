@@ -69,7 +69,7 @@ def test_a_lazy_cube_too_large_to_run_still_previews(empty, monkeypatch):
     assert step.clean.shape[0] < 100 and not empty.error
 
 
-def test_history_restores_settings_keeps_layers_and_exports(gui, tmp_path, monkeypatch):
+def test_history_restores_settings_compares_and_exports(gui, tmp_path, monkeypatch):
     gui.add_reference()
     gui.run()
     first = gui.values("L")
@@ -79,11 +79,9 @@ def test_history_restores_settings_keeps_layers_and_exports(gui, tmp_path, monke
     gui.restore.tabs.setCurrentWidget(tab)
     assert "strength = 2" in tab.details.text() and "MFSIM" in tab.details.text()
     tab.table.selectRow(1)
-    gui.click(tab.keep)
+    gui.click(tab.compare)
     gui.run()
-    kept = f"L of run {gui.workspace.history.runs[0].number}"
-    np.testing.assert_array_equal(gui.values(kept), first)
-    assert kept in gui.visible
+    np.testing.assert_array_equal(gui.workspace.compared[0].cube.data, first)
     tab.table.selectRow(2)
     gui.click(tab.use)
     assert gui.workspace.settings == SETTINGS

@@ -128,14 +128,6 @@ class Display(Model):
         self.results.tag([*PARTS, *SCALES.values(), RGB_AFTER, *self.pair[1:]], tag)
         self._write_caption()
 
-    def keep(self, frame: Frame) -> None:
-        """Give a run layers of its own, which later runs leave alone, and show them."""
-        cubes = frame.cubes()
-        for role in ("S", "L"):
-            self.results.show(f"{role} of run {frame.run.number}", cubes[role], frame.run.window)
-        self.contrast.fit_differences([self.results.layers[f"S of run {frame.run.number}"]])
-        self.switch(side_by_side=True, shows_rgb=False)
-
     def switch(self, **switches: bool) -> None:
         """Set any of `side_by_side`, `shows_before`, `shows_rgb` and `shows_scales`."""
         different = {name: on for name, on in switches.items() if getattr(self, name) != on}
@@ -285,8 +277,7 @@ class Display(Model):
         if pair := [RGB_BEFORE, RGB_AFTER] if self.shows_rgb else list(self.pair):
             return pair if self.side_by_side or not self.shows_before else pair[:1]
         if self.side_by_side:
-            kept = [role for role in self.results.layers if role.startswith("L of run")]
-            return ["L", *(SCALES.values() if self.shows_scales else ("S", "Residual")), *kept]
+            return ["L", *(SCALES.values() if self.shows_scales else ("S", "Residual"))]
         return [] if self.shows_before else ["L"]
 
     def _follow_band(self) -> None:

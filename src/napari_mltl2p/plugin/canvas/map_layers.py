@@ -54,7 +54,7 @@ class MapLayers(Model):
             else:
                 self._worker.cancel()
                 self._drawn = {}
-                self._display.show_pair(ROLES, self.map.title)
+                self._caption()
             self.changed.emit()
 
     def hide(self) -> None:
@@ -87,7 +87,7 @@ class MapLayers(Model):
             self._start(cube, AFTER, picture, picture.cubes()["L"], corner)
         elif not picture and self._drawn.pop(AFTER, None):
             self._display.results.remove(AFTER)
-            self._display.show_pair(ROLES, map.title)
+            self._caption()
 
     def _start(
         self, input: CubeLayer, role: str, origin: object, cube: Cube, corner: tuple[int, int]
@@ -115,7 +115,13 @@ class MapLayers(Model):
             layer.data, layer.translate = made.data[:, :, 0], placement["translate"]
             layer.contrast_limits = limits
         self._drawn[role] = origin
-        self._display.show_pair(ROLES, self.map.title)
+        self._caption()
+
+    def _caption(self) -> None:
+        """Until both are drawn, a layer may still hold the last map."""
+        assert self.map
+        is_drawn = len(self._drawn) > bool(self._display.picture)
+        self._display.show_pair(ROLES, self.map.title if is_drawn else "Working out the map…")
 
     def _end(self, failure: str) -> None:
         if failure:

@@ -27,7 +27,7 @@ TAG = re.compile(
 
 
 def _kind(role: str) -> str:
-    """A kept layer, such as "S of run 3", is of the same kind as the live one."""
+    """A compared layer, such as "L first", is of the same kind as the live one."""
     return role.split()[0]
 
 
@@ -47,19 +47,12 @@ class Results(Model):
         return layer in self.layers.values() or layer in self._leaving
 
     def set_input(self, input: CubeLayer | None) -> None:
-        """Turn to another cube. Unless the layers suit it, they go at the next `sweep_up`.
-
-        Those that the user has asked to keep become plain layers.
-        """
+        """Turn to another cube. Unless the layers suit it, they go at the next `sweep_up`."""
         before, self._input = self._input, input
         if not (before and input and before.is_like(input)):
             # Building a layer, with its name and its colour bar, takes napari long.
             stay = PARTS if before and input and before.lies_as(input) else {}
-            for role, layer in self.layers.items():
-                if " of run " in role:
-                    layer.visible = False
-                elif role not in stay:
-                    self._leaving.append(layer)
+            self._leaving += [layer for role, layer in self.layers.items() if role not in stay]
             self.layers = {role: layer for role, layer in self.layers.items() if role in stay}
         self._relink()
 

@@ -6,7 +6,7 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
 from ...lab.blind import ERROR
-from ..work.history import MOST_RESULTS, describe_run
+from ..work.history import describe_run
 from ..work.run import Run
 from ..work.scoring import FORMATS, formatted
 from ..workspace import Workspace
@@ -38,10 +38,10 @@ class HistoryTab(QWidget):
         self.details = Note()
         tip = "Go back to this run's settings, marks and profile, and to its result if it is kept."
         self.use = button("Use settings", tip, self._use)
-        tip = f"Add this run's L and S as layers. The last {MOST_RESULTS} runs still have them."
-        self.keep = button("Keep layers", tip, self._keep)
+        tip = "Set this run against L as it is now adjusted."
+        self.compare = button("Compare", tip, self._compare)
         self.export = button("Export…", "Save all runs, figures and settings as CSV.", self._export)
-        layout = column(table, self.details, row(self.use, self.keep, self.export), parent=self)
+        layout = column(table, self.details, row(self.use, self.compare, self.export), parent=self)
         layout.setContentsMargins(6, 6, 6, 6)
         workspace.history.changed.connect(self._fill)
         workspace.assessor.changed.connect(self._fill)
@@ -80,9 +80,7 @@ class HistoryTab(QWidget):
     def _describe(self) -> None:
         run = self.selected
         self.use.setEnabled(run is not None)
-        self.keep.setEnabled(
-            bool(run and run.result and run.result.source is self._workspace.source)
-        )
+        self.compare.setEnabled(any(run is one for _, one in self._workspace.comparing.options))
         self.export.setEnabled(bool(self._runs))
         if run is None:
             self.details.say("Each run is listed here, with its settings, time and figures.")
@@ -96,9 +94,9 @@ class HistoryTab(QWidget):
         if run := self.selected:
             self._workspace.recall(run)
 
-    def _keep(self) -> None:
-        if (run := self.selected) and (frame := run.frame()):
-            self._workspace.display.keep(frame)
+    def _compare(self) -> None:
+        if run := self.selected:
+            self._workspace.compare_run(run)
 
     def _export(self) -> None:
         save_with_dialog(self, "runs.csv", self._workspace.history.export, self._workspace.messages)

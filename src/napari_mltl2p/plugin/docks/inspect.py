@@ -42,16 +42,18 @@ class InspectWidget(Dock):
         super().__init__()
         self.workspace = workspace = Workspace.of(napari_viewer)
         self.setStyleSheet(COMPACT)
+        spectrum = SpectrumPanel(workspace)
+        feature = FeaturePanel(workspace, spectrum.pins)
+        self.views = ViewButtons(workspace)
         self.panels: dict[str, Panel] = {
-            "Spectrum": (spectrum := SpectrumPanel(workspace)),
+            "Spectrum": spectrum,
             "Stripes": StripesPanel(workspace),
-            "Quality": QualityPanel(workspace),
+            "Quality": QualityPanel(workspace, feature.tried_under),
             "Line means": LineMeansPanel(workspace),
             "Most changed": MostChangedPanel(workspace),
-            "My feature": FeaturePanel(workspace, spectrum.pins),
+            "My feature": feature,
             "Convergence": ConvergencePanel(workspace),
         }
-        self.views = ViewButtons(workspace)
         self.tabs, self.more, self._pages = QTabBar(), QMenu(self), QStackedWidget()
         self.tabs.setDrawBase(False)
         self.tabs.setExpanding(False)

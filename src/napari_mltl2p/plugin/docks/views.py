@@ -1,4 +1,4 @@
-"""What the canvas shows: one band, three in colour, or a derived map."""
+"""What the canvas shows: one band, three in colour, a derived map or a further output."""
 
 from functools import partial
 from pathlib import Path
@@ -6,29 +6,38 @@ from pathlib import Path
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QWidget
 
+from ...core.pipeline.outputs import MEANINGS, OUTPUTS
 from ...io.writing.saving import FORMATS
 from ...proof.maps import FORMULAS
 from ..canvas.composite import true_colour
+from ..canvas.output_layer import FLAG_COLOURS, FURTHER, OutputLayer
 from ..work.jobs import Worker
-from ..work.mapping import KINDS
+from ..work.mapping import COMPONENT, KINDS
 from ..workspace import FLIP_KEY, Workspace
 from .band_box import BandBox
 from .controls import Choice, ask_save_path, button, row, set_checked
+from .plots.error_band import flag_name
 
 BAND, RGB = "One band", "RGB"
+VIEWS = [(name, name) for name in (BAND, RGB, *FURTHER, *KINDS)]
 VIEW_TIP = (
-    "One band, three in colour, or a map of several. Stripes show in a map long before they do in "
-    "a band."
+    "One band, or three in colour; what the run changed, and how sure it is; or a map of several "
+    "bands, in which stripes show long before they do in one."
 )
-# Where each box of a map starts, as a share of the bands, by the number of boxes in use.
-STARTS = {1: (0.05,), 2: (0.5, 0.25), 3: (0.4, 0.5, 0.6)}
 
 
 def _names(view: str) -> tuple[str, ...]:
     """Of the numbers that a view takes."""
     if view in FORMULAS:
         return FORMULAS[view].bands
-    return {BAND: (), RGB: ("R", "G", "B")}.get(view, ("Number",))
+    return {RGB: ("R", "G", "B"), COMPONENT: ("Number",)}.get(view, ())
+
+
+def _starts(view: str, bands: int) -> tuple[int, ...]:
+    """The numbers with which a map first opens."""
+    middle, apart = bands // 2, max(bands // 10, 1)
+    depth = max(middle - apart, 0), middle, min(middle + apart, bands - 1)
+    return {1: (bands // 20,), 2: (middle, bands // 4), 3: depth}[len(_names(view))]
 
 
 class ViewButtons(QWidget):
@@ -39,11 +48,14 @@ class ViewButtons(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace, self._display, self._maps = workspace, workspace.display, workspace.maps
+        self.output = OutputLayer(workspace.inputs, workspace.display, workspace.assessor, self)
+        workspace.result_changed.connect(self.output.follow)
         tip = "Show the input, L, S and the residual next to one another."
         self.side_by_side = button("Side by side", tip, self._switch, checkable=True)
         tip = f"Flip between before and after. The key {FLIP_KEY} does the same."
         self.before = button("Before", tip, self._display.flip, checkable=True)
-        self.view = Choice(VIEW_TIP, [(name, name) for name in (BAND, RGB, *KINDS)])
+        self.view = Choice(VIEW_TIP, VIEWS)
+        self.view.setMaxVisibleItems(len(VIEWS))
         self.view.setStyleSheet("QAbstractItemView { min-width: 170px }")
         self.view.setFixedWidth(112)
         self.view.chosen.connect(self._choose_view)
@@ -51,14 +63,15 @@ class ViewButtons(QWidget):
         self.contrast = button("Fit contrast", tip, self._fit_contrast, checkable=True)
         row(self.side_by_side, self.before, self.view, self.contrast, parent=self).setSpacing(3)
 
-        self.bands_row, self._formula = QWidget(self), QLabel()
+        self.bands_row, self.key = QWidget(self), QLabel()
         self.bands, self._labels = [BandBox("") for _ in range(3)], [QLabel() for _ in range(3)]
         layout = row(parent=self.bands_row)
         for label, box in zip(self._labels, self.bands, strict=True):
             box.valueChanged.connect(self._choose_bands)
             layout.addWidget(label)
             layout.addWidget(box)
-        layout.addWidget(self._formula, 1)
+        self.key.setMinimumWidth(1)
+        layout.addWidget(self.key, 1)
         tip = "Save this map of L and of the input as one file, with its map position."
         self.save = button("Save map…", tip, self._save)
         layout.addWidget(self.save)
@@ -71,6 +84,7 @@ class ViewButtons(QWidget):
             self._display.results.changed,
             self._display.contrast.changed,
             self._maps.changed,
+            self.output.changed,
         ):
             signal.connect(self._follow)
         self._follow()
@@ -82,12 +96,18 @@ class ViewButtons(QWidget):
         self._display.contrast.follow_band(self.contrast.isChecked())
 
     def _choose_view(self, view: str) -> None:
+        self.output.hide()
         if view in KINDS and (source := self._workspace.source):
-            starts = (round((source.shape[2] - 1) * at) for at in STARTS[len(_names(view))])
-            self._maps.show(view, self._earlier.get(view, tuple(starts)))
+            self._maps.show(view, self._earlier.get(view, _starts(view, source.shape[2])))
         else:
             self._maps.hide()
             self._display.switch(shows_rgb=view == RGB)
+        if view in FURTHER and not self._workspace.shown:
+            self._workspace.messages.complain(f"{view} is part of a result. Press Run first.")
+        elif view in FURTHER:
+            self._workspace.comparing.end()
+            self.output.show(view)
+        self._follow()
 
     def _choose_bands(self) -> None:
         numbers = [box.value() for box in self.bands]
@@ -126,7 +146,8 @@ class ViewButtons(QWidget):
         set_checked(self.contrast, display.contrast.follows_band)
         map = map if map and map.source is source else None
         view = RGB if display.shows_rgb else map.kind if map else BAND
-        self.view.offer([(name, name) for name in (BAND, RGB, *KINDS)], view)
+        view = self.output.output.label if self.output.output and view == BAND else view
+        self.view.offer(VIEWS, view)
         self.bands_row.setVisible(view != BAND)
         self.save.setVisible(view in KINDS)
         self.resized.emit()
@@ -140,7 +161,24 @@ class ViewButtons(QWidget):
             if at < len(names):
                 label.setText(names[at])
                 box.offer(source.cube, numbers[at], wavelengths=len(names) > 1)
-        is_true = view == RGB and numbers == true_colour(source.cube)
-        formula = FORMULAS[view].text if view in FORMULAS else "true colour" * is_true
-        self._formula.setText(formula if len(names) < 3 or is_true else "")
-        self._formula.setToolTip(formula)
+        self.key.setText(self._key(view, numbers == true_colour(source.cube)))
+        flags = (f"<p><b>{flag_name(flag)}</b>: {text}</p>" for flag, text in MEANINGS.items())
+        self.key.setToolTip("".join(flags) if view == OUTPUTS["flags"].label else self.key.text())
+
+    def _key(self, view: str, is_true_colour: bool) -> str:
+        """What the picture's values or colours stand for."""
+        if view not in FURTHER:
+            formula = FORMULAS[view].text if view in FORMULAS else ""
+            return (
+                "true colour"
+                if view == RGB and is_true_colour
+                else formula * (len(_names(view)) < 3)
+            )
+        if self.output.is_waiting:
+            return "This is worked out when the run has ended…"
+        if FURTHER[view].kind != "bits":
+            return FURTHER[view].help
+        return " &nbsp; ".join(
+            f"<font color={colour}>■</font> {flag_name(flag)}"
+            for flag, colour in FLAG_COLOURS.items()
+        )

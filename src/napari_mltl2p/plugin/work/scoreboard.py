@@ -7,6 +7,7 @@ from typing import NamedTuple
 from qtpy.QtCore import QObject, Signal
 
 from ...core.numerics.arrays import Sliceable, Window
+from ...core.pipeline.placing import lines_of
 from ...core.sensor.estimates import Estimates
 from ...io import Cube
 from .jobs import Worker
@@ -14,6 +15,9 @@ from .messages import Messages
 from .model import Model
 from .scoring import Figures, Scorer
 from .source import Source
+from .stripe_map import line_name
+
+ALONG_COLUMNS = "column", 0.0
 
 
 class _Entry(NamedTuple):
@@ -34,6 +38,7 @@ class Scoreboard(Model):
         super().__init__(parent)
         self._messages, self.worker = messages, Worker(messages, parent)
         self._entries: list[_Entry] = []
+        self._way = ALONG_COLUMNS  # in which their stripes were sought
 
     def clear(self) -> None:
         self.worker.cancel()
@@ -43,6 +48,10 @@ class Scoreboard(Model):
         self, source: Source, cubes: Sequence[Cube], window: Window, estimates: Estimates | None
     ) -> list[Figures]:
         """As far as they are known. `changed` says when to ask again."""
+        lines = lines_of(estimates) if estimates else None
+        if (way := (line_name(lines), lines.angle) if lines else ALONG_COLUMNS) != self._way:
+            self.clear()
+            self._way = way
         known = [next((e for e in self._entries if e.is_of(c, window)), None) for c in cubes]
         if not self.worker.task and None in known:
             cube = cubes[at := known.index(None)]

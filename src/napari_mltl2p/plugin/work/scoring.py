@@ -77,10 +77,12 @@ class Scorer:
         except ValueError:  # these rows hold no data, which must not end the run
             return None
 
-    def removed(self, clean: Sliceable) -> Array:
-        """By band, the root mean square of the input less L."""
+    def removed(self, result: Cube) -> Array:
+        """By band, the root mean square of the input less a result."""
         source, window = self._source, self._middle(MOST_VALUES)
-        change = source.read(source.cube.data, window) - source.read(clean, self._within(window))
+        change = source.read(source.cube.data, window) - valid_values(
+            result.data[self._within(window)], result.nodata
+        )
         size: Array = np.sqrt(finite_mean(change**2, axis=(0, 1)))
         return size
 
@@ -88,14 +90,12 @@ class Scorer:
         """Yield the figures so far: the quick ones first."""
         figures, reference = Figures({}), self._source.reference
         if reference:
-            clean = self._source.read(step.clean_view, self._local)
-            yield (figures := _psnr(clean, truth := self._values(reference)))
-        blind = lab.blind_figures(step, checkpoint)
+            values = self._source.read(step.clean_view, self._local)
+            for figures in _against(values, self._values(reference), checkpoint):
+                yield figures
+        blind = lab.blind_figures(step, checkpoint)  # as slow as two runs
         before, after = ({name: pair[side] for name, pair in blind.items()} for side in (0, 1))
-        yield (figures := figures._replace(values=figures.values | after, of_input=before))
-        if reference:
-            scores = lab.score(clean, truth, checkpoint=checkpoint)
-            yield figures._replace(values=figures.values | scores)
+        yield figures._replace(values=figures.values | after, of_input=before)
 
     def of_cube(
         self, cube: Cube, estimates: Estimates | None, checkpoint: Checkpoint
@@ -104,13 +104,10 @@ class Scorer:
         source, window = self._source, self._middle(MOST_VALUES)
         pair = (valid_values(one.data[window], one.nodata) for one in (source.cube, cube))
         lines = lines_of(estimates).labels(*window) if estimates else None
-        yield (figures := Figures(lab.blind_score(*pair, fibres=lines)))
+        yield Figures(blind := lab.blind_score(*pair, fibres=lines))
         if reference := source.reference:
-            values, truth = self._values(cube), self._values(reference)
-            quick = _psnr(values, truth)
-            yield quick._replace(values=figures.values | quick.values)
-            scores = lab.score(values, truth, checkpoint=checkpoint)
-            yield quick._replace(values=figures.values | scores)
+            for figures in _against(self._values(cube), self._values(reference), checkpoint):
+                yield figures._replace(values=blind | figures.values)
 
     def _middle(self, values: int) -> Window:
         shape = self._source.shape
@@ -124,5 +121,7 @@ class Scorer:
         return valid_values(cube.data[self.window], cube.nodata)
 
 
-def _psnr(values: Array, truth: Array) -> Figures:
-    return Figures({"MPSNR": lab.mpsnr(values, truth)}, lab.band_psnr(values, truth))
+def _against(values: Array, truth: Array, checkpoint: Checkpoint) -> Iterator[Figures]:
+    psnr = lab.band_psnr(values, truth)
+    yield Figures({"MPSNR": lab.mpsnr(values, truth)}, psnr)
+    yield Figures(lab.score(values, truth, checkpoint=checkpoint), psnr)

@@ -30,7 +30,7 @@ class Errors(NamedTuple):
     @property
     def key(self) -> list[str]:
         counts = {flag: np.count_nonzero(self.flags & flag.value) for flag in Flag}
-        flagged = ", ".join(f"{count} {_name(flag)}" for flag, count in counts.items() if count)
+        flagged = ", ".join(f"{count} {flag_name(flag)}" for flag, count in counts.items() if count)
         return [f"Shade: ± {STANDARD_ERRORS} errors", *[f"×: {flagged}"] * bool(flagged)]
 
 
@@ -54,13 +54,14 @@ class ErrorBand:
         for edge, sign in zip(self.edges, (-1, 1), strict=True):
             y = clean + sign * STANDARD_ERRORS * uncertainty
             edge.setData(*((x, y) if np.isfinite(y).any() else ([], [])))
+        self.shade.setVisible(bool(np.isfinite(y).any()))  # it keeps its last shape when emptied
         at = (flags != 0) & np.isfinite(clean)
         self.crosses.setData(x[at], clean[at], data=flags[at].tolist())
 
 
-def _name(flag: Flag) -> str:
+def flag_name(flag: Flag) -> str:
     return str(flag.name).lower().replace("_", " ")
 
 
 def _meaning(x: float, y: float, data: int) -> str:
-    return "\n".join(f"{_name(flag).capitalize()}: {MEANINGS[flag]}" for flag in Flag(data))
+    return "\n".join(f"{flag_name(flag).capitalize()}: {MEANINGS[flag]}" for flag in Flag(data))

@@ -15,6 +15,7 @@ from ....io import Cube
 from ...canvas.pins import Pins
 from ...canvas.regions import Region
 from ...work.jobs import Checkpoint, Worker
+from ...work.run import Run
 from ...work.spectra import Part
 from ...workspace import Workspace
 from ..band_box import BandBox
@@ -78,6 +79,10 @@ class FeaturePanel(Panel):
         self.add_controls(self.verdict, width=VERDICT_WIDTH)
         workspace.inputs.chosen.connect(self._turn_to_input)
         self._turn_to_input()
+
+    def tried_under(self, run: Run) -> lab.Survival | None:
+        """The last outcome, if it holds for this run."""
+        return self.survival if self._tried == (run.settings, run.knowledge) else None
 
     def measurement(self) -> Measurement[lab.Survival] | None:
         if not (survival := self.survival):

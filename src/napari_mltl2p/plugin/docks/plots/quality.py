@@ -1,6 +1,6 @@
 """How good the result is, beside the input: against a reference if there is one, and without."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from html import escape
 from typing import NamedTuple
@@ -11,11 +11,13 @@ from qtpy.QtWidgets import QLabel
 
 from ....core.numerics.arrays import Array, Window
 from ....io import Cube
+from ....lab import Survival
 from ...work.jobs import Checkpoint, Worker
 from ...work.reporting import report
-from ...work.run import Frame
+from ...work.run import Frame, Run
 from ...work.scoreboard import Scoreboard
 from ...work.scoring import BLIND, FORMATS, MEANINGS, Figures, Scorer, formatted
+from ...work.sides import Side
 from ...workspace import Workspace
 from ..controls import Choice, Note, ask_save_path, button
 from .bands import BandShades
@@ -30,7 +32,6 @@ class Column(NamedTuple):
     """One of the two cubes whose figures stand side by side."""
 
     name: str
-    cube: Cube  # over the window that is judged
     figures: Figures
 
 
@@ -42,8 +43,11 @@ class ByBand(NamedTuple):
 class QualityPanel(Panel):
     hint = "Press Run for the result's figures."
 
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace, workspace.result_changed, workspace.estimator.changed)
+    def __init__(self, workspace: Workspace, tried: Callable[[Run], Survival | None]) -> None:
+        """`tried` gives the user's test of a feature under a run's settings, for its report."""
+        triggers = workspace.result_changed, workspace.compared_changed, workspace.estimator.changed
+        super().__init__(workspace, *triggers)
+        self._tried = tried
         self.plot = self.chart.add("Band", "")
         self.chart.add_legend(self.plot, 2)
         self.before, self.after = (curve(self.plot, colour) for colour in (GREY, BLUE))
@@ -74,10 +78,11 @@ class QualityPanel(Panel):
         self._offer()
 
     def measurement(self) -> Measurement[ByBand] | None:
-        source, frame = self.workspace.source, self.workspace.shown
+        source, compared = self.workspace.source, self.workspace.compared
+        frame = None if compared else self.workspace.shown
         assert source
         window = frame.window if frame else source.whole
-        self.columns = self._columns(frame, window)
+        self.columns = self._compared(compared) if compared else self._columns(frame, window)
         self.table.setText(_table(self.columns, [*(FORMATS if source.reference else BLIND)]))
         self.status.say(self._status(frame, Scorer(source, window)))
         if source.reference:
@@ -85,7 +90,9 @@ class QualityPanel(Panel):
             curves = [None if values is None else (name, values) for name, values in psnr]
             return (lambda checkpoint: ByBand("PSNR (dB)", curves)) if any(curves) else None
         if estimates := self.workspace.estimator.estimates:
-            return partial(_removed, Scorer(source, window), estimates.noise, frame)
+            results = [(side.name, side.cube) for side in compared]
+            results += [("L", frame.described(frame.step.clean_view, "clean"))] if frame else []
+            return partial(_removed, Scorer(source, window), estimates.noise, results)
         return None
 
     def draw(self, measured: ByBand) -> None:
@@ -100,14 +107,31 @@ class QualityPanel(Panel):
         assert source
         (own,) = self._board.figures(source, [source.cube], window, estimates)
         own = own._replace(values=own.values | (frame.run.input_figures if frame else {}))
-        columns = [Column("Input", source.cube, own)]
+        columns = [Column("Input", own)]
         if frame:
             name = "Preview" if frame.is_preview else f"Run {frame.run.number}"
-            columns.append(Column(name, source.cube, _figures_at(frame)))
+            columns.append(Column(name, _figures_at(frame)))
+        return columns
+
+    def _compared(self, sides: Sequence[Side]) -> list[Column]:
+        """A run has its own figures. With no run to go by, a cube has no estimated error."""
+        source, estimates = self.workspace.source, self.workspace.estimator.estimates
+        assert source
+        runs = [side.run for side in sides if side.run]
+        others = [side.cube for side in sides if not (side.run and side.run.figures)]
+        measured, columns = iter(self._board.figures(source, others, source.whole, estimates)), []
+        for side in sides:
+            run = side.run
+            figures = Figures(run.figures, run.band_psnr) if run and run.figures else next(measured)
+            if side.cube is source.cube and runs:
+                figures = figures._replace(values=figures.values | runs[0].input_figures)
+            columns.append(Column(side.name, figures))
         return columns
 
     def _status(self, frame: Frame | None, scorer: Scorer) -> str:
         words = ["Of the central {} × {} pixels.".format(*scorer.size)] * scorer.is_partial
+        if not self.workspace.estimator.estimates:
+            words.append("Stripes are sought along the columns only, until a run.")
         if frame and not frame.is_last:
             words.append("Only the last iteration has all figures, and exact ones.")
         elif self._board.worker.task or (frame and not frame.run.scored):
@@ -124,7 +148,7 @@ class QualityPanel(Panel):
             messages.say(f"Writing the report on {frame.title}…")
             self._reporter.start(
                 "report",
-                partial(report, frame, path),
+                partial(report, frame, path, self._tried(frame.run)),
                 lambda _: messages.say(f"Saved the report on {frame.title} as {path}."),
                 messages.complain,
             )
@@ -166,6 +190,9 @@ def _table(columns: Sequence[Column], names: Sequence[str]) -> str:
     return f"<table cellspacing=0>{line('', [*map(escape, heads)], 'th')}{''.join(rows)}</table>"
 
 
-def _removed(scorer: Scorer, noise: Array, frame: Frame | None, checkpoint: Checkpoint) -> ByBand:
-    removed = ("Input − L", scorer.removed(frame.step.clean_view)) if frame else None
-    return ByBand("Root mean square", [("Noise", noise), removed])
+def _removed(
+    scorer: Scorer, noise: Array, results: list[tuple[str, Cube]], checkpoint: Checkpoint
+) -> ByBand:
+    """What each result took out of the input; beside a single one, the noise."""
+    removed = [(f"Input − {name}", scorer.removed(cube)) for name, cube in results]
+    return ByBand("Root mean square", [*[("Noise", noise)] * (len(results) < 2), *removed])

@@ -64,7 +64,8 @@ class SpectrumPanel(Panel):
     hint = "Draw a shape on the image to see its mean spectrum."
 
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__(workspace, workspace.result_changed, workspace.regions.changed)
+        triggers = workspace.result_changed, workspace.compared_changed, workspace.regions.changed
+        super().__init__(workspace, *triggers)
         self.pins = Pins(workspace.viewer, workspace.events, workspace.inputs, self)
         self.pins.changed.connect(self.refresh)
         self.destroyed.connect(partial(self.pins.take_clicks, False))
@@ -131,7 +132,7 @@ class SpectrumPanel(Panel):
         """Of one pixel only: its neighbours' errors are not independent of its own."""
         workspace, frame = self.workspace, self.workspace.shown
         is_wanted = self.errors.isChecked() and self.mode.value == VALUES and region.size == (1, 1)
-        if not (frame and is_wanted and region.lies_in(frame.window)):
+        if workspace.compared or not (frame and is_wanted and region.lies_in(frame.window)):
             return None
         # Unasked, only for a result whose errors take seconds.
         if frame.is_final and not Scorer(frame.source, frame.window).is_partial:
@@ -142,8 +143,12 @@ class SpectrumPanel(Panel):
     def _sides(self) -> Sides:
         source, frame = self.workspace.source, self.workspace.shown
         assert source
+        if compared := self.workspace.compared:
+            first, second = ((side.name, Part(side.cube, source.whole)) for side in compared)
+            return Sides(first, None, second)
         truth = ("Reference", Part(source.reference, source.whole)) if source.reference else None
-        after = ("L", Part(frame.cubes()["L"], frame.window)) if frame else None
+        clean = frame.described(frame.step.clean_view, "clean") if frame else None
+        after = ("L", Part(clean, frame.window)) if frame and clean else None
         return Sides(("Input", Part(source.cube, source.whole)), truth, after)
 
     def _option(self, text: str, tip: str, action: Callable[[], object]) -> QAction:
