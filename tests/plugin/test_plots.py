@@ -10,6 +10,7 @@ from qtpy.QtCore import Qt
 
 from napari_mltl2p import lab
 from napari_mltl2p.plugin.docks import controls
+from napari_mltl2p.plugin.docks.plots import quality
 
 PANES = ["noisy", "L (clean)", "S (stripes)", "Residual (D − L − S)"]
 
@@ -186,7 +187,7 @@ def test_a_changed_pixel_is_listed_and_its_spectrum_has_errors_and_flags(empty):
     assert not empty.panel("Spectrum").error_band.shade.isVisible()
 
 
-def test_a_feature_is_tried_with_the_present_settings(gui):
+def test_a_feature_is_tried_with_the_present_settings_and_reported(gui, tmp_path, monkeypatch):
     panel = gui.panel("My feature")
     panel.kind.setCurrentText("The last pin")
     gui.click(panel.start)
@@ -199,7 +200,10 @@ def test_a_feature_is_tried_with_the_present_settings(gui):
     assert panel.survival.feature == lab.Feature(0.3, 520, 100, 3)
     assert plotted(panel.planted).argmin() in (4, 5, 6)
     gui.run()
-    assert panel.tried_under(gui.workspace.shown.run) is panel.survival
+    monkeypatch.setattr(quality, "ask_save_path", lambda _, name: tmp_path / name)
+    gui.click(gui.panel("Quality").report)
+    gui.settle()
+    assert panel.survival.summary in (tmp_path / "report.html").read_text("utf-8")
     gui.workspace.change({"strength": 2})
     assert "have changed since" in gui.panel("My feature").verdict.text()
 
@@ -224,7 +228,9 @@ def test_a_pinned_spectrum_follows_the_result_and_can_be_a_difference(gui):
     panel = gui.panel("Spectrum")
     gui.click(panel.pin)
     gui.drag_on_canvas((7, 9))
-    gui.click(panel.pin)
+    gui.workspace.marker.use("row")
+    gui.workspace.marker.use("")
+    assert not panel.pin.isChecked()
     gui.drag_on_canvas((30, 12))
     gui.viewer.cursor.position = (0, 30, 12)
     np.testing.assert_allclose(plotted(gui.panel("Spectrum").pinned[0]), NOISY[7, 9])

@@ -10,8 +10,9 @@ import numpy as np
 from ...core.numerics.arrays import Array
 from ...io import Cube, write_cube
 from ...io.model.cube import fitted
+from ...lab.cubes import central
 from ...proof.maps import FORMULAS, Components, band_map
-from ...proof.sampling import centre, measured
+from ...proof.sampling import measured
 from .jobs import Checkpoint
 from .source import Source, row_blocks
 
@@ -82,5 +83,5 @@ class Map:
     @cached_property
     def _components(self) -> Components:
         shape = self.source.shape
-        part = centre(shape, max(FITTED_VALUES // shape[2], 1))
+        part = central(shape, max(FITTED_VALUES // shape[2], 1))
         return Components.fit(measured(self.source.cube.crop(*part)))

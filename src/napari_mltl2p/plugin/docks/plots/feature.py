@@ -86,7 +86,6 @@ class FeaturePanel(Panel):
 
     def measurement(self) -> Measurement[lab.Survival] | None:
         if not (survival := self.survival):
-            self.verdict.say("")
             return None
         is_outdated = self._tried != self._conditions()
         self.verdict.say(f"{OUTDATED} " * is_outdated + survival.summary, WARNING * is_outdated)
@@ -127,6 +126,7 @@ class FeaturePanel(Panel):
     def _turn_to_input(self) -> None:
         self._trier.cancel()
         self.survival = None
+        self.verdict.say("")
         if source := self.workspace.source:
             bands, nanometres = source.shape[2], source.cube.nanometres
             self.centre.offer(source.cube, bands // 2)

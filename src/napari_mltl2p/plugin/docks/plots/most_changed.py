@@ -46,6 +46,7 @@ class MostChangedPanel(Panel):
         self.list.setToolTip(TIP)
         self.list.currentRowChanged.connect(self._go_to)
         self.list.itemClicked.connect(lambda: self._go_to(self.list.currentRow()))
+        workspace.inputs.chosen.connect(self.list.clear)
         self.body.insertWidget(0, self.list)
 
     def measurement(self) -> Measurement[list[Pixel]] | None:

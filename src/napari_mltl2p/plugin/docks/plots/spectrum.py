@@ -100,6 +100,7 @@ class SpectrumPanel(Panel):
         self.chart.clicked.connect(self._go_to_band)
         workspace.display.sliders.band_changed.connect(self._mark_band)
         workspace.regions.changed.connect(self._pin_shape)
+        workspace.marker.changed.connect(self._give_way)
 
     def measurement(self) -> Measurement[Spectra] | None:
         self.unpin.setEnabled(bool(self.pins.regions))
@@ -166,6 +167,10 @@ class SpectrumPanel(Panel):
             self.workspace.marker.use("")  # or the click would also mark a line
             self.workspace.messages.say("Click on the picture to pin a spectrum.")
         self._pin_shape()
+
+    def _give_way(self) -> None:
+        if self.workspace.marker.tool:
+            self.pin.setChecked(False)
 
     def _pin_shape(self) -> None:
         if self.pin.isChecked() and self.over_shape.isChecked() and (region := self._region()):
