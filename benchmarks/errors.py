@@ -14,7 +14,7 @@ CASES = {
     "σ = 0.03, stripes": lab.CASES["case2"].changed({"sigma": 0.03}),
     **{name: lab.CASES[name] for name in ("case2", "case3", "case4", "pushbroom", "scanner")},
 }
-COLUMNS = "Noise", "Covered", "of the filled", "Sharpness", "Estimated/true", "Strength", "Time"
+COLUMNS = "Noise", "Covered, %", "Filled, %", "Sharpness", "Estimated/true", "Lost, dB", "Time"
 PREDICTED = int(Flag.FILLED | Flag.SPIKE_REPLACED)
 
 
@@ -47,7 +47,7 @@ def main() -> None:
     warnings.simplefilter("ignore", RestorationWarning)
     settings, scenes = Settings.preset(arguments.preset), [t for _, t in truths(arguments.folder)]
     restore(lab.simulate(scenes[0][:32, :32]).noisy)  # loads the compiled loops
-    forms = "{:.0f} %", "{:.0f} %", "{:.1f}", "{:.2f}", "{:.2f} dB", "{:.1f}"
+    forms = "{:.0f}", "{:.0f}", "{:.1f}", "{:.2f}", "{:.2f}", "{:.1f}"
     print("| " + " | ".join(COLUMNS) + " |\n" + "|---" * len(COLUMNS) + "|")
     for name in arguments.cases:
         found = [figures(t, lab.simulate(t, CASES[name]).noisy, settings) for t in scenes]

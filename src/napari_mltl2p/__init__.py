@@ -14,6 +14,7 @@ from .detector_file import load_detector, save_detector
 from .io import Cube, read_cube, write_cube
 from .io.sidecars.references import with_references
 from .marks_file import load_marks, save_marks
+from .results import result_cube
 from .settings_file import load_settings, save_settings
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "load_settings",
     "read_cube",
     "restore",
+    "result_cube",
     "save_detector",
     "save_marks",
     "save_settings",

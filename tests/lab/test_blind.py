@@ -46,6 +46,11 @@ def test_a_scenes_own_lines_are_no_stripes_left():
     assert lab.blind_score(DATA, DATA, fibres=lines)["Stripes left"] == pytest.approx(100)
 
 
+def test_repeated_pixels_are_no_structure():
+    noisy, clean = (np.repeat(cube, [1, 2] * 32, axis=0) for cube in (QUIET, TRUTH))
+    assert lab.blind_score(noisy, clean, 0 * clean)["Residual structure"] < 0.03
+
+
 def test_the_most_altered_pixels_lie_on_different_lines():
     data = QUIET.copy()
     data[:, 9], data[30, 40, 7] = 0, 3

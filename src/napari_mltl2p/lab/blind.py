@@ -114,7 +114,8 @@ def _median(values: np.ndarray) -> np.ndarray:
 
 def _structure(residual: np.ndarray) -> float:
     centred = residual - finite_mean(residual, axis=(0, 1)).astype(residual.dtype)
-    pairs = (centred[1:] * centred[:-1], centred[:, 1:] * centred[:, :-1])
+    neighbours = (centred[1:], centred[:-1]), (centred[:, 1:], centred[:, :-1])
+    pairs = (np.where(a == b, np.nan, a * b) for a, b in neighbours)  # a map repeats pixels
     covariance = np.array([finite_mean(products, axis=(0, 1)) for products in pairs])
     with np.errstate(divide="ignore", invalid="ignore"):
         return float(finite_mean(np.abs(covariance / finite_mean(centred**2, axis=(0, 1)))))

@@ -24,7 +24,7 @@ MEANINGS = {
     Flag.FILLED: "predicted from other bands or pixels, as on a dead line",
     Flag.SPIKE_REPLACED: "a spike, replaced by a prediction",
     Flag.SATURATED: "clipped at the band's ceiling or floor, and left as it came",
-    Flag.MARKED: "marked as bad or as scene, or in a skipped band",
+    Flag.MARKED: "marked as bad or as scene, in a skipped band, or under a rejected correction",
     Flag.DOUBTED: "where a doubt points, or an outlier that was left alone",
     Flag.NO_DATA: "no-data in the input, and not filled",
 }
