@@ -51,42 +51,29 @@ def main() -> None:
     workspace.display.go_to_band(24)
     workspace.run()
     shoot("restore")
-    for name in ("Stripes", "Convergence"):
-        inspect.show_panel(name)
-        shoot(name.lower(), inspect)
 
     inspect.views.view.setCurrentText("Normalised difference")
     shoot("maps")
     workspace.maps.hide()
 
-    marking, tab = workspace.marking, restore.marks
-    restore.tabs.setCurrentWidget(tab)
-    inspect.show_panel("Spectrum")
-    marking.mark(np.arange(128)[None] == 90, [24])
-    tab.verdict.setCurrentIndex(1)
-    marking.mark(np.hypot(*np.ogrid[-30:98, -45:83]) < 12, [24])
-    marking.skip(range(100, 111))
-    tab.tools["brush"].click()
-    shoot("marks")
-    tab.tools["brush"].click()
-    marking.clear()
-    restore.tabs.setCurrentWidget(restore.settings)
+    restore.tabs.setCurrentWidget(restore.history)
+    restore.compare.modes["Wipe"].click()
+    shoot("compare")
+    restore.compare.modes["Wipe"].click()
 
-    inspect.show_panel("Line means")
-    restore.settings.sections["phase2"].header.click()
-    workspace.set_preview()
+    faulty = np.array(workspace.layer.data)
+    faulty[20:30, :, 70] = 0
+    workspace.layer.data = faulty
+    workspace.run()
     settle()
-    shoot("preview")
-
-    sweep = restore.sweep
-    restore.tabs.setCurrentWidget(sweep)
-    sweep.second.parameter.setCurrentText("Subspace rank r")
-    sweep.second.values.setText("4, 8, 12, auto")
-    sweep.start.click()
-    shoot("sweep", sweep)
+    restore.tabs.setCurrentWidget(restore.review)
+    listed = workspace.reviewer.items
+    restore.review.table.selectRow(
+        next(n for n, item in enumerate(listed) if "column 70" in item.text)
+    )
+    shoot("review")
 
     with tempfile.TemporaryDirectory() as folder:
-        workspace.set_preview(False)
         batch, cube = restore.batch, workspace.source.cube
         for day, top in enumerate((0, 32, 64), 1):
             write_cube(Path(folder, f"day{day}.hdr"), cube.crop(slice(top, top + 64)))
@@ -103,4 +90,5 @@ def main() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:  # napari's defaults, and not the user's settings
         os.environ["NAPARI_CONFIG"] = str(Path(folder) / "settings.yaml")
+        os.environ["MLTL2P_HOME"] = folder
         main()
