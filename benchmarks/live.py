@@ -33,6 +33,9 @@ class Bench:
         self.restore = widget(self.viewer, "Restore")
         self.workspace = self.restore.workspace
         self.workspace.live.switch(False)  # but for the part that times that
+        widget(self.viewer, "Inspect").panels["Spectrum"].errors.setChecked(
+            False
+        )  # two more solves
         self.frames = []
         canvas = self.restore.window().findChild(QOpenGLWidget)
         canvas.frameSwapped.connect(lambda: self.frames.append(time.perf_counter()))

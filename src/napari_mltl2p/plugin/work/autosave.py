@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QCoreApplication, QObject
 
 from ...workspace_file import SUFFIX, Saved, save_workspace
 from .home import home
@@ -45,6 +45,8 @@ class Autosave(Model):
         self._writing = threading.Lock()
         self._worker = Worker(messages, self)
         self._timer = alarm(self, self._start, DELAY_MS)
+        if application := QCoreApplication.instance():
+            application.aboutToQuit.connect(self.flush)
 
     def note(self, place: Path, make: Callable[[], Saved | None]) -> None:
         """`make` is called on any thread, and gives None if there is nothing to keep."""

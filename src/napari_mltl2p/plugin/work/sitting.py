@@ -37,9 +37,10 @@ class Sitting:
         self, name: str, source: Source, choices: Choices, history: tuple[Past[Choices], ...]
     ) -> None:
         """For the input. Undo brings back any marks that it had."""
-        runner, known = self._runner, self.history(source)
+        runner = self._runner
+        known = {(own.choices.settings, own.seconds) for own in self.history(source)}
         for past in history:
-            if any((past.choices, past.seconds) == (own.choices, own.seconds) for own in known):
+            if (past.choices.settings, past.seconds) in known:
                 continue
             profile = self._profiles.remember(past.choices.profile)
             part = profile and profile_under(source.cube, profile, source.uncropped)
