@@ -87,7 +87,11 @@ class ReviewTab(QWidget):
         table.setRowCount(len(listed))
         for at, item in enumerate(listed):
             assert marks is not None
-            size = f"{_digits(item.correction.size)} σ" if item.correction else ""
+            size = (
+                f"{_digits(item.correction.size)} σ"
+                if item.correction and item.correction.size
+                else ""
+            )
             cells = [*map(QTableWidgetItem, (item.state(marks), item.text, size))]
             cells[1].setToolTip(f"<p>{escape(item.text)}</p>")
             cells[0].setForeground(QBrush(QColor(WARNING)) if item.is_doubt else QBrush())
