@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from driver import NOISY, WAVELENGTHS, write_geotiff
 
-from napari_mltl2p import read_cube
+from napari_mltl2p import Cube, read_cube
+from napari_mltl2p.plugin.canvas.layers import layer_data
 from napari_mltl2p.plugin.docks import views
 from napari_mltl2p.plugin.docks.band_box import typed_band
 from napari_mltl2p.proof.maps import Components, contrast
@@ -53,6 +54,19 @@ def test_a_band_depth_keeps_its_centre_between_its_shoulders(gui):
     gui.viewer.layers.remove(gui.layer(ROLES[0]))
     gui.settle()
     assert maps.choice is None and gui.visible == ["noisy"]
+
+
+def test_a_map_opens_on_good_bands_and_says_when_it_is_empty(empty):
+    holed = np.where(np.arange(24) == 12, np.nan, NOISY)
+    data, options, _ = layer_data(Cube(holed, good_bands=np.arange(24) != 12), "holed")
+    empty.viewer.add_image(data, **options)
+    empty.inspect.views.view.setCurrentText("Band ratio")
+    empty.settle()
+    assert np.isfinite(empty.layer(ROLES[0]).data).all() and not empty.warnings
+    type_into(empty, empty.inspect.views.bands[0], "12")
+    assert "The map is empty" in empty.warnings
+    empty.inspect.views.view.setCurrentIndex(0)
+    assert not empty.warnings
 
 
 def test_a_map_saves_with_its_position_but_not_when_outdated(empty, tmp_path, monkeypatch):

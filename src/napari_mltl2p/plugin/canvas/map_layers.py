@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+import numpy as np
 from napari.layers import Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
@@ -20,6 +21,7 @@ from .layers import layer_data, layer_metadata
 from .panes import add_colour_bar
 
 BEFORE, AFTER = ROLES = "Map of input", "Map of L"
+EMPTY = "The map is empty: one of its bands has no data, or only zeros. Choose another."
 
 
 class MapLayers(Model):
@@ -59,6 +61,7 @@ class MapLayers(Model):
 
     def hide(self) -> None:
         self.map, self._drawn = None, {}
+        self._messages.withdraw("map")
         self._worker.cancel()
         self._display.results.remove(*ROLES)
         if self._display.pair == ROLES:
@@ -94,7 +97,7 @@ class MapLayers(Model):
     ) -> None:
         assert self.map
         draw = partial(self._draw, input, role, origin, corner)
-        self._worker.start("map", partial(_derive, self.map, cube), draw, self._end)
+        self._worker.start("derive", partial(_derive, self.map, cube), draw, self._end)
 
     def _draw(
         self, input: CubeLayer, role: str, origin: object, corner: tuple[int, int], made: Cube
@@ -114,6 +117,8 @@ class MapLayers(Model):
             layer.metadata.update(layer_metadata(made))
             layer.data, layer.translate = made.data[:, :, 0], placement["translate"]
             layer.contrast_limits = limits
+        if role == BEFORE:
+            self._messages.set_warnings("map", [EMPTY] * bool(np.isnan(made.data).all()))
         self._drawn[role] = origin
         self._caption()
 

@@ -3,10 +3,12 @@
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QWidget
 
 from ...core.pipeline.outputs import MEANINGS, OUTPUTS
+from ...io import Cube
 from ...io.writing.saving import FORMATS
 from ...proof.maps import FORMULAS
 from ..canvas.composite import true_colour
@@ -33,11 +35,16 @@ def _names(view: str) -> tuple[str, ...]:
     return {RGB: ("R", "G", "B"), COMPONENT: ("Number",)}.get(view, ())
 
 
-def _starts(view: str, bands: int) -> tuple[int, ...]:
-    """The numbers with which a map first opens."""
-    middle, apart = bands // 2, max(bands // 10, 1)
-    depth = max(middle - apart, 0), middle, min(middle + apart, bands - 1)
-    return {1: (bands // 20,), 2: (middle, bands // 4), 3: depth}[len(_names(view))]
+def _starts(view: str, cube: Cube) -> tuple[int, ...]:
+    """The numbers with which a map first opens, clear of the bands that the file calls bad."""
+    bands = np.arange(cube.data.shape[2])
+    if cube.good_bands is not None and cube.good_bands.any():
+        bands = bands[cube.good_bands]
+    if view == COMPONENT:
+        return (len(bands) // 20,)
+    middle, apart = len(bands) // 2, max(len(bands) // 10, 1)
+    places = (middle, middle // 2) if len(_names(view)) == 2 else middle + apart * np.arange(-1, 2)
+    return tuple(bands.take(places, mode="clip").tolist())
 
 
 class ViewButtons(QWidget):
@@ -98,7 +105,7 @@ class ViewButtons(QWidget):
     def _choose_view(self, view: str) -> None:
         self.output.hide()
         if view in KINDS and (source := self._workspace.source):
-            self._maps.show(view, self._earlier.get(view, _starts(view, source.shape[2])))
+            self._maps.show(view, self._earlier.get(view, _starts(view, source.cube)))
         else:
             self._maps.hide()
             self._display.switch(shows_rgb=view == RGB)

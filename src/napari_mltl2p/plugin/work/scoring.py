@@ -32,7 +32,7 @@ FORMATS = {
 BLIND = (ERROR, "Stripes left", "Residual structure")
 MEANINGS = {
     ERROR: "how far the values lie from the truth, in units of the noise, as far as that can be "
-    "told without it. A fault that was missed is not in it.",
+    "told without it, on at most 128 × 128 pixels. A fault that was missed is not in it.",
     "Stripes left": "the energy of the lines that stand out from end to end, against the input's.",
     "Residual structure": "near 0 if only noise was removed, and towards 1 if the scene was.",
     "The others": "need a reference. Higher is better for MPSNR, MSSIM and MFSIM.",
@@ -60,6 +60,16 @@ class Scorer:
         self.size = length(self.window[0]), length(self.window[1])
         self.is_partial = self.size != tuple(map(length, window))
         self._live: tuple[Cube, slice, Array, Array] | None = None
+
+    @property
+    def caveat(self) -> str:
+        """Which figures are of a part only."""
+        blind = tuple(map(length, self._middle(MOST_VALUES)))
+        if blind == tuple(map(length, self._region)) and not self.is_partial:
+            return ""
+        said = "The first three are of the central {} × {} pixels".format(*blind)
+        has_others = self._source.reference and self.is_partial
+        return said + (", the others of {} × {}.".format(*self.size) if has_others else ".")
 
     def live_psnr(self, clean: Sliceable) -> Array | None:
         """An estimate of each band's PSNR that is cheap enough for every iteration."""

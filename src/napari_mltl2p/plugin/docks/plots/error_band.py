@@ -29,7 +29,8 @@ class Errors(NamedTuple):
 
     @property
     def key(self) -> list[str]:
-        counts = {flag: np.count_nonzero(self.flags & flag.value) for flag in Flag}
+        crossed = self.flags[np.isfinite(self.clean)]
+        counts = {flag: np.count_nonzero(crossed & flag.value) for flag in Flag}
         flagged = ", ".join(f"{count} {flag_name(flag)}" for flag, count in counts.items() if count)
         return [f"Shade: ± {STANDARD_ERRORS} errors", *[f"×: {flagged}"] * bool(flagged)]
 

@@ -16,7 +16,7 @@ from .chart import Chart
 
 Measurement = Callable[[Checkpoint], Item]
 REFRESH_MS = 15
-SIDE_WIDTH = 158
+SIDE_WIDTH = 164
 RUNNING_REFRESH_MS = 1000  # a run has better uses for the processor
 
 

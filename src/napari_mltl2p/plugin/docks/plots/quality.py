@@ -129,7 +129,7 @@ class QualityPanel(Panel):
         return columns
 
     def _status(self, frame: Frame | None, scorer: Scorer) -> str:
-        words = ["Of the central {} × {} pixels.".format(*scorer.size)] * scorer.is_partial
+        words = [scorer.caveat]
         if not self.workspace.estimator.estimates:
             words.append("Stripes are sought along the columns only, until a run.")
         if frame and not frame.is_last:
@@ -138,7 +138,7 @@ class QualityPanel(Panel):
             words.append("Measuring…")
         if frame and self.workspace.is_outdated(frame):
             words.append(f"{frame.title.capitalize()} is outdated.")
-        return " ".join(words)
+        return " ".join(words).strip()
 
     def _report(self) -> None:
         messages = self.workspace.messages
