@@ -22,7 +22,7 @@ from ..proof.evidence import MOST_VALUES, Evidence, gather
 from ..proof.table import Row, rows
 from ..results import PART_NAMES, result_cube
 from .defects import with_defects
-from .planning import fits_in_memory, spare_memory
+from .planning import WRITING, fits_in_memory, spare_memory
 from .scheduling import collected_warnings
 from .tiles import Tiled, restore_tiled
 
@@ -129,7 +129,7 @@ class Job:
             also=also,
             dtype=dtype,
             overwrite=self.overwrite,
-            memory=max(spare_memory(self.memory), 1),
+            memory=max(spare_memory(self.memory), WRITING // 2),
             progress=partial(report, f"writing {PART_NAMES[name]}, row"),
         )
 

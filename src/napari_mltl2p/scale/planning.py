@@ -1,5 +1,6 @@
 """Whether a cube fits in memory, and the tiles that do if it does not."""
 
+import sys
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -21,7 +22,9 @@ from ..core.sensor.subspace.basis import HIGHEST_RANK
 from ..machine import available_memory
 from .scheduling import cluster_workers
 
-WRITING = 250_000_000  # bytes for the blocks that a file is written from
+WRITING = 100_000_000  # bytes for the blocks that a file is written from
+COMPILER, DASK = 130_000_000, 40_000_000  # bytes that Numba and dask take once they are loaded
+SLACK = 1.15  # dask's threads each keep some of what they have freed
 TILE_SIDES = (384, 256, 192, 128, 64)  # larger tiles save little more of the margins' work
 
 
@@ -33,17 +36,14 @@ class Plan(NamedTuple):
 def fits_in_memory(shape: tuple[int, ...], settings: Settings, memory: int | None = None) -> bool:
     """Whether a process limited to `memory` bytes can hold a cube, restore it and write it."""
     needed = 8 * prod(shape) + solver_memory(shape, settings, settings.rank or HIGHEST_RANK)
-    return needed + max(WRITING, band_memory(shape)) <= spare_memory(memory)
+    return needed + max(WRITING, _estimates_memory(shape)) <= spare_memory(memory)
 
 
 def require_passes_fit(shape: tuple[int, ...], settings: Settings, memory: int | None) -> None:
     """Refuse at once what could never fit, whatever the estimates turn out to be."""
     require_few_bands(shape)
-    fibres = shape[0] + shape[1]
-    # Masks and stripe images of the whole scene, and sums for each fibre and band.
-    sums = 16 * shape[0] * shape[1] + 450 * fibres * shape[2]
     smallest = _tile_memory(shape, settings, settings.rank or HIGHEST_RANK, TILE_SIDES[-1])
-    needed = max(sums + pass_memory(shape) + band_memory(shape), WRITING, smallest)
+    needed = DASK + max(SLACK * _estimates_memory(shape) + pass_memory(shape), WRITING, smallest)
     if needed > (spare := spare_memory(memory)):
         raise MemoryError(
             f"Even in tiles, {' × '.join(map(str, shape))} values need about "
@@ -65,13 +65,19 @@ def plan(shape: tuple[int, ...], settings: Settings, rank: int, memory: int | No
     return Plan(list(product(spans(shape[0], side), spans(shape[1], side))), threads)
 
 
+def _estimates_memory(shape: tuple[int, ...]) -> int:
+    """Masks and stripe images of the whole scene, and sums for each fibre and band."""
+    rows, columns, bands = shape
+    return 16 * rows * columns + 450 * (rows + columns) * bands + band_memory(shape)
+
+
 def _tile_memory(shape: tuple[int, ...], settings: Settings, rank: int, side: int) -> int:
     rows, columns = (min(size, side + 3 * MARGIN) for size in shape[:2])
     return solver_memory((rows, columns, shape[2]), settings, rank, threads=1)
 
 
 def _used() -> int:
-    return int(psutil.Process().memory_info().rss)
+    return int(psutil.Process().memory_info().rss) + COMPILER * ("numba" not in sys.modules)
 
 
 def spare_memory(memory: int | None) -> int:

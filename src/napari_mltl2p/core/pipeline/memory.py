@@ -46,7 +46,7 @@ def solver_memory(
 
 def band_memory(shape: tuple[int, ...]) -> int:
     """Bytes for the matrices of bands × bands that the estimates are made from."""
-    return 240 * shape[2] ** 2
+    return 90 * shape[2] ** 2
 
 
 def pass_memory(shape: tuple[int, ...], threads: int | None = None) -> int:

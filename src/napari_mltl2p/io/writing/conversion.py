@@ -48,12 +48,15 @@ class Conversion:
         blank = np.broadcast_to(dtype.type(0), cube.data.shape)
         self.saved = dataclasses.replace(cube, data=blank, nodata=self._saved_nodata())
 
-    def __iter__(self) -> Iterator[tuple[slice, np.ndarray]]:
-        count, columns, bands = self.cube.data.shape
+    @property
+    def height(self) -> int:
+        """The rows of a block."""
+        _, columns, bands = self.cube.data.shape
         row = columns * bands * max(4, self.dtype.itemsize, self.cube.data.dtype.itemsize)
-        height = int(
-            np.clip(self.memory // (COPIES * row), 1, next(row_blocks(self.saved.data)).stop)
-        )
+        return min(max(self.memory // (COPIES * row), 1), next(row_blocks(self.saved.data)).stop)
+
+    def __iter__(self) -> Iterator[tuple[slice, np.ndarray]]:
+        count, height = self.cube.data.shape[0], self.height
         for rows in (slice(top, min(top + height, count)) for top in range(0, count, height)):
             yield rows, self._converted(np.asanyarray(self.cube.data[rows, :, :]))
             if self.progress:
