@@ -104,4 +104,5 @@ def test_a_few_bright_pixels_on_either_side_make_no_line_blind():
     land = (ROWS < 30) & (COLUMNS < 20)
     land[10, [30, 33]] = land[12:15, 33] = True
     truth = (TRUTH + 5) * land[..., None]
-    assert "Dead" not in " ".join(restore(noisy(truth, 0.01)).findings)
+    dead = [c for c in restore(noisy(truth, 0.01)).corrections if c.kind == "dead lines"]
+    assert dead and all(c.size > 0.5 and not c.applied for c in dead)

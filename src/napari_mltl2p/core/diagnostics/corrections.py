@@ -126,6 +126,9 @@ def _misfits(estimates: Estimates, fibres: Fibres) -> Array:
     middle = estimates.sensor.measurements.sample_window(STRIP)
     window[fibres.axis] = middle[fibres.axis]
     values, missing, _ = estimates.destriped((window[0], window[1]))
+    for entry in estimates.ledger:  # those that were left alone are not missing yet
+        if (entry.subject.kind, entry.fibres) == (DEAD, fibres) and entry.subject.left:
+            missing |= entry.elements[fibres.labels(*window)]
     predicted = estimates.projection(values, missing).filled
     fill_from_neighbours(predicted, is_hole(missing)[..., None])
     sums, known = Sums(fibres.labels(*window)), np.isfinite(values)
