@@ -64,6 +64,11 @@ LEFT_IN_L = {
     "seam": ("seam", L + 2 * SIGMA * (COLUMNS >= 40) * UPPER, (10, 40)),
     "blot": ("outline", L + 0.8 * DISC, (20, 60)),
     "slipped line": ("break", np.where(COLUMNS == 40, np.roll(L, 5, 0), L), (10, 40)),
+    "slip in one detector": (
+        "break",
+        np.where(box(0, 72, 40, 42) & UPPER, np.roll(L, 2, 0), L),
+        (10, 40),
+    ),
     "dirt": ("shadow", L * (1 - 0.25 * SOFT), (10, 40)),
     "interference": ("tone", L + 2 * SIGMA * np.sin(1.7 * COLUMNS + ROWS**2), (10, 10)),
     "stripes": ("stripes", L + ELEMENTS, (10, 10)),

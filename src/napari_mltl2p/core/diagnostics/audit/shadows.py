@@ -13,7 +13,7 @@ from .suspects import Suspect
 
 REACHES = (2, 3, 4)  # pixels from a shadow's middle to the light
 SHALLOWEST = 1.0  # σ, in the mean of the bands
-SHOWS_THROUGH = 0.6  # the least share of the texture beside it that it has too
+SHOWS_THROUGH = 0.5  # the least share of the texture beside it that it has too
 EVEN = 0.5  # its depth from one side, over that from the other
 EXCEPTIONS = 0.145  # twice the share of the line on which it may be no darker
 

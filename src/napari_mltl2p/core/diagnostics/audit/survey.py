@@ -69,6 +69,7 @@ def _checks(read: Reader, settings: Settings, window: Window) -> Iterator[Suspec
         yield from edges.sharp_runs(steps, crosswise)
         yield from edges.seams(steps)
         yield from texture.broken_texture(steps.panel)
+        yield from texture.slipped_lines(steps.panel)
         yield from texture.repeated_lines(steps.panel)
         yield from shadows.shadows(steps.panel)
         yield from patterns.tones(steps.panel)

@@ -6,6 +6,7 @@ The optics mix each line with the next, so even a road shares some texture with 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import fft
 
 from ...numerics.arrays import Array, running_median
 from .panel import WHOLE_LINE, Panel, Runs, dot, in_pairs, mix
@@ -14,6 +15,8 @@ from .suspects import Suspect
 LAG = 3  # pixels along the line, over which texture is measured
 UNRELATED = 0.4  # the share of their texture that two lines lack in common, beyond those nearby
 ALONE = 0.75  # what the share counts for at a lone border, such as a tear
+SLIPS, WIDEST = np.r_[-12:-1, 2:13], 4  # pixels along a line, and lines that slip together
+SLIPPED = 0.7  # by how much the textures correlate better on both sides, times √pixels
 REPEATED = 0.01  # of the usual difference from line to line, in variance
 
 
@@ -41,6 +44,31 @@ def broken_texture(panel: Panel) -> Iterator[Suspect]:
         return texture[..., border + 1] - texture[..., border]
 
     yield from panel.on_lines("break", scores, Runs.parts(panel.height, 1), spectra)
+
+
+def slipped_lines(panel: Panel) -> Iterator[Suspect]:
+    """Lines that fit both their neighbours better some pixels further on. A slanted edge in the
+    scene fits one neighbour further on, and the other further back."""
+    if panel.height < WHOLE_LINE:
+        return
+    texture = panel.difference(panel.destriped, 1, 0)
+    signs = mix(panel.whitener(texture, noise=len(panel.bands)), texture)
+    energy = dot(signs, signs)
+    signs /= np.sqrt(energy + np.median(energy) + 1e-9)  # or one bright object would decide
+    size = fft.next_fast_len(panel.height + SLIPS.max(), real=True)
+    waves = fft.rfft(signs, size, axis=1)
+    fits = fft.irfft(dot(waves[..., 1:], waves[..., :-1].conj()), size, axis=0)
+    gains = (fits[SLIPS] - np.maximum(fits[0], 0)) / np.sqrt(panel.height) / SLIPPED
+    scores = np.zeros(fits.shape[1])
+    for width in range(1, WIDEST + 1):
+        both = np.minimum(gains[:, :-width], gains[::-1, width:]).max(axis=0)
+        for side in (scores[:-width], scores[width:]):
+            np.maximum(side, both, out=side)
+
+    def spectra(_: slice, border: int) -> Array:
+        return texture[..., border + 1] - texture[..., border]
+
+    yield from panel.on_lines("break", scores[None], Runs.parts(panel.height, 1), spectra)
 
 
 def repeated_lines(panel: Panel) -> Iterator[Suspect]:
