@@ -11,6 +11,7 @@ from scenes import noisy, scene
 from scipy import ndimage
 
 from napari_mltl2p import Settings, iterate, restore
+from napari_mltl2p.core.diagnostics.audit import texture
 from napari_mltl2p.core.diagnostics.audit.reading import Reader
 from napari_mltl2p.core.diagnostics.audit.survey import audit
 from napari_mltl2p.core.diagnostics.audit.suspects import Suspect, confirmed
@@ -64,11 +65,6 @@ LEFT_IN_L = {
     "seam": ("seam", L + 2 * SIGMA * (COLUMNS >= 40) * UPPER, (10, 40)),
     "blot": ("outline", L + 0.8 * DISC, (20, 60)),
     "slipped line": ("break", np.where(COLUMNS == 40, np.roll(L, 5, 0), L), (10, 40)),
-    "slip in one detector": (
-        "break",
-        np.where(box(0, 72, 40, 42) & UPPER, np.roll(L, 2, 0), L),
-        (10, 40),
-    ),
     "dirt": ("shadow", L * (1 - 0.25 * SOFT), (10, 40)),
     "interference": ("tone", L + 2 * SIGMA * np.sin(1.7 * COLUMNS + ROWS**2), (10, 10)),
     "stripes": ("stripes", L + ELEMENTS, (10, 10)),
@@ -124,6 +120,14 @@ def test_what_was_ruled_on_or_switched_off_is_not_doubted():
 def test_a_road_and_a_border_are_not_doubted():
     cover = ndimage.gaussian_filter(1.0 * ((COLUMNS == 20) | (COLUMNS > 55)), (0.6, 0.6, 0))
     assert not audited(L + cover * (0.3 * L[::-1, ::-1] - L))
+
+
+def test_a_slip_of_one_detector_is_found_by_where_it_fits(monkeypatch):
+    monkeypatch.setattr(texture, "broken_texture", lambda panel: ())
+    slipped = np.where(box(0, 72, 40, 42) & UPPER, np.roll(L, 4, axis=0), L)
+    assert any(s.kind == "break" and holds(s, 10, 40) for s in audited(slipped))
+    sheared = np.stack([np.roll(L[:, column], 2 * column, axis=0) for column in range(80)], axis=1)
+    assert "break" not in [suspect.kind for suspect in audited(sheared)]
 
 
 def test_the_foot_of_an_edge_is_no_shadow():

@@ -16,7 +16,8 @@ LAG = 3  # pixels along the line, over which texture is measured
 UNRELATED = 0.4  # the share of their texture that two lines lack in common, beyond those nearby
 ALONE = 0.75  # what the share counts for at a lone border, such as a tear
 SLIPS, WIDEST = np.r_[-12:-1, 2:13], 4  # pixels along a line, and lines that slip together
-SLIPPED = 0.7  # by how much the textures correlate better on both sides, times √pixels
+SLIPPED = 0.9  # by how much the textures correlate better on both sides, times √pixels
+CHANNELS = 4  # with the most texture, in which that is measured
 REPEATED = 0.01  # of the usual difference from line to line, in variance
 
 
@@ -52,7 +53,20 @@ def slipped_lines(panel: Panel) -> Iterator[Suspect]:
     if panel.height < WHOLE_LINE:
         return
     texture = panel.difference(panel.destriped, 1, 0)
-    signs = mix(panel.whitener(texture, noise=len(panel.bands)), texture)
+    end = len(panel.bands) // 3 + 1  # of two detectors, one may slip alone
+    ends = panel.basis[:end], panel.basis[-end:]
+    scores = np.max([_slips(panel, texture, basis) for basis in ends], axis=0)
+
+    def spectra(_: slice, border: int) -> Array:
+        return texture[..., border + 1] - texture[..., border]
+
+    yield from panel.on_lines("break", scores[None], Runs.parts(panel.height, 1), spectra)
+
+
+def _slips(panel: Panel, texture: Array, basis: Array) -> Array:
+    """For each border, in the bands that these rows of the basis make."""
+    texture = mix(np.linalg.qr(basis).R, texture)
+    signs = mix(panel.whitener(texture, noise=len(basis))[-CHANNELS:], texture)
     energy = dot(signs, signs)
     signs /= np.sqrt(energy + np.median(energy) + 1e-9)  # or one bright object would decide
     size = fft.next_fast_len(panel.height + SLIPS.max(), real=True)
@@ -64,11 +78,7 @@ def slipped_lines(panel: Panel) -> Iterator[Suspect]:
         both = np.minimum(gains[:, :-width], gains[::-1, width:]).max(axis=0)
         for side in (scores[:-width], scores[width:]):
             np.maximum(side, both, out=side)
-
-    def spectra(_: slice, border: int) -> Array:
-        return texture[..., border + 1] - texture[..., border]
-
-    yield from panel.on_lines("break", scores[None], Runs.parts(panel.height, 1), spectra)
+    return scores
 
 
 def repeated_lines(panel: Panel) -> Iterator[Suspect]:
