@@ -1,4 +1,4 @@
-"""The part of a cube that is small enough to look at whole."""
+"""A cube's values and its spectral axis, as they are shown."""
 
 from collections.abc import Sequence
 
@@ -7,9 +7,6 @@ import numpy as np
 from ..core.numerics.arrays import Array
 from ..io import Cube
 from ..lab.cubes import as_float
-from ..lab.cubes import central as centre
-
-__all__ = ["centre", "measured", "spectral_axis"]
 
 
 def spectral_axis(cube: Cube) -> tuple[Array, str]:
