@@ -187,15 +187,17 @@ def test_a_run_ends_when_the_last_worker_is_lost(tmp_path, monkeypatch, capsys, 
     assert capsys.readouterr().err.count("has had no worker") == 1
 
 
-def test_a_save_keeps_within_its_memory(tmp_path):
+@pytest.mark.parametrize("name", ["a.hdr", "a.zarr", "a.mat"])
+def test_a_save_keeps_within_its_memory(tmp_path, name):
+    write_cube(tmp_path / f"imports-{name}", NOISY, memory=1)
     cube = np.broadcast_to(np.float32(1.5), (200, 100, 100))
     tracemalloc.start()
     try:
-        write_cube(tmp_path / "a.hdr", cube, dtype="int16", memory=4 * 10**6)
+        write_cube(tmp_path / name, cube, dtype="int16", memory=4 * 10**6)
         assert tracemalloc.get_traced_memory()[1] < 4 * 10**6
     finally:
         tracemalloc.stop()
-    assert (read_cube(tmp_path / "a.hdr").data == 2).all()
+    assert (read_cube(tmp_path / name).data == 2).all()
 
 
 @pytest.mark.parametrize(

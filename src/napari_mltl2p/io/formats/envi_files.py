@@ -13,7 +13,7 @@ OTHER_SUFFIXES = (
     *(".hdr", ".xml", ".aux", ".ovr", ".sta", ".stx", ".enp", ".prj", ".roi", ".txt", ".log"),
     *(".json", ".csv", ".md", ".pdf", ".zip", ".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff"),
     *(".mat", ".h5", ".hdf5", ".he5", ".nc", ".nc4", ".npy", ".npz", ".hdf", ".jp2", ".gz", ".kml"),
-    *(".lbl", ".msk", ".zarr", ".fits", ".fit", ".fts", ".geotiff", ".rpb"),
+    *(".lbl", ".msk", ".zarr", ".fits", ".fit", ".fts", ".geotiff", ".rpb", ".mltl2p"),
 )
 
 

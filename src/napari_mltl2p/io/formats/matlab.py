@@ -13,7 +13,7 @@ import scipy.io
 
 from ..conventions.variables import Variable, as_variables, named, nearest_first
 from ..lazy.sources import Blocks, WholeSource
-from ..lazy.window import Window, row_blocks
+from ..lazy.window import Window
 from ..model.axes import Certainty
 from ..model.cube import Cube
 from ..model.errors import FileError, require_size
@@ -187,12 +187,12 @@ def _folded(
     return Window(WholeSource(path, folded, pixels_first.dtype, fold)), pixels_first
 
 
-def write(path: Path, cube: Cube, blocks: Blocks, memory: int) -> None:
+def write(path: Path, cube: Cube, blocks: Blocks, memory: int, height: int) -> None:
     """Write version 5, which is built in memory twice over; or 7.3, where that is too large."""
     variables = stored.plain_values(cube.metadata)
     variables[stored.NAME] = stored.to_json(cube.metadata, cube.data.shape)
     if math.prod(cube.data.shape) * cube.data.dtype.itemsize > min(V5_LIMIT, memory // 3):
-        _write_v73(path, cube, blocks, variables)
+        _write_v73(path, cube, blocks, variables, height)
         return
     data = np.empty(cube.data.shape, cube.data.dtype, order="F")
     for rows, block in blocks:
@@ -202,7 +202,7 @@ def write(path: Path, cube: Cube, blocks: Blocks, memory: int) -> None:
 
 
 def _write_v73(
-    path: Path, cube: Cube, blocks: Blocks, variables: dict[str, str | np.ndarray]
+    path: Path, cube: Cube, blocks: Blocks, variables: dict[str, str | np.ndarray], height: int
 ) -> None:
     with creating(path, blocks) as (raw, blocks), h5py.File(raw, "w", userblock_size=512) as file:
         for name, value in variables.items():
@@ -213,7 +213,7 @@ def _write_v73(
                 file[name] = value.reshape(-1, 1)
             kind = "char" if isinstance(value, str) else "double"
             file[name].attrs["MATLAB_class"] = np.bytes_(kind)
-        chunks = (1, cube.data.shape[1], next(row_blocks(cube.data)).stop)
+        chunks = (1, cube.data.shape[1], height)
         data = file.create_dataset("data", cube.data.shape[::-1], cube.data.dtype, chunks=chunks)
         kind = next(kind for kind, dtype in CLASSES.items() if cube.data.dtype == dtype)
         data.attrs["MATLAB_class"] = np.bytes_(kind)

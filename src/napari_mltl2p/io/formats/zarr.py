@@ -15,7 +15,7 @@ import numpy as np
 from ..conventions.layout import CONVENTIONS, cf_variables
 from ..conventions.variables import Variable, as_variables
 from ..lazy.sources import Blocks, StoredArray
-from ..lazy.window import Key, row_blocks, spans
+from ..lazy.window import Key, spans
 from ..model.cube import Cube
 from ..model.errors import FileError, warn
 from ..sidecars.record import ATTRIBUTE
@@ -145,13 +145,13 @@ def _sign(path: Path, is_pyramid: bool, record: str) -> None:
         zarr.consolidate_metadata(path.absolute(), zarr_format=2)
 
 
-def write(path: Path, cube: Cube, blocks: Blocks) -> None:
-    """Write a store by the CF conventions, as xarray does."""
+def write(path: Path, cube: Cube, blocks: Blocks, height: int) -> None:
+    """Write a store by the CF conventions, as xarray does. No chunk is higher than a block."""
     import zarr
 
     data, *coordinates = cf_variables(cube.data, cube.metadata)
     root = zarr.create_group(path, zarr_format=2, attributes=dict(CONVENTIONS))
-    block = (data.array.shape[0], next(row_blocks(cube.data)).stop, data.array.shape[2])
+    block = (data.array.shape[0], height, data.array.shape[2])
     for variable in (*coordinates, data):
         attributes = {name: np.asarray(v).tolist() for name, v in variable.attributes.items()}
         array = root.create_array(

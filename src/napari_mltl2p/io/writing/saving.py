@@ -138,11 +138,11 @@ def _write(path: Path, blocks: Conversion, overwrite: bool, memory: int) -> list
     tags, sidecar = tiff.position(cube) if kind == "GeoTIFF" else ([], b"")
     writers: dict[str, Callable[[Path, Cube, Conversion], None]] = {
         "GeoTIFF": partial(tiff.write, geo_tags=tags),
-        "MATLAB": partial(matlab.write, memory=memory),
+        "MATLAB": partial(matlab.write, memory=memory, height=blocks.height),
         "HDF5": hdf5.write,
         "NumPy": npy.write,
         "NetCDF": netcdf.write,
-        "Zarr": zarr.write,
+        "Zarr": partial(zarr.write, height=blocks.height),
     }
     files += [path.with_name(path.name + ".aux.xml")] if sidecar else []
     with replacing_all(files, overwrite=overwrite, folder=kind == "Zarr") as drafts:
