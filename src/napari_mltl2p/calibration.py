@@ -19,6 +19,7 @@ from .core.geometry.flight import Flight
 from .core.inputs.detector import FIBRES, DetectorProfile
 from .core.numerics.arrays import Sliceable
 from .core.numerics.parallel import Threads
+from .core.pipeline.memory import require_memory
 from .core.pipeline.step import Step
 from .core.sensor.estimates import Estimates
 from .io import Cube, read_cube
@@ -68,6 +69,7 @@ def calibrate(
         )
     chosen = spread_over(list(zip(captures, tables, strict=True)))
     cubes = _in_sensor_frame([(_as_cube(capture), table) for capture, table in chosen])
+    require_memory(0, cubes[0].data.shape)
     named = [Capture(c.source or f"capture {n}", c.data, c.nodata) for n, c in enumerate(cubes)]
     axis = fibre_axis(named)
     for cube, capture in zip(cubes, named, strict=True):

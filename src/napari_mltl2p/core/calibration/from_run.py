@@ -7,6 +7,7 @@ from ..inputs.rulings import NONLINEARITY
 from ..numerics.arrays import BLOCK_VALUES, Array, spans
 from ..numerics.bend import Bend
 from ..numerics.sampling import piles, sample_lines, without_piles
+from ..pipeline.placing import flight_of
 from ..pipeline.step import Step
 from ..sensor.estimates import Estimates
 from ..sensor.stripes.gains import GAIN_RANGE
@@ -18,6 +19,11 @@ TIGHT = 0.5  # σ from the line, where a value has half the weight; S itself hol
 
 def profile_of(step: Step, estimates: Estimates, nodata: float | None) -> DetectorProfile:
     """Of a run on a whole cube. It holds what went to S, and so no more than one capture shows."""
+    if flight_of(estimates):
+        raise ValueError(
+            "This is a flight on a map. Learn its profile from the file, with its look-up table: "
+            "mltl2p calibrate FILE --glt TABLE."
+        )
     if abs(estimates.angle) not in (0, 90):
         raise ValueError(
             f"The stripes are slanted by {estimates.angle:.0f}°, so no column is one element of "

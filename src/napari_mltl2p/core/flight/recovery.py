@@ -157,13 +157,12 @@ def _along(
     places = in_elements(places, track.prints, energy[order], sizes[order])
     is_copied = len(sizes) < (1 - FEW_COPIES) * len(pixels)
     elements, fractions = assigned(places, track.prints, is_copied)
-    if fractions is None and not lead.path:
+    if not lead.path:
         misfit, is_whole = _straightness(rows[order], columns[order], elements)
+        is_slant = misfit < STRAIGHT and is_whole and fractions is None and not is_copied
         in_few_factors = 2 * lead.axes(len(lead.shared)).shape[1] < len(lead.shared)
-        if (misfit < RAGGED and in_few_factors) or (
-            misfit < STRAIGHT and is_whole and not is_copied
-        ):
-            return  # a slant follows those as well, and streaks are better taken by their spectra
+        if is_slant or (misfit < RAGGED and in_few_factors):
+            return  # streaks and ripples are better taken by their spectra
     back = np.argsort(order)[groups]
     flight = Flight.of(
         inside.shape, pixels, scan_lines(track.along, elements)[back], elements[back]

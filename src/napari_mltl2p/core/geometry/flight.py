@@ -7,15 +7,16 @@ that knows columns and rows works there unchanged.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from math import isqrt
 
 import numpy as np
 
-from ..numerics.arrays import Array, Window, length, spans
+from ..numerics.arrays import Array, Window
 from .fibres import Fibres
 
 Compute = Callable[[Window, Array], Array]  # a window of a cube, in some bands
 OUTSIDE = -1
-NARROWEST_PIECE = 48  # columns of the map that are fetched together
+SQUARE_VALUES = 2**18  # that are fetched together
 MOST_SHIFT = 3.0  # pixels by which a value may be moved along its line, to get a cell of its own
 
 
@@ -60,13 +61,17 @@ class Flight:
         rows, columns = self.cells.shape
         return _box(self.pixels[window], columns) or (slice(0, rows), slice(0, columns))
 
-    def project(self, compute: Compute, region: Window, bands: Array, out: Array) -> None:
-        """Write the frame's values into `out`, which covers a region of the map."""
-        _gather(self.cells[region], self.shape[1], compute, bands, out)
+    def project(
+        self, compute: Compute, known: Window, region: Window, bands: Array, out: Array
+    ) -> None:
+        """Write values from the `known` part of the frame into `out`, a region of the map."""
+        _gather(self.cells[region], self.shape[1], known, compute, bands, out)
 
     def unproject(self, compute: Compute, window: Window, bands: Array, out: Array) -> None:
         """Write the map's values into `out`, which covers a window of the frame."""
-        _gather(self.pixels[window], self.cells.shape[1], compute, bands, out)
+        rows, columns = self.cells.shape
+        whole = slice(0, rows), slice(0, columns)
+        _gather(self.pixels[window], columns, whole, compute, bands, out)
 
 
 @dataclass(frozen=True)
@@ -125,12 +130,24 @@ def _box(numbers: Array, width: int) -> Window | None:
     return rows, columns
 
 
-def _gather(numbers: Array, width: int, compute: Compute, bands: Array, out: Array) -> None:
-    """In square pieces, since the box around a long, slanted strip is mostly something else."""
-    crossed = np.flatnonzero((numbers != OUTSIDE).any(axis=0))
-    extent = slice(crossed[0], crossed[-1] + 1) if crossed.size else slice(0, 0)
-    for piece in spans(length(extent), max(len(numbers), NARROWEST_PIECE), extent.start):
-        if box := _box(numbers[:, piece], width):
-            inside = numbers[:, piece] != OUTSIDE
-            rows, columns = np.divmod(numbers[:, piece][inside], width)
-            out[:, piece][inside] = compute(box, bands)[rows - box[0].start, columns - box[1].start]
+def _gather(
+    numbers: Array, width: int, whole: Window, compute: Compute, bands: Array, out: Array
+) -> None:
+    """By the squares of a fixed grid over `whole`, since the box around a long, slanted strip is
+    mostly something else, and the next strip asks for many of the same squares."""
+    places = np.nonzero(numbers != OUTSIDE)
+    rows, columns = np.divmod(numbers[places], width)
+    side = max(isqrt(SQUARE_VALUES // len(bands)), 1)
+    squares = rows // side * width + columns // side
+    order = np.argsort(squares, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(squares[order])) + 1) if order.size else ():
+        down, across = (
+            slice(max(int(first), span.start), min(int(first) + side, span.stop))
+            for first, span in zip(
+                (a[own[0]] // side * side for a in (rows, columns)), whole, strict=True
+            )
+        )
+        values = compute((down, across), bands)
+        out[places[0][own], places[1][own]] = values[
+            rows[own] - down.start, columns[own] - across.start
+        ]

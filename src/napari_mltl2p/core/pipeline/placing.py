@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, lru_cache, partial
 from typing import Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..sensor.estimates import Estimates
 
 # What stands outside a flight's swath: the input, 0 but the input's no-data, or one value.
 Outside = Literal["input", "nothing"] | float
+SQUARES_KEPT = 64  # of the frame, 1 MB each: those that a strip of a wide swath crosses
 
 
 def flight_of(estimates: Estimates) -> Flight | None:
@@ -29,6 +30,15 @@ def lines_of(estimates: Estimates) -> Lines:
     return CurvedLines(flight, estimates.fibres) if flight else estimates.fibres
 
 
+def _remembering(compute: Compute) -> Compute:
+    @lru_cache(SQUARES_KEPT)
+    def square(rows: range, columns: range, bands: tuple[int, ...]) -> Array:
+        window = slice(rows.start, rows.stop), slice(columns.start, columns.stop)
+        return compute(window, np.array(bands))
+
+    return lambda window, bands: square(*(range(s.start, s.stop) for s in window), tuple(bands))
+
+
 @dataclass(frozen=True)
 class Placing:
     """A region of the input."""
@@ -38,7 +48,7 @@ class Placing:
     region: Window
     flight: Flight | None = None
 
-    @property
+    @cached_property
     def window(self) -> Window:
         """Of the frame, which a run must restore to cover the region."""
         if window := self.flight.in_frame(self.region) if self.flight else self.region:
@@ -49,6 +59,7 @@ class Placing:
         """Of the region, from a function of a window of the frame."""
         shape = (*map(length, self.region), self.data.shape[2])
         kind = np.dtype(dtype or output_type(self.data))
+        compute = _remembering(compute) if self.flight else compute
         return LazyCube(shape, kind, partial(self._placed, compute, outside, kind))
 
     def array(self, in_frame: Array, outside: Outside) -> Array:
@@ -73,7 +84,7 @@ class Placing:
             values[...] = stored = read_bands(self.data, (rows, columns), bands)
             if outside == "nothing":
                 values[~is_nodata(stored, () if self.nodata is None else (self.nodata,))] = 0
-        self.flight.project(compute, (rows, columns), bands, values)
+        self.flight.project(compute, self.window, (rows, columns), bands, values)
         return values
 
     def corrections(self, in_frame: tuple[Correction, ...]) -> tuple[Correction, ...]:

@@ -143,6 +143,7 @@ class Restorer:
     def framed(self, settings: Settings, checkpoint: Checkpoint = None) -> Framed:
         """The cube in the frame that a run under these settings works in."""
         if (recovers := may_recover(settings)) not in self._framed:
+            require_memory(0, self.data.shape)
             given = self.marks, self.detector, self.glt, recovers
             with single_threaded_blas():
                 self._framed[recovers] = framed(self.data, self.nodata, *given, Threads(checkpoint))
