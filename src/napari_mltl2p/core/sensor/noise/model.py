@@ -89,7 +89,8 @@ class Covariances(NamedTuple):
 
     pixels: Array
     samples: float
-    detail: Array  # of the diagonal Haar detail, which holds all white noise and little scene
+    # Of the diagonal Haar detail, which holds all white noise and little scene; if there is enough.
+    detail: Array | None
     detail_samples: float
 
 
@@ -172,8 +173,7 @@ def untextured_noise(sample: Array) -> Noise:
 def correlated_noise(found: Covariances, sigma: Array, vectors: Array) -> Noise:
     """The whole model, from the levels that the noise would have if bands were independent, and
     the principal directions under those."""
-    bands = len(sigma)
-    if not can_regress(bands, found.detail_samples):
+    if found.detail is None:
         return Noise(sigma)
     pixels, detail = (in_units(c, sigma) for c in (found.pixels, found.detail))
     weak = vectors[:, vectors.shape[1] // 2 :]

@@ -67,12 +67,14 @@ class Products:
             *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
-    def covariances(self, explained: Array | float, samples: float) -> Covariances:
-        """`explained` is the part of Σ xxᵀ that is due to the fibres' means."""
+    def covariances(self, explained: Array, samples: float) -> Covariances:
+        """`explained` is the part of Σ xxᵀ that is due to the fibres' means. It is overwritten."""
         samples, count = max(samples, 1), max(self.detail_count, 1)
         lost = self.imputed / samples  # imputed values lack the noise of measured ones
-        pixels = self.pixels - explained
+        pixels = np.subtract(self.pixels, explained, out=explained)
         pixels = plus_diagonal(np.divide(pixels, samples, out=pixels), lost)
+        if not can_regress(len(lost), count):
+            return Covariances(pixels, samples, None, count)
         return Covariances(pixels, samples, plus_diagonal(self.detail / count, lost), count)
 
 
@@ -132,7 +134,7 @@ def plain_moments(
         means, squares = (a / np.maximum(pixels, 1) for a in total.sums[:2])
         moments[fibres] = FibreMoments(means * sigma, (squares - means**2) * sigma**2, pixels)
     if len(directions) > 1:
-        return parts.covariances(0, freedom), moments
+        return parts.covariances(np.zeros_like(parts.pixels), freedom), moments
     return about_fibre_means(parts, totals[0].sums[0], totals[0].sums[2]), moments
 
 

@@ -34,7 +34,7 @@ class Witness:
         errors = np.vstack([errors, np.zeros(len(basis))]).astype(np.float32)
         noise = np.sqrt(2 * len(steps.segments) / steps.length)
         sizes = np.maximum(_spread(errors @ basis), noise)
-        filters = plus_diagonal((basis * (noise / sizes - 1) @ basis.T).astype(np.float32), 1)
+        filters = plus_diagonal((basis * (noise / sizes - 1)).astype(np.float32) @ basis.T, 1)
         left = np.maximum(_spread(errors @ filters), noise * np.linalg.norm(filters, axis=0))
         return cls(steps, filters / left, by_band=True)
 

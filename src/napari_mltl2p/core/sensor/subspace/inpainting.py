@@ -21,8 +21,9 @@ def fill_from_subspace(block: Array, missing: Array, subspace: Subspace) -> None
     """
     if missing.any():
         spectra, gaps = (a.reshape(-1, block.shape[-1]) for a in (block, missing))
-        pixels = np.flatnonzero(in_each_pixel(gaps))
-        _predict(spectra, gaps.view(np.uint8), pixels, subspace.covariance, subspace.precision)
+        counts, precision = in_each_pixel(gaps), subspace.precision
+        covariance = subspace.covariance if 2 * counts.max() > gaps.shape[1] else precision[:0]
+        _predict(spectra, gaps.view(np.uint8), np.flatnonzero(counts), covariance, precision)
 
 
 @kernel

@@ -70,8 +70,9 @@ def signal_space(sensor: SensorModel, projection: RobustProjection, run: Mapper)
         noise = replace(noise, inflation=inflation, growth=growth)
 
     weight = 4 * quads / noise.inflation
-    blend = single * (pixels / (pixels + weight))
-    blend += summed * (weight / noise.inflation / (pixels + weight))
+    blend = np.multiply(summed, weight / noise.inflation / pixels, out=summed)
+    blend += single
+    blend *= pixels / (pixels + weight)
     samples = _blend_samples(bands, pixels / noise.footprint, weight / pixels)
     scales = [_Scale(blend, samples, 1.0)]
     for covariance, count in zip(coarse, squares, strict=True):

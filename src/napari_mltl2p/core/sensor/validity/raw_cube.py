@@ -50,7 +50,7 @@ class RawCube:
 
 def quantum(sample: Array) -> Array:
     """The step between each band's stored numbers: the least gap in (pixels, bands) values."""
-    gaps = np.diff(np.sort(sample, axis=0), axis=0).astype(np.float64)
+    gaps = np.diff(np.sort(sample, axis=0), axis=0).astype(np.float64, copy=False)
     return np.nan_to_num(np.min(gaps, axis=0, where=gaps > 0, initial=np.inf), posinf=0)
 
 

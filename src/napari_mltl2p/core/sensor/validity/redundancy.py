@@ -51,12 +51,12 @@ class BandMap:
 def map_bands(sample: Array, varied: Array, band_count: int, interpolated: bool) -> BandMap:
     """From (pixels, varied bands) values."""
     sample = sample[~np.isnan(sample).all(axis=1)].astype(np.float64)
-    numbers = np.arange(len(varied))
+    numbers, gaps = np.arange(len(varied)), np.isnan(sample)
     original = _originals(sample)
     own = numbers[original == numbers]
-    complete = sample[~np.isnan(sample[:, own]).any(axis=1)]
+    complete = np.flatnonzero(~gaps[:, own].any(axis=1))
     if interpolated and len(complete) > 4 * GAP + FEWEST_PIXELS:
-        own = own[_measured(complete[:, own])]
+        own = own[_measured(sample[np.ix_(complete, own)])]
     mix, offset = np.zeros((band_count, len(own))), np.zeros(band_count)
     mix[varied[own], np.arange(len(own))] = 1
     for band in np.setdiff1d(numbers, own):
@@ -82,9 +82,9 @@ def _originals(sample: Array) -> Array:
     numbers = np.arange(sample.shape[1])
     if len(sample) < FEWEST_PIXELS:
         return numbers
-    steps = np.nan_to_num(np.diff(sample, axis=0))
-    steps /= np.maximum(np.abs(steps).max(axis=0), 1e-300)
-    sizes = np.linalg.norm(steps, axis=0)
+    steps = np.nan_to_num(np.diff(sample, axis=0), copy=False)
+    steps /= np.maximum(steps.max(axis=0), -steps.min(axis=0)) + 1e-300
+    sizes = np.sqrt(np.einsum("ij,ij->j", steps, steps))
     steps /= np.maximum(sizes, 1e-300)
     # Copies agree in any projection, so only such bands need be compared.
     keys, original = (
@@ -101,7 +101,7 @@ def _originals(sample: Array) -> Array:
 def _measured(sample: Array) -> Array:
     """The bands that are left when interpolated ones are taken out, a few at a time."""
     centred = sample - sample.mean(axis=0)
-    centred /= np.linalg.norm(centred, axis=0) + 1e-300
+    centred /= np.sqrt(np.einsum("ij,ij->j", centred, centred)) + 1e-300
     rounding = (ROUNDING * quantum(centred)) ** 2 * len(sample)
     kept = np.arange(sample.shape[1])
     while len(kept) > 2 * GAP + 2:
