@@ -103,6 +103,13 @@ class Conversion:
         if block.dtype == self.dtype and not np.ma.is_masked(block):
             return np.asarray(block)
         nodata, marker = self.cube.nodata, self.saved.nodata
+        if nodata is not None and marker is not None and not np.ma.is_masked(block):
+            with np.errstate(over="ignore"):
+                used = np.flatnonzero((block != float(nodata)).any(axis=(0, 2)))
+            if used.size and (span := slice(used[0], used[-1] + 1)) != slice(0, block.shape[1]):
+                values = np.full(block.shape, marker, self.dtype)  # most of a flight's map
+                values[:, span] = self._converted(block[:, span])
+                return values
         missing, block = np.ma.getmaskarray(block).copy(), np.asarray(block)
         with np.errstate(over="ignore"):
             if nodata is not None:
@@ -121,20 +128,24 @@ class Conversion:
                     f"The cube has missing values, and no no-data value that {self.dtype} can "
                     "hold. Save it as float32."
                 )
-            values[missing] = math.nan if marker is None else marker
+            np.copyto(values, math.nan if marker is None else marker, "unsafe", missing)
         return values
 
     def _whole(self, block: np.ndarray, missing: np.ndarray) -> np.ndarray:
-        rounded = np.where(missing, 0, np.rint(block) if block.dtype.kind == "f" else block)
+        rounded = np.rint(block) if block.dtype.kind == "f" else block.copy()
+        np.copyto(rounded, rounded.dtype.type(0), where=missing)
         is_narrow = self._range[1] - self._range[0] < FEWEST_LEVELS  # once wide, it stays so
         if is_narrow and block.dtype.kind == "f" and (present := block[~missing]).size:
             self._range = min(self._range[0], present.min()), max(self._range[1], present.max())
             self._was_rounded |= bool((present != rounded[~missing]).any())
         # `high` itself may have no exact float, but high + 1 is a power of two.
-        below, above = rounded < self.low, rounded >= self.high + 1
-        values = np.where(below | above, 0, rounded).astype(self.dtype)
-        values[below], values[above] = self.low, self.high
-        self.clipped += int(below.sum() + above.sum())
+        if rounded.min(initial=0) >= self.low and rounded.max(initial=0) < self.high + 1:
+            values = rounded.astype(self.dtype)
+        else:
+            below, above = rounded < self.low, rounded >= self.high + 1
+            values = np.where(below | above, 0, rounded).astype(self.dtype)
+            values[below], values[above] = self.low, self.high
+            self.clipped += int(below.sum() + above.sum())
         if (marker := self.saved.nodata) is not None:  # a measured value must not become no-data
             values[values == marker] = int(marker) + (1 if marker < self.high else -1)
         return values
