@@ -96,7 +96,10 @@ def _flown(cube: RawCube, given: Given, found: Recovered, run: Mapper) -> Framed
     rows = slice(max(flight.shape[0] - TRIAL_LINES, 0) // 2, (flight.shape[0] + TRIAL_LINES) // 2)
     part, marks = np.asarray(frame[rows, :, :]), given.marks.crop(rows)
     sharp = part if flight.fractions is None else sharpened(part, nodata, flight.fractions[rows])
-    trial = estimate(sharp, nodata, ALONG_ELEMENTS, run, Given(marks) if marks else None)
+    try:
+        trial = estimate(sharp, nodata, ALONG_ELEMENTS, run, Given(marks) if marks else None)
+    except ValueError:  # too little is left in this frame, which is no fault of the cube's
+        return None
     power = np.mean(trial.sensor.stripe_sizes(trial.fibres) ** 2)
     if not (found.is_clear or power > WORTH_A_FRAME or trial.dead_share > MANY_DEAD):
         return None

@@ -44,6 +44,8 @@ def find_in_archive(path: Path) -> list[Candidate]:
     with zipfile.ZipFile(path) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy")]
         if archive.namelist() and not members:
+            if path.suffix == ".mltl2p":
+                raise FileError(f"{path} is a workspace. Open it in the window: mltl2p {path.name}")
             raise FileError(f"{path} is a zip archive. Unpack it first.")
         for member in members:
             with archive.open(member) as file:
