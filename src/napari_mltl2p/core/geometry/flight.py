@@ -12,6 +12,7 @@ from math import isqrt
 import numpy as np
 
 from ..numerics.arrays import Array, Window
+from ..numerics.parallel import Threads
 from .fibres import Fibres
 
 Compute = Callable[[Window, Array], Array]  # a window of a cube, in some bands
@@ -140,7 +141,8 @@ def _gather(
     side = max(isqrt(SQUARE_VALUES // len(bands)), 1)
     squares = rows // side * width + columns // side
     order = np.argsort(squares, kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(squares[order])) + 1) if order.size else ():
+
+    def fill(own: Array) -> None:
         down, across = (
             slice(max(int(first), span.start), min(int(first) + side, span.stop))
             for first, span in zip(
@@ -151,3 +153,6 @@ def _gather(
         out[places[0][own], places[1][own]] = values[
             rows[own] - down.start, columns[own] - across.start
         ]
+
+    if order.size:
+        list(Threads()(fill, np.split(order, np.flatnonzero(np.diff(squares[order])) + 1)))
