@@ -68,14 +68,17 @@ class Witness:
         seen, claimed, _ = trial.pooled(
             lambda terms: np.array([terms[:, some].sum(axis=(1, 2)) for some in pairs]).T
         )
-        measured, left = map(self.differences.mean, (self._seen, trial.seen - trial.claimed))
+        measured, family = map(self.differences.mean, (self._seen, trial.claimed))
+        left = self.differences.mean(trial.seen) - family
         sizes = response.intercept / self.differences.sigma
         levels, blurs = np.ones((2, len(runs)))
         for n, (run, some) in enumerate(zip(runs, pairs, strict=True)):
             spectrum = sizes[run][np.argmax(np.vecdot(sizes[run], sizes[run]))]
             way = spectrum @ self.filters
             way /= np.linalg.norm(way) + 1e-30
-            error, profile = float(_spread(left @ way)), measured @ way
+            # In a dense family, the stripes beside a strong one can pass for its shoulders.
+            error = float(np.hypot(_spread(left @ way) / 2, _spread(family @ way)))
+            profile = measured @ way
             levels[n] = (
                 _spread(((trial.seen - trial.claimed) @ way)[self.differences.weights[..., 0] > 0])
                 + 1e-6
@@ -85,7 +88,7 @@ class Witness:
             )
             likeness = spectrum[1:] @ spectrum[:-1] / (spectrum @ spectrum + 1e-30)
             # A map projection blurs stripes too, so only what is smooth both ways is scene.
-            across = shoulders(profile, rise, fall, error / 2) / ACROSS_PIXELS
+            across = shoulders(profile, rise, fall, error) / ACROSS_PIXELS
             blurs[n] = min(across, likeness / NEXT_BAND)
         return Trial(seen / levels, claimed / levels, blurs)
 
