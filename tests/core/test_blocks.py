@@ -118,3 +118,10 @@ def test_a_lone_step_needs_more_proof_unless_it_halves_the_image():
 
     assert steps(49) == {SEAMS}
     assert not steps(30)
+
+
+def test_stripes_that_chance_put_side_by_side_in_the_first_bands_are_no_seam():
+    stripes = np.zeros((len(LINES), 40))
+    stripes[[44, 47, 47], [1, 1, 2]] = 0.2
+    stripes[[45, 47, 49], [1, 3, 3]] = -0.2
+    assert not made(restore(noisy(ground() + stripes, SIGMA)))

@@ -104,3 +104,27 @@ def test_a_strong_feature_leaves_its_pixel_s_other_bands_alone(size):
     truth = scene(bands=100).copy()
     truth[25, 26, 10:22] += size
     assert np.abs(gain(truth, 0.01)[1].clean - truth)[25, 26, 22:].max() < 0.01
+
+
+def test_a_strong_line_of_a_dense_family_goes_though_its_neighbours_lean_its_way():
+    gains = np.random.default_rng(0).normal(0, 0.04, 64)
+    gains[29:34] = 0.02, -0.07, -0.2, -0.07, 0.02
+    truth = scene()
+    error = restore(noisy(truth * (1 + gains[:, None, None]), 0.02)).clean - truth
+    assert abs(error[31].mean()) < 0.03
+
+
+def test_a_grey_rule_on_a_chart_that_is_ruled_both_ways_is_not_stuck():
+    chart = scene(96, 96) + 0.5
+    chart[10:70, 40] = 0.1
+    chart[80, 10:55] *= 0.3
+    assert abs(restore(noisy(chart, 0.02)).clean - chart)[10:70, 40].mean() < 0.05
+
+
+def test_a_line_that_stays_among_proven_ones_like_it_is_doubted():
+    cube = scene(96, 96) + 0.2
+    cube[:, 1::7] *= 0.8
+    cube[:, [8, 29, 71, 78]] /= 0.8
+    cube[:40, 50] /= 0.8
+    result = restore(noisy(cube, 0.02), settings=Settings().changed(WHOLE_STRIPES_ONLY))
+    assert "not proven, and is still in L: A stripe on column 50" in " ".join(result.doubts)

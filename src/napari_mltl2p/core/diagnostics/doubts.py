@@ -177,13 +177,16 @@ def _close_calls(estimates: Estimates) -> Iterator[str]:
 
 
 def _suspects(estimates: Estimates) -> Iterator[str]:
-    """Local faults that the cube shows clearly, and that failed the test all the same."""
+    """Faults that the cube shows clearly, and that failed the test all the same."""
     working = estimates.sensor.measurements.bands.working
+    lone = [e for e in estimates.ledger if e.subject.kind == SHARED and e.subject.ends]
+    proven = [entry.evidence for entry in lone if entry.applied]
+    least = SUSPECTED | {SHARED: float(np.median(proven)) / 2 if len(proven) > 2 else np.inf}
     left = [
         entry
         for entry in estimates.ledger
         if entry.subject.left and not entry.rejected and entry.size**2 > HARMLESS
-        if entry.evidence > SUSPECTED.get(entry.subject.kind, np.inf)
+        if entry.evidence > least.get(entry.subject.kind, np.inf)
     ]
     if left:
         left.sort(key=lambda entry: -entry.evidence)

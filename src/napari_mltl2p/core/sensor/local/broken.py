@@ -78,9 +78,9 @@ def _ruled(survey: Survey) -> float:
 
 
 def _may_be_a_rule(survey: Survey, found: list[_Found]) -> bool:
-    """Whether all is one shifted line, little clearer than the scene's own."""
+    """Whether all is one line, little clearer than the scene's own."""
     made = [each for each in found if each.share]
-    if len(made) != 1 or made[0].fit.replaced:
+    if len(made) != 1:
         return False
     lines = made[0].lines
     return survey.screen.lines(survey.fibres.axis)[lines.start, lines.stop] < 2 * _ruled(survey)

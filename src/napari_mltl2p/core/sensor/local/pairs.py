@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...numerics.arrays import Array, gram, median, mixed, running_median, spans
+from ...numerics.arrays import Array, gram, median, mixed, spans
 from ..stripes.differences import Differences
 from ..survey import Survey
-from .strip import read_filled, smooth
+from .strip import own_stripes, read_filled, smooth
 
 SHORTEST = 56  # pixels along a line; a scene is often straight for fewer
 RUNS, RUN = 10, 16  # of longer lines, so many runs of so many pixels are read
@@ -43,8 +43,7 @@ def shared_steps(found: Differences) -> Array:
     """
     steps = found.mean(found.segments)
     profile = np.cumsum(np.pad(steps, ((1, 0), (0, 0))), axis=0)
-    lone = profile - running_median(profile, 1)
-    return smooth(steps - np.diff(lone - smooth(lone), axis=0))
+    return smooth(steps - np.diff(own_stripes(profile), axis=0))
 
 
 def ground(found: Differences) -> tuple[Array, Array]:

@@ -33,8 +33,11 @@ def whitener(changes: Array) -> Array:
 
 def smooth(spectra: Array) -> Array:
     """Of (lines, bands): the part that neighbouring bands share."""
-    few = spectra.shape[1] <= 4 * SMOOTH_BANDS
-    return spectra if few else running_median(spectra.T, SMOOTH_BANDS).T
+    if (bands := spectra.shape[1]) <= 4 * SMOOTH_BANDS:
+        return spectra
+    # A window that was mirrored at the spectrum's end would count two stripes as four.
+    centres = np.clip(np.arange(bands), SMOOTH_BANDS, bands - 1 - SMOOTH_BANDS)
+    return running_median(spectra.T, SMOOTH_BANDS)[centres].T
 
 
 def own_stripes(means: Array) -> Array:

@@ -35,13 +35,12 @@ def spike_trial(
     witnessed = excess[again[:, None], near] - level
     seen = witnessed[:, NEAR] * contrast[band]
 
-    # The fit takes a part of a smooth feature, so a clear witness shows its shape better.
+    # The fit takes a part of a feature, and bends the rest. A clear witness shows its shape better.
     gaps = missing.reshape(-1, bands)[pixels[:, None], near]
     unpredicted = residual.reshape(-1, bands)[pixels[:, None], near] / contrast[near]
-    smooth = (
-        softness(unpredicted, gaps) - 1 / np.abs(size),
-        softness(witnessed, gaps) - error / (np.abs(seen) + 1e-6),
-    )
+    shown, doubt = softness(witnessed, gaps), error / (np.abs(seen) + 1e-6)
+    smooth = softness(unpredicted, gaps) - 1 / np.abs(size)
+    smooth = np.clip(smooth, shown - doubt, shown + OUTLIER * doubt)
 
     # Where the pixels around it are ill predicted too, the subspace lacks some of the scene.
     rows, columns = np.divmod(pixels, values.shape[1])
@@ -57,7 +56,7 @@ def spike_trial(
     sides, beside = (a * np.sign(size)[:, None] for a in (sides, residual[rows, columns, deep]))
     in_part = np.minimum(sides.reshape(-1, 2, 2).mean(axis=2).min(axis=1), beside.max(axis=1) / 2)
     spill = (np.maximum(sides.min(axis=1), in_part) - 1) / np.abs(size)
-    blur = np.maximum(np.maximum(*smooth) / ACROSS_BANDS, spill / ACROSS_PIXELS)
+    blur = np.maximum(smooth / ACROSS_BANDS, spill / ACROSS_PIXELS)
     return Trial(
         np.array([size / texture, seen / error]), np.array([size / texture, size / error]), blur
     )
