@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import noisy, psnr, rich, scene
+from scenes import noisy, offsets, psnr, rich, scene
 from scipy import ndimage
 
 from napari_mltl2p import RestorationWarning, Settings, restore
@@ -128,3 +128,9 @@ def test_a_line_that_stays_among_proven_ones_like_it_is_doubted():
     cube[:40, 50] /= 0.8
     result = restore(noisy(cube, 0.02), settings=Settings().changed(WHOLE_STRIPES_ONLY))
     assert "not proven, and is still in L: A stripe on column 50" in " ".join(result.doubts)
+
+
+def test_stripes_on_a_shore_are_no_blot():
+    shore = 0.1 * scene(bands=64) + 0.4 * np.tanh((np.arange(64)[:, None] - 30) / 4)
+    result = restore(noisy(shore, 0.005) + offsets(64, 64))
+    assert not [each for each in result.corrections if each.applied and each.kind == "dead lines"]

@@ -25,9 +25,9 @@ def blots(survey: Survey) -> Iterator[Replacement]:
     if survey.fibres.slanted or sensor.has_few_bands or not sensor.extensions.acts("broken_lines"):
         return
     # What the scene has is smooth across the lines, or across the bands.
-    lone = means / sensor.noise.sigma
-    lone -= running_median(lone, 2 * BOX[1])
-    jags = np.diff(lone, axis=1, prepend=lone[:, 1:2])
+    levels = means / sensor.noise.sigma
+    jags = np.diff(levels, axis=1, prepend=levels[:, 1:2])
+    jags -= running_median(jags, 2 * BOX[1])  # a median of the levels would make jags of its own
     sizes = np.abs(jags)
     usual = np.maximum(median(sizes.T), 1.5 * np.quantile(sizes, 0.3, axis=1, keepdims=True))
     outlying = (sizes > np.maximum(OUTLYING * usual, 1)) & (pixels > 0)
