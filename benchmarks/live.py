@@ -33,9 +33,8 @@ class Bench:
         self.restore = widget(self.viewer, "Restore")
         self.workspace = self.restore.workspace
         self.workspace.live.switch(False)  # but for the part that times that
-        widget(self.viewer, "Inspect").panels["Spectrum"].errors.setChecked(
-            False
-        )  # two more solves
+        spectrum = widget(self.viewer, "Inspect").panels["Spectrum"]
+        spectrum.errors.setChecked(False)  # two more solves
         self.frames = []
         canvas = self.restore.window().findChild(QOpenGLWidget)
         canvas.frameSwapped.connect(lambda: self.frames.append(time.perf_counter()))
@@ -144,8 +143,10 @@ def tuning(bench, repeats):
     """From a change to the first new picture, with no Run, as a share of a whole run's time."""
     workspace, shown = bench.workspace, []
     workspace.set_settings(Settings())
-    link = workspace.runner.stepped.connect(lambda: shown.append(time.perf_counter()))
-    for path, start_at in (("strength", 1.1), ("sensitivity", 1.1), ("phase2.threshold", 2.0)):
+    signals = workspace.first_picture.made, workspace.runner.stepped
+    links = [signal.connect(lambda: shown.append(time.perf_counter())) for signal in signals]
+    changes = {"strength": 1.1, "sensitivity": 1.1, "phase2.threshold": 2.0, "families.rows": False}
+    for path, value in changes.items():
         rows = []
         for repeat in range(repeats):
             workspace.set_settings(Settings())
@@ -155,14 +156,16 @@ def tuning(bench, repeats):
             workspace.live.switch(True)
             shown.clear()
             start = time.perf_counter()
-            workspace.change({path: start_at + repeat / 20})
+            # A run that the history holds would only be brought back.
+            workspace.change({path: value, "phase2.iterations": 11 + repeat})
             bench.until(lambda: shown and workspace.runner.state == "idle")
             first, last = (bench.frame_after(shown[at]) - start for at in (0, -1))
             rows.append((first, first / whole, last))
             workspace.live.switch(False)
         figures = "first picture {:.2f} s, {:.0%} of a whole run; last {:.2f} s"
         print(f"a change of {path}: {figures.format(*np.median(rows, axis=0))}")
-    workspace.runner.stepped.disconnect(link)
+    for signal, link in zip(signals, links, strict=True):
+        signal.disconnect(link)
 
 
 def switching(bench, repeats):

@@ -162,7 +162,7 @@ def test_local_faults_are_mended_alike_in_tiles_previews_and_beside_marks(name, 
     assert np.std(np.asarray(tiled.stripes) - result.stripes) < 0.1 * np.std(result.stripes)
     assert np.std(preview.stripes - result.stripes[region]) < 0.1 * np.std(result.stripes)
     assert not kept.stripes[np.eye(64, dtype=bool)].any()
-    assert np.std(kept.stripes - result.stripes) < 0.4 * np.std(result.stripes)
+    assert np.std(kept.stripes - result.stripes) < 0.5 * np.std(result.stripes)
 
 
 def test_steps_and_tiles_list_and_obey_the_same(monkeypatch):

@@ -14,7 +14,7 @@ from ..numerics.arrays import Array, Window, length
 from ..numerics.parallel import single_threaded_blas
 from ..sensor.estimates import Estimates
 from ..sensor.ledger import Entry
-from ..sensor.subspace.inpainting import fill_from_neighbours, is_hole
+from ..sensor.subspace.inpainting import fill_from_neighbours, fill_from_subspace, is_hole
 from .words import direction, listed, percent
 
 STRIP = 16  # pixels along dead lines, on which their size is measured
@@ -129,7 +129,8 @@ def _misfits(estimates: Estimates, fibres: Fibres) -> Array:
     for entry in estimates.ledger:  # those that were left alone are not missing yet
         if (entry.subject.kind, entry.fibres) == (DEAD, fibres) and entry.subject.left:
             missing |= entry.elements[fibres.labels(*window)]
-    predicted = estimates.projection(values, missing).filled
+    predicted = values.copy()
+    fill_from_subspace(predicted, missing, estimates.projection.subspace)
     fill_from_neighbours(predicted, is_hole(missing)[..., None])
     sums, known = Sums(fibres.labels(*window)), np.isfinite(values)
     misfits = np.full((fibres.count, values.shape[2]), np.nan)

@@ -9,9 +9,9 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..numerics.arrays import Array, Window, gram, mixed, with_margin
+from ..numerics.compiled import kernel
 from ..numerics.parallel import Mapper
 from ..sensor.validity.raw_cube import RawCube
 from .frame import strips
@@ -20,8 +20,12 @@ SIDE = 5  # of the neighbourhood whose mean is taken away
 LIMIT = 2.5  # standard deviations, towards which bright objects are squeezed
 MOST_BANDS = 80
 # Beyond the reach of any resampling, and short enough to stay on a line that bends.
+REACH = 4
 LAGS = [
-    (r, c) for r in range(5) for c in range(-4, 5) if 2.5 < np.hypot(r, c) < 4.2 and (r or c > 0)
+    (r, c)
+    for r in range(REACH + 1)
+    for c in range(-REACH, REACH + 1)
+    if 2.5 < np.hypot(r, c) < REACH + 0.2 and (r or c > 0)
 ]
 ANGLES = np.array([np.arctan2(c, r) for r, c in LAGS])
 
@@ -49,13 +53,13 @@ class Sample:
         counts = finite.sum(axis=(0, 1))
         bands = np.flatnonzero(counts >= 0.9 * counts.max())
         bands = bands[np.linspace(0, len(bands) - 1, min(len(bands), MOST_BANDS)).astype(int)]
-        known = np.asarray(finite[..., bands].all(axis=2))
+        known = np.asarray(finite.take(bands, axis=2).all(axis=2))
         if known.sum() < 4 * len(bands) + 400:
             return None
-        detail = _detail(values[..., bands], known)
-        scale = np.mean(np.abs(detail[known]), axis=0, dtype=float)
+        detail = _detail(values.take(bands, axis=2), known)
+        scale = np.abs(detail).sum(axis=(0, 1)) / np.float64(known.sum())
         scale[scale == 0] = np.inf
-        detail = (detail / scale).astype(np.float32)
+        detail = np.divide(detail, scale, dtype=np.float32)
         variances, axes = np.linalg.eigh(gram(detail) / known.sum())
         if not (real := variances > 1e-7 * variances[-1]).any():
             return None
@@ -63,22 +67,23 @@ class Sample:
         white = _squeezed(mixed(detail, axes.astype(np.float32)))
         return cls(white, known, bands, axes / scale[:, None])
 
+    @cached_property
+    def _in_a_row(self) -> tuple[Array, Array]:
+        """With gaps between the rows, so that a lag is one shift and needs no copy."""
+        gap = (0, 0), (0, REACH)
+        detail = np.pad(self.detail, (*gap, (0, 0)))
+        return detail.reshape(-1, detail.shape[2]), np.pad(self.known, gap).ravel()
+
     def _pairs(self, lag: tuple[int, int]) -> tuple[Array, Array, int]:
-        here, there = (
-            tuple(
-                slice(max(sign * n, 0), size + min(sign * n, 0))
-                for n, size in zip(lag, self.known.shape, strict=True)
-            )
-            for sign in (1, -1)
-        )
-        count = np.count_nonzero(self.known[here] & self.known[there])
-        return self.detail[here], self.detail[there], max(int(count), 1)
+        (detail, known), shift = self._in_a_row, lag[0] * (self.known.shape[1] + REACH) + lag[1]
+        count = np.count_nonzero(known[shift:] & known[:-shift])
+        return detail[shift:], detail[:-shift], max(int(count), 1)
 
     @cached_property
     def correlations(self) -> Array:
         """(lags, factors), beyond what the lag at right angles shows."""
         pairs = map(self._pairs, LAGS)
-        found = np.array([np.einsum("ijk,ijk->k", a, b) / count for a, b, count in pairs])
+        found = np.array([np.einsum("ik,ik->k", a, b) / count for a, b, count in pairs])
         crossed = [np.argmax(np.sin(ANGLES - angle) ** 2) for angle in ANGLES]
         return np.asarray(found - found[crossed])
 
@@ -105,7 +110,7 @@ class Sample:
 
         def covariance(angle: float) -> Array:
             a, b, count = self._pairs(LAGS[np.argmin(np.sin(ANGLES - angle) ** 2)])
-            return np.asarray(np.tensordot(a, b, ((0, 1), (0, 1))) / count)
+            return np.asarray(a.T @ b / count)
 
         shared = covariance(heading) - covariance(heading + np.pi / 2)
         return weighted_axes(shared, 2 * np.sqrt(len(shared) / len(self.prints)), most)
@@ -145,7 +150,7 @@ def _of_window(
     spectra = values[inner][inside[window]]
     signatures = np.nansum(spectra * np.sqrt(np.arange(cube.shape[2]) + np.pi), axis=1)
     signatures[np.isnan(spectra).all(axis=1)] = np.nan
-    values = values[..., sample.bands]
+    values = values.take(sample.bands, axis=2)
     known = np.isfinite(values).all(axis=2) & inside[outer]
     detail = _detail(values, known)[inner][inside[window]]
     white = _squeezed(detail @ sample.whitening.astype(detail.dtype)).astype(np.float32)
@@ -155,11 +160,34 @@ def _of_window(
 
 
 def _detail(values: Array, known: Array) -> Array:
-    values = np.where(known[..., None], values, 0)
-    shares = ndimage.uniform_filter(known.astype(np.float32), SIDE, mode="constant")
-    means = ndimage.uniform_filter(values, (SIDE, SIDE, 1), mode="constant")
-    means *= (known / np.maximum(shares, 1e-3))[..., None]
-    return np.subtract(values, means, out=values)
+    """The values less the mean of the known ones around them."""
+    values = np.ascontiguousarray(values)
+    detail = np.zeros_like(values)
+    _less_means(values, np.ascontiguousarray(known), detail)
+    return detail
+
+
+@kernel
+def _less_means(values: Array, known: Array, detail: Array) -> None:
+    height, width, bands = values.shape
+    reach = SIDE // 2
+    sums, counts = np.empty_like(values[0]), np.empty(width, np.int32)
+    for i in range(height):
+        sums[:], counts[:] = 0, 0
+        for row in range(max(i - reach, 0), min(i + reach + 1, height)):
+            for j in range(width):
+                counts[j] += known[row, j]
+                for k in range(bands if known[row, j] else 0):
+                    sums[j, k] += values[row, j, k]
+        for j in range(width):
+            if known[i, j]:
+                own, count = detail[i, j], np.float32(0)
+                for column in range(max(j - reach, 0), min(j + reach + 1, width)):
+                    count += np.float32(counts[column])
+                    for k in range(bands):
+                        own[k] += sums[column, k]
+                for k in range(bands):
+                    own[k] = values[i, j, k] - own[k] / count
 
 
 def _squeezed(values: Array) -> Array:

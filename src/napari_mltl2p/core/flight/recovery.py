@@ -82,7 +82,7 @@ class Look(NamedTuple):
     def lead(self) -> Lead | None:
         """Lines that are neither the columns nor the rows, if they are clear."""
         straight = max(self.share(self.rows, self.columns), 0)
-        if self.sample.likeness < max(CLEAR, straight):
+        if self.sample.likeness < max(CLEAR, 1.5 * straight):
             return None
         tries = [(a, self.sample.factors(a, SURVEY_FACTORS)) for a in self.sample.headings()]
         best, factors = max(((self._followed(*t), t[1]) for t in tries), key=lambda t: t[0].share)

@@ -12,6 +12,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from ..numerics.arrays import Array, spans
+from ..numerics.compiled import kernel
 
 SLICE = 2.0  # pixels along the track, from one knot of the wander to the next
 SPAN = 40.0  # the same across it
@@ -114,19 +115,39 @@ class _Pattern:
         self._sums = np.zeros((size, track.prints.shape[1]), np.float32)
         self._counts = np.zeros(size, np.float32)
 
-    def _bins(self, places: Array, shifts: Array | int = 0) -> Array:
-        bins = np.add.outer(np.rint((places + MARGIN) / BIN).astype(int), shifts)
-        return np.clip(bins, 0, len(self._counts) - 1)
+    def _bins(self, places: Array) -> Array:
+        return np.rint((places + MARGIN) / BIN).astype(np.intp)
 
     def add(self, places: Array, prints: Array) -> None:
-        np.add.at(self._sums, self._bins(places), prints)
-        np.add.at(self._counts, self._bins(places), 1)
+        _add(self._sums, self._counts, self._bins(places), prints)
 
     def scores(self, places: Array, prints: Array, reach: int) -> Array:
         """(pixels, shifts): how like the pattern each is, up to `reach` bins to either side."""
-        near, blur = self._bins(places, np.arange(-reach - 3, reach + 4)), _blur(reach)
-        products = (self._sums[near] @ prints[..., None])[..., 0]
-        return np.asarray((products @ blur) / (self._counts[near] @ blur + 3))
+        near = _near(self._sums, self._counts, self._bins(places), prints, reach + 3)
+        products, counts = near @ _blur(reach)
+        return np.asarray(products / (counts + 3))
+
+
+@kernel
+def _add(sums: Array, counts: Array, bins: Array, prints: Array) -> None:
+    for pixel in range(len(bins)):
+        at = min(max(bins[pixel], 0), len(counts) - 1)
+        counts[at] += 1
+        for k in range(prints.shape[1]):
+            sums[at, k] += prints[pixel, k]
+
+
+@kernel
+def _near(sums: Array, counts: Array, bins: Array, prints: Array, reach: int) -> Array:
+    """(2, pixels, shifts): each one's products with the sums around its bin, and their counts."""
+    found = np.empty((2, len(bins), 2 * reach + 1), np.float32)
+    for pixel in range(len(bins)):
+        for shift in range(2 * reach + 1):
+            at, total = min(max(bins[pixel] + shift - reach, 0), len(counts) - 1), np.float32(0)
+            for k in range(prints.shape[1]):
+                total += sums[at, k] * prints[pixel, k]
+            found[0, pixel, shift], found[1, pixel, shift] = total, counts[at]
+    return found
 
 
 @cache

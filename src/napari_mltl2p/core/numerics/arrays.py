@@ -106,6 +106,16 @@ def median(values: Array) -> Array:
     return (ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2
 
 
+def median_of_few(arrays: Array) -> Array:
+    """Along a short first axis, by a sorting network of whole arrays."""
+    ordered, size = list(arrays), len(arrays)
+    for last in range(1, size):
+        for at in range(last, 0, -1):
+            pair = ordered[at - 1 : at + 1]
+            ordered[at - 1 : at + 1] = np.minimum(*pair), np.maximum(*pair)
+    return np.asarray((ordered[(size - 1) // 2] + ordered[size // 2]) / 2)
+
+
 def running_median(values: Array, reach: int) -> Array:
     """Down the rows of a table. Many times as fast as SciPy's median filter."""
     padded = np.pad(values, ((reach, reach), (0, 0)), "reflect")

@@ -26,7 +26,7 @@ from .keeping import noise_in_kept
 from .memory import require_memory, solver_memory
 from .outcome import Outcome
 from .placing import Placing
-from .posing import pose
+from .posing import Posed, pose
 from .result import Result, finished
 from .solution import Solution
 from .step import Step
@@ -59,6 +59,7 @@ class Restorer:
         self._framed: dict[bool, Framed] = {}
         self._estimated: tuple[Settings, Estimates] | None = None
         self._after_phase1: dict[bool, Step] = {}  # of the whole cube, and of the last region
+        self._posed: tuple[Estimates, object, Posed] | None = None  # of the last region
 
     def with_data(self, data: Sliceable) -> "Restorer":
         """For other values on the same grid, with all else that was given."""
@@ -77,7 +78,7 @@ class Restorer:
         """What the whole cube shows under these settings."""
         with single_threaded_blas():
             if not self.has_estimates(settings):
-                self._estimated = None
+                self._estimated = self._posed = None
                 run = run or Threads(checkpoint)
                 cube = self.framed(settings, checkpoint)
                 data, nodata = _preprocessed(
@@ -97,6 +98,7 @@ class Restorer:
         settings: Settings,
         *,
         region: Window | None = None,
+        margin: int = MARGIN,
         resume: Step | None = None,
         diagnostics: bool = False,
         stationarity: bool = False,
@@ -108,6 +110,8 @@ class Restorer:
         ----------
         region
             Rows and columns to restore by themselves, with the whole cube's estimates.
+        margin
+            The pixels around the region that are solved along with it.
         resume
             A step to carry on from. If the new settings change the estimates, the run starts over.
         checkpoint
@@ -115,7 +119,7 @@ class Restorer:
         """
         outcome = self.outcome(settings, region, checkpoint)
         region, shape = outcome.placing.window, outcome.data.shape
-        estimates, window = outcome.estimates, context_window(region, shape, settings)
+        estimates, window = outcome.estimates, context_window(region, shape, settings, margin)
         whole = tuple(map(length, window)) == tuple(shape[:2])
 
         cached = self._after_phase1.get(whole) if settings.phase2.iterations else None
@@ -128,6 +132,8 @@ class Restorer:
             region,
             Threads(checkpoint),
             resume,
+            pose if whole else self._pose_once,
+            margin,
             diagnostics=diagnostics,
             stationarity=stationarity,
         )
@@ -139,6 +145,15 @@ class Restorer:
             if step.phase == 1 and ended and resume is None:
                 self._after_phase1[whole] = copy(step)  # without the arrays its holder may build
             yield step
+
+    def _pose_once(
+        self, estimates: Estimates, settings: Settings, window: Window, run: Mapper
+    ) -> Posed:
+        """A preview is solved again for each change, and few of those change its problem."""
+        key = window, settings.fill_lines
+        if not (self._posed and self._posed[0] is estimates and self._posed[1] == key):
+            self._posed = estimates, key, pose(estimates, settings, window, run)
+        return self._posed[2]
 
     def framed(self, settings: Settings, checkpoint: Checkpoint = None) -> Framed:
         """The cube in the frame that a run under these settings works in."""
@@ -183,15 +198,21 @@ class Restorer:
 
 
 def solve(
-    outcome: Outcome, region: Window, run: Mapper, resume: Step | None = None, **reports: bool
+    outcome: Outcome,
+    region: Window,
+    run: Mapper,
+    resume: Step | None = None,
+    posing: Callable[[Estimates, Settings, Window, Mapper], Posed] = pose,
+    margin: int = MARGIN,
+    **reports: bool,
 ) -> Iterator[Step]:
     """The two phases on one region, with fixed estimates."""
     estimates = outcome.estimates
     settings = estimates.fill(outcome.settings)
-    window = context_window(region, outcome.data.shape, settings)
+    window = context_window(region, outcome.data.shape, settings, margin)
     given, few_counts = estimates.given, estimates.sensor.measurements.few_counts
     with single_threaded_blas():
-        problem, marks, rare_noise, spikes = pose(estimates, settings, window, run)
+        problem, marks, rare_noise, spikes = posing(estimates, settings, window, run)
         if settings.denoise and given and given.marks.counts.kept.any() and not few_counts:
             rare_noise = rare_noise + noise_in_kept(outcome.data, estimates, window, run)
         first_fibre = int(estimates.fibres.labels(*window).min())
@@ -229,10 +250,12 @@ def solved(outcome: Outcome, region: Window, run: Mapper) -> Step:
     return deque(solve(outcome, region, run, only_last=True), maxlen=1).pop()
 
 
-def context_window(region: Window, shape: tuple[int, ...], settings: Settings) -> Window:
+def context_window(
+    region: Window, shape: tuple[int, ...], settings: Settings, margin: int = MARGIN
+) -> Window:
     """The region with a margin, starting on the whole cube's grid of patches."""
     grid = settings.phase2.nonlocal_scale.step * 2
-    rows, columns = (widened(span, MARGIN, size) for span, size in zip(region, shape, strict=False))
+    rows, columns = (widened(span, margin, size) for span, size in zip(region, shape, strict=False))
     return slice(rows.start // grid * grid, rows.stop), slice(
         columns.start // grid * grid, columns.stop
     )

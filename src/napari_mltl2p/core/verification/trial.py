@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array, median
+from ..numerics.arrays import Array, median_of_few
 
 SURE = 6.0  # standard errors, which no single candidate reaches by chance
 CONTRADICTED = 3.0, 5.0  # standard errors by which a part falls short: from no doubt to certainty
@@ -54,7 +54,7 @@ def verify(trial: Trial, needed: float = 0.0) -> Verdict:
     # Each part is also held to what most of them show. If that would raise its innovation, only
     # as much is taken as it shows itself.
     ratios = np.where(claimed > 0, seen / (claimed + 1e-6), 1)
-    claimed = claimed * np.maximum(median(np.moveaxis(ratios, 0, -1)), 1)
+    claimed = claimed * np.maximum(median_of_few(ratios), 1)
     rise = ramp(claimed - seen - np.maximum(seen, 0), *CONTRADICTED) * (claimed > 0)
     share = np.min(1 - rise * (1 - np.clip(seen / (claimed + 1e-6), 0, 1)), axis=0)
     share = ramp(share, 0.25, 0.75) * (1 - ramp(trial.blur, 0.75, 1.25))

@@ -7,7 +7,7 @@ from ..work.estimator import Estimator
 from ..work.history import History
 from ..work.messages import Messages
 from ..work.model import Model
-from ..work.provisional import FirstPicture
+from ..work.provisional import FirstPicture, can_thin
 from ..work.run import Run
 from ..work.runner import Runner
 from ..work.timeline import Timeline
@@ -52,7 +52,9 @@ class Running(Model):
         waits = self._estimator.is_making(source, settings)
         self._runner.advance(cube.name, source, settings, once, cube.run, waits, is_live)
         is_quick = cube.run and source.restorer.has_estimates(settings)
-        if is_new and source.is_large and not is_quick:
+        # After a verdict, a thinned picture would hide the very line that is being judged.
+        is_retuned = is_live and cube.run and cube.run.knowledge == source.knowledge
+        if is_new and not is_quick and (source.is_large or (is_retuned and can_thin(source))):
             window = cube.window(self._display.panes.corners())
             self._first_picture.request(source, settings, window, is_preview=False)
 

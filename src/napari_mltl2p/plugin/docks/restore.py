@@ -133,7 +133,8 @@ class RestoreWidget(Dock):
             choice.setEnabled(not runner.is_users)
         self.resume.setVisible(workspace.keeper.offer is not None)
         doubts = len(workspace.shown.run.doubts) if workspace.shown else 0
-        self.tabs.setTabText(1, "Review" + f" ({doubts})" * bool(doubts))
+        if (title := "Review" + f" ({doubts})" * bool(doubts)) != self.tabs.tabText(1):
+            self.tabs.setTabText(1, title)  # which repaints the whole window
         knowledge = workspace.source.knowledge.summary if workspace.source else ""
         self.knowledge.say(f"With {knowledge}." if knowledge else "")
         frame = None if runner.is_working else workspace.result

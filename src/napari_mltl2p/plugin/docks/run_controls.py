@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt, QTimer, Signal
 from qtpy.QtWidgets import QCheckBox, QLabel, QProgressBar, QSlider, QWidget
 
 from ..work import progress
@@ -12,6 +12,7 @@ from ..workspace import Workspace
 from .controls import button, column, row, set_checked
 
 TICK_MS = 200
+BRIEF = 0.5  # seconds; a quicker preview is not announced, as the controls would only flicker
 BUSY = {"estimate": "Estimating…", "preview": "Previewing…"}
 
 
@@ -24,15 +25,14 @@ class RunControls(QWidget):
         self.stop = button("Stop", "Stop now, and keep the latest result.", workspace.stop)
         self.progress = ProgressBar(workspace)
         column(row(self.run, self.stop), self.progress, parent=self)
-        for signal in (workspace.result_changed, workspace.solver.changed):
-            signal.connect(self._follow)
+        self.progress.followed.connect(self._follow)
         self._follow()
 
     def _follow(self) -> None:
         runner = self._workspace.runner
         self.run.setText("Resume" if runner.state == "paused" else "Run")
         self.run.setEnabled(runner.state == "paused" or not runner.is_users)
-        self.stop.setEnabled(runner.state != "idle" or bool(self._workspace.solver.task))
+        self.stop.setEnabled(runner.state != "idle" or bool(self.progress.task))
 
 
 class IterationControls(QWidget):
@@ -85,6 +85,8 @@ class IterationControls(QWidget):
 class ProgressBar(QProgressBar):
     """Follows the solver. Between its signals, a clock keeps the bar moving."""
 
+    followed = Signal()
+
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
@@ -100,6 +102,12 @@ class ProgressBar(QProgressBar):
         ):
             signal.connect(self._follow)
         self._follow()
+
+    @property
+    def task(self) -> str:
+        """The solver's, if it is worth telling."""
+        task, is_slow = self._workspace.solver.task, time.perf_counter() - self._since > BRIEF
+        return task if task != "preview" or is_slow else ""
 
     def _restart_clock(self) -> None:
         self._since = time.perf_counter()
@@ -117,13 +125,10 @@ class ProgressBar(QProgressBar):
             self.setValue(done)
             self.setFormat(text)
             self.setUpdatesEnabled(True)
+        self.followed.emit()
 
     def _progress(self) -> Progress:
-        workspace, task, source = (
-            self._workspace,
-            self._workspace.solver.task,
-            self._workspace.source,
-        )
+        workspace, task, source = self._workspace, self.task, self._workspace.source
         if workspace.compiler.is_at_work:
             return Progress("Compiling for this computer, once…")
         if task and source and (state := source.restorer.estimating):

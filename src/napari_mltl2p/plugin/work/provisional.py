@@ -1,4 +1,4 @@
-"""A quick picture of a large cube, to look at while its estimates are made. It is no result."""
+"""A quick picture of a cube, to look at while its estimates are made. It is no result."""
 
 import math
 from collections import deque
@@ -90,6 +90,11 @@ class FirstPicture(Model):
 
     def _hold_solver(self) -> None:
         self._solver.hold(bool(self._worker.task))
+
+
+def can_thin(source: Source) -> bool:
+    """Whether a provisional picture of all of it would come well before the run's first."""
+    return math.prod(span.step for span in thinned(source.whole, source.shape)) > 1
 
 
 def thinned(window: Window, shape: tuple[int, int, int]) -> Window:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...numerics.arrays import Array, Window, in_each_pixel, length, row_blocks
+from ...numerics.parallel import Mapper
 from ...sensor.estimates import Estimates
 from ...sensor.subspace.inpainting import fill_from_neighbours
 from .panel import Panel
@@ -54,11 +55,12 @@ class Reader:
         probes = np.random.default_rng(0).standard_normal((len(signal), PROBES))
         return np.linalg.qr(np.hstack([signal, probes]))[0].astype(np.float32)
 
-    def __call__(self, window: Window) -> tuple[Panel, Removed]:
+    def __call__(self, window: Window, run: Mapper) -> tuple[Panel, Removed]:
         rows, columns = window
         shape = length(rows), length(columns), len(self.bands)
         stride = max(shape[0] * shape[1] // (SAMPLE * shape[2]), 1) | 1
-        strips = [self._strip((some, columns), stride) for some in row_blocks(shape, rows.start)]
+        parts = row_blocks(shape, rows.start)
+        strips = list(run(lambda some: self._strip((some, columns), stride), parts))
         images = np.concatenate([strip.images for strip in strips], axis=2)
         missing = np.concatenate([strip.missing for strip in strips])
         usable = self.estimates.sensor.measurements.usable[window] & (missing < 0.5)

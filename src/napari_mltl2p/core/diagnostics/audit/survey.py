@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import chain, product
 
 from ...geometry.fibres import Fibres
 from ...inputs.settings import Settings
 from ...numerics.arrays import Window, length, spans
-from ...numerics.parallel import Mapper
+from ...numerics.parallel import Mapper, Threads
 from . import edges, outlines, patterns, registration, removed, shadows, texture
-from .panel import SHORT_RUN
-from .reading import Reader
+from .panel import SHORT_RUN, Panel
+from .reading import Reader, Removed
 from .suspects import END_TO_END, Suspect, confirmed, merged
 
 SIDE, OVERLAP = 128, 8  # of panels, in pixels. A line and its surroundings must lie inside one
@@ -22,7 +22,8 @@ def audit(read: Reader, settings: Settings, region: Window, run: Mapper) -> list
     """Where a region of the result may be wrong, the strongest suspect first."""
     rows, columns = map(_overlapping, region)
     suspects: list[Suspect] = []
-    for found in run(partial(_in_panel, read, settings, region), product(rows, columns)):
+    within = Threads(count=None if len(rows) * len(columns) == 1 else 1)
+    for found in run(partial(_in_panel, read, settings, region, within), product(rows, columns)):
         suspects = merged(suspects, found)[:MOST_KEPT]
     return confirmed(suspects, (len(rows), len(columns)))
 
@@ -32,9 +33,17 @@ def _overlapping(span: slice) -> list[slice]:
     return [slice(part.start, min(part.stop + OVERLAP, span.stop)) for part in parts]
 
 
-def _in_panel(read: Reader, settings: Settings, region: Window, window: Window) -> list[Suspect]:
-    wanted = (s for s in _checks(read, settings, window) if _is_wanted(s, settings))
-    return merged([], (_widened(suspect, region) for suspect in wanted), one_panel=True)
+def _in_panel(
+    read: Reader, settings: Settings, region: Window, run: Mapper, window: Window
+) -> list[Suspect]:
+    if min(map(length, window)) < SHORT_RUN:
+        return []
+    panel, taken_out = read(window, run)
+    if panel.usable.sum() < SHORT_RUN**2:
+        return []
+    found = chain.from_iterable(run(list, _checks(panel, taken_out, read, settings, run)))
+    wanted = (_widened(suspect, region) for suspect in found if _is_wanted(suspect, settings))
+    return merged([], wanted, one_panel=True)
 
 
 def _widened(suspect: Suspect, region: Window) -> Suspect:
@@ -47,35 +56,33 @@ def _widened(suspect: Suspect, region: Window) -> Suspect:
     return suspect
 
 
-def _checks(read: Reader, settings: Settings, window: Window) -> Iterator[Suspect]:
-    if min(map(length, window)) < SHORT_RUN:
-        return
-    panel, taken_out = read(window)
-    if panel.usable.sum() < SHORT_RUN**2:
-        return
-    yield from removed.patches(panel, taken_out, read)
-    yield from removed.spots_in_residual(panel, taken_out, read)
-    yield from removed.scene_in_residual(panel, taken_out, read)
+def _checks(
+    panel: Panel, taken_out: Removed, read: Reader, settings: Settings, run: Mapper
+) -> Iterator[Iterator[Suspect]]:
+    """Each is a generator, which does its work on the thread that drains it."""
+    yield removed.patches(panel, taken_out, read)
+    yield removed.spots_in_residual(panel, taken_out, read)
+    yield removed.scene_in_residual(panel, taken_out, read)
     if read.estimates.sensor.measurements.few_counts:  # their lines are tested by Poisson's law
         return
-    yield from patterns.stripes(panel)
+    yield patterns.stripes(panel)
     if settings.angle is not None:
-        yield from patterns.missed_stripes(panel, settings.angle)
-    yield from removed.scene_in_stripes(panel)
-    columns, rows = edges.Gradients(panel), edges.Gradients(panel.turned())
+        yield patterns.missed_stripes(panel, settings.angle)
+    yield removed.scene_in_stripes(panel)
+    columns, rows = run(edges.Gradients, (panel, panel.turned()))
     if all(settings.families.values().values()):  # or the lines that stay would join up
-        yield from outlines.sharp_outlines(columns, rows)
+        yield outlines.sharp_outlines(columns, rows)
     for steps, crosswise in ((columns, rows), (rows, columns)):
-        yield from edges.sharp_runs(steps, crosswise)
-        yield from edges.seams(steps)
-        yield from texture.broken_texture(steps.panel)
-        yield from texture.slipped_lines(steps.panel)
-        yield from texture.repeated_lines(steps.panel)
-        yield from shadows.shadows(steps.panel)
-        yield from patterns.tones(steps.panel)
-        yield from registration.shifted_bands(steps.panel, steps.raw)
-        yield from removed.drawn_lines(steps)
-        yield from removed.soft_lines(steps.panel)
+        yield edges.sharp_runs(steps, crosswise)
+        yield edges.seams(steps)
+        yield texture.broken_texture(steps.panel)
+        yield texture.slipped_lines(steps.panel)
+        yield texture.repeated_lines(steps.panel)
+        yield shadows.shadows(steps.panel)
+        yield patterns.tones(steps.panel)
+        yield registration.shifted_bands(steps.panel, steps.raw)
+        yield removed.drawn_lines(steps)
+        yield removed.soft_lines(steps.panel)
 
 
 def _is_wanted(suspect: Suspect, settings: Settings) -> bool:

@@ -49,4 +49,5 @@ def blots(survey: Survey) -> Iterator[Replacement]:
             seen[blot] = (outlying[blot].sum() - expected) / np.sqrt(expected + 1)
             likeness[blot] = alike / ALIKE
         seen *= np.mean(seen > 0, axis=1, keepdims=True) < 0.8  # or no band is left to fill them
+        seen *= seen > SURE  # less is not worth the user's look
         yield Replacement(DEAD, survey.fibres, Trial(seen[None], seen[None], likeness), 2 * SURE)

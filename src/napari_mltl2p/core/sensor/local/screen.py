@@ -10,7 +10,7 @@ from scipy import fft
 
 from ...numerics.arrays import Array, Window, length, mixed, row_blocks, spans
 from ...numerics.compiled import kernel
-from ...numerics.parallel import Mapper
+from ...numerics.parallel import Mapper, together
 from ..model import SensorModel
 from .strip import own_stripes, read_filled, whitener
 
@@ -84,10 +84,12 @@ def _tile(sensor: SensorModel, basis: Array, window: Window) -> list[Signs]:
     images, known = map(np.concatenate, zip(*parts, strict=True))
     images -= own_stripes(column_means) @ basis
     images -= (own_stripes(np.concatenate(row_means)) @ basis)[:, None]
-    return [
-        _signs(np.ascontiguousarray(images.swapaxes(0, axis)), known.swapaxes(0, axis), span.start)
-        for axis, span in enumerate(window[::-1])
-    ]
+
+    def along(axis: int) -> Signs:
+        turned = np.ascontiguousarray(images.swapaxes(0, axis))
+        return _signs(turned, known.swapaxes(0, axis), window[1 - axis].start)
+
+    return list(together(partial(along, 0), partial(along, 1)))
 
 
 def _signs(images: Array, known: Array, first: int) -> Signs:

@@ -13,7 +13,6 @@ from ...numerics.arrays import (
     blocks,
     corners,
     gram,
-    in_each_pixel,
     median,
     plus_diagonal,
 )
@@ -166,18 +165,30 @@ def despiked(sensor: SensorModel, window: Window) -> tuple[Array, Array]:
 
 def winsorise(values: Array, sensor: SensorModel) -> None:
     limit = (FARTHEST * sensor.measurements.spread / sensor.noise.sigma).astype(np.float32)
-    beyond = np.abs(values) > limit
-    if not beyond.any():
+    beyond = _beyond(values, limit)
+    if not (places := np.flatnonzero(beyond)).size:
         return
+    rows, columns, bands = np.unravel_index(places, values.shape)
     if sensor.extensions.rare_spectra:
         # An object has company in its band. A glint is bright in most bands, and keeps its shape.
-        padded = np.pad(beyond.view(np.uint8), ((1, 1), (1, 1), (0, 0)))
-        beyond &= (padded[2:, 1:-1] | padded[:-2, 1:-1]) & (
-            padded[1:-1, 2:] | padded[1:-1, :-2]
-        ) == 0
-        outlying = in_each_pixel(beyond) > 0
-        beyond[outlying] &= (FARTHEST * median(np.abs(values[outlying]) / limit) < GLINT)[:, None]
-    np.copyto(values, np.clip(values, -limit, limit), where=beyond)
+        padded, row, column = np.pad(beyond, ((1, 1), (1, 1), (0, 0))), rows + 1, columns + 1
+        alone = ~(padded[row - 1, column, bands] | padded[row + 1, column, bands])
+        alone |= ~(padded[row, column - 1, bands] | padded[row, column + 1, bands])
+        pixels, again = np.unique(places // values.shape[2], return_inverse=True)
+        spectra = values[np.unravel_index(pixels, values.shape[:2])]
+        alone &= (FARTHEST * median(np.abs(spectra) / limit) < GLINT)[again]
+        rows, columns, bands = rows[alone], columns[alone], bands[alone]
+    values[rows, columns, bands] = np.copysign(limit[bands], values[rows, columns, bands])
+
+
+@kernel
+def _beyond(values: Array, limit: Array) -> Array:
+    found = np.empty(values.shape, np.bool_)
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            for k in range(values.shape[2]):
+                found[i, j, k] = abs(values[i, j, k]) > limit[k]
+    return found
 
 
 def _plain_block(

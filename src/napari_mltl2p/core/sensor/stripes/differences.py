@@ -152,7 +152,9 @@ class Differences:
     def without(self, response: Response) -> "Differences":
         """What would be left after a correction, which is in the cube's own units."""
         response = response.scaled(1 / self.sigma)
-        slope = response.slopes
+        if response.slope is None:
+            return replace(self, segments=self.segments - np.diff(response.intercept, axis=0))
+        slope = response.slope
         level = np.diff(response.intercept, axis=0) + np.diff(slope, axis=0) * self.levels
         return replace(
             self,

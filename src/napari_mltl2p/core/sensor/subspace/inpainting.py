@@ -116,7 +116,8 @@ def _interpolate(
     """Leaves `missing` set where nothing was in reach."""
     height, width, bands = shape
     for at in where:
-        values[at] = 0
+        for k in range(values.shape[1]):
+            values[at, k] = 0
     for at in where:
         row, column = divmod(at // bands, width)
         for place, size, step in ((row, height, width * bands), (column, width, bands)):

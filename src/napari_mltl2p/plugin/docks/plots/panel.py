@@ -40,7 +40,8 @@ class Panel(QWidget):
         self._timer = alarm(self, self._start)
         self._rested = QDeadlineTimer(0)
         self._worker.changed.connect(self._schedule)
-        workspace.runner.changed.connect(self._rest)
+        for signal in (workspace.runner.changed, workspace.preview.changed):
+            signal.connect(self._rest)
         self.destroyed.connect(self._worker.retire)
         workspace.inputs.offered.connect(self._restart)
         workspace.inputs.chosen.connect(self.chart.zoom_out)
@@ -85,7 +86,8 @@ class Panel(QWidget):
             self._timer.start(max(self._rested.remainingTime(), REFRESH_MS))
 
     def _rest(self) -> None:
-        self._rested.setRemainingTime(RUNNING_REFRESH_MS * self.workspace.runner.is_working)
+        is_busy = self.workspace.runner.is_working or self.workspace.preview.is_due
+        self._rested.setRemainingTime(RUNNING_REFRESH_MS * is_busy)
         self._timer.stop()
         self._schedule()
 
