@@ -21,9 +21,14 @@ class Camera(NamedTuple):
     offset: np.ndarray | float = 0.0
     dead: np.ndarray | bool = False
     drift: np.ndarray | float = 0.0  # of the offsets, since the other captures
+    bend: np.ndarray | float = 0.0
+
+    def bent(self, truth: np.ndarray) -> np.ndarray:
+        return self.bend * (truth - 0.5) ** 2
 
     def capture(self, truth: np.ndarray, rng: Rng, is_later: bool = False) -> np.ndarray:
         values = (truth + DARKEST) * self.gain - DARKEST + self.offset + self.drift * is_later
+        values = values + self.bent(truth)
         return np.where(self.dead, 0, values + rng.normal(0, SIGMA, truth.shape)).astype("f4")
 
 
@@ -35,12 +40,27 @@ def sparse(rng: Rng, shape: Shape) -> np.ndarray:
     return (rng.random(shape) < 0.1) * rng.uniform(-0.1, 0.1, shape)
 
 
+def shadows(rng: Rng, shape: Shape) -> Camera:
+    places, widths, depths = rng.uniform((0, 0.6, 0.1), (shape[0], 2, 0.3), (3, 3)).T
+    dips = depths * np.exp(-0.5 * ((np.arange(shape[0])[:, None] - places) / widths) ** 2)
+    return Camera(np.prod(1 - dips, axis=1, keepdims=True))
+
+
+def amplifiers(rng: Rng, shape: Shape) -> np.ndarray:
+    levels = rng.standard_normal(4)
+    return (levels - levels.mean())[np.arange(shape[0])[:, None] * 4 // shape[0]]
+
+
 CAMERAS: dict[str, Callable[[Rng, Shape], Camera]] = {
     "Every element": dense,
     "and 2 % dead": lambda rng, shape: dense(rng, shape)._replace(dead=rng.random(shape) < 0.02),
     "and 10 % drifted": lambda rng, shape: dense(rng, shape)._replace(drift=sparse(rng, shape)),
     "Dust on the slit": lambda rng, shape: Camera(1 - 2.5 * abs(sparse(rng, (shape[0], 1)))),
     "Offsets on 10 %": lambda rng, shape: Camera(offset=sparse(rng, shape)),
+    "Three soft shadows": shadows,
+    "Amplifiers' offsets": lambda rng, shape: Camera(offset=0.025 * amplifiers(rng, shape)),
+    "Amplifiers' gains": lambda rng, shape: Camera(1 + 0.05 * amplifiers(rng, shape)),
+    "Bent responses": lambda rng, shape: Camera(bend=rng.normal(0, 0.3, shape)),
     "No pattern": lambda *_: Camera(),
 }
 
@@ -64,7 +84,8 @@ def scores(
         data = camera.capture(truth, rng, is_later=True)
         sets = other_captures(scene, [other for other in scenes if other is not scene])
         profiles = [calibrate([camera.capture(one, rng) for one in ones]) for ones in sets]
-        ideal = np.where(camera.dead, 0, (data + DARKEST - camera.offset) / camera.gain - DARKEST)
+        even = (data - camera.bent(truth) + DARKEST - camera.offset) / camera.gain - DARKEST
+        ideal = np.where(camera.dead, 0, even)
         results = [restore(data, detector=one) for one in (None, *profiles)] + [restore(ideal)]
         yield [lab.mpsnr(result.clean, truth) for result in results]
 

@@ -14,20 +14,28 @@ MARK = "<!-- scripts/settings_reference.py writes all that follows. -->\n"
 
 def updated(page: str) -> str:
     """The page with its tables written anew."""
-    sections = ["## Restoration", *tables(PRESETS), "## Simulated noise", *tables(lab.CASES)]
+    main = {f"`{name}`": PRESETS[name] for name in ("auto", "paper")}
+    variants = {name: preset for name, preset in PRESETS.items() if f"`{name}`" not in main}
+    sections = ["## Restoration", *tables(main, variants)]
+    sections += ["## Simulated noise", *tables({"Default": lab.Noise()}, lab.CASES)]
     return page.partition(MARK)[0] + MARK + "\n" + "\n\n".join(sections) + "\n"
 
 
-def tables(presets: Mapping[str, Group]) -> list[str]:
-    """A table for each group of parameters, with a column for each preset."""
-    values = [preset.values() for preset in presets.values()]
+def tables(columns: Mapping[str, Group], variants: Mapping[str, Group]) -> list[str]:
+    """A table for each group of parameters. Variants are named where the last column differs."""
+    values = [preset.values() for preset in columns.values()]
     groups = defaultdict(list)
-    for path, declared, _ in next(iter(presets.values())).parameters():
+    for path, declared, _ in next(iter(columns.values())).parameters():
         group, _, name = path.rpartition(".")
-        shown = [_value(preset[path]) for preset in values]
-        meaning = f"{declared.label}. {declared.help}"
-        groups[group].append([f"`{name}`", declared.symbol, _range(declared), *shown, meaning])
-    head = ["Name", "Symbol", "Range", *(f"`{name}`" for name in presets), "Meaning"]
+        shown, others = [_value(preset[path]) for preset in values], defaultdict(list)
+        for title, variant in variants.items():
+            if (value := _value(variant.values()[path])) != shown[-1]:
+                others[value].append(f"`{title}`")
+        notes = (f"In {', '.join(titles)}: {value}." for value, titles in others.items())
+        meaning = " ".join([f"{declared.label}.", declared.help, *notes])
+        symbol = f" ({declared.symbol})" * bool(declared.symbol)
+        groups[group].append([f"`{name}`{symbol}", _range(declared), *shown, meaning])
+    head = ["Name", "Range", *columns, "Meaning"]
     return [
         (f"### `{group}.`\n\n" if group else "")
         + "\n".join(f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *rows])
