@@ -134,3 +134,17 @@ def test_stripes_on_a_shore_are_no_blot():
     shore = 0.1 * scene(bands=64) + 0.4 * np.tanh((np.arange(64)[:, None] - 30) / 4)
     result = restore(noisy(shore, 0.005) + offsets(64, 64))
     assert not [each for each in result.corrections if each.applied and each.kind == "dead lines"]
+
+
+def test_gains_that_show_only_on_land_are_no_blot():
+    lake = scene(bands=64) * 0.05
+    lake[:, 40:] += 0.7
+    gains = 1 + offsets(64, 64, size=0.1, share=0.3)
+    result = restore(noisy(lake * gains, 0.02))
+    dead = [each for each in result.corrections if each.applied and each.kind == "dead lines"]
+    assert sum(each.mask.mean() for each in dead) < 0.01
+
+
+def test_lines_that_are_all_up_or_down_by_as_much_are_no_plateaus():
+    data = noisy(scene(), 0.02) + offsets(64, 40, size=0.1, share=1)
+    assert psnr(restore(data).clean, scene()) > 28

@@ -5,7 +5,7 @@ What happens behind the optics, in the detector or its electronics, can be sharp
 
 import numpy as np
 
-from ..numerics.arrays import Array, median, running_median
+from ..numerics.arrays import Array, running_median
 from ..numerics.compiled import kernel
 from .trial import CONTRADICTED, ramp
 
@@ -13,6 +13,7 @@ from .trial import CONTRADICTED, ramp
 ACROSS_PIXELS, ACROSS_BANDS = 0.1, 0.4
 NEXT_BAND = 0.6  # or the correlation of its spectrum from one band to the next
 BROAD = 6  # lines on either side
+TWO_THIRDS = 0.7  # the median size of Gaussian steps, over that which two in three stay under
 NEAR = 6  # bands on either side of a peak that show its shape
 
 
@@ -68,5 +69,7 @@ def broad_part(pattern: Array) -> Array:
         return np.zeros_like(pattern)
     level = running_median(pattern, BROAD)
     steps = np.abs(np.diff(pattern, axis=0, prepend=pattern[1:2]))
-    error = np.maximum(running_median(steps, BROAD), median(steps.T)) * np.sqrt(np.pi / 4 / BROAD)
+    # Not their median: of lines that are all up or down by as much, half have no step.
+    usual = np.sort(steps, axis=0)[len(steps) * 2 // 3] * TWO_THIRDS
+    error = np.maximum(running_median(steps, BROAD), usual) * np.sqrt(np.pi / 4 / BROAD)
     return level * ramp(np.abs(level) / (error + 1e-30), *CONTRADICTED)

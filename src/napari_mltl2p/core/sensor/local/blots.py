@@ -18,6 +18,7 @@ BOX = 3, 7  # lines and bands
 OUTLYING = 4.0  # times a band's usual size, and at least 1 σ
 ALIKE = 0.65  # the agreement of adjacent lines; chance gives 0.4
 DENSE = 0.55  # of the elements in a box
+CROWDED = 1.5  # times the usual share, which the densest places reach by chance
 
 
 def blots(survey: Survey) -> Iterator[Replacement]:
@@ -36,9 +37,13 @@ def blots(survey: Survey) -> Iterator[Replacement]:
     labels, _ = ndimage.label(density > DENSE / 2)
     cores = np.unique(labels[density > DENSE])
     if cores.size:
-        share, seen, likeness = np.mean(outlying) + 0.01, *np.zeros((2, *labels.shape))
+        seen, likeness = np.zeros((2, *labels.shape))
+        light = running_median(levels, BOX[1])
+        light -= light.min(axis=0)
         for core in cores:
             blot = labels == core
+            # Gains make stripes only on bright ground, so the blot must stand out on such ground.
+            share = outlying[light >= np.quantile(light[blot], 0.25)].mean() + 0.01
             expected = share * blot.sum()
             own = np.sign(jags) * (blot & outlying)
             # A material with a jagged spectrum has it on the next line too.
@@ -46,7 +51,7 @@ def blots(survey: Survey) -> Iterator[Replacement]:
                 np.count_nonzero(own[1:] * own[:-1]) + 1e-9
             )
             blot = ndimage.binary_dilation(blot, np.ones((1, 3)))
-            seen[blot] = (outlying[blot].sum() - expected) / np.sqrt(expected + 1)
+            seen[blot] = (outlying[blot].sum() - CROWDED * expected) / np.sqrt(expected + 1)
             likeness[blot] = alike / ALIKE
         seen *= np.mean(seen > 0, axis=1, keepdims=True) < 0.8  # or no band is left to fill them
         seen *= seen > SURE  # less is not worth the user's look

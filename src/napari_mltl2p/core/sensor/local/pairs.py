@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...numerics.arrays import Array, gram, median, mixed, spans
+from ...numerics.arrays import Array, gram, median, mixed, running_median, spans
 from ..stripes.differences import Differences
 from ..survey import Survey
 from .strip import own_stripes, read_filled, smooth
@@ -44,6 +44,14 @@ def shared_steps(found: Differences) -> Array:
     steps = found.mean(found.segments)
     profile = np.cumsum(np.pad(steps, ((1, 0), (0, 0))), axis=0)
     return smooth(steps - np.diff(own_stripes(profile), axis=0))
+
+
+def lasting_steps(found: Differences) -> Array:
+    """The same between the medians of five lines on either side. Where elements' own stripes
+    crowd, chance gives a shared step, but not a lasting one."""
+    levels = running_median(np.cumsum(np.pad(found.mean(found.segments), ((1, 0), (0, 0))), 0), 2)
+    padded = np.pad(levels, ((2, 2), (0, 0)), "edge")
+    return smooth(padded[5:] - padded[:-5])
 
 
 def ground(found: Differences) -> tuple[Array, Array]:

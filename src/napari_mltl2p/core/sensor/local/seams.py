@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...inputs.rulings import SEAMS
-from ...numerics.arrays import Array, median, mirrored
+from ...numerics.arrays import Array, median, mirrored, running_median
 from ...verification.optics import ACROSS_PIXELS
 from ...verification.trial import Trial
 from ..proposal import Shift
@@ -28,6 +28,7 @@ from .pairs import (
     ground,
     joint_doubt,
     kinship,
+    lasting_steps,
     scatter_filters,
     shared_steps,
 )
@@ -39,7 +40,9 @@ SCORE = 20.0  # at which a seam's doubt is 1. So it is at any of these shares of
 SHOULDER = 0.8 * ACROSS_PIXELS  # that goes on in the next pairs
 BESIDE = 0.25  # that those have in any channel
 BACK = 0.3  # that a pair nearby takes back
+FLEETING = 0.6  # that the next few lines on either side do not bear out
 ECHO = 0.15  # that the next pairs have of its spectrum, beyond what any pair has
+CROWDED = 4.0  # times the steps of dense stripes, which add up to so long a spectrum by chance
 LARGEST = 16.0  # times the plainer side's variation; more is an object on a belt
 LEAST_TRUST = 0.2  # under it, the pair has no flat ground, as on an object beside a plain belt
 SHORTFALL = 0.2  # that a segment lacks
@@ -98,12 +101,18 @@ class _Steps:
         echoes = np.abs(_products(self.spectra, 2)).max(axis=1) / self.spectra.shape[1] / self.sizes
         texture = np.sqrt(self.found.contrast.mean(axis=1))
         plainer = np.minimum(np.roll(texture, 2), np.roll(texture, -2))
+        own = np.quantile(
+            np.abs(self.found.mean(self.found.segments) - self.spectra), 2 / 3, axis=1
+        )
+        own = running_median(own[:, None], NEAR)[:, 0]
         marks = (
             self.sizes / (LARGEST * plainer + 1e-9),
             LEAST_TRUST / (self.found.trust[:, 0] + 1e-9),
             (shares[:, NEAR - 1] + shares[:, NEAR]) / 2 / SHOULDER,
             beside / BESIDE,
             -shares.min(axis=1) / BACK,
+            CROWDED * own / (self.sizes * np.sqrt(self.spectra.shape[1])),
+            (1 - np.vecdot(lasting_steps(self.found) @ self.filters, self.mean) / power) / FLEETING,
             (echoes - 3 * median(self.sizes)) / self.sizes / ECHO,
         )
         return np.where(self.sizes > FAINTEST, np.max(marks, axis=0), np.inf)
