@@ -327,7 +327,7 @@ def _status(entry: Entry) -> str:
 
 
 def _details(entry: Entry, batch: Batch) -> str:
-    lines = [entry.error, SKIPPED * (entry.state == "skipped")]
+    lines = [plain(entry.error), SKIPPED * (entry.state == "skipped")]
     lines += [*(f"Warning: {plain(text)}" for text in entry.warnings), *map(plain, entry.findings)]
     if entry.state == "restored":
         lines += [f"Saved as {entry.target.name} in {entry.seconds:.1f} s."]

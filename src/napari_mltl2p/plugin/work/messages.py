@@ -3,6 +3,7 @@
 from qtpy.QtCore import QObject, Signal
 
 from .model import Model
+from .words import plain
 
 
 class Messages(Model):
@@ -20,7 +21,7 @@ class Messages(Model):
         return list({text: None for texts in self._warnings.values() for text in texts})
 
     def say(self, text: str, is_error: bool = False) -> None:
-        self.text, self.is_error = text, is_error
+        self.text, self.is_error = plain(text), is_error
         self.changed.emit()
 
     def complain(self, failure: str) -> None:
@@ -29,13 +30,14 @@ class Messages(Model):
             self.say(failure, True)
 
     def warn(self, task: str, text: str) -> None:
-        self._warnings.setdefault(task, {})[text] = None
+        self._warnings.setdefault(task, {})[plain(text)] = None
         self.changed.emit()
 
     def warnings_of(self, task: str) -> list[str]:
         return list(self._warnings.get(task, ()))
 
     def set_warnings(self, task: str, texts: list[str]) -> None:
+        texts = [*map(plain, texts)]
         if texts != self.warnings_of(task):
             self._warnings[task] = dict.fromkeys(texts)
             self.changed.emit()

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QWidget
 
 from ...work.jobs import Checkpoint, Item, Worker
 from ...work.model import alarm
+from ...work.words import plain
 from ...workspace import Workspace
 from ..controls import Note, Part, column, row
 from .chart import Chart
@@ -108,7 +109,7 @@ class Panel(QWidget):
 
     def _fail(self, failure: str) -> None:
         if failure:
-            self._explain(failure)
+            self._explain(plain(failure))
 
     def _explain(self, text: str) -> None:
         self.note.say(text)
