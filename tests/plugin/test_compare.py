@@ -91,3 +91,10 @@ def test_a_fifth_layer_gets_a_pane_of_its_own(gui):
     points = viewer.add_points([[3, 4]])
     gui.settle()
     assert points.visible and not display.side_by_side
+
+
+def test_a_long_name_cuts_off_no_figure(gui, tmp_path):
+    gui.workspace.comparing.compare(INPUT, write_cube(tmp_path / "WWW_median_filter.hdr", NOISY))
+    gui.settle()
+    table = gui.panel("Quality").table
+    assert "…" in table.text() and table.sizeHint().width() <= table.width()

@@ -150,7 +150,9 @@ class TextBox(QScrollArea):
     def __init__(self, *notes: Note, lines: int) -> None:
         super().__init__()
         content = QWidget()
-        column(*notes, parent=content).addStretch()
+        layout = column(*notes, parent=content)
+        layout.setSpacing(1)  # or as many notes as lines would not fit
+        layout.addStretch()
         self.setWidget(content)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QFont, QFontMetrics
 from qtpy.QtWidgets import QLabel
 
 from ....core.numerics.arrays import Array, Window
@@ -24,8 +25,7 @@ from .bands import BandShades
 from .chart import BLUE, GREY, curve, set_curves
 from .panel import Measurement, Panel
 
-TABLE_WIDTH = 268
-LONGEST_NAME = 11  # characters of a column's heading
+TABLE_WIDTH, CELL_WIDTH, CELL_GAP = 268, 72, 4  # in pixels
 
 
 class Column(NamedTuple):
@@ -83,7 +83,7 @@ class QualityPanel(Panel):
         assert source
         window = frame.window if frame else source.whole
         self.columns = self._compared(compared) if compared else self._columns(frame, window)
-        self.table.setText(_table(self.columns, [*(FORMATS if source.reference else BLIND)]))
+        self._fill_table([*(FORMATS if source.reference else BLIND)])
         self.status.say(self._status(frame, Scorer(source, window)))
         if source.reference:
             psnr = [(c.name, c.figures.band_psnr) for c in self.columns]
@@ -101,6 +101,15 @@ class QualityPanel(Panel):
         self.plot.setLabel("left", measured.label)
         set_curves(self.plot, (self.before, self.after), bands, measured.curves)
         self.shades.place(bands)
+
+    def _fill_table(self, names: Sequence[str]) -> None:
+        """No figure may be cut off: a long heading is shortened, and a wide figure gets room."""
+        bold = QFont(self.table.font())
+        bold.setBold(True)
+        shorten, room = QFontMetrics(bold).elidedText, CELL_WIDTH - CELL_GAP
+        heads = [shorten(c.name, Qt.TextElideMode.ElideRight, room) for c in self.columns]
+        self.table.setText(_table(heads, self.columns, names))
+        self.table.setFixedWidth(max(TABLE_WIDTH, self.table.sizeHint().width()))
 
     def _columns(self, frame: Frame | None, window: Window) -> list[Column]:
         source, estimates = self.workspace.source, self.workspace.estimator.estimates
@@ -174,18 +183,15 @@ def _figures_at(frame: Frame) -> Figures:
     return Figures({"MPSNR": point.mpsnr}, point.band_psnr, is_rough=True)
 
 
-def _table(columns: Sequence[Column], names: Sequence[str]) -> str:
+def _table(heads: Sequence[str], columns: Sequence[Column], names: Sequence[str]) -> str:
     def line(first: str, cells: list[str], tag: str = "td") -> str:
-        rest = "".join(f"<{tag} align=right width=72>{cell}</{tag}>" for cell in cells)
+        rest = "".join(f"<{tag} align=right width={CELL_WIDTH}>{cell}</{tag}>" for cell in cells)
         return f"<tr><td>{first}</td>{rest}</tr>"
 
     def cell(figures: Figures, name: str) -> str:
         text = formatted(name, figures.values.get(name))
         return "≈ " * (figures.is_rough and text != "–") + text
 
-    heads = [
-        c.name if len(c.name) <= LONGEST_NAME else f"{c.name[: LONGEST_NAME - 1]}…" for c in columns
-    ]
     rows = [line(name, [cell(column.figures, name) for column in columns]) for name in names]
     return f"<table cellspacing=0>{line('', [*map(escape, heads)], 'th')}{''.join(rows)}</table>"
 
