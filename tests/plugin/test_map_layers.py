@@ -6,8 +6,10 @@ from driver import NOISY, WAVELENGTHS, write_geotiff
 
 from napari_mltl2p import Cube, read_cube
 from napari_mltl2p.plugin.canvas.layers import layer_data
+from napari_mltl2p.plugin.canvas.results import _with_gaps
 from napari_mltl2p.plugin.docks import views
 from napari_mltl2p.plugin.docks.band_box import typed_band
+from napari_mltl2p.plugin.work.mapping import Map
 from napari_mltl2p.proof.maps import Components, contrast
 
 ROLES = ["Map of input", "Map of L"]
@@ -115,3 +117,17 @@ def test_a_further_output_is_a_layer_that_never_outlasts_its_run(gui, gate):
 )  # fmt: skip
 def test_a_band_is_typed_as_a_wavelength_or_a_number(text, band):
     assert typed_band(text, 24, WAVELENGTHS) == band
+
+
+def test_no_data_is_no_stripe_and_a_saved_map_declares_it(empty, tmp_path):
+    data = NOISY.copy()
+    data[:6, :6] = -9999
+    empty.add_cube(data, nodata=-9999)
+    empty.run()
+    stripes = empty.values("S")
+    assert np.isfinite(stripes[6:]).all() and np.isnan(stripes[:6, :6]).all()
+    assert not np.isnan(_with_gaps(Cube(np.zeros((2, 2, 2)), nodata=0)).data).any()
+    (path,) = Map(empty.workspace.source, "Band ratio", (1, 2)).save(
+        None, tmp_path / "map.tif", lambda: None
+    )
+    assert np.isnan(read_cube(path).nodata)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, Signal
 
-from ...core.numerics.arrays import Sliceable, Window
+from ...core.numerics.arrays import Array, Sliceable, Window
+from ...core.numerics.views import LazyCube
 from ...io import Cube
 from ..work.model import Model
 from ..work.run import PARTS
+from ..work.sides import read_valid
 from .contrast import Contrast
 from .cube_layer import CubeLayer
 from .layers import layer_data, layer_metadata, to_layer
@@ -29,6 +32,18 @@ TAG = re.compile(
 def _kind(role: str) -> str:
     """A compared layer, such as "L first", is of the same kind as the live one."""
     return role.split()[0]
+
+
+def _with_gaps(cube: Cube) -> Cube:
+    """With NaN for no-data, which is not drawn. A fill such as -9999 would look like a stripe."""
+    if not cube.nodata or np.isnan(cube.nodata):  # a 0 is also where there is no stripe
+        return cube
+
+    def compute(window: Window, bands: Array) -> Array:
+        return read_valid(cube, window, bands)
+
+    values = LazyCube(cube.data.shape, np.result_type(cube.data.dtype, np.float32), compute)
+    return replace(cube, data=values)
 
 
 class Results(Model):
@@ -59,6 +74,8 @@ class Results(Model):
     def show(self, role: str, cube: Cube, window: Window, name: str = "") -> None:
         """Put a lazy cube, which covers a window of the input, in the layer of that role."""
         assert self._input
+        if _kind(role) in SIGNED:
+            cube = _with_gaps(cube)
         axes, corner = self._input.axes, (window[0].start, window[1].start)
         if (layer := self.layers.get(role)) is None:
             options = self._look(role) | self._input.placement(*corner)

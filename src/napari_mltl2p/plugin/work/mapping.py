@@ -70,6 +70,7 @@ class Map:
         both = replace(
             next(iter(maps.values())),
             data=np.dstack([made.data for made in maps.values()]),
+            nodata=np.nan,  # or a GIS would not know what lies outside the swath
             band_names=[f"{self.kind} of {name}" for name in maps],
         )
         # The dialog has asked about the file that was named, but knows of no other.

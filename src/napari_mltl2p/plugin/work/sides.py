@@ -72,7 +72,7 @@ def of_cube(name: str, cube: Cube, source: Source) -> Side:
         gain, shift = cube.scale / unit, (_offset(cube) - zero) / unit
 
     def compute(window: Window, bands: Array) -> Array:
-        return np.asarray(_read(cube, window, bands) * gain[bands] + shift[bands])
+        return np.asarray(read_valid(cube, window, bands) * gain[bands] + shift[bands])
 
     made = _like(own, LazyCube(source.shape, np.dtype(np.float32), compute))
     sizes = sorted(float(np.nanmean(np.abs(_sample(each)))) for each in (made, own))
@@ -86,14 +86,18 @@ def wiped(first: Side, second: Side, column: int) -> Cube:
 
     def compute(window: Window, bands: Array) -> Array:
         is_left = np.arange(first.cube.data.shape[1])[window[1], None] < column
-        return np.where(is_left, *(_read(side.cube, window, bands) for side in (first, second)))
+        return np.where(
+            is_left, *(read_valid(side.cube, window, bands) for side in (first, second))
+        )
 
     return _like(first.cube, LazyCube(first.cube.data.shape, np.dtype(np.float32), compute))
 
 
 def difference(first: Side, second: Side) -> Cube:
     def compute(window: Window, bands: Array) -> Array:
-        return np.asarray(_read(first.cube, window, bands) - _read(second.cube, window, bands))
+        return np.asarray(
+            read_valid(first.cube, window, bands) - read_valid(second.cube, window, bands)
+        )
 
     values = LazyCube(first.cube.data.shape, np.dtype(np.float32), compute)
     return replace(_like(first.cube, values), offset=None)
@@ -107,7 +111,8 @@ def _offset(cube: Cube) -> Array:
     return np.zeros(cube.data.shape[2]) if cube.offset is None else np.asarray(cube.offset)
 
 
-def _read(cube: Cube, window: Window, bands: Array) -> Array:
+def read_valid(cube: Cube, window: Window, bands: Array) -> Array:
+    """These bands of a window, with NaN for no-data."""
     span = slice(int(bands.min()), int(bands.max()) + 1)
     return valid_values(cube.data[*window, span], cube.nodata)[..., bands - span.start]
 
