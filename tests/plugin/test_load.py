@@ -7,6 +7,7 @@ import psutil
 import pytest
 import scipy.io
 import xarray
+from driver import write_geotiff
 from made_up import counting, described
 from napari.components import ViewerModel
 
@@ -189,3 +190,12 @@ def test_the_references_beside_a_capture_are_offered(widget, layers, tmp_path):
     widget.references.use.click()
     press_load(widget)
     assert "do not line up" in widget.messages.text and len(layers.layers) == 1
+
+
+def test_the_facts_say_which_look_up_table_is_used(widget, tmp_path):
+    look(widget, write_geotiff(tmp_path / "flight.tif", DATA.astype(np.float32), "band"))
+    assert "Look-up table: none found" in widget.facts.text()
+    widget.accessories.glt.edit.setText(str(tmp_path / "table.hdr"))
+    assert "Look-up table: table.hdr" in widget.facts.text()
+    widget.accessories.uses_glt.click()
+    assert "Look-up table: not used" in widget.facts.text()

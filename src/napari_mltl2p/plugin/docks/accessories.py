@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QWidget
 
 from ...io import Cube
@@ -17,6 +18,8 @@ WAVELENGTHS_TIP = "A text file or an ENVI header that lists one for each band."
 class AccessoryForm(QWidget):
     """For Load and for a batch. An empty field stands for what each file has itself."""
 
+    changed = Signal()
+
     def __init__(self) -> None:
         super().__init__()
         self.wavelengths = PathField("Wavelengths", WAVELENGTHS_TIP, "the file's own, if any")
@@ -29,6 +32,25 @@ class AccessoryForm(QWidget):
         fields: dict[str, Part] = {"Wavelengths": self.wavelengths, "Look-up table": self.glt}
         column(labelled(fields), self.uses_glt, self.uses_defects, parent=self)
         self.reset()
+        for field in (self.wavelengths, self.glt):
+            field.edit.textChanged.connect(self.changed)
+        for box in (self.uses_glt, self.uses_defects):
+            box.toggled.connect(self.changed)
+
+    def facts(self, cube: Cube) -> dict[str, str]:
+        """Where these choices overrule the file's own facts, or a map has no table."""
+        facts = {}
+        if path := self.wavelengths.path:
+            facts["Wavelengths"] = f"from {path.name}"
+        if not self.uses_glt.isChecked():
+            facts["Look-up table"] = "not used"
+        elif path := self.glt.path:
+            facts["Look-up table"] = path.name
+        elif cube.georeference and cube.glt is None:
+            facts["Look-up table"] = "none found"
+        if cube.defects is not None and not self.uses_defects.isChecked():
+            facts["Quality mask"] = "not used"
+        return facts
 
     def reset(self) -> None:
         for field in (self.wavelengths, self.glt):

@@ -165,6 +165,7 @@ class LoadWidget(Dock):
         self.axes.chosen.connect(self._look)
         self.indices.changed.connect(self._look)
         self.references.use.toggled.connect(self._show_facts)
+        self.accessories.changed.connect(self._show_facts)
         self.nodata.editingFinished.connect(self._show_facts)
         for span in self.spans.values():
             span.changed.connect(self._show_facts)
@@ -323,6 +324,7 @@ class LoadWidget(Dock):
     def _show_facts(self) -> None:
         if cube := self._chosen():
             facts = {label: fact for label, fact in summary(cube).items() if label != "No-data"}
+            facts |= self.accessories.facts(cube)
             self.facts.say("\n".join(f"{label}: {fact}" for label, fact in facts.items()))
             if (large := is_large(cube)) != self._large:  # otherwise the user's tick stands
                 self._large = large
@@ -361,11 +363,14 @@ class LoadWidget(Dock):
     def _add_layer(self, data: LayerData) -> None:
         layer = self._viewer.add_layer(Layer.create(*data))
         self.recent.remember(self._file)
-        self.messages.say(f"Loaded {layer.name}. {self._doubts()}".strip())
+        said = f"Loaded {layer.name}. {self._doubts()}".strip()
         is_plain = not (self._candidate.indices or self._candidate.unspectral)
         is_plain &= not self._has_unused_references
         if is_plain and len(rivals(self._found)) == 1 and not self.messages.warnings:
-            self.hand_over("Restore")  # else the doubt stays in sight
+            self.messages.say(said)
+            self.hand_over("Restore")
+        else:  # the doubt stays in sight, and so Run does not
+            self.messages.say(f"{said} To run it, go to Restore.")
 
     def _report(self, failure: str) -> None:
         if failure:
