@@ -157,7 +157,8 @@ class TextBox(QScrollArea):
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setFixedHeight(lines * (self.fontMetrics().lineSpacing() + 3))
+        padding = 6 * (len(notes) - 1)  # napari's style pads each note
+        self.setFixedHeight(lines * (self.fontMetrics().lineSpacing() + 3) + padding)
 
 
 class MessageView(TextBox):
