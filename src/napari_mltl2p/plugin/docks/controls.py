@@ -150,12 +150,15 @@ class TextBox(QScrollArea):
     def __init__(self, *notes: Note, lines: int) -> None:
         super().__init__()
         content = QWidget()
-        column(*notes, parent=content).addStretch()
+        layout = column(*notes, parent=content)
+        layout.setSpacing(1)  # or as many notes as lines would not fit
+        layout.addStretch()
         self.setWidget(content)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setFixedHeight(lines * (self.fontMetrics().lineSpacing() + 3))
+        padding = 6 * (len(notes) - 1)  # napari's style pads each note
+        self.setFixedHeight(lines * (self.fontMetrics().lineSpacing() + 3) + padding)
 
 
 class MessageView(TextBox):
