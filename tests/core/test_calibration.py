@@ -11,7 +11,7 @@ from scenes import noisy, psnr, scene
 from scipy.special import ndtr
 
 from napari_mltl2p import Cube, RestorationWarning, Settings, calibrate, calibration, restore
-from napari_mltl2p.core.calibration import learning
+from napari_mltl2p.core.calibration import broad, learning
 from napari_mltl2p.core.pipeline.restorer import Restorer
 
 SHAPE = 16, 64, 24
@@ -250,3 +250,13 @@ def test_the_profile_of_a_run_takes_out_what_the_run_did():
 def test_a_profile_from_very_few_lines_is_doubted():
     with pytest.warns(RestorationWarning, match="only 16 lines in all"):
         calibrate([one[:8] for one in captures()[:2]])
+
+
+@pytest.mark.parametrize(
+    ("around", "sureness", "is_seam"), [(0, 1, True), (0.4, 1, False), (0, 0.05, False)]
+)
+def test_a_step_is_no_seam_between_others_or_on_rough_ground(around, sureness, is_seam):
+    steps, precisions = np.random.default_rng(0).normal(0, 1, 63), np.full((3, 63), 1.0)
+    steps[29:32] = -15 * around, 15, 15 * around
+    precisions[:, 18:42] = sureness
+    assert broad._are_seams(steps * precisions, precisions)[30] == is_seam

@@ -14,8 +14,9 @@ from .evidence import Evidence
 
 SHAPES = 3  # of the smooth spectra, for each of the offset and the gain
 STANDING = 4.5  # times the spread of the same measure over all columns
+STEEP = 6.0  # the same for a seam, which moves half of the image if it is wrong
 IN_EACH = 0.5  # of the size, which each scene must show
-SPILL = 0.15  # of a seam's step, in the two beside it; a blur of half a pixel gives 0.4
+SPILL = 0.15  # of a seam's step, in either beside it; a blur of half a pixel gives 0.2
 ALONE = 4  # columns on each side of a seam, with no step half as large
 SOFT, HARD = (0.5, 0.7, 1.0, 1.4, 2.0, 2.8), (0.75, 1.75)  # columns: Gaussians' σ, and half boxes
 WIDTHS = np.array([*SOFT, *HARD])
@@ -42,15 +43,22 @@ def _are_seams(pulls: Array, precisions: Array) -> Array:
     sizes, signs = np.abs(steps), np.sign(steps)
     spread = np.median(sizes) / NORMAL_MEDIAN
     shown = pulls * signs / precisions + precisions**-0.5  # a dark scene cannot deny a gain
-    beside = np.convolve(steps, [1, 0, 1], "same") * signs
+    beside = ndimage.maximum_filter(sizes, footprint=[1, 0, 1])
     around = np.arange(-ALONE, ALONE + 1) != 0
     others = ndimage.maximum_filter(sizes, footprint=around, mode="constant", cval=np.inf)
     return np.asarray(
-        (sizes > STANDING * spread)
+        (sizes * _sureness(precisions) > STEEP * spread)
         & (shown.min(axis=0) > IN_EACH * sizes)
-        & (beside < SPILL * sizes + 2 * spread)
+        & (beside < SPILL * sizes + spread / 2)
         & (others < sizes / 2)
     )
+
+
+def _sureness(precisions: Array) -> Array:
+    """Of the steps around each, up to 1 for typical ones. Rough ground gives larger ones by chance.
+    A step's own precision would not do, as a true seam lowers it."""
+    total = precisions.sum(axis=0)
+    return np.sqrt(np.minimum(ndimage.median_filter(total, 4 * ALONE + 1) / np.median(total), 1))
 
 
 def _shadows(pulls: Array, precisions: Array) -> list[Array]:
@@ -71,7 +79,7 @@ def _shadows(pulls: Array, precisions: Array) -> list[Array]:
     found = []
     while fits.max() > 0:
         at, place = np.unravel_index(np.argmax(fits), fits.shape)
-        if at < len(SOFT):  # sharp dust is left to the priors of single columns
+        if 0 < at < len(SOFT):  # sharp dust is left to the priors of single columns
             found.append(_shades(columns - centres[place])[at])
         fits[np.abs(centres - centres[place]) < 2 * (WIDTHS[at] + WIDTHS[:, None])] = 0
     return found
