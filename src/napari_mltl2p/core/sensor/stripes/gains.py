@@ -89,7 +89,8 @@ def _erratic(sums: FibreSums, due_to_gain: Array) -> Array:
     level = np.maximum(scatter - np.maximum(due_to_gain, 0), 0) / freedom
     level /= np.maximum(running_median(level, NEIGHBOURS), 1)
     level /= np.maximum(median(level)[:, None], 1)
-    chances = special.chdtrc(freedom, level * freedom, out=np.ones_like(level), where=level > 2)
+    chances, high = np.ones_like(level), level > 2  # less is never rare enough
+    chances[high] = special.chdtrc(freedom[high], (level * freedom)[high])
     erratic = _discoveries(chances)
     # Elements fail one by one. Many in one fibre are a part of the scene that the subspace lacks.
     count = erratic.sum(axis=1, keepdims=True)
